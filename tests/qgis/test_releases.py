@@ -1,0 +1,45 @@
+"""Projects and results of earlier releases open whole, and their Processing calls still work."""
+
+import pytest
+from qgis.PyQt.QtCore import QObject
+from qgis_helpers import run
+from released import RELEASES, breaks, processing_interface, read_json, unzipped
+
+
+@pytest.fixture(params=RELEASES)
+def stored(request, tmp_path):
+    return unzipped(request.param, tmp_path)
+
+
+def test_processing_names_only_grow(stored):
+    assert breaks(read_json(stored / "interface.json")["processing"], processing_interface()) == []
+
+
+def test_a_stored_project_keeps_its_clicks_and_its_plan(stored, project):
+    from quakecare.ui.maps.group import file_of, result_groups
+    from quakecare.ui.panel.state import State
+
+    expected, owner = read_json(stored / "expected.json")["project"], QObject()
+    assert project.read(str(stored / "project.qgs"))
+    assert all(layer.isValid() for layer in project.mapLayers().values())
+    assert [file_of(group) for group in result_groups(project)] == [stored / "plan/plan.gpkg"]
+    state = State(owner)
+    marks = {site.name: site.state for site in state.sites() if site.marked or site.added}
+    closures, parameters = state.choices.closures, state.parameters()
+    state.close()
+    assert marks == {"Oak School": "must_open", "Elm School": "excluded", "Stadium": "candidate"}
+    assert len(closures) == 1
+    for number, given in enumerate((parameters, expected["parameters"])):  # from the panel, and as a script has them
+        cost = run("plan", {**given, "OUTPUT": str(stored / f"out-{number}"), "LOAD": False})["COST"]
+        assert cost == pytest.approx(expected["cost"], rel=1e-4)
+
+
+def test_stored_results_load_and_make_a_report(stored, project):
+    from quakecare.ui.maps.group import add_comparison_group, add_plan_group, layers_in
+
+    plan, comparison = stored / "plan/plan.gpkg", stored / "comparison/comparison.gpkg"
+    assert set(layers_in(add_plan_group(project, plan))) == {"sites", "flows", "routes", "roads", "areas"}
+    assert set(layers_in(add_comparison_group(project, comparison))) == {"chosen_sites", "difference_1"}
+    given = {"PLAN": plan, "COMPARISON": comparison, "SWEEP": stored / "sweep/sweep.gpkg", "OUTPUT": stored / "report"}
+    result = run("report", {**{name: str(path) for name, path in given.items()}, "ATLAS": False})
+    assert project.layoutManager().layoutByName(result["LAYOUT"]).pageCollection().pageCount() >= 11
