@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-engine test-qgis qgis lint zip
+.PHONY: demo quick test test-engine test-qgis qgis lint zip
 
 demo: .venv/engine-ready
 	$(BIN)/quakecare demo --out out/demo
+
+quick: .venv/tools-ready
+	$(BIN)/pytest -n 2 -m "not slow"
 
 test: test-engine test-qgis
 

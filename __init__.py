@@ -8,7 +8,9 @@ from __future__ import annotations
 
 from typing import Any
 
-__version__ = "0.1.0"
+from .core.common.versions import VERSION
+
+__version__ = VERSION
 
 
 def classFactory(iface: Any) -> Any:  # noqa: N802 - the name QGIS calls

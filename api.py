@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .core.events import Bounds, Event, Monitor, Notice, Stage
-from .core.messages import QuakeCareError
+from .core.common.events import Bounds, Event, Monitor, Notice, Stage
+from .core.common.messages import QuakeCareError
 from .core.model.instance import Instance
 from .core.model.plan import Solution
 from .core.model.reading import load_instance
@@ -16,7 +16,7 @@ from .core.study.file import load_study, search_folders, study_from_dict, with_s
 from .core.study.schema import SolverOptions, Study
 
 if TYPE_CHECKING:
-    from .core.pipeline import RunResult
+    from .core.jobs.plan import RunResult
 
 __all__ = [
     "Bounds",
@@ -50,7 +50,7 @@ def run_study(
 
     Relative paths are looked for in ``data``, then beside the study file (for a ``Study``, in the working folder).
     """
-    from .core.pipeline import run  # the map libraries take a second to load, which solve() need not pay
+    from .core.jobs.plan import run  # the map libraries take a second to load, which solve() need not pay
 
     folders = search_folders(None if isinstance(study, Study) else Path(study), data)
     loaded = study if isinstance(study, Study) else load_study(study)
@@ -73,6 +73,6 @@ def solve(
 
 def write_demo(folder: str | Path) -> Path:
     """Generate the invented example town in ``folder`` and return its study file."""
-    from .core.demo.town import write_town
+    from .core.jobs.demo import write_town
 
     return write_town(Path(folder))

@@ -9,7 +9,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction
 
-from .core.i18n import set_language
+from .core.common.i18n import set_language
 from .ui import ICON
 from .ui.algorithms.provider import Provider
 

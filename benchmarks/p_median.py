@@ -23,15 +23,15 @@ from studies import EXAMPLES, THIRTY_TIMES
 from quakecare import api
 from quakecare.core.inputs.reader import Reader
 from quakecare.core.model.variants import with_open_sites
-from quakecare.core.network.trees import Digraph
+from quakecare.core.planning.situation import Situation, prepare
 from quakecare.core.results.measures import measure
-from quakecare.core.setting import Setting, prepare
+from quakecare.core.routing.trees import Digraph
 from quakecare.core.study.file import changed
 
 _PIECES_PER_AREA, _TIME_LIMIT_S = 3, 120
 
 
-def p_median_sites(setting: Setting, count: int) -> np.ndarray:
+def p_median_sites(setting: Situation, count: int) -> np.ndarray:
     instance, network = setting.problem.instance, setting.network
     graph, sites = Digraph(network.tail, network.head, setting.damage.arcs.free_time), instance.sites
     minutes = np.array([graph.search(node).distance[sites.node] for node in instance.areas.node])

@@ -21,8 +21,8 @@ from typing import Any, TypeVar
 import numpy as np
 import platformdirs
 
-from .events import Monitor
-from .i18n import language
+from .common.events import Monitor
+from .common.i18n import language
 
 T = TypeVar("T")
 LIBRARIES = (

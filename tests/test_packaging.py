@@ -6,11 +6,13 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
 from shared_data import ROOT
 
 from quakecare import __version__, api
 
 
+@pytest.mark.slow
 def test_the_wheel_is_whole_and_runs_the_demo_elsewhere(tmp_path):
     source = tmp_path / "any name-1.0"
     shutil.copytree(

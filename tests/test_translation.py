@@ -8,7 +8,7 @@ import pytest
 from commands import quakecare
 from shared_data import ROOT
 
-from quakecare.core.i18n import languages
+from quakecare.core.common.i18n import languages
 
 SCRIPT = runpy.run_path(str(ROOT / "scripts" / "texts.py"))
 SHOWING = {

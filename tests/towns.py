@@ -12,7 +12,7 @@ import shapely
 
 from quakecare import api
 from quakecare.core.inputs.reader import Reader
-from quakecare.core.setting import prepare
+from quakecare.core.planning.situation import prepare
 
 CRS = "+proj=tmerc +lat_0=41 +lon_0=29 +k=1 +ellps=WGS84 +units=m"
 

@@ -16,15 +16,15 @@ from pathlib import Path
 from typing import Any
 
 from ..cache import key_of
-from ..events import Notice, Stage
-from ..files import staged
-from ..i18n import language
-from ..inputs.load import input_hashes
+from ..common.events import Notice, Stage
+from ..common.files import staged
+from ..common.i18n import language
+from ..common.messages import Message, QuakeCareError
+from ..common.protocol import engine_command, last_event
+from ..inputs.formats.text import plain_letters
 from ..inputs.reader import Reader
-from ..inputs.text import plain_letters
-from ..launch import engine_command, last_event
-from ..messages import Message, QuakeCareError
-from ..setting import prepare
+from ..planning.loading import input_hashes
+from ..planning.situation import prepare
 from ..study.file import study_to_json, with_paths
 from ..study.schema import Study
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..events import Stage
-from ..files import require_writable
-from ..i18n import tr
+from ..common.events import Stage
+from ..common.files import require_writable
+from ..common.i18n import tr
+from ..common.messages import Message, QuakeCareError, listing
 from ..inputs.reader import Reader
-from ..messages import Message, QuakeCareError, listing
+from ..planning.situation import prepare
 from ..results.stored import Stored
 from ..results.summary import proof
-from ..setting import prepare
 from ..study.file import scenario_study
 from ..study.schema import Study
 from .batch import Cluster, Run, run_batch, run_rows
@@ -62,9 +62,9 @@ def _shared(study: Study, runs: list[Run], reader: Reader) -> dict[str, Any] | N
         monitor.warn("no_shared_set", "No set of sites for all scenarios was chosen, because some have no plan.")
         return None
     monitor.emit(Stage(Message("stage_shared_sites", "Choosing one set of sites for all scenarios"), 0.8))
-    settings = [prepare(run.study, replace(reader, monitor=monitor.muted())) for run in runs]
+    situations = [prepare(run.study, replace(reader, monitor=monitor.muted())) for run in runs]
     try:
-        return choose_shared_sites(study, settings, costs, monitor)
+        return choose_shared_sites(study, situations, costs, monitor)
     except QuakeCareError as error:
         monitor.warn(
             "shared_set_failed", "No set of sites for all scenarios was found. {problem}", problem=error.message

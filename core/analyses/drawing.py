@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from .. import palette
-from ..i18n import tr
-from ..results.figures import HALF_PAGE_CHART_IN, picture, tidy
-from ..wording import clipped
+from ..common import palette
+from ..common.i18n import tr
+from ..common.wording import clipped
+from ..results.pictures.figures import HALF_PAGE_CHART_IN, picture, tidy
 
 _MOST_MAPS = 4
 

@@ -10,13 +10,13 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from ..events import Monitor
-from ..files import staged
-from ..result_format import RESULT_VERSION
+from ..common.events import Monitor
+from ..common.files import staged
+from ..common.versions import RESULT_VERSION
 from ..results.geopackage import write_geopackage
 from ..results.spreadsheets import write_csv
 from ..results.stored import Stored
-from ..results.styles import Styles, chosen_sites_style, difference_style
+from ..results.styles.layers import Styles, chosen_sites_style, difference_style
 from ..results.summary import without_nan
 
 _CSV_KEYS = (

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..assemble import require_plan
-from ..events import Monitor
-from ..messages import QuakeCareError
+from ..common.events import Monitor
+from ..common.messages import QuakeCareError
 from ..model.plan import evaluate, relative_gap
 from ..model.variants import stacked, unstacked, with_open_sites
+from ..planning.assemble import require_plan
+from ..planning.situation import Situation
 from ..results.measures import measure
-from ..setting import Setting
 from ..solver.solve import solve_instance
 from ..study.schema import Study
 
@@ -29,21 +29,21 @@ def require_one_model(studies: Sequence[Study]) -> None:
 
 
 def choose_shared_sites(
-    study: Study, settings: Sequence[Setting], alone_costs: Sequence[float], monitor: Monitor
+    study: Study, situations: Sequence[Situation], alone_costs: Sequence[float], monitor: Monitor
 ) -> dict[str, Any]:
-    instances = [setting.problem.instance for setting in settings]
+    instances = [situation.problem.instance for situation in situations]
     weights = np.array([scenario.weight for scenario in study.scenarios])
     weights /= weights.sum()
     solution = solve_instance(stacked(instances, weights), study.solver, monitor)
-    parts = unstacked(require_plan(solution, settings[0].problem.periods), instances)
-    rows, brief = [], replace(study.solver, time_limit_s=study.solver.time_limit_s / (2 * len(settings)))
-    for scenario, setting, plan, weight, alone in zip(
-        study.scenarios, settings, parts, weights, alone_costs, strict=True
+    parts = unstacked(require_plan(solution, situations[0].problem.periods), instances)
+    rows, brief = [], replace(study.solver, time_limit_s=study.solver.time_limit_s / (2 * len(situations)))
+    for scenario, situation, plan, weight, alone in zip(
+        study.scenarios, situations, parts, weights, alone_costs, strict=True
     ):
         # The gap bounds the expected cost only, so an unlikely scenario's own flows may be far from their best.
-        fixed = with_open_sites(setting.problem.instance, plan.open)
+        fixed = with_open_sites(situation.problem.instance, plan.open)
         again = solve_instance(fixed, brief, monitor.muted(), starts=[plan])
-        measures = measure(setting, again.plan if again.plan and again.cost < evaluate(fixed, plan).cost else plan)
+        measures = measure(situation, again.plan if again.plan and again.cost < evaluate(fixed, plan).cost else plan)
         best = min(alone, measures["cost"])
         rows.append(
             {

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..files import require_writable
-from ..i18n import tr
+from ..common.files import require_writable
+from ..common.i18n import tr
+from ..common.messages import QuakeCareError
 from ..inputs.reader import Reader
-from ..messages import QuakeCareError
 from ..study.file import changed
 from ..study.schema import Study
 from .batch import Cluster, run_batch, run_rows

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from ..arrays import Floats, Ints, Objects
-from ..events import Monitor
+from ..common.events import Monitor
 from ..inputs.places import named_places
 
 _POINT_REACH_M = 25

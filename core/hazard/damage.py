@@ -8,11 +8,11 @@ import geopandas as gpd
 import numpy as np
 
 from ..arrays import Floats
-from ..events import Monitor
+from ..common.events import Monitor
 from ..inputs.hazards import Hazards
 from ..model.instance import Arcs
 from ..network.graph import Graph, Network
-from ..study.schema import RoadStudy, Traffic
+from ..study.schema import Earthquake, Traffic
 from .barriers import slowdowns
 from .shaking import shake
 
@@ -45,31 +45,31 @@ class Damage:
     gamma: float | None
 
 
-def assess_damage(study: RoadStudy, hazards: Hazards, network: Graph, monitor: Monitor) -> Damage:
+def assess_damage(quake: Earthquake, traffic: Traffic, hazards: Hazards, network: Graph, monitor: Monitor) -> Damage:
     streets, street = network.streets, network.street
-    shaking = shake(study, hazards, streets, monitor)
-    speed_kmh = streets["speed_kmh"].fillna(study.traffic.speed_kmh).to_numpy()
-    base = base_capacity(study.traffic, streets, speed_kmh, monitor)[street]
+    shaking = shake(quake, hazards, streets, monitor)
+    speed_kmh = streets["speed_kmh"].fillna(traffic.speed_kmh).to_numpy()
+    base = base_capacity(traffic, streets, speed_kmh, monitor)[street]
     arcs = Arcs(
         network.tail,
         network.head,
         network.length_km,
         free_time=60 * network.length_km / speed_kmh[street] * slowdowns(streets, hazards.barriers, monitor)[street],
         capacity=base * shaking.survival[street],
-        background=base * study.traffic.background_share,
+        background=base * traffic.background_share,
     )
     return Damage(arcs, shaking.pga_g[street], shaking.survival[street], base, shaking.gamma)
 
 
-def search_minutes(study: RoadStudy, hazards: Hazards, network: Network, damage: Damage) -> Floats:
+def search_minutes(quake: Earthquake, traffic: Traffic, hazards: Hazards, network: Network, damage: Damage) -> Floats:
     """Each arc's time for finding the quickest routes. Plans are timed with ``damage`` itself.
 
     Shaking is taken before sites cut the streets, so that a new site leaves the routes to the others as they were.
     """
-    lenient = replace(study, shaking=study.shaking and replace(study.shaking, outside="nearest"))
-    survival = shake(lenient, hazards, network.uncut.streets, Monitor()).survival[network.uncut_street]
+    lenient = replace(hazards, motion=hazards.motion and replace(hazards.motion, outside="nearest"))
+    survival = shake(quake, lenient, network.uncut.streets, Monitor()).survival[network.uncut_street]
     arcs = replace(damage.arcs, capacity=damage.base_capacity * survival)
-    return arcs.times(0.0, study.traffic.alpha, study.traffic.beta)
+    return arcs.times(0.0, traffic.alpha, traffic.beta)
 
 
 def base_capacity(traffic: Traffic, streets: gpd.GeoDataFrame, speed_kmh: Floats, monitor: Monitor) -> Floats:

@@ -9,13 +9,13 @@ import numpy as np
 import shapely
 
 from ..arrays import Floats, Ints, Objects
-from ..events import Monitor
-from ..inputs.crs import true_lengths_m
+from ..common.events import Monitor
+from ..common.messages import Message, QuakeCareError, listing
+from ..inputs.formats.crs import true_lengths_m
+from ..inputs.formats.table import spots_of
 from ..inputs.ground_motion import GroundMotion
 from ..inputs.hazards import Hazards
-from ..inputs.table import spots_of
-from ..messages import Message, QuakeCareError, listing
-from ..study.schema import Earthquake, RoadStudy
+from ..study.schema import Earthquake
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,11 @@ def survival(zone_factor: Floats, pga_g: Floats, floor: float) -> Floats:
     return np.maximum(1 - zone_factor * pga_g, floor)
 
 
-def shake(study: RoadStudy, hazards: Hazards, streets: gpd.GeoDataFrame, monitor: Monitor) -> Shaking:
-    quake, lines = study.earthquake, streets.geometry.to_numpy()
+def shake(quake: Earthquake, hazards: Hazards, streets: gpd.GeoDataFrame, monitor: Monitor) -> Shaking:
+    lines = streets.geometry.to_numpy()
     zone_factor = np.array(quake.zone_factors)[_zones(quake, hazards.zones, lines, monitor) - 1]
-    if hazards.motion is not None and study.shaking is not None:
-        pga_g = _measured_g(hazards.motion, streets, study.shaking.outside, monitor)
+    if hazards.motion is not None:
+        pga_g = _measured_g(hazards.motion, streets, monitor)
         if (floored := zone_factor * pga_g > 1 - quake.min_survival).any():
             monitor.warn(
                 "measured_floor",
@@ -73,7 +73,7 @@ def shake(study: RoadStudy, hazards: Hazards, streets: gpd.GeoDataFrame, monitor
     return Shaking(gamma * unit_pga_g, survival(zone_factor, gamma * unit_pga_g, quake.min_survival), gamma)
 
 
-def _measured_g(motion: GroundMotion, streets: gpd.GeoDataFrame, outside_rule: str, monitor: Monitor) -> Floats:
+def _measured_g(motion: GroundMotion, streets: gpd.GeoDataFrame, monitor: Monitor) -> Floats:
     middles = streets.interpolate(0.5, normalized=True)
     pga_g = motion.sample(middles) * motion.g_per_unit
     outside = np.isnan(pga_g)
@@ -83,7 +83,7 @@ def _measured_g(motion: GroundMotion, streets: gpd.GeoDataFrame, outside_rule: s
         spots_of(middles[outside])
     )
     counts = {"layer": motion.title, "count": outside.sum(), "total": len(outside), "rows": ids}
-    if outside_rule == "refuse" or outside.all():
+    if motion.outside == "refuse" or outside.all():
         raise QuakeCareError(
             "outside_shaking",
             "{layer} does not cover {count} of {total} streets ({rows}). Check its CRS and extent. If it covers some, "

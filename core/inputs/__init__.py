@@ -1,1 +1,1 @@
-"""Layers, tables and OpenStreetMap files to clean GeoDataFrames."""
+"""What layers mean: from the files that a study names to clean frames in one metric CRS."""

@@ -7,25 +7,26 @@ import numpy as np
 import shapely
 
 from ..arrays import Floats
-from ..i18n import tr
-from ..messages import Message, QuakeCareError
+from ..common.i18n import tr
+from ..common.messages import Message, QuakeCareError
 from ..study.layers import Areas
-from ..study.schema import Study
-from .crs import shapes_of
+from ..study.schema import InjuryClasses
+from .formats.crs import shapes_of
+from .formats.limits import MOST_AREAS, require_at_most
+from .formats.table import Table
+from .formats.text import fold
 from .joins import read_joined
-from .limits import MOST_AREAS, require_at_most
 from .places import place_frame
 from .reader import Reader, missing_shapes, require_rows
 from .region import Region
-from .table import Table
-from .text import fold
 
 _TOTALS = {"total", "totals", "sum", "grandtotal", "toplam", "geneltoplam"}
 
 
-def read_areas(reader: Reader, study: Study, region: Region) -> tuple[gpd.GeoDataFrame, Floats]:
+def read_areas(
+    reader: Reader, source: Areas, classes: InjuryClasses, region: Region
+) -> tuple[gpd.GeoDataFrame, Floats]:
     """The areas, and their injured over the whole horizon (area × class)."""
-    source = study.areas
     counted = [*source.injured_fields.values(), *filter(None, [source.population_field])]
     table, spare = read_joined(reader, source, counted)
     totals = np.array([fold(name) in _TOTALS for name in require_rows(table).names()])
@@ -41,16 +42,14 @@ def read_areas(reader: Reader, study: Study, region: Region) -> tuple[gpd.GeoDat
     if spare is not None:
         _warn_of_spare_shapes(reader, spare, table, region)
     if source.population_field is None:
-        injured = np.column_stack([table.numbers(source.injured_fields[injury.name]) for injury in study.classes])
+        injured = np.column_stack([table.numbers(source.injured_fields[injury.name]) for injury in classes])
     else:
         rate = (
             table.numbers(source.injury_rate_field, 0, 1, fractional=True)
             if source.injury_rate_field
             else source.injury_rate or 0.0
         )
-        injured = np.outer(
-            table.numbers(source.population_field) * rate, [injury.share or 0.0 for injury in study.classes]
-        )
+        injured = np.outer(table.numbers(source.population_field) * rate, [injury.share or 0.0 for injury in classes])
     if not injured.any() and not reader.faults:
         raise QuakeCareError(
             "nobody_injured", "{layer} counts no injured at all. Check the fields that hold them.", layer=table.title

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from ..arrays import Bools, Ints, Objects
-from .text import fold
+from .formats.text import fold
 
 _INSIDE_SHARE = 0.8
 _SAME_NAME_WITHIN_M = 50

@@ -13,13 +13,13 @@ import scipy
 import shapely
 
 from ..arrays import Floats
-from ..messages import QuakeCareError
+from ..common.messages import QuakeCareError
 from ..study.layers import Shaking, is_grid_file
-from .crs import WGS84, in_degrees, parse_crs, require_near, shapes_of
-from .limits import MOST_RASTER_CELLS, require_at_most
+from .formats.crs import WGS84, in_degrees, parse_crs, require_near, shapes_of
+from .formats.limits import MOST_RASTER_CELLS, require_at_most
+from .formats.xml_files import read_xml, xml_errors
 from .reader import Reader, require_rows, title_of, with_valid_shapes
 from .region import Region
-from .xml_files import read_xml, xml_errors
 
 _STRONGEST_G = 4.5  # above any shaking ever recorded
 _LONE_POINT_REACH_M = 5000
@@ -32,6 +32,7 @@ class GroundMotion:
     title: str
     sample: Callable[[gpd.GeoSeries], Floats]
     g_per_unit: float
+    outside: str  # what becomes of the streets that it does not cover
 
 
 def read_ground_motion(reader: Reader, source: Shaking, region: Region) -> GroundMotion:
@@ -69,7 +70,7 @@ def read_ground_motion(reader: Reader, source: Shaking, region: Region) -> Groun
             highest=highest,
             likely=likely,
         )
-    return GroundMotion(title, sample, 0.01 if unit == "%g" else 1.0)
+    return GroundMotion(title, sample, 0.01 if unit == "%g" else 1.0, source.outside)
 
 
 def _shakemap(path: Path, title: str) -> tuple[Callable[[gpd.GeoSeries], Floats], float, str]:

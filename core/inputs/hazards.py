@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -10,15 +11,15 @@ import pandas as pd
 import shapely
 
 from ..arrays import Objects
-from ..i18n import tr
-from ..messages import Message, QuakeCareError
+from ..common.i18n import tr
+from ..common.messages import Message, QuakeCareError
 from ..study.layers import Barriers, Layer, Zones
-from ..study.schema import RoadStudy
-from .crs import WGS84, distances_km, in_degrees, require_near, shapes_of
-from .ground_motion import GroundMotion, read_ground_motion
+from ..study.schema import Closure
+from .formats.crs import WGS84, distances_km, in_degrees, require_near, shapes_of
+from .formats.table import Table
+from .ground_motion import GroundMotion
 from .reader import Reader, require_rows, with_valid_shapes
 from .region import Region
-from .table import Table
 
 _FARTHEST_FAULT_KM, _DISTANT_FAULT_KM = 1000, 200
 
@@ -29,20 +30,6 @@ class Hazards:
     zones: gpd.GeoDataFrame | None
     motion: GroundMotion | None
     barriers: list[gpd.GeoDataFrame]  # name and speed_factor, 0 for closed
-
-
-def read_hazards(reader: Reader, study: RoadStudy, region: Region) -> Hazards:
-    faults, zones, shaking, barriers = study.faults, study.zones, study.shaking, study.barriers
-    found = (
-        reader.attempt(lambda: _barriers(reader, barriers, region)) if barriers else None,
-        reader.attempt(lambda: _closures(study, region)) if study.closures else None,
-    )
-    return Hazards(
-        reader.attempt(lambda: _faults(reader, faults, region)) if faults else None,
-        reader.attempt(lambda: _zones(reader, zones, region, len(study.earthquake.zone_factors))) if zones else None,
-        reader.attempt(lambda: read_ground_motion(reader, shaking, region)) if shaking else None,
-        [frame for frame in found if frame is not None],
-    )
 
 
 def read_polygons(reader: Reader, source: Layer, region: Region) -> Table:
@@ -58,7 +45,7 @@ def read_polygons(reader: Reader, source: Layer, region: Region) -> Table:
     return table
 
 
-def _faults(reader: Reader, source: Layer, region: Region) -> Objects:
+def read_faults(reader: Reader, source: Layer, region: Region) -> Objects:
     table = in_degrees(with_valid_shapes(require_rows(reader.read(source))))
     shapes = shapes_of(table).to_numpy()
     away_km = distances_km(shapes, region.roads_extent)
@@ -77,14 +64,14 @@ def _faults(reader: Reader, source: Layer, region: Region) -> Objects:
     return np.asarray(shapes_of(table)[away_km <= _FARTHEST_FAULT_KM].to_crs(region.crs).values)
 
 
-def _zones(reader: Reader, source: Zones, region: Region, count: int) -> gpd.GeoDataFrame:
+def read_zones(reader: Reader, source: Zones, region: Region, count: int) -> gpd.GeoDataFrame:
     table = read_polygons(reader, source, region)
     zone = table.numbers(source.zone_field, 1, count)
     table.refuse(zone % 1 != 0, source.zone_field, Message("fractional_zone", "A zone is a whole number. Correct it."))
     return gpd.GeoDataFrame({"zone": zone.astype(int)}, geometry=shapes_of(table).values)
 
 
-def _barriers(reader: Reader, source: Barriers, region: Region) -> gpd.GeoDataFrame:
+def read_barriers(reader: Reader, source: Barriers, region: Region) -> gpd.GeoDataFrame:
     table = region.project(reader.read(source))
     field = source.speed_factor_field if len(table) else None
     factor = table.numbers(field, 0, 1, fractional=True) if field else np.full(len(table), source.speed_factor)
@@ -92,14 +79,10 @@ def _barriers(reader: Reader, source: Barriers, region: Region) -> gpd.GeoDataFr
     return gpd.GeoDataFrame({"name": names, "speed_factor": factor}, geometry=shapes_of(table).values)
 
 
-def _closures(study: RoadStudy, region: Region) -> gpd.GeoDataFrame:
-    shapes = shapely.from_wkt([closure.wkt for closure in study.closures], on_invalid="ignore")
-    names = [
-        closure.name or tr("Closure {number}").format(number=number) for number, closure in enumerate(study.closures, 1)
-    ]
-    cells = pd.DataFrame(
-        {"name": names, "wkt": [closure.wkt for closure in study.closures]}, index=range(1, len(names) + 1)
-    )
+def read_closures(closures: Sequence[Closure], region: Region) -> gpd.GeoDataFrame:
+    shapes = shapely.from_wkt([closure.wkt for closure in closures], on_invalid="ignore")
+    names = [closure.name or tr("Closure {number}").format(number=number) for number, closure in enumerate(closures, 1)]
+    cells = pd.DataFrame({"name": names, "wkt": [closure.wkt for closure in closures]}, index=range(1, len(names) + 1))
     table = Table(
         Layer(""), tr("Closures"), cells, gpd.GeoSeries(shapely.force_2d(shapes), index=cells.index, crs=WGS84)
     )
@@ -108,5 +91,5 @@ def _closures(study: RoadStudy, region: Region) -> gpd.GeoDataFrame:
         "wkt",
         Message("bad_wkt", "Write a shape such as POINT (28.87 40.98), longitude first."),
     )
-    columns = {"name": names, "speed_factor": [closure.speed_factor for closure in study.closures]}
+    columns = {"name": names, "speed_factor": [closure.speed_factor for closure in closures]}
     return gpd.GeoDataFrame(columns, geometry=shapes_of(region.project(table)).values)

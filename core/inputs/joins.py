@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Ints
-from ..messages import Message, QuakeCareError, listing
+from ..common.messages import Message, QuakeCareError, listing
 from ..study.layers import Join, Places, fields_named
+from .formats.table import Table
+from .formats.text import fold
 from .reader import Reader, require_rows, with_points
-from .table import Table
-from .text import fold
 
 Key = tuple[str, ...]
 

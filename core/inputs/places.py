@@ -6,11 +6,11 @@ import geopandas as gpd
 import numpy as np
 
 from ..arrays import Bools, Floats, Objects
-from ..messages import Message, listing
-from .crs import shapes_of
+from ..common.messages import Message, listing
+from .formats.crs import shapes_of
+from .formats.table import Table, spots_of
 from .reader import Reader
 from .region import centres
-from .table import Table, spots_of
 
 
 def place_frame(table: Table, noun: str, names: Objects, **columns: object) -> gpd.GeoDataFrame:

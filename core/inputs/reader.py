@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, TypeVarTuple
 
 import geopandas as gpd
 import numpy as np
@@ -17,20 +17,21 @@ import shapely
 
 from ..arrays import Bools
 from ..cache import key_of, remembered
-from ..events import Monitor
-from ..files import file_errors
-from ..messages import Message, QuakeCareError, listing
+from ..common.events import Monitor
+from ..common.files import file_errors
+from ..common.messages import Message, QuakeCareError, listing
 from ..study.layers import CareSites, Hospitals, Layer, fields_named
-from .crs import WGS84, parse_crs, shapes_of
-from .decoding import readable_geojson
-from .delimited import choose_layer, read_csv, read_workbook
-from .limits import MOST_FEATURES, MOST_FILE_BYTES, require_at_most
-from .osm import is_osm_file
-from .osm_places import read_osm_places
-from .table import Table
-from .xml_files import refuse_entities
+from .formats.crs import WGS84, parse_crs, shapes_of
+from .formats.decoding import readable_geojson
+from .formats.delimited import choose_layer, read_csv, read_workbook
+from .formats.limits import MOST_FEATURES, MOST_FILE_BYTES, require_at_most
+from .formats.table import Table
+from .formats.xml_files import refuse_entities
+from .osm.places import read_osm_places
+from .osm.roads import is_osm_file
 
 T = TypeVar("T")
+Ts = TypeVarTuple("Ts")
 _READING_KEYS = ("layer", "crs", "encoding")
 _TEXT_TABLES = (".csv", ".tsv", ".txt")
 _COMPANIONS = {
@@ -88,10 +89,10 @@ class Reader:
                     self._digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
         return {path.name: self._digests[path] for path in self.files(source)}
 
-    def attempt(self, work: Callable[[], T]) -> T | None:
+    def attempt(self, work: Callable[[*Ts], T], *arguments: *Ts) -> T | None:
         """Do the work; if this reader collects faults, note a failure and return None."""
         try:
-            return work()
+            return work(*arguments)
         except QuakeCareError as error:
             if self.faults is None:
                 raise

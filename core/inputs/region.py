@@ -10,10 +10,10 @@ import pyproj
 import shapely
 
 from ..arrays import Bools, Objects
-from ..messages import QuakeCareError
-from .crs import WGS84, in_degrees, require_near, shapes_of
+from ..common.messages import QuakeCareError
+from .formats.crs import WGS84, in_degrees, require_near, shapes_of
+from .formats.table import Table
 from .reader import with_valid_shapes
-from .table import Table
 
 _SAME_REGION_KM = 50
 

@@ -11,15 +11,15 @@ import pandas as pd
 import shapely
 
 from ..arrays import Floats, Objects
-from ..events import Monitor
-from ..messages import Message, QuakeCareError
+from ..common.events import Monitor
+from ..common.messages import Message, QuakeCareError
 from ..study.layers import Roads
-from . import road_tags
-from .crs import in_degrees, metric_crs, shapes_of
-from .osm import is_osm_file, read_osm_roads
+from .formats.crs import in_degrees, metric_crs, shapes_of
+from .formats.table import Table
+from .formats.xml_files import read_graphml
+from .osm import tags
+from .osm.roads import is_osm_file, read_osm_roads
 from .reader import Reader, missing_shapes, require_rows, title_of
-from .table import Table
-from .xml_files import read_graphml
 
 ATTRIBUTES = ("name", "road_class", "two_way", "speed_kmh", "lanes", "capacity", "level")
 _WIDEST_KM = 2000
@@ -43,10 +43,10 @@ def read_roads(reader: Reader, source: Roads, lanes_matter: bool) -> gpd.GeoData
         "name": table.names(),
         "road_class": _classes(table, source),
         "two_way": direction == "both",
-        "speed_kmh": _measures(table, source.speed_field, road_tags.speed_kmh, monitor),
-        "lanes": _measures(table, lanes_field, road_tags.lane_count, monitor),
+        "speed_kmh": _measures(table, source.speed_field, tags.speed_kmh, monitor),
+        "lanes": _measures(table, lanes_field, tags.lane_count, monitor),
         "capacity": _capacities(table, source.capacity_field, monitor),
-        "level": np.array([road_tags.level(*tags) for tags in zip(*levels, strict=True)]),
+        "level": np.array([tags.level(*marks) for marks in zip(*levels, strict=True)]),
         **nodes,
     }
     roads = gpd.GeoDataFrame({key: column[row] for key, column in columns.items()}, geometry=lines, crs=degrees.crs)
@@ -107,7 +107,7 @@ def _classes(table: Table, source: Roads) -> Objects:
 
 def _drivable(table: Table, source: Roads, monitor: Monitor) -> Table:
     classes = _classes(table, source)
-    paths = np.array([name in road_tags.NOT_DRIVABLE for name in classes])
+    paths = np.array([name in tags.NOT_DRIVABLE for name in classes])
     if table.find("highway") and table.find("railway", "waterway"):  # GDAL's view of an OSM file holds rivers too
         paths |= classes == ""
     if paths.any():
@@ -127,7 +127,7 @@ def _directions(table: Table, source: Roads, monitor: Monitor) -> Objects:
             "no_direction", "{layer} names no one-way field, so every road is taken as two-way.", layer=table.title
         )
     codes = [text.lower() for text in table.texts(field)]
-    meanings = dict(road_tags.DIRECTIONS)
+    meanings = dict(tags.DIRECTIONS)
     if {"ft", "tf"} & set(codes):  # in this convention N is "no travel", not "no"
         meanings["n"] = "closed"
     own = {code.strip().lower(): meaning for code, meaning in source.direction_values.items()}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import geopandas as gpd
 import numpy as np
@@ -10,24 +11,24 @@ import pandas as pd
 import shapely
 
 from ..arrays import Bools, Floats, Ints, Objects
-from ..events import Monitor
-from ..i18n import tr
-from ..messages import Message, QuakeCareError, listing, suggestion
+from ..common.events import Monitor
+from ..common.i18n import tr
+from ..common.messages import Message, QuakeCareError, listing, suggestion
 from ..study.layers import Candidates, CareSites, Hospitals
-from ..study.schema import Study
-from .crs import WGS84, shapes_of, true_areas_m2
+from ..study.schema import AddedSite, Costs, InjuryClasses, SiteChoices
 from .doubles import find_doubles
+from .formats.crs import WGS84, shapes_of, true_areas_m2
+from .formats.limits import MOST_SITES, require_at_most
+from .formats.table import Table
+from .formats.text import cell_text, fold
 from .joins import read_joined
-from .limits import MOST_SITES, require_at_most
 from .places import optional_numbers, place_frame, warn_of_default
 from .reader import Reader
 from .region import Region
-from .table import Table
-from .text import cell_text, fold
 
 
 def read_hospitals(
-    reader: Reader, study: Study, source: Hospitals, region: Region, areas: gpd.GeoDataFrame | None
+    reader: Reader, source: Hospitals, classes: InjuryClasses, region: Region, areas: gpd.GeoDataFrame | None
 ) -> gpd.GeoDataFrame:
     table = _within(reader, region.project(read_joined(reader, source)[0]), region)
     beds = optional_numbers(table, source.beds_field, 1e5)
@@ -41,7 +42,7 @@ def read_hospitals(
         table.refuse(blank, source.beds_field or "", remedy)
     elif blank.any():
         warn_of_default(reader, table, blank, Message("default_beds", "{beds:g} beds", beds=source.default_beds))
-    frame = place_frame(table, tr("Hospital"), names[single], admits=_admitted(table, source, study))
+    frame = place_frame(table, tr("Hospital"), names[single], admits=_admitted(table, source, classes))
     damage = optional_numbers(table, source.damage_field, 1)
     by_area = areas is not None and bool(areas["damage_ratio"].notna().any())
     damage = np.where(np.isnan(damage), _damage_around(frame, areas), damage) if by_area else damage
@@ -56,7 +57,9 @@ def read_hospitals(
     return frame.assign(temporary=False, state="permanent", opening_cost=0.0, capacity=capacity)
 
 
-def read_candidates(reader: Reader, study: Study, source: Candidates, region: Region) -> gpd.GeoDataFrame:
+def read_candidates(
+    reader: Reader, source: Candidates, classes: InjuryClasses, choices: SiteChoices, costs: Costs, region: Region
+) -> gpd.GeoDataFrame:
     everywhere = region.project(read_joined(reader, source)[0])
     table = _within(reader, everywhere, region)
     given, given_m2 = (
@@ -66,12 +69,12 @@ def read_candidates(reader: Reader, study: Study, source: Candidates, region: Re
     capacity = np.where(np.isnan(given), given_m2 * source.usable_share / source.area_per_patient_m2, given)
     whole, names = _doubles(table, source, ~np.isnan(capacity), reader.monitor)
     np.fmax.at(capacity, whole, capacity.copy())
-    state = _states(study, everywhere, table, whole, reader.monitor)
+    state = _states(choices, everywhere, table, whole, reader.monitor)
     in_play, drawn_m2 = np.isin(state, ("candidate", "must_open")), true_areas_m2(shapes_of(table))
     from_shape, unknown = np.isnan(capacity) & (drawn_m2 > 0), np.isnan(capacity) & (drawn_m2 == 0)
     capacity[from_shape] = drawn_m2[from_shape] * source.usable_share / source.area_per_patient_m2
     capacity[unknown] = source.default_area_m2 / source.area_per_patient_m2
-    costs = optional_numbers(table, source.opening_cost_field, 1e9)
+    own_costs = optional_numbers(table, source.opening_cost_field, 1e9)
     for rows, value in (
         (
             from_shape & bool(source.capacity_field or source.area_field),
@@ -79,32 +82,33 @@ def read_candidates(reader: Reader, study: Study, source: Candidates, region: Re
         ),
         (unknown, Message("default_area", "a usable area of {area:g} m²", area=source.default_area_m2)),
         (
-            np.isnan(costs) & bool(source.opening_cost_field),
-            Message("default_cost", "an opening cost of {cost:g}", cost=study.costs.opening),
+            np.isnan(own_costs) & bool(source.opening_cost_field),
+            Message("default_cost", "an opening cost of {cost:g}", cost=costs.opening),
         ),
     ):
         if (rows & in_play).any():
             warn_of_default(reader, table, rows & in_play, value)
-    frame = place_frame(table, tr("Site"), names, admits=_admitted(table, source, study))
+    frame = place_frame(table, tr("Site"), names, admits=_admitted(table, source, classes))
     return frame.assign(
-        temporary=True, state=state, opening_cost=np.nan_to_num(costs, nan=study.costs.opening), capacity=capacity
+        temporary=True, state=state, opening_cost=np.nan_to_num(own_costs, nan=costs.opening), capacity=capacity
     )
 
 
-def added_sites(study: Study, region: Region) -> gpd.GeoDataFrame:
-    added = study.sites.added
+def added_sites(
+    added: Sequence[AddedSite], candidates: Candidates | None, classes: InjuryClasses, costs: Costs, region: Region
+) -> gpd.GeoDataFrame:
     cells = pd.DataFrame(
         {"name": [site.name for site in added]}, index=[f"+{number}" for number in range(1, len(added) + 1)]
     )
     points = gpd.GeoSeries(
         [shapely.Point(site.longitude, site.latitude) for site in added], index=cells.index, crs=WGS84
     )
-    source = Candidates("", classes=study.candidates.classes if study.candidates else ())
+    source = Candidates("", classes=candidates.classes if candidates else ())
     table = region.project(Table(source, tr("Added sites"), cells, points))
-    return place_frame(table, tr("Site"), table.names(), admits=_admitted(table, source, study)).assign(
+    return place_frame(table, tr("Site"), table.names(), admits=_admitted(table, source, classes)).assign(
         temporary=True,
         state=[site.state for site in added],
-        opening_cost=study.costs.opening,
+        opening_cost=costs.opening,
         capacity=[site.capacity for site in added],
     )
 
@@ -137,14 +141,14 @@ def one_site(rows: Ints, wanted: str | float, ids: Objects, key: str) -> int:
     return int(rows[0])
 
 
-def _states(study: Study, everywhere: Table, table: Table, whole: Ints, monitor: Monitor) -> Objects:
+def _states(choices: SiteChoices, everywhere: Table, table: Table, whole: Ints, monitor: Monitor) -> Objects:
     state = np.where(whole == np.arange(len(table)), "candidate", "double").astype(object)
-    if not (study.sites.excluded or study.sites.must_open):
+    if not (choices.excluded or choices.must_open):
         return state
     ids, names = everywhere.ids(), everywhere.names()
     row = table.cells.index.get_indexer(everywhere.cells.index)  # -1 outside the study area
     excluded = np.zeros(len(table) + 1, dtype=bool)
-    for wanted in study.sites.excluded:
+    for wanted in choices.excluded:
         excluded[row[match_sites(wanted, ids, names, "sites.excluded")]] = True
     state[excluded[:-1] & (state == "candidate")] = "excluded"
     if (along := excluded[whole] & ~excluded[:-1]).any():
@@ -154,7 +158,7 @@ def _states(study: Study, everywhere: Table, table: Table, whole: Ints, monitor:
             layer=table.title,
             rows=table.describe(along),
         )
-    for wanted in study.sites.must_open:
+    for wanted in choices.must_open:
         rows = row[match_sites(wanted, ids, names, "sites.must_open")]
         rows = rows[rows >= 0]
         if not len(rows) or excluded[rows].any():
@@ -194,16 +198,16 @@ def _doubles(table: Table, source: CareSites, distinct: Bools, monitor: Monitor)
     return whole, names
 
 
-def _admitted(table: Table, source: CareSites, study: Study) -> list[tuple[bool, ...]]:
+def _admitted(table: Table, source: CareSites, classes: InjuryClasses) -> list[tuple[bool, ...]]:
     """Per site, whether it admits each class."""
-    known = [fold(injury.name) for injury in study.classes]
+    known = [fold(injury.name) for injury in classes]
     usual = [fold(name) for name in source.classes] or known
     texts = table.texts(source.classes_field if len(table) else None)
     listed = [[fold(word.strip()) for word in re.split("[,;|]", text) if word.strip()] or usual for text in texts]
     problem = Message(
         "unknown_admitted_class",
         "List classes from these, with commas: {names}.",
-        names=listing(injury.name for injury in study.classes),
+        names=listing(injury.name for injury in classes),
     )
     table.refuse(
         np.array([not set(names) <= set(known) for names in listed], dtype=bool), source.classes_field or "", problem
@@ -219,15 +223,15 @@ def _damage_around(hospitals: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> Floa
     return damage
 
 
-def given_sites(study: Study, sites: gpd.GeoDataFrame) -> Ints | None:
+def given_sites(choices: SiteChoices, sites: gpd.GeoDataFrame) -> Ints | None:
     """The rows of the set of sites that the study asks to have priced, if it names one."""
-    if not study.sites.given:
+    if not choices.given:
         return None
     rows = np.flatnonzero(sites["state"].isin(["candidate", "must_open"]))
     ids, names = sites["source_id"].to_numpy()[rows], sites["name"].to_numpy()[rows]
     return np.unique(
         [
             rows[one_site(match_sites(wanted, ids, names, "sites.given"), wanted, ids, "sites.given")]
-            for wanted in study.sites.given
+            for wanted in choices.given
         ]
     )

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..messages import Message
+from ..common.messages import Message
 from .instance import Instance
 
 Status = Literal["optimal", "time_limit", "stopped", "infeasible"]

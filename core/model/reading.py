@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..files import read_bytes
-from ..messages import Message, QuakeCareError
+from ..common.files import read_bytes
+from ..common.messages import Message, QuakeCareError
+from ..common.versions import INSTANCE_VERSION
 from .instance import Arcs, Areas, Classes, Instance, Routes, Sites
 
-FORMAT_VERSION = 1
 _LARGEST = 1e15  # the solvers treat much larger numbers as infinite
 
 
@@ -36,7 +36,7 @@ def load_instance(path: str | Path) -> Instance:
 
 def instance_from_dict(data: Any) -> Instance:
     top = _Record(data, "")
-    if "version" in top.data and top.whole("version") > FORMAT_VERSION:
+    if "version" in top.data and top.whole("version") > INSTANCE_VERSION:
         raise QuakeCareError("newer_instance", "The instance comes from a newer QuakeCare. Update QuakeCare.")
     classes, arcs, areas, sites, routes = (top.records(key) for key in ("classes", "arcs", "areas", "sites", "routes"))
     temporary = np.array([site.flag("temporary") for site in sites], dtype=bool)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..files import staged
+from ..common.files import staged
+from ..common.versions import INSTANCE_VERSION
 from .instance import Instance
 from .plan import Solution
-from .reading import FORMAT_VERSION
 
 
 def instance_to_dict(instance: Instance) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
     for site in sites:
         del site["overflow_cost" if site["temporary"] else "opening_cost"]
     return {
-        "version": FORMAT_VERSION,
+        "version": INSTANCE_VERSION,
         "name": instance.name,
         "alpha": instance.alpha,
         "beta": instance.beta,
@@ -46,7 +46,7 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
 
 
 def solution_to_dict(solution: Solution) -> dict[str, Any]:
-    data = {"version": FORMAT_VERSION, "status": solution.status, "backend": solution.backend}
+    data = {"version": INSTANCE_VERSION, "status": solution.status, "backend": solution.backend}
     plan = solution.plan
     if plan is None:
         bound = None if solution.reason else solution.lower_bound

@@ -1,1 +1,1 @@
-"""The road graph, snapping and routes."""
+"""From road lines and places to a directed graph with every place attached."""

@@ -9,13 +9,12 @@ import numpy as np
 import shapely
 
 from ..arrays import Bools, Floats, Ints, Objects
-from ..events import Monitor
-from ..inputs.crs import true_lengths_m
-from ..inputs.load import Inputs
+from ..common.events import Monitor
+from ..common.messages import QuakeCareError
+from ..inputs.formats.crs import true_lengths_m
+from ..inputs.loaded import Inputs
 from ..inputs.places import named_places
-from ..inputs.reader import title_of
-from ..messages import QuakeCareError
-from ..study.schema import Study
+from ..study.layers import Areas
 from .origins import Origins, place_origins
 from .snapping import Snaps, doorstep_streets, snap
 
@@ -77,16 +76,16 @@ def _lengths_km(streets: gpd.GeoDataFrame) -> Floats:
     return np.maximum(true_lengths_m(streets.geometry.to_numpy(), streets.crs), _SHORTEST_ARC_M) / 1000
 
 
-def attach_areas(study: Study, streets: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> AreaGraph:
-    origins = place_origins(areas, streets, doorstep_streets(streets), study.areas)
+def attach_areas(streets: gpd.GeoDataFrame, areas: gpd.GeoDataFrame, source: Areas, max_snap_m: float) -> AreaGraph:
+    origins = place_origins(areas, streets, doorstep_streets(streets), source)
     shapes = areas.geometry.to_numpy()[origins.area]
-    streets, starts = snap(streets, shapes, origins.point, study.routes.max_snap_m, title_of(study.roads))
+    streets, starts = snap(streets, shapes, origins.point, max_snap_m)
     return AreaGraph(**vars(directed(streets)), origins=origins, starts=starts)
 
 
-def attach_sites(study: Study, graph: AreaGraph, sites: gpd.GeoDataFrame) -> Network:
+def attach_sites(graph: AreaGraph, sites: gpd.GeoDataFrame, max_snap_m: float) -> Network:
     shapes, centres = sites.geometry.to_numpy(), sites["centre"].to_numpy()
-    pieces, snaps = snap(graph.streets, shapes, centres, study.routes.max_snap_m, title_of(study.roads))
+    pieces, snaps = snap(graph.streets, shapes, centres, max_snap_m)
     # Pieces add up to their street's length exactly, so that a site changes no distance past it.
     parent, piece_km = pieces["parent"].to_numpy(), _lengths_km(pieces)
     cut = directed(
@@ -102,8 +101,8 @@ def attach_sites(study: Study, graph: AreaGraph, sites: gpd.GeoDataFrame) -> Net
     )
 
 
-def review_snaps(study: Study, network: Network, inputs: Inputs, monitor: Monitor) -> None:
-    limit_m, lost = study.routes.max_snap_m, inputs.sites[(network.sites.node < 0) & inputs.in_play]
+def review_snaps(network: Network, inputs: Inputs, limit_m: float, monitor: Monitor) -> None:
+    lost = inputs.sites[(network.sites.node < 0) & inputs.in_play]
     if len(required := lost[lost["state"] == "must_open"]):
         raise QuakeCareError(
             "required_site_far",

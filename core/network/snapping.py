@@ -12,7 +12,6 @@ from scipy.sparse import csgraph
 from shapely.ops import substring
 
 from ..arrays import Bools, Floats, Ints, Objects
-from ..messages import QuakeCareError
 from .noding import SAME_POINT_M
 
 _ISLAND_M = 2000  # a detached network this long is a real place, not a drawing error
@@ -50,14 +49,10 @@ def doorstep_streets(streets: gpd.GeoDataFrame) -> Bools:
 
 
 def snap(
-    streets: gpd.GeoDataFrame, shapes: Objects, centres: Objects, max_snap_m: float, title: str
+    streets: gpd.GeoDataFrame, shapes: Objects, centres: Objects, max_snap_m: float
 ) -> tuple[gpd.GeoDataFrame, Snaps]:
     """The streets cut where places join them, each piece with its ``parent`` row, and each place's node."""
     usable = streets["usable"].to_numpy()
-    if not usable.any():
-        raise QuakeCareError(
-            "no_round_trip", "No road of {layer} can be both reached and left. Check its one-way field.", layer=title
-        )
     lines = np.asarray(streets.geometry.values)
     street, gap_m = np.zeros(len(shapes), dtype=int), np.full(len(shapes), np.inf)
     for allowed in (doorstep_streets(streets), usable):

@@ -8,10 +8,10 @@ import pandas as pd
 import shapely
 
 from ..arrays import Bools, Ints
-from ..events import Monitor
+from ..common.events import Monitor
+from ..common.messages import Message, listing
+from ..inputs.formats.table import spots_of
 from ..inputs.roads import ATTRIBUTES
-from ..inputs.table import spots_of
-from ..messages import Message, listing
 from ..study.layers import Roads
 from .noding import Noding, Segments, node_lines
 from .snapping import usable_streets

@@ -1,1 +1,1 @@
-"""Measures, maps and the GeoPackage."""
+"""From plans to measures, layers, the dispatch and the GeoPackage."""

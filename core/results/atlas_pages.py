@@ -8,7 +8,7 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
-from ..i18n import fill, number, tr
+from ..common.i18n import fill, number, tr
 from .geopackage import Frames
 
 _LEAST_HALF_WIDTH_M = 300

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import optimize, sparse
 
 from ..arrays import Floats, Ints
-from ..i18n import tr
-from ..wording import class_label
+from ..common.i18n import tr
+from ..common.wording import class_label
 from .layers import class_keys
 from .spreadsheets import write_csv, write_workbook
 from .stored import Stored
@@ -46,7 +46,7 @@ def whole_people(people: Floats, area: Ints, injury: Ints, site: Ints) -> Ints:
 
 def dispatch_table(stored: Stored) -> pd.DataFrame:
     """The routes with ``whole`` people, and a row without a site for each class that cannot be reached."""
-    study, cut_off = stored.study, stored.layer("unreachable")
+    classes, cut_off = stored.study.classes, stored.layer("unreachable")
     stranded = [
         pd.DataFrame(
             {
@@ -56,12 +56,12 @@ def dispatch_table(stored: Stored) -> pd.DataFrame:
                 "people": cut_off[f"{key}_injured"],
             }
         ).assign(site_id=-1, site=tr("Cannot be reached"), streets="")
-        for key, injury in zip(class_keys(study), study.classes, strict=True)
+        for key, injury in zip(class_keys(classes), classes, strict=True)
         if len(cut_off)
     ]
     routes = stored.layer("routes")
     table = pd.concat([routes, *stranded], ignore_index=True) if stranded else routes
-    table["injury"] = table["class"].map({injury.name: number for number, injury in enumerate(study.classes)})
+    table["injury"] = table["class"].map({injury.name: number for number, injury in enumerate(classes)})
     table["whole"] = whole_people(*(table[key].to_numpy() for key in ("people", "area_id", "injury", "site_id")))
     table["class_label"] = table["class"].map(class_label)
     return table[table["whole"] > 0].sort_values(["area", "area_id", "injury", "minutes"])

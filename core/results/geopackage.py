@@ -10,28 +10,27 @@ from typing import Any
 import pandas as pd
 import pyogrio
 
-from ... import __version__
 from ..cache import library_versions
-from ..result_format import RESULT_VERSION, RUN_TABLE
-from ..study.schema import Study
+from ..common.versions import RESULT_VERSION, RUN_TABLE, VERSION
+from ..study.schema import InjuryClasses
 from .layers import PlanLayers
-from .styles import Styles, plan_styles
+from .styles.layers import Styles, plan_styles
 
 Frames = Mapping[str, tuple[pd.DataFrame, str | None]]  # each layer with its geometry type
 
 
 def write_plan(
-    path: Path, study: Study, layers: PlanLayers, rival_trips: pd.DataFrame, record: Mapping[str, Any]
+    path: Path, classes: InjuryClasses, layers: PlanLayers, rival_trips: pd.DataFrame, record: Mapping[str, Any]
 ) -> None:
     area_type = "MultiPolygon" if layers.areas_are_polygons else "Point"
     types = {"sites": "Point", "areas": area_type, "unreachable": area_type}
     frames = {name: (frame, types.get(name, "LineString")) for name, frame in vars(layers).items()}
-    write_geopackage(path, {**frames, "rival_trips": (rival_trips, None)}, plan_styles(study, layers), record)
+    write_geopackage(path, {**frames, "rival_trips": (rival_trips, None)}, plan_styles(classes, layers), record)
 
 
 def write_geopackage(path: Path, frames: Frames, styles: Styles, record: Mapping[str, Any]) -> None:
     """``record`` goes, as JSON values, into the run table."""
-    entries = {"format_version": RESULT_VERSION, "versions": {"quakecare": __version__, **library_versions()}, **record}
+    entries = {"format_version": RESULT_VERSION, "versions": {"quakecare": VERSION, **library_versions()}, **record}
     run = pd.DataFrame(
         {"key": list(entries), "value": [json.dumps(value, ensure_ascii=False) for value in entries.values()]}
     )

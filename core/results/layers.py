@@ -12,13 +12,13 @@ import pandas as pd
 import shapely
 
 from ..arrays import Floats
+from ..common.i18n import tr
 from ..hazard.damage import Damage
-from ..i18n import tr
-from ..inputs.text import plain_letters
+from ..inputs.formats.text import plain_letters
 from ..model.plan import Evaluation, Plan, evaluate
 from ..network.graph import Graph
-from ..setting import Setting
-from ..study.schema import RoadStudy, Study
+from ..planning.situation import Situation
+from ..study.schema import InjuryClasses, Traffic
 
 ON_TIME_WITHIN_MIN = 1e-3  # a plan that uses a window to the full lands this close to it
 _OVERFLOW_PEOPLE = 1e-3
@@ -38,40 +38,47 @@ class PlanLayers:
         return bool(self.areas.geom_type.iloc[0] != "Point")
 
 
-def plan_layers(setting: Setting, plan: Plan) -> PlanLayers:
-    evaluation = evaluate(setting.problem.instance, plan)
-    routes = _routes(setting, plan, evaluation)
-    areas = _areas(setting, routes)
-    roads = road_layer(setting.study, setting.network, setting.damage, arc_ambulances(setting, evaluation))
+def plan_layers(situation: Situation, plan: Plan) -> PlanLayers:
+    evaluation = evaluate(situation.problem.instance, plan)
+    routes = _routes(situation, plan, evaluation)
+    areas = _areas(situation, routes)
+    roads = road_layer(
+        situation.terms.traffic, situation.network, situation.damage, arc_ambulances(situation, evaluation)
+    )
     return PlanLayers(
-        site_layer(setting, plan, evaluation), routes, _flows(setting, plan), roads, areas, _unreachable(setting, areas)
+        site_layer(situation, plan, evaluation),
+        routes,
+        _flows(situation, plan),
+        roads,
+        areas,
+        _unreachable(situation, areas),
     )
 
 
-def arc_ambulances(setting: Setting, evaluation: Evaluation) -> Floats:
+def arc_ambulances(situation: Situation, evaluation: Evaluation) -> Floats:
     """Per hour, on every arc of the network."""
-    ambulances = np.zeros(len(setting.network.tail))
-    ambulances[setting.problem.arcs] = evaluation.arc_flow
+    ambulances = np.zeros(len(situation.network.tail))
+    ambulances[situation.problem.arcs] = evaluation.arc_flow
     return ambulances
 
 
-def rival_trips(setting: Setting, rivals: dict[str, Plan]) -> pd.DataFrame:
+def rival_trips(situation: Situation, rivals: dict[str, Plan]) -> pd.DataFrame:
     """The trips of the plans that the plan is compared with, without geometry."""
     none = np.zeros(0, dtype=int)
     return pd.concat(
-        trip_table(setting, plan, evaluate(setting.problem.instance, plan)).assign(plan=key)
+        trip_table(situation, plan, evaluate(situation.problem.instance, plan)).assign(plan=key)
         for key, plan in (rivals or {"": Plan(none, none, none, np.zeros(0))}).items()
     ).reset_index(drop=True)
 
 
-def class_keys(study: Study) -> list[str]:
+def class_keys(classes: InjuryClasses) -> list[str]:
     """A prefix for each class's fields: its name where that is safe in any database, else its number."""
-    keys = [re.sub(r"[^a-z0-9]+", "_", plain_letters(injury.name)).strip("_") for injury in study.classes]
+    keys = [re.sub(r"[^a-z0-9]+", "_", plain_letters(injury.name)).strip("_") for injury in classes]
     usable = len(set(keys)) == len(keys) and all(key[:1].isalpha() for key in keys)
     return keys if usable else [f"class_{number}" for number in range(1, len(keys) + 1)]
 
 
-def road_layer(study: RoadStudy, network: Graph, damage: Damage, ambulances: Floats) -> gpd.GeoDataFrame:
+def road_layer(traffic: Traffic, network: Graph, damage: Damage, ambulances: Floats) -> gpd.GeoDataFrame:
     arcs, streets = damage.arcs, network.streets
     closed = np.isinf(arcs.free_time)
     if_open = np.where(closed, np.nan, 1)
@@ -87,13 +94,13 @@ def road_layer(study: RoadStudy, network: Graph, damage: Damage, ambulances: Flo
         "ambulance_flow": ambulances,
         "congestion_ratio": (arcs.background + ambulances) / arcs.capacity * if_open,
         "free_minutes": arcs.free_time * if_open,
-        "minutes": arcs.times(ambulances, study.traffic.alpha, study.traffic.beta) * if_open,
+        "minutes": arcs.times(ambulances, traffic.alpha, traffic.beta) * if_open,
     }
     return gpd.GeoDataFrame(columns, geometry=network.arc_lines(np.arange(len(ambulances))), crs=streets.crs)
 
 
-def site_layer(setting: Setting, plan: Plan, evaluation: Evaluation) -> gpd.GeoDataFrame:
-    table, problem = setting.inputs.sites, setting.problem
+def site_layer(situation: Situation, plan: Plan, evaluation: Evaluation) -> gpd.GeoDataFrame:
+    table, problem = situation.inputs.sites, situation.problem
     load, overflow, opened = np.zeros(len(table)), np.zeros(len(table)), np.zeros(len(table), dtype=bool)
     load[problem.sites], overflow[problem.sites] = (
         evaluation.load * problem.periods,
@@ -106,7 +113,7 @@ def site_layer(setting: Setting, plan: Plan, evaluation: Evaluation) -> gpd.GeoD
     columns = {
         "site_id": np.arange(len(table)),
         "source_id": table["source_id"],
-        "name": setting.site_names,
+        "name": situation.site_names,
         "kind": np.where(table["temporary"], "temporary", "permanent"),
         "state": table["state"],
         "open": opened,
@@ -114,14 +121,14 @@ def site_layer(setting: Setting, plan: Plan, evaluation: Evaluation) -> gpd.GeoD
         "capacity": capacity,
         "overflow": overflow,
         "utilisation": load / np.where(capacity > 0, capacity, np.nan),
-        "on_network": setting.network.sites.node >= 0,
-        "snap_m": setting.network.sites.gap_m,
+        "on_network": situation.network.sites.node >= 0,
+        "snap_m": situation.network.sites.gap_m,
     }
     return gpd.GeoDataFrame(columns, geometry=table["centre"].to_numpy(), crs=table.crs)[table["state"] != "double"]
 
 
-def _routes(setting: Setting, plan: Plan, evaluation: Evaluation) -> gpd.GeoDataFrame:
-    problem, network, routes = setting.problem, setting.network, setting.problem.instance.routes
+def _routes(situation: Situation, plan: Plan, evaluation: Evaluation) -> gpd.GeoDataFrame:
+    problem, network, routes = situation.problem, situation.network, situation.problem.instance.routes
     origins = network.node_points(network.starts.node[problem.origins[routes.area[plan.route]]])
     names, lines, streets = network.streets["name"].to_numpy()[network.street], [], []
     for route, origin in zip(plan.route, origins, strict=True):
@@ -130,20 +137,20 @@ def _routes(setting: Setting, plan: Plan, evaluation: Evaluation) -> gpd.GeoData
         moves = np.append(True, np.diff(points, axis=0).any(axis=1))
         lines.append(shapely.LineString(points[moves] if moves.sum() > 1 else points[[0, 0]]))
         streets.append(" → ".join(name for name, _ in itertools.groupby(filter(None, names[arcs]))))
-    table = trip_table(setting, plan, evaluation).assign(streets=pd.Series(streets, dtype=object))
-    return gpd.GeoDataFrame(table, geometry=lines, crs=setting.inputs.areas.crs)
+    table = trip_table(situation, plan, evaluation).assign(streets=pd.Series(streets, dtype=object))
+    return gpd.GeoDataFrame(table, geometry=lines, crs=situation.inputs.areas.crs)
 
 
-def trip_table(setting: Setting, plan: Plan, evaluation: Evaluation) -> pd.DataFrame:
-    problem, inputs, instance = setting.problem, setting.inputs, setting.problem.instance
-    area = setting.network.origins.area[problem.origins[instance.routes.area[plan.route]]]
+def trip_table(situation: Situation, plan: Plan, evaluation: Evaluation) -> pd.DataFrame:
+    problem, inputs, instance = situation.problem, situation.inputs, situation.problem.instance
+    area = situation.network.origins.area[problem.origins[instance.routes.area[plan.route]]]
     site = problem.sites[instance.routes.site[plan.route]]
     lateness = evaluation.flow_time - instance.classes.window[plan.injury]
     columns = {
         "area_id": area,
         "area": inputs.areas["name"].to_numpy()[area],
         "site_id": site,
-        "site": setting.site_names[site],
+        "site": situation.site_names[site],
         "class": np.array(instance.classes.name, dtype=object)[plan.injury],
         "people": plan.people * problem.periods,
         "people_per_hour": plan.people,
@@ -155,19 +162,19 @@ def trip_table(setting: Setting, plan: Plan, evaluation: Evaluation) -> pd.DataF
     return pd.DataFrame(columns)
 
 
-def _flows(setting: Setting, plan: Plan) -> gpd.GeoDataFrame:
+def _flows(situation: Situation, plan: Plan) -> gpd.GeoDataFrame:
     """Each class's routes added up, as stretches of road that carry one number of people."""
-    problem, rows = setting.problem, []
+    problem, rows = situation.problem, []
     for injury, name in enumerate(problem.instance.classes.name):
         mine = plan.injury == injury
         people = (problem.instance.incidence[plan.route[mine]].T @ plan.people[mine] * problem.periods).round(6)
         used = np.flatnonzero(people)
-        lines = setting.network.arc_lines(problem.arcs[used])
+        lines = situation.network.arc_lines(problem.arcs[used])
         for count, which in pd.Series(people[used]).groupby(people[used]).indices.items():
             merged = shapely.line_merge(shapely.multilinestrings(lines[which]), directed=True)
             rows += [(name, count, line) for line in shapely.get_parts(merged)]
     table = pd.DataFrame(rows, columns=["class", "people", "geometry"]).astype({"people": float})
-    return gpd.GeoDataFrame(table, crs=setting.inputs.areas.crs)
+    return gpd.GeoDataFrame(table, crs=situation.inputs.areas.crs)
 
 
 def trip_measures(trips: pd.DataFrame, injured: float) -> dict[str, float]:
@@ -183,14 +190,16 @@ def trip_measures(trips: pd.DataFrame, injured: float) -> dict[str, float]:
     }
 
 
-def _areas(setting: Setting, routes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    table, injured = setting.inputs.areas, setting.inputs.injured
+def _areas(situation: Situation, routes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    table, injured = situation.inputs.areas, situation.inputs.injured
     trips = pd.DataFrame(routes[["area_id", "class", "people", "minutes", "lateness"]])
     by_area, by_class = trips.groupby("area_id").indices, trips.groupby(["area_id", "class"]).indices
     rows = []
     for area in range(len(table)):
         row = trip_measures(trips.iloc[by_area.get(area, [])], injured[area].sum())
-        for key, injury, count in zip(class_keys(setting.study), setting.study.classes, injured[area], strict=True):
+        for key, injury, count in zip(
+            class_keys(situation.terms.classes), situation.terms.classes, injured[area], strict=True
+        ):
             own = trip_measures(trips.iloc[by_class.get((area, injury.name), [])], count)
             row |= {f"{key}_{name}": value for name, value in own.items()}
         rows.append(row)
@@ -199,19 +208,20 @@ def _areas(setting: Setting, routes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         "source_id": table["source_id"],
         "name": table["name"],
         **pd.DataFrame(rows),
-        "unreachable": setting.problem.unreachable.sum(axis=1),
-        "snap_m": pd.Series(setting.network.starts.gap_m).groupby(setting.network.origins.area).max(),
+        "unreachable": situation.problem.unreachable.sum(axis=1),
+        "snap_m": pd.Series(situation.network.starts.gap_m).groupby(situation.network.origins.area).max(),
     }
     polygons = table.geom_type.isin(["Polygon", "MultiPolygon"]).all()  # a layer holds one kind of shape
     return gpd.GeoDataFrame(columns, geometry=table["geometry" if polygons else "centre"].to_numpy(), crs=table.crs)
 
 
-def _unreachable(setting: Setting, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    far = areas["snap_m"] > setting.study.routes.max_snap_m
+def _unreachable(situation: Situation, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    network = situation.network
+    far = np.isin(areas["area_id"], network.origins.area[network.starts.node < 0])
     reason = np.where(far, tr("Too far from any usable road"), tr("No open road leads to any site"))
     counts = {
         f"{key}_injured": count
-        for key, count in zip(class_keys(setting.study), setting.problem.unreachable.T, strict=True)
+        for key, count in zip(class_keys(situation.terms.classes), situation.problem.unreachable.T, strict=True)
     }
     table = areas[["area_id", "source_id", "name", "snap_m", "geometry"]].assign(
         injured=areas["unreachable"], **counts, reason=reason

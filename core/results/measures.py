@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..model.plan import Plan, evaluate
-from ..setting import Setting
+from ..planning.situation import Situation
 from .layers import arc_ambulances, site_layer, trip_measures, trip_table
 
 
@@ -23,14 +23,14 @@ def gini(values: Floats, people: Floats) -> float:
     return max(float((share * values[order]) @ rank / total), 0.0) if total else 0.0
 
 
-def measure(setting: Setting, plan: Plan) -> dict[str, Any]:
-    evaluation, injured = evaluate(setting.problem.instance, plan), setting.inputs.injured
-    trips, sites = trip_table(setting, plan, evaluation), site_layer(setting, plan, evaluation)
+def measure(situation: Situation, plan: Plan) -> dict[str, Any]:
+    evaluation, injured = evaluate(situation.problem.instance, plan), situation.inputs.injured
+    trips, sites = trip_table(situation, plan, evaluation), site_layer(situation, plan, evaluation)
     opened = sites[sites["open"] & (sites["kind"] == "temporary")].sort_values("load", ascending=False, kind="stable")
     hospitals = sites[sites["kind"] == "permanent"]
     active, candidates = hospitals[hospitals["load"] > 0], sites["state"].isin(["candidate", "must_open"]).sum()
-    arcs = setting.damage.arcs
-    congestion = (arcs.background + arc_ambulances(setting, evaluation)) / arcs.capacity
+    arcs = situation.damage.arcs
+    congestion = (arcs.background + arc_ambulances(situation, evaluation)) / arcs.capacity
     overall = _trips(trips, float(injured.sum()))
     return {
         "cost": evaluation.cost,
@@ -50,7 +50,7 @@ def measure(setting: Setting, plan: Plan) -> dict[str, Any]:
                 **_trips(trips[trips["class"] == injury.name], float(total)),
             }
             for injury, lateness, total in zip(
-                setting.study.classes, evaluation.lateness, injured.sum(axis=0), strict=True
+                situation.terms.classes, evaluation.lateness, injured.sum(axis=0), strict=True
             )
         },
     }

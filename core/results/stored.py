@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 import pyogrio
 
-from ..messages import QuakeCareError
-from ..result_format import RUN_TABLE, require_readable
+from ..common.messages import QuakeCareError
+from ..common.versions import RUN_TABLE, require_readable
 from ..study.file import study_from_dict
 from ..study.schema import Study
 

@@ -5,24 +5,24 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..messages import Message, listing
-from ..planning import Plans
-from ..result_format import RESULT_VERSION
-from ..setting import Setting
-from ..wording import percent_down
+from ..common.messages import Message, listing
+from ..common.versions import RESULT_VERSION
+from ..common.wording import percent_down
+from ..planning.plans import Plans
+from ..planning.situation import Situation
 from .layers import PlanLayers
 from .measures import measure
 
 
-def summarise(setting: Setting, plans: Plans, layers: PlanLayers, warnings: list[Message]) -> dict[str, Any]:
-    study, injured, problem, solution = setting.study, setting.inputs.injured, setting.problem, plans.solution
+def summarise(situation: Situation, plans: Plans, layers: PlanLayers, warnings: list[Message]) -> dict[str, Any]:
+    terms, injured, problem, solution = situation.terms, situation.inputs.injured, situation.problem, plans.solution
     names, rivals = (
-        [injury.name for injury in study.classes],
-        {key: measure(setting, plan) for key, plan in plans.rivals.items()},
+        [injury.name for injury in terms.classes],
+        {key: measure(situation, plan) for key, plan in plans.rivals.items()},
     )
     summary = {
         "version": RESULT_VERSION,
-        "name": study.name,
+        "name": terms.name,
         "status": solution.status,
         "cost": solution.cost,
         "lower_bound": solution.lower_bound,
@@ -33,8 +33,8 @@ def summarise(setting: Setting, plans: Plans, layers: PlanLayers, warnings: list
         "unreachable_areas": layers.unreachable["name"].tolist(),
         "areas": len(injured),
         "periods": problem.periods,
-        "gamma": setting.damage.gamma,
-        **measure(setting, plans.plan),
+        "gamma": situation.damage.gamma,
+        **measure(situation, plans.plan),
         "given": rivals.pop("given", None),
         "baselines": rivals,
     }

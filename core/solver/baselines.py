@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Bools
-from ..events import Monitor
+from ..common.events import Monitor
 from ..model.instance import Instance
 from ..model.plan import Plan
 from ..model.variants import congestion_blind

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Bools
-from ..messages import Message, listing
+from ..common.messages import Message, listing
+from .branch_and_cut import solve_by_tree
 from .reduced import Reduced
 from .search import Search
-from .tree import solve_by_tree
 
 
 def obvious_obstacle(problem: Reduced) -> Message | None:

@@ -138,3 +138,8 @@ def _merge_arcs(instance: Instance) -> tuple[Links, sparse.csr_array]:
         np.bincount(link, weights, len(first)).astype(float), capacity, arcs.background[delays[first]], instance.beta
     )
     return links, incidence[:, delays[first]]
+
+
+def least_per_group(group: Ints, columns: Ints, values: Floats, count: int) -> Ints:
+    columns = columns[np.lexsort((values[columns], group[columns]))]
+    return columns[np.arange(len(columns)) - np.searchsorted(group[columns], group[columns]) < count]

@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..events import Bounds, Monitor
+from ..common.events import Bounds, Monitor
 from ..model.plan import Plan, evaluate, relative_gap
 from .backends.programs import Backends, Basis, LinearProgram, LinearResult
 from .layout import Layout

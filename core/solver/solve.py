@@ -8,18 +8,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..events import Monitor
+from ..common.events import Monitor
 from ..model.instance import Instance
 from ..model.plan import Plan, Solution, Status, evaluate
 from ..study.schema import SolverOptions
 from .backends.choice import choose_backends
+from .branch_and_cut import solve_by_tree
 from .feasibility import find_any_plan, obvious_obstacle
-from .greedy import offer_greedy_plans
+from .heuristics.greedy import offer_greedy_plans
 from .paper.classic import solve_classic, solve_two_phase
 from .paper.monolithic import solve_monolithic
 from .reduced import reduce
 from .search import Search
-from .tree import solve_by_tree
 
 
 def solve_instance(

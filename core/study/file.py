@@ -8,12 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..files import marked_encoding, read_bytes
-from ..messages import QuakeCareError
+from ..common.files import marked_encoding, read_bytes
+from ..common.messages import QuakeCareError
+from ..common.versions import STUDY_VERSION
 from .layers import Layer
 from .parse import parse_section, to_plain
 from .rules import check_rules
-from .schema import STUDY_VERSION, RoadStudy, Scenario, SolverOptions, Study
+from .schema import RoadStudy, Scenario, SolverOptions, Study
 from .spec import declared
 
 S = TypeVar("S", bound=RoadStudy)

@@ -7,7 +7,7 @@ import json
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from ..messages import Message, QuakeCareError, suggestion
+from ..common.messages import Message, QuakeCareError, suggestion
 from .spec import REQUIRED, Kind, Shape, Spec, declared
 
 T = TypeVar("T")

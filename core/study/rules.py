@@ -6,7 +6,7 @@ import codecs
 import math
 from collections.abc import Iterable, Iterator, Mapping
 
-from ..messages import QuakeCareError, listing, suggestion
+from ..common.messages import QuakeCareError, listing, suggestion
 from .layers import Condition, Join, Layer
 from .schema import RoadStudy, Study
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ..common.versions import STUDY_VERSION
 from .layers import Areas, Barriers, Candidates, Hospitals, Layer, Roads, Shaking, StudyArea, Values, Zones
 from .spec import REQUIRED, Kind, Shape, choice, declare, integer, number, section, text
 
-STUDY_VERSION = 1
 ACCELERATIONS = ("warm_start", "auxiliary", "fixed_bound", "iterated_bound", "cut_bundles")
 
 
@@ -23,6 +23,7 @@ class InjuryClass:
     share: float | None = number(None, 0, 1, "share", "Share", "Its part of the injured, with a population field.")
 
 
+InjuryClasses = tuple[InjuryClass, ...]
 DEFAULT_CLASSES = (InjuryClass("heavy", 10.0, 60.0, 0.1), InjuryClass("moderate", 30.0, 30.0, 0.9))
 
 

@@ -134,6 +134,7 @@ class Analyst:
         self.press(self.dock.run, "plan")
         self.figures["plan_s"] = self.finish()
         assert self.dock.tabs.currentWidget() is self.dock.results
+        self.figures["map_after_s"] = wait_until(self.dock.results.path.with_name("map.png").exists, 60)
         return self.dock.results.path
 
     def click_schools(self, before):
@@ -199,7 +200,7 @@ class Analyst:
             assert engine_processes(WORK)
             QTest.mouseClick(getattr(self.runner, f"{name}_button"), LEFT)
             self.figures[f"{name}_s"] = self.finish()
-            assert not engine_processes(WORK)
+            wait_until(lambda: not engine_processes(WORK), 60 if name == "stop" else 0)  # a kept plan gets its map
             assert len(self.project.layerTreeRoot().findGroups()) == groups + (name == "stop")
         assert json.loads((self.dock.results.path.parent / "summary.json").read_text())["status"] == "stopped"
         self.state.set(SOLVER_GAP=0.002, SITES_MAX_OPEN=12, ROUTES_PER_PAIR=2, AREAS_INJURED_FACTOR=1)

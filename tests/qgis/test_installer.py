@@ -32,7 +32,7 @@ def installer(monkeypatch, tmp_path):
 
 
 def test_only_a_tested_engine_is_ready_and_it_survives_interruptions_and_upgrades(installer, monkeypatch, tmp_path):
-    from quakecare.core.messages import QuakeCareError
+    from quakecare.core.common.messages import QuakeCareError
     from quakecare.ui.engine.process import CancelledError
 
     install, settings = installer
@@ -57,7 +57,7 @@ def test_only_a_tested_engine_is_ready_and_it_survives_interruptions_and_upgrade
 
 
 def test_downloads_go_through_the_proxy_of_qgis(installer, monkeypatch):
-    from quakecare.core.messages import QuakeCareError
+    from quakecare.core.common.messages import QuakeCareError
 
     install, settings = installer
     settings.Settings().save()
@@ -77,7 +77,7 @@ def test_downloads_go_through_the_proxy_of_qgis(installer, monkeypatch):
 
 
 def test_a_python_that_will_not_do_is_named(installer, tmp_path):
-    from quakecare.core.messages import QuakeCareError
+    from quakecare.core.common.messages import QuakeCareError
 
     install, settings = installer
     settings.Settings(python=str(tmp_path / "requirements.txt"), mosek_licence="mosek.lic").save()

@@ -67,7 +67,7 @@ def test_layers_and_fields_are_guessed(state, demo, tmp_path):
 
 
 def test_a_click_follows_its_school_when_features_are_renumbered(state, project, demo, tmp_path):
-    from quakecare.core.messages import QuakeCareError
+    from quakecare.core.common.messages import QuakeCareError
 
     schools = town_parameters(demo, tmp_path)["CANDIDATES"]
     state.set_layer("CANDIDATES", schools)

@@ -18,7 +18,7 @@ from qgis_helpers import Log, engine_processes, pixels_of, render, rows, run, to
 
 
 def test_project_layers_give_the_command_lines_plan_as_a_styled_group(project, demo, tmp_path, pictures):
-    from quakecare.core import palette
+    from quakecare.core.common import palette
 
     log = Log()
     result = run("plan", town_parameters(demo, tmp_path / "out"), log)

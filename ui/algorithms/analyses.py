@@ -12,12 +12,12 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
-from ...core.i18n import tr
-from ...core.wording import run_table
+from ...core.common.i18n import tr
+from ...core.common.wording import run_table
 from ..maps.group import add_comparison_group
 from .base import EngineAlgorithm, tell
-from .parameters import Values, described
-from .project_study import ProjectStudy, scenarios_parameter, study_parameters
+from .study.parameters import Values, described
+from .study.project_study import ProjectStudy, scenarios_parameter, study_parameters
 
 
 class _Batch(EngineAlgorithm):

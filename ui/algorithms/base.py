@@ -18,13 +18,13 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ...core.files import write_errors
-from ...core.i18n import fill, tr
-from ...core.messages import Message, QuakeCareError
+from ...core.common.files import write_errors
+from ...core.common.i18n import fill, tr
+from ...core.common.messages import Message, QuakeCareError
 from .. import ICON
 from ..engine.process import CancelledError, run_engine
-from .keys import readable
-from .parameters import Values, described
+from .study.keys import readable
+from .study.parameters import Values, described
 
 _CLAIM = ".quakecare-running"
 

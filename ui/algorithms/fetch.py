@@ -21,13 +21,13 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...core.i18n import tr
-from ...core.messages import Message, QuakeCareError
-from ...core.services import NOMINATIM_URL, OVERPASS_URL
+from ...core.common.i18n import tr
+from ...core.common.messages import Message, QuakeCareError
+from ...core.common.osm_servers import NOMINATIM_URL, OVERPASS_URL
 from ..maps.group import layer_uri, new_group
 from ..maps.inputs import style_input
 from .base import EngineAlgorithm, tell
-from .parameters import Values, described
+from .study.parameters import Values, described
 
 _FILE = "openstreetmap.gpkg"
 

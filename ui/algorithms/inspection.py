@@ -7,13 +7,13 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString, QgsProcessingOutputVectorLayer
 
-from ...core.i18n import tr
-from ...core.messages import Message
+from ...core.common.i18n import tr
+from ...core.common.messages import Message
 from ..maps.group import add_result_group, layer_uri
 from .base import EngineAlgorithm, tell
-from .keys import readable
-from .parameters import Values
-from .project_study import ROAD_SECTIONS, ProjectStudy, study_parameters
+from .study.keys import readable
+from .study.parameters import Values
+from .study.project_study import ROAD_SECTIONS, ProjectStudy, study_parameters
 
 
 class DamageAlgorithm(EngineAlgorithm):

@@ -12,11 +12,12 @@ from qgis.core import (
     QgsProcessingOutputVectorLayer,
 )
 
-from ...core.i18n import tr
+from ...core.common.i18n import tr
+from ..engine.process import MAP_LAST
 from ..maps.group import add_plan_group, layer_titles, layer_uri
 from .base import EngineAlgorithm, tell
-from .parameters import Values
-from .project_study import ProjectStudy, study_parameters
+from .study.parameters import Values
+from .study.project_study import ProjectStudy, study_parameters
 from .study_files import study_file_arguments, study_file_parameters
 
 
@@ -35,7 +36,8 @@ class _Planning(EngineAlgorithm):
             self.addOutput(QgsProcessingOutputVectorLayer(f"PLAN_{layer.upper()}", title))
 
     def plan(self, arguments: list[str], folder: Path, feedback: Any) -> dict[str, Any]:
-        summary = self.engine(["run", *arguments, "--out", str(folder)], feedback, stoppable=True)["summary"]
+        hurry = [] if getattr(feedback, "waits_for_map", True) else [MAP_LAST]
+        summary = self.engine(["run", *arguments, *hurry, "--out", str(folder)], feedback, stoppable=True)["summary"]
         tell(feedback, summary["headlines"])
         path = folder / "plan.gpkg"
         return {

@@ -17,9 +17,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QImageReader
 
-from ...core.files import staged
-from ...core.i18n import language, speaking, tr
-from ...core.messages import QuakeCareError
+from ...core.common.files import staged
+from ...core.common.i18n import language, speaking, tr
+from ...core.common.messages import QuakeCareError
 from ..maps.group import read_record
 from ..report.atlas import write_atlas
 from ..report.contents import Report
@@ -27,7 +27,7 @@ from ..report.exporting import export
 from ..report.maps import ReportLayers
 from ..report.sheets import SHORT_SIDES_MM, Look, Sheets, check_templates
 from .base import EngineAlgorithm
-from .parameters import Values, described
+from .study.parameters import Values, described
 
 LANGUAGES = {"en": "English", "tr": "Türkçe"}
 PAPERS = tuple(SHORT_SIDES_MM)

@@ -8,10 +8,10 @@ from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingOutputFile, QgsProcessingParameterFile
 
-from ...core.i18n import tr
+from ...core.common.i18n import tr
 from .base import EngineAlgorithm
-from .parameters import Values, described
-from .project_study import ProjectStudy, scenarios_parameter, study_parameters
+from .study.parameters import Values, described
+from .study.project_study import ProjectStudy, scenarios_parameter, study_parameters
 
 
 def study_filter() -> str:

@@ -15,9 +15,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Callable
 
-from ...core.files import staged, write_errors
-from ...core.i18n import tr
-from ...core.messages import Message, QuakeCareError
+from ...core.common.files import staged, write_errors
+from ...core.common.i18n import tr
+from ...core.common.messages import Message, QuakeCareError
 from .process import run_engine, run_process
 from .settings import READY_FILE, REQUIREMENTS, Settings, home_folder, requirements_digest
 

@@ -13,13 +13,15 @@ from collections import deque
 from collections.abc import Sequence
 from typing import IO, Any, Callable
 
-from ...core.i18n import language
-from ...core.launch import engine_command, last_event, parse_event
-from ...core.messages import Message, QuakeCareError
+from ...core.common.i18n import language
+from ...core.common.messages import Message, QuakeCareError
+from ...core.common.protocol import engine_command, last_event, parse_event
 from .settings import child_environment, engine_python
 
 _POLL_S = 0.05
 _LINES_KEPT = 200
+LEAVE = object()
+MAP_LAST = "--map-last"  # the engine says that it is done, and then draws map.png
 
 
 class CancelledError(Exception):
@@ -27,9 +29,12 @@ class CancelledError(Exception):
 
 
 def run_process(
-    command: Sequence[str], on_line: Callable[[str], None], cancelled: Callable[[], bool]
+    command: Sequence[str], on_line: Callable[[str], object], cancelled: Callable[[], bool]
 ) -> tuple[int, list[str]]:
-    """Returns the exit status and the last lines of output. ``cancelled`` is asked twenty times a second."""
+    """Returns the exit status and the last lines of output. ``cancelled`` is asked twenty times a second.
+
+    If ``on_line`` returns ``LEAVE``, this returns at once, and the process is left to finish alone.
+    """
     try:
         process = subprocess.Popen(
             command,
@@ -52,6 +57,7 @@ def run_process(
     lines: queue.Queue[str | None] = queue.Queue()
     threading.Thread(target=_forward, args=(process.stdout, lines), daemon=True).start()
     last: deque[str] = deque(maxlen=_LINES_KEPT)
+    left = False
     try:
         while not cancelled():
             with contextlib.suppress(queue.Empty, subprocess.TimeoutExpired):
@@ -60,10 +66,14 @@ def run_process(
                     lines.put(None)
                     return process.wait(_POLL_S), list(last)
                 last.append(line)
-                on_line(line)
+                if left := on_line(line) is LEAVE:
+                    return 0, list(last)
         raise CancelledError
     finally:
-        _kill_tree(process)
+        if left:
+            threading.Thread(target=process.wait, daemon=True).start()
+        else:
+            _kill_tree(process)
 
 
 def run_engine(
@@ -75,10 +85,11 @@ def run_engine(
 ) -> dict[str, Any]:
     """Run one engine command, always from the plugin's own code, and return its last event."""
 
-    def on_line(line: str) -> None:
+    def on_line(line: str) -> object:
         event = parse_event(line)
         if event and event["event"] not in ("done", "error"):
             on_event(event)
+        return LEAVE if event and event["event"] == "done" and MAP_LAST in arguments else None
 
     command = engine_command(python or engine_python(), language_code or language(), arguments)
     status, last = run_process(command, on_line, cancelled)

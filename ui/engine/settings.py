@@ -11,7 +11,7 @@ from urllib.parse import quote, urlsplit
 
 from qgis.core import QgsApplication, QgsAuthMethodConfig, QgsSettings
 
-from ...core.messages import QuakeCareError
+from ...core.common.messages import QuakeCareError
 from .. import PLUGIN_FOLDER
 
 REQUIREMENTS = PLUGIN_FOLDER / "resources" / "requirements.txt"

@@ -9,9 +9,9 @@ from typing import Any
 
 from qgis.core import QgsVectorLayer
 
-from ...core.i18n import tr
-from ...core.messages import QuakeCareError
-from ...core.result_format import RUN_TABLE, require_readable
+from ...core.common.i18n import tr
+from ...core.common.messages import QuakeCareError
+from ...core.common.versions import RUN_TABLE, require_readable
 
 RESULT_PROPERTY, INPUTS_PROPERTY, _COVERED = "quakecare/result", "quakecare/inputs", "quakecare/covered"
 PLAN_KINDS = ("plan", "comparison")

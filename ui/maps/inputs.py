@@ -17,7 +17,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ...core import palette
+from ...core.common import palette
 
 _COLOURS = {
     "ROADS": "#b4b9be",

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...core.messages import QuakeCareError, listing
+from ...core.common.messages import QuakeCareError, listing
 from ...core.study.schema import Closure
 
 STATES = ("candidate", "must_open", "excluded")

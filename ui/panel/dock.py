@@ -11,18 +11,18 @@ from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import QSize, Qt, QTimer
 from qgis.PyQt.QtWidgets import QFileDialog, QTabWidget, QToolBar, QVBoxLayout, QWidget
 
-from ...core.i18n import tr
-from ...core.messages import Message, QuakeCareError
+from ...core.common.i18n import tr
+from ...core.common.messages import Message, QuakeCareError
 from ..algorithms.study_files import study_filter
-from .data_page import DataPage
 from .engine_banner import EngineBanner
-from .form import Hint
 from .opening import open_study
-from .quake_page import QuakePage
+from .pages.data import DataPage
+from .pages.quake import QuakePage
+from .pages.results import ResultsPage
+from .pages.run import RunPage
+from .pages.sites import SitesPage
 from .reading import Reading
-from .results_page import ResultsPage
-from .run_page import RunPage
-from .sites_page import SitesPage
+from .widgets.form import Hint
 from .workbench import Workbench
 
 

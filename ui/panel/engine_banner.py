@@ -6,12 +6,12 @@ from typing import Callable
 
 from qgis.PyQt.QtWidgets import QFrame, QPushButton, QVBoxLayout
 
-from ...core.i18n import tr
-from ...core.messages import Message
+from ...core.common.i18n import tr
+from ...core.common.messages import Message
 from ..engine.install import install_engine, test_engine
 from ..engine.settings import Settings, ready_python
-from .dialogs import SettingsDialog
-from .form import plain_label
+from .widgets.dialogs import SettingsDialog
+from .widgets.form import plain_label
 from .workbench import Workbench
 
 

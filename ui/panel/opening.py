@@ -9,11 +9,11 @@ from typing import Any
 
 from qgis.core import QgsVectorLayer
 
-from ...core.messages import QuakeCareError
+from ...core.common.messages import QuakeCareError
 from ...core.study.layers import is_grid_file
 from ...core.study.schema import Closure
 from ...core.study.spec import Kind, Shape
-from ..algorithms.project_study import SHAKING_SOURCES
+from ..algorithms.study.project_study import SHAKING_SOURCES
 from ..maps.group import INPUTS_PROPERTY, layer_uri, new_group, show_only
 from ..maps.inputs import style_input
 from .choices import STATES, Choices, Site

@@ -11,11 +11,11 @@ from qgis.PyQt.QtCore import Qt, QUrl
 from qgis.PyQt.QtGui import QImage, QTextDocument
 from qgis.PyQt.QtWidgets import QTextBrowser
 
-from ...core import palette
-from ...core.i18n import tr
-from ...core.messages import Message
-from ...core.wording import Rows
-from ..algorithms.keys import readable
+from ...core.common import palette
+from ...core.common.i18n import tr
+from ...core.common.messages import Message
+from ...core.common.wording import Rows
+from ..algorithms.study.keys import readable
 from .workbench import Workbench
 
 

@@ -11,12 +11,12 @@ from qgis.core import QgsApplication, QgsProcessingAlgRunnerTask, QgsProcessingC
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QFrame, QProgressBar, QPushButton, QVBoxLayout
 
-from ...core.i18n import fill, tr
-from ...core.messages import Message, QuakeCareError
+from ...core.common.i18n import fill, tr
+from ...core.common.messages import Message, QuakeCareError
 from ..engine.process import CancelledError
 from ..engine.settings import home_folder
-from .form import plain_label, row_of
 from .state import State
+from .widgets.form import plain_label, row_of
 
 _SEARCH_STAGES = ("stage_baselines", "stage_solve", "stage_runs", "stage_shared_sites")
 _UNLOAD_WAIT_MS = 3000
@@ -28,6 +28,7 @@ class Feedback(QgsProcessingFeedback):
     told = pyqtSignal(str)
     bounded = pyqtSignal(str)
     can_stop = pyqtSignal(bool)
+    waits_for_map = False  # the panel draws the layers themselves
 
     def __init__(self) -> None:
         super().__init__()

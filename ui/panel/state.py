@@ -10,18 +10,18 @@ from typing import Any
 from qgis.core import QgsCoordinateReferenceSystem, QgsFeatureRequest, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ...core.messages import Message, QuakeCareError
+from ...core.common.messages import Message, QuakeCareError
+from ...core.common.versions import PROJECT_VERSION
 from ...core.study.file import SCENARIO_SECTIONS
 from ...core.study.parse import to_plain
 from ...core.study.schema import DEFAULT_CLASSES
 from ...core.study.spec import Kind
-from ..algorithms.injured import CLASS_KEYS
-from ..algorithms.parameters import LAYERS, SECTIONS, is_blank, settings_of
-from ..algorithms.project_study import SCENARIO_COLUMNS, SHAKING_SOURCES
+from ..algorithms.study.injured import CLASS_KEYS
+from ..algorithms.study.parameters import LAYERS, SECTIONS, is_blank, settings_of
+from ..algorithms.study.project_study import SCENARIO_COLUMNS, SHAKING_SOURCES
 from . import guesses
 from .choices import Choices, Site
 
-PROJECT_VERSION = 1
 DEGREES = QgsCoordinateReferenceSystem("EPSG:4326")
 SETTINGS = {setting.id: setting for section in ("", *SECTIONS) for setting in settings_of(section)}
 LAYER_IDS = (*(section.upper() for section in LAYERS), "SHAPES")

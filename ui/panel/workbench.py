@@ -7,13 +7,13 @@ from typing import Any
 from qgis.core import QgsGeometry, QgsPointXY
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ...core.i18n import tr
-from ...core.messages import QuakeCareError
-from .form import Page
-from .overlay import Overlay
+from ...core.common.i18n import tr
+from ...core.common.messages import QuakeCareError
 from .runner import Runner
 from .state import DEGREES, State
-from .tools import Tool
+from .tools.map_tools import Tool
+from .tools.overlay import Overlay
+from .widgets.form import Page
 
 _CLOSEST_SCALE = 5000
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ...core.i18n import fill, local_digits, tr
-from ...core.messages import Message
+from ...core.common.i18n import fill, local_digits, tr
+from ...core.common.messages import Message
+from ...core.common.wording import Rows, choice_label, class_label
 from ...core.study.spec import Kind
-from ...core.wording import Rows, choice_label, class_label
-from ..algorithms.keys import readable
-from ..algorithms.parameters import SECTIONS, settings_of
+from ..algorithms.study.keys import readable
+from ..algorithms.study.parameters import SECTIONS, settings_of
 from .flow import Flow
 
 _SECTIONS = ("earthquake", "traffic", "rescue", "routes", "costs", "sites")

@@ -15,7 +15,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import Qt
 
-from ...core.i18n import tr
+from ...core.common.i18n import tr
 from ..maps.group import layer_titles, read_record
 from .contents import credits_of
 from .flow import HEADER_SHADE, plain_grid

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...core import wording
-from ...core.i18n import number, tr
-from ...core.messages import Message
+from ...core.common import wording
+from ...core.common.i18n import number, tr
+from ...core.common.messages import Message
 from ..maps.group import difference_title, layer_titles, read_record
 from .assumptions import write_assumptions
 from .flow import Flow

@@ -17,8 +17,8 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QImageReader
 
-from ...core.i18n import tr
-from ...core.wording import Rows
+from ...core.common.i18n import tr
+from ...core.common.wording import Rows
 from .sheets import Sheets, font_of, format_of, literal, resized, set_format
 
 _LINE_MM_PER_PT = 0.3528 * 1.25

@@ -19,8 +19,8 @@ from qgis.PyQt.QtCore import QRectF
 from qgis.PyQt.QtGui import QFont
 from qgis.PyQt.QtXml import QDomDocument
 
-from ...core.files import read_bytes
-from ...core.messages import QuakeCareError
+from ...core.common.files import read_bytes
+from ...core.common.messages import QuakeCareError
 from .. import PLUGIN_FOLDER
 
 TEMPLATES = PLUGIN_FOLDER / "resources" / "report"

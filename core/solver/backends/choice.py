@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from types import ModuleType
 
-from ...events import Monitor, Notice
-from ...messages import Message, QuakeCareError
+from ...common.events import Monitor, Notice
+from ...common.messages import Message, QuakeCareError
 from ...study.schema import SolverOptions
 from .clarabel import ClarabelConic
 from .highs import HighsLinear, HighsMixed

@@ -87,7 +87,7 @@ def _run_or_abandon(highs: Any, interrupt: Interrupt) -> bool:
     leaving = threading.Event()
     for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt):
         callback.subscribe(lambda event: event.interrupt(leaving.is_set() or interrupt()))
-    worker = threading.Thread(target=highs.run, name="HiGHS")
+    worker = threading.Thread(target=highs.run)
     worker.start()
     try:
         while worker.is_alive() and not interrupt():

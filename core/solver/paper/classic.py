@@ -14,11 +14,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ..master import Master
 from ..node import Node
 from ..reduced import reduce
 from ..search import Search
 from ..subproblem import solve_subproblem
+from ..tree.master import Master
 from .cuts import BendersCut, Choice, CutMaker
 from .master import ClassicMaster
 

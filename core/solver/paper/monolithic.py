@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Bools
-from ...files import staged
-from ...messages import QuakeCareError
+from ...common.files import staged
+from ...common.messages import QuakeCareError
 from ...model.instance import Instance
 from ..backends.choice import mosek_backend
 from ..backends.programs import ConicProgram, LinearProgram

@@ -1,0 +1,30 @@
+"""The ``quakecare`` command. Heavy libraries load inside each command, so that help is instant."""
+
+from __future__ import annotations
+
+import atexit
+import gc
+import os
+import sys
+import threading
+
+from .commands import app
+
+__all__ = ["app", "main"]
+
+
+def main() -> None:
+    # The matrices are small: threads would only cost time, and could change the order of sums.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000, 50, 100)  # road graphs are millions of small objects, and hardly any are garbage
+    for stream in (sys.stdout, sys.stderr):  # a console that lacks a letter of a name is no reason to fail
+        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+    atexit.register(gc.freeze)  # nor is it worth half a second to collect them on the way out
+    try:
+        app(prog_name="quakecare")
+    except SystemExit as ending:
+        # The command is done, but Python would wait for any thread that it abandoned.
+        if sum(not thread.daemon for thread in threading.enumerate()) > 1:
+            sys.stdout.flush()
+            os._exit(int(ending.code or 0))
+        raise

@@ -1,0 +1,98 @@
+"""The commands that compare plans."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..common.i18n import tr
+from ..common.wording import chosen_table, regret_table, run_table
+from ..study.file import search_folders
+from .console import reporting, say, send, show_results
+from .options import Data, Events, Gap, Out, StopFile, StudyFile, TimeLimit, study_with
+
+Workers = Annotated[int | None, typer.Option(min=1, help="Runs at a time; by default one for each core.")]
+Dask = Annotated[str | None, typer.Option(help="A Dask scheduler's address. Its workers must see the same files.")]
+Runs = Annotated[Path | None, typer.Option(help="Where the single runs are kept; by default OUT/runs.")]
+
+
+def compare(
+    study_file: StudyFile,
+    out: Out,
+    data: Data = None,
+    shared: Annotated[bool, typer.Option(help="Also choose one set of sites for all scenarios.")] = True,
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    workers: Workers = None,
+    dask: Dask = None,
+    runs: Runs = None,
+    events: Events = False,
+    stop_file: StopFile = None,
+) -> None:
+    """Plan each of a study's scenarios, and compare them. Run it again to resume."""
+    with reporting(events, stop_file) as monitor:
+        from ..analyses.batch import Cluster
+        from ..analyses.compare import compare as compare_scenarios
+        from ..inputs.reader import Reader
+
+        study, reader = (
+            study_with(study_file, gap, time_limit_s=time_limit),
+            Reader(search_folders(study_file, data), monitor),
+        )
+        result = compare_scenarios(study, reader, out, Cluster(runs or out / "runs", workers, dask), shared)
+    if events:
+        send({"event": "done", "result": result})
+    else:
+        regrets = [regret_table(result["shared"])] if result["shared"] else []
+        show_results(result, [run_table(result), *regrets, chosen_table(result)], out)
+
+
+def sweep(
+    study_file: StudyFile,
+    out: Out,
+    values: Annotated[str, typer.Option(help='Such as "2,4,8", "0..10", or "0..20:5" with a step.')],
+    key: Annotated[str, typer.Option(help="The study's key to vary.")] = "sites.max_open",
+    data: Data = None,
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    workers: Workers = None,
+    dask: Dask = None,
+    runs: Runs = None,
+    events: Events = False,
+    stop_file: StopFile = None,
+) -> None:
+    """Plan a study for several values of one parameter. Run it again to resume."""
+    with reporting(events, stop_file) as monitor:
+        from ..analyses.batch import Cluster
+        from ..analyses.sweep import parse_values
+        from ..analyses.sweep import sweep as run_sweep
+        from ..inputs.reader import Reader
+
+        study, reader = (
+            study_with(study_file, gap, time_limit_s=time_limit),
+            Reader(search_folders(study_file, data), monitor),
+        )
+        result = run_sweep(study, key, parse_values(values), reader, out, Cluster(runs or out / "runs", workers, dask))
+    if events:
+        send({"event": "done", "result": result})
+    else:
+        show_results(result, [run_table(result)], out)
+
+
+def evidence(
+    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan.gpkg.")],
+    out: Out,
+    analysis: Annotated[list[Path] | None, typer.Option(help="A comparison.gpkg or sweep.gpkg to draw too.")] = None,
+    events: Events = False,
+) -> None:
+    """Write a plan's charts and its dispatch workbook."""
+    with reporting(events) as monitor:
+        from ..jobs.report_parts import write_report_parts
+
+        parts = write_report_parts(plan, analysis or [], out, monitor)
+    if events:
+        send({"event": "done", **parts})
+    else:
+        say(tr("Results are in {folder}").format(folder=out))

@@ -1,0 +1,37 @@
+"""The commands by name, and the options that stand before them."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from ..common.i18n import set_language
+from ..common.versions import VERSION
+from . import analyses, data, plans, plugin_support
+from .console import say
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _command in (
+    *(plans.demo, plans.run, data.check, data.damage, data.fetch),
+    *(analyses.compare, analyses.sweep, analyses.evidence, plans.solve, plans.export, plugin_support.doctor),
+):
+    app.command()(_command)
+app.command(hidden=True)(plugin_support.unpack)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"quakecare {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    language: Annotated[str, typer.Option(help="The language of messages and maps.")] = "en",
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Choose field hospitals and ambulance routes after an earthquake."""
+    set_language(language)

@@ -1,0 +1,139 @@
+"""The commands that make one plan."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..common.files import refuse_overwriting, require_writable
+from ..common.i18n import fill, tr
+from ..common.wording import baseline_table, class_table, open_site_table
+from ..study.file import load_study, search_folders, with_solver_options
+from ..study.schema import ACCELERATIONS, SolverOptions
+from .console import reporting, say, send, show_results, show_warnings
+from .options import (
+    Backend,
+    Data,
+    Events,
+    ExportInstance,
+    Gap,
+    InstanceFile,
+    Method,
+    Out,
+    StopFile,
+    StudyFile,
+    TimeLimit,
+    gap_share,
+    study_with,
+)
+
+
+def demo(out: Out = Path("quakecare-demo"), export_instance: ExportInstance = False) -> None:
+    """Generate an invented coastal town and plan for it."""
+    with reporting(events=False) as monitor:
+        from ..jobs.demo import write_town
+        from ..jobs.plan import run as run_pipeline
+
+        study_file = write_town(out / "town")
+        result = run_pipeline(load_study(study_file), [study_file.parent], out, export_instance, monitor)
+    _show_plan(result.summary, out)
+
+
+def run(
+    study_file: StudyFile,
+    out: Out,
+    data: Data = None,
+    export_instance: ExportInstance = False,
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    backend: Backend = None,
+    method: Method = None,
+    events: Events = False,
+    stop_file: StopFile = None,
+    map_last: Annotated[bool, typer.Option("--map-last", hidden=True)] = False,
+) -> None:
+    """Plan a study: write plan.gpkg, summary.json and map.png."""
+
+    def done(summary: dict[str, Any]) -> None:
+        send({"event": "done", "summary": summary})
+
+    with reporting(events, stop_file) as monitor:
+        study = study_with(study_file, gap, time_limit_s=time_limit, backend=backend, method=method)
+        from ..jobs.plan import OUTPUTS
+        from ..jobs.plan import run as run_pipeline
+
+        refuse_overwriting((out / name for name in OUTPUTS), [study_file])
+        result = run_pipeline(
+            study, search_folders(study_file, data), out, export_instance, monitor, done if map_last else None
+        )
+    if not events:
+        _show_plan(result.summary, out)
+    elif not map_last:
+        done(result.summary)
+
+
+def solve(
+    instance_file: InstanceFile,
+    out: Annotated[Path, typer.Option(help="The solution file to write.")],
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    backend: Backend = None,
+    method: Method = None,
+    events: Events = False,
+    stop_file: StopFile = None,
+    master: Annotated[str | None, typer.Option(help="The master problem's solver: highs or mosek.")] = None,
+    accelerations: Annotated[
+        str | None, typer.Option(help=f"For the classic method: none, or some of {', '.join(ACCELERATIONS)}.")
+    ] = None,
+) -> None:
+    """Solve an instance file and write its solution."""
+    started = time.monotonic()
+    with reporting(events, stop_file) as monitor:
+        from ..model.reading import load_instance
+        from ..model.writing import save_solution
+        from ..solver.solve import solve_instance
+
+        options = with_solver_options(
+            SolverOptions(), gap=gap_share(gap), time_limit_s=time_limit, backend=backend, method=method
+        )
+        switches = (
+            None
+            if accelerations is None
+            else [word for word in accelerations.replace(",", " ").split() if word != "none"]
+        )
+        options = with_solver_options(options, master=master, accelerations=switches)
+        require_writable(out.parent)
+        refuse_overwriting([out], [instance_file])
+        solution = solve_instance(load_instance(instance_file), options, monitor, started)
+        save_solution(solution, out)
+    if events:
+        send({"event": "done", "status": solution.status})
+        return
+    show_warnings(monitor.warnings)
+    say(f"{solution.status}: {solution.reason or ''}".rstrip(": "), "bold")
+    if solution.plan is not None:
+        say(
+            fill(
+                tr("Cost {cost:,.4f}, lower bound {lower_bound:,.4f}"),
+                cost=solution.cost,
+                lower_bound=solution.lower_bound,
+            )
+        )
+        say(fill(tr("Gap {gap:.4%} after {seconds:.1f} s"), gap=solution.gap, seconds=solution.seconds))
+
+
+def export(instance_file: InstanceFile, out: Annotated[Path, typer.Option(help="A .ptf or .cbf file.")]) -> None:
+    """Write an instance's whole model for another solver. Needs the mosek package, but no licence."""
+    with reporting(events=False):
+        from ..model.reading import load_instance
+        from ..solver.paper.monolithic import export_model
+
+        refuse_overwriting([out], [instance_file])
+        export_model(load_instance(instance_file), out)
+
+
+def _show_plan(summary: dict[str, Any], out: Path) -> None:
+    show_results(summary, [class_table(summary), open_site_table(summary), baseline_table(summary, full=False)], out)

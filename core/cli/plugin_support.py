@@ -1,0 +1,63 @@
+"""The commands with which the plugin tests its engine and opens studies."""
+
+from __future__ import annotations
+
+import importlib
+import platform
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..common.messages import Message, QuakeCareError
+from ..study.file import load_study, search_folders
+from .console import reporting, say, send
+from .options import Data, Events, Out
+
+
+def doctor(events: Events = False) -> None:
+    """Test the installation by planning the example town, and say which solvers work."""
+    with reporting(events) as monitor, tempfile.TemporaryDirectory() as folder:
+        try:
+            for name in ("openpyxl", "osmnx", "rasterio"):  # those that the example does not need
+                importlib.import_module(name)
+            from ..jobs.demo import write_town
+            from ..jobs.plan import run
+            from ..solver.backends.choice import mosek_problem
+        except ImportError as error:
+            raise QuakeCareError(
+                "missing_library",
+                "This Python lacks a library: {cause}. Set the engine up again, or choose another Python.",
+                cause=error,
+            ) from error
+        from ..study.file import changed
+
+        study = changed(load_study(write_town(Path(folder))), {"solver": {"backend": "open", "gap": 0.05}})
+        run(study, [Path(folder)], Path(folder, "out"), False, monitor.muted())
+        notes = [
+            Message(
+                "open_solvers_work", "HiGHS and Clarabel work, on Python {version}.", version=platform.python_version()
+            ),
+            mosek_problem() or Message("mosek_works", "MOSEK works."),
+        ]
+    if events:
+        send({"event": "done", "notes": [note.to_json() for note in notes]})
+    else:
+        say("\n".join(map(str, notes)))
+
+
+def unpack(
+    out: Out,
+    study_file: Annotated[Path | None, typer.Argument(help="By default, the example town.")] = None,
+    data: Data = None,
+    events: Events = False,
+) -> None:
+    """Rewrite a study so that it names only plain layers, which the plugin can show."""
+    with reporting(events) as monitor:
+        from ..jobs.demo import write_town
+        from ..jobs.plain_study import plain_study
+
+        study_file = study_file or write_town(out)
+        study = plain_study(load_study(study_file), search_folders(study_file, data), out, monitor)
+    send({"event": "done", "study": study})

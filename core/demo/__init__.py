@@ -1,1 +1,0 @@
-"""Gullhaven, an invented town."""

@@ -1,0 +1,1 @@
+"""From bytes to tables, whatever the format, encoding or CRS."""

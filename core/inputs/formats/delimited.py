@@ -1,0 +1,134 @@
+"""CSV and xlsx tables, whatever their encoding, separator or title rows."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...common.events import Monitor
+from ...common.files import read_bytes
+from ...common.messages import QuakeCareError, suggestion
+from ...study.layers import Layer
+from .decoding import decode
+from .limits import MOST_TABLE_BYTES, MOST_TABLE_ROWS, require_at_most
+from .text import cell_text, fold
+
+Row = tuple[int, list[Any]]  # the line number and the cells
+_SEPARATORS = ",;\t|"
+_HEADER_WITHIN_ROWS = 50
+
+
+def read_csv(path: Path, source: Layer, title: str, wanted: set[str], monitor: Monitor) -> pd.DataFrame:
+    """``wanted`` holds the fields that the study names: the header is the row that has most of them."""
+    require_at_most(path.stat().st_size, MOST_TABLE_BYTES, title)
+    text = decode(read_bytes(path), source, title, monitor).rstrip("\x1a")
+    declared = re.match(r'"?sep=(.)', text)
+    separator = (
+        declared[1]
+        if declared
+        else max(
+            _SEPARATORS,
+            key=lambda mark: max(_header_scores(_split(text, mark, title, strict=False), wanted), default=(0, 0)),
+        )
+    )
+    return _frame(list(_split(text, separator, title, strict=True)), title, wanted)
+
+
+def read_workbook(path: Path, source: Layer, title: str, wanted: set[str]) -> pd.DataFrame:
+    import openpyxl  # slow to import, and seldom needed
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            require_at_most(sum(part.file_size for part in archive.infolist()), MOST_TABLE_BYTES, title)
+        with warnings.catch_warnings(), path.open("rb") as file:
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            sheets = {}
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # some writers state a wrong extent
+                rows = itertools.islice(sheet.iter_rows(values_only=True), MOST_TABLE_ROWS + 2)
+                sheets[sheet.title] = [(line, list(cells)) for line, cells in enumerate(rows, 1)]
+    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, OSError) as error:
+        raise QuakeCareError(
+            "unreadable_workbook",
+            "{layer} is not a whole xlsx workbook: {cause}. Save it again as xlsx or CSV.",
+            layer=title,
+            cause=str(error).splitlines()[0],
+        ) from error
+    if source.layer is None:
+        matches = {name: max(_header_scores(rows, wanted), default=(0, 0))[0] for name, rows in sheets.items()}
+        sheets = {name: rows for name, rows in sheets.items() if matches[name] == max(matches.values())}
+    return _frame(sheets[choose_layer(source, title, list(sheets))], title, wanted)
+
+
+def choose_layer(source: Layer, title: str, names: list[str]) -> str:
+    if source.layer in names or (source.layer is None and len(names) == 1):
+        return source.layer or names[0]
+    raise QuakeCareError(
+        "which_layer",
+        'Set "layer" to the one layer or sheet of {layer} to read. {hint}',
+        layer=title,
+        hint=suggestion(source.layer or "", names),
+    )
+
+
+def _split(text: str, separator: str, title: str, strict: bool) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=strict)
+    line = 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise QuakeCareError(
+                "broken_quotes",
+                "{layer}, row {line}: a quotation mark is not closed properly. Mend it, or export the table again.",
+                layer=title,
+                line=line,
+            ) from error
+
+
+def _header_scores(rows: Iterable[Row], wanted: set[str]) -> list[tuple[int, int]]:
+    keys = {fold(name) for name in wanted}
+    names = (
+        {fold(cell_text(cell)) for cell in cells} - {""} for _, cells in itertools.islice(rows, _HEADER_WITHIN_ROWS)
+    )
+    return [(len(row & keys), sum(not name.isdigit() for name in row)) for row in names]
+
+
+def _frame(rows: list[Row], title: str, wanted: set[str]) -> pd.DataFrame:
+    require_at_most(len(rows), MOST_TABLE_ROWS, title)
+    rows = [(line, cells) for line, cells in rows if any(map(cell_text, cells))]
+    if not rows:
+        raise QuakeCareError("empty_file", "{layer} is empty. Choose the file that holds the data.", layer=title)
+    scores = _header_scores(rows, wanted)
+    matches = [matched for matched, _ in scores]
+    at = matches.index(max(matches)) if max(matches) else scores.index(max(scores))
+    header = [cell_text(cell) for cell in rows[at][1]]
+    body = {}
+    for line, cells in rows[at + 1 :]:
+        if any(map(cell_text, cells[len(header) :])):
+            raise QuakeCareError(
+                "too_many_cells",
+                "{layer}, row {line}, has {found} cells under a header of {expected}. Put quotation marks around "
+                "values that contain the separator.",
+                layer=title,
+                line=line,
+                found=len(cells),
+                expected=len(header),
+            )
+        if not all(
+            cell_text(cell) == name for cell, name in zip(cells, header, strict=False)
+        ):  # printed exports repeat the header on every page
+            body[line] = (cells + [None] * len(header))[: len(header)]
+    return pd.DataFrame(list(body.values()), index=list(body), columns=header, dtype=object)

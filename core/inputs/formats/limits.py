@@ -1,0 +1,25 @@
+"""The largest inputs accepted: far above a city of 15 million, and refused before they are read."""
+
+from __future__ import annotations
+
+from ...common.messages import QuakeCareError
+
+MOST_FILE_BYTES = 4_000_000_000
+MOST_TABLE_BYTES = 500_000_000
+MOST_TABLE_ROWS = 1_000_000
+MOST_FEATURES = 5_000_000
+MOST_RASTER_CELLS = 400_000_000
+MOST_AREAS = 20_000
+MOST_SITES = 50_000
+
+
+def require_at_most(count: int, most: int, title: str) -> None:
+    if count > most:
+        raise QuakeCareError(
+            "too_large",
+            "{layer} is too large: {count:,} against a limit of {most:,} (bytes for a file, else features or cells). "
+            "Cut it to the study area first.",
+            layer=title,
+            count=count,
+            most=most,
+        )

@@ -1,0 +1,1 @@
+"""OpenStreetMap: its tags, its files and its servers."""

@@ -1,0 +1,147 @@
+"""Download from OpenStreetMap, with bounded retries. A partial answer never passes as whole.
+
+osmnx builds the graph from what is downloaded, but does not download it: it would retry a busy server for ever, and
+only logs the remark that marks a partial answer.
+"""
+
+from __future__ import annotations
+
+import json
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import osmium
+import requests
+import shapely
+
+from ... import cache
+from ...common.events import Monitor, Notice
+from ...common.messages import Message, QuakeCareError
+from ...common.versions import VERSION
+from .tags import DRIVABLE
+
+_PAUSES_S = (2, 10, 30)
+_LONGEST_PAUSE_S = 60
+_BUSY = (429, 502, 503, 504)
+_FRESH_FOR_S = 7 * 24 * 3600
+_MOST_CORNERS = 150
+_NEEDED_KEYS = {"node": {"id", "lon", "lat"}, "way": {"id", "nodes"}, "relation": {"id", "members"}}
+
+
+@dataclass(frozen=True)
+class Service:
+    url: str
+    timeout_s: float
+    refresh: bool = False
+
+    def ask(self, method: str, fields: dict[str, str], monitor: Monitor, must_hold: str) -> Any:
+        key = cache.key_of("download", self.url, fields)
+        if not self.refresh and (entry := cache.recall(key)) and time.time() - entry[0] < _FRESH_FOR_S:
+            return entry[1]
+        content = self._download(method, fields, monitor)
+        try:
+            reply = json.loads(content)
+            whole = isinstance(reply[must_hold], list) and all(
+                item.keys() >= _NEEDED_KEYS.get(item.get("type"), set()) for item in reply[must_hold]
+            )
+        except (ValueError, KeyError, TypeError, AttributeError):
+            whole = False
+        if not whole:
+            raise QuakeCareError(
+                "bad_reply",
+                "The reply from {url} is cut short, or is not map data. Check the address, and try again.",
+                url=self.url,
+            )
+        if "remark" in reply:
+            raise QuakeCareError(
+                "partial_reply",
+                "{url} sent only part of the data: {remark} Choose a smaller area, or try again later.",
+                url=self.url,
+                remark=reply["remark"],
+            )
+        cache.store(key, (time.time(), reply))
+        return reply
+
+    def _download(self, method: str, fields: dict[str, str], monitor: Monitor) -> bytes:
+        payload: dict[str, Any] = {"data" if method == "POST" else "params": fields}
+        for usual_s in (*_PAUSES_S, None):
+            asked = ""
+            try:
+                response = requests.request(
+                    method,
+                    self.url,
+                    headers={"User-Agent": f"QuakeCare/{VERSION}"},
+                    timeout=self.timeout_s,
+                    **payload,
+                )
+                if response.ok:
+                    return response.content
+                cause: Message | str = f"HTTP {response.status_code}"
+                asked, may_pass = response.headers.get("Retry-After", ""), response.status_code in _BUSY
+            except requests.Timeout:
+                cause, may_pass = Message("timed_out", "no answer within {seconds:g} s", seconds=self.timeout_s), True
+            except requests.RequestException:
+                cause, may_pass = Message("no_connection", "the connection failed or broke"), False
+            if usual_s is None or not may_pass:
+                break
+            pause_s = min(int(asked), _LONGEST_PAUSE_S) if asked.isdigit() else usual_s
+            monitor.emit(
+                Notice(
+                    Message(
+                        "retrying",
+                        "The server is busy ({cause}). Trying again in {seconds} s.",
+                        cause=cause,
+                        seconds=pause_s,
+                    ),
+                    warning=False,
+                )
+            )
+            time.sleep(pause_s)
+        raise QuakeCareError(
+            "download_failed",
+            "Downloading from {url} failed: {cause}. Check the connection and the proxy, try later or another "
+            "server, or use a local extract.",
+            url=self.url,
+            cause=cause,
+        )
+
+
+def find_place(name: str, geocoder: Service, monitor: Monitor) -> shapely.Geometry:
+    reply = geocoder.ask(
+        "GET", {"q": name, "format": "geojson", "polygon_geojson": "1", "limit": "10"}, monitor, "features"
+    )
+    for feature in reply["features"]:
+        if "Polygon" in (feature.get("geometry") or {}).get("type", ""):
+            found = feature.get("properties", {}).get("display_name", name)
+            monitor.emit(Notice(Message("place_found", "Found {name}.", name=found), warning=False))
+            return shapely.from_geojson(json.dumps(feature["geometry"]))
+    raise QuakeCareError(
+        "unknown_place",
+        'OpenStreetMap has no boundary for "{name}". Add the city and the country, or use the map extent.',
+        name=name,
+    )
+
+
+def download_extract(area: shapely.Geometry, path: Path, overpass: Service, monitor: Monitor) -> None:
+    """Write the roads, hospitals and schools in a polygon (in degrees) as an OpenStreetMap file."""
+    hull = area.convex_hull
+    corners = shapely.get_coordinates(
+        hull if shapely.get_num_coordinates(hull) <= _MOST_CORNERS else hull.minimum_rotated_rectangle
+    )
+    within = '(poly:"' + " ".join(f"{y:.6f} {x:.6f}" for x, y in corners[:-1]) + '")'
+    roads, places = "|".join(sorted(DRIVABLE)), "hospital|school"
+    wanted = f'way["highway"~"^({roads})$"]{within};nwr["amenity"~"^({places})$"]{within};'
+    query = f"[out:json][timeout:{int(overpass.timeout_s) or 1}];({wanted});(._;>;);out;"
+    elements, objects = overpass.ask("POST", {"data": query}, monitor, "elements")["elements"], osmium.osm.mutable
+    with osmium.SimpleWriter(str(path)) as writer:
+        for element in elements:
+            common = {"id": element.get("id"), "tags": element.get("tags", {})}
+            if element.get("type") == "node":
+                writer.add_node(objects.Node(location=(element["lon"], element["lat"]), **common))
+            elif element.get("type") == "way":
+                writer.add_way(objects.Way(nodes=element["nodes"], **common))
+            elif element.get("type") == "relation":
+                members = [(member["type"][0], member["ref"], member["role"]) for member in element["members"]]
+                writer.add_relation(objects.Relation(members=members, **common))

@@ -1,0 +1,117 @@
+"""Find every problem in a study's inputs at once, before any solve."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from ..common.events import Monitor
+from ..common.files import refuse_overwriting, staged
+from ..common.messages import Message, QuakeCareError
+from ..inputs.formats.crs import WGS84
+from ..inputs.reader import Reader
+from ..inputs.region import Region
+from ..planning.assemble import over_horizon, total_places
+from ..planning.loading import load_inputs, load_streets
+from ..planning.situation import Situation, prepare
+from ..results.geopackage import write_geopackage
+from ..results.styles.layers import check_styles
+from ..solver.feasibility import obvious_obstacle
+from ..solver.reduced import reduce
+from ..study.rules import layers_of
+from ..study.schema import Study
+
+CHECK_FILE = "check.gpkg"
+
+
+@dataclass(frozen=True)
+class Findings:
+    errors: list[Message]
+    warnings: list[Message]
+    notes: list[Message]
+
+    def to_json(self) -> dict[str, Any]:
+        return {kind: [message.to_json() for message in messages] for kind, messages in vars(self).items()}
+
+
+def check_study(study: Study, folders: Sequence[Path], out: Path | None, monitor: Monitor) -> Findings:
+    faults: list[QuakeCareError] = []
+    lenient, situation = Reader(folders, monitor.muted(), faults), None
+    streets = lenient.attempt(load_streets, study.roads, study.traffic, lenient)
+    anywhere = Region(pyproj.CRS.from_epsg(6933), shapely.box(-180, -90, 180, 90))
+    lenient.attempt(load_inputs, study, lenient, anywhere if streets is None else Region.around(streets))
+    if not faults:
+        situation = lenient.attempt(prepare, study, Reader(folders, monitor))
+    if situation is not None and (reason := obvious_obstacle(reduce(situation.problem.instance))):
+        faults.append(over_horizon(reason, situation.problem.periods))
+    warnings = monitor.warnings if situation else lenient.monitor.warnings
+    findings = Findings(
+        [fault.message for fault in dict.fromkeys(faults)], warnings, _notes(situation) if situation else []
+    )
+    if out is not None:
+        refuse_overwriting(
+            [out / CHECK_FILE], [folder / layer.path for folder in folders for _, layer in layers_of(study)]
+        )
+        _write(out, findings, streets, situation)
+    return findings
+
+
+def _notes(situation: Situation) -> list[Message]:
+    sites, states, network = situation.inputs.sites, situation.inputs.sites["state"], situation.network
+    gaps_m = np.concatenate(
+        [network.starts.gap_m[network.starts.node >= 0], network.sites.gap_m[situation.problem.sites], [0]]
+    )
+    return [
+        Message(
+            "check_counts",
+            "{areas} areas, {hospitals} hospitals, {candidates} candidates and {streets:,} streets were read.",
+            areas=len(situation.inputs.areas),
+            hospitals=(~sites["temporary"]).sum(),
+            candidates=states.isin(["candidate", "must_open"]).sum(),
+            streets=len(network.streets),
+        ),
+        Message(
+            "check_capacity",
+            "{needed:,.0f} injured need care, and there are up to {places:,.0f} places.",
+            needed=situation.inputs.injured.sum(),
+            places=total_places(situation.problem),
+        ),
+        Message("check_snaps", "Every place in the plan lies within {gap:.0f} m of its road.", gap=gaps_m.max()),
+    ]
+
+
+def _write(out: Path, findings: Findings, streets: gpd.GeoDataFrame | None, situation: Situation | None) -> None:
+    nowhere: list[Any] = [None]
+    rows = [
+        (severity, message.code, str(message), None if spot is None else shapely.Point(spot))
+        for severity, messages in (("error", findings.errors), ("warning", findings.warnings))
+        for message in messages
+        for spot in message.all_spots() or nowhere
+    ]
+    problems = gpd.GeoDataFrame(
+        rows, columns=["severity", "code", "message", "geometry"], geometry="geometry", crs=WGS84
+    )
+    frames = {"problems": (problems, "Point")}
+    if streets is not None:
+        frames["islands"] = streets.loc[~streets["usable"], ["source_id", "name", "geometry"]], "LineString"
+    if situation is not None:
+        frames["snaps"] = _snap_lines(situation), "LineString"
+    with staged(out) as folder:
+        write_geopackage(folder / CHECK_FILE, frames, check_styles(), {"findings": findings.to_json()})
+
+
+def _snap_lines(situation: Situation) -> gpd.GeoDataFrame:
+    network, inputs = situation.network, situation.inputs
+    names = np.concatenate([inputs.areas["name"].to_numpy()[network.origins.area], situation.site_names])
+    points = np.concatenate([network.origins.point, inputs.sites["centre"].to_numpy()])
+    node, gap_m = (np.append(getattr(network.starts, key), getattr(network.sites, key)) for key in ("node", "gap_m"))
+    near = node >= 0
+    lines = shapely.shortest_line(points[near], network.node_points(node[near]))
+    return gpd.GeoDataFrame({"name": names[near], "snap_m": gap_m[near]}, geometry=lines, crs=inputs.areas.crs)

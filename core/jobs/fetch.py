@@ -1,0 +1,115 @@
+"""Roads, hospitals and schools from OpenStreetMap, as ordinary layers in one GeoPackage."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..common.events import Monitor, Stage
+from ..common.files import refuse_overwriting, staged
+from ..common.messages import Message, QuakeCareError
+from ..inputs.doubles import find_doubles
+from ..inputs.formats.crs import WGS84, in_degrees, metric_crs, shapes_of, true_areas_m2
+from ..inputs.formats.table import Table
+from ..inputs.osm.overpass import Service, download_extract
+from ..inputs.osm.places import read_osm_places
+from ..inputs.osm.roads import read_osm_roads
+from ..inputs.reader import Reader, require_rows, with_valid_shapes
+from ..inputs.region import centres
+from ..results.geopackage import write_layers
+from ..study.layers import Layer, Roads
+
+_LARGEST_KM2 = 10_000
+_MARGIN_M = 500  # routes between two places in an area often leave it a little
+
+
+def parse_area(text: str, monitor: Monitor) -> shapely.Geometry:
+    """An area in degrees, from ``west,south,east,north``, WKT, or a polygon file."""
+    if "(" not in text and Path(text).is_file():
+        return shapes_of(
+            in_degrees(with_valid_shapes(require_rows(Reader([Path()], monitor).read(Layer(text)))))
+        ).union_all()
+    try:
+        west, south, east, north = map(float, text.split(","))
+        area = shapely.box(west, south, east, north) if west < east and south < north else None
+    except ValueError:
+        area = shapely.from_wkt(text, on_invalid="ignore")
+    if area is None or not area.area > 0 or not shapely.box(-180, -90, 180, 90).covers(area.envelope):
+        raise QuakeCareError(
+            "bad_area",
+            'The area "{text}" is not a polygon file, a WKT polygon, or west,south,east,north in degrees.',
+            text=text[:60],
+        )
+    return shapely.make_valid(area)
+
+
+def fetch(area: shapely.Geometry | None, source: Path | Service, out: Path, monitor: Monitor) -> dict[str, int]:
+    """Write the three layers, from a local extract or from Overpass, and return their sizes."""
+    wider = None
+    if area is not None:
+        outline = gpd.GeoSeries([area], crs=WGS84)
+        if isinstance(source, Service) and (km2 := true_areas_m2(outline.convex_hull)[0] / 1e6) > _LARGEST_KM2:
+            raise QuakeCareError(
+                "area_too_large",
+                "The area covers {km2:,.0f} km², and a download at most {most:,}. Zoom in, or use a local extract.",
+                km2=km2,
+                most=_LARGEST_KM2,
+            )
+        wider = outline.to_crs(metric_crs(outline)).buffer(_MARGIN_M).to_crs(WGS84).iloc[0]
+    with tempfile.TemporaryDirectory() as scratch:
+        if isinstance(source, Service):
+            monitor.emit(Stage(Message("stage_download", "Downloading from OpenStreetMap"), 0.05))
+            path, title = Path(scratch, "download.osm.pbf"), "OpenStreetMap"
+            download_extract(wider, path, source, monitor)
+        else:
+            path, title = Reader([Path()], monitor).locate(Layer(str(source))), source.name
+            refuse_overwriting([out], [path])
+        monitor.emit(Stage(Message("stage_roads", "Building the road network"), 0.5))
+        roads = _touching(read_osm_roads(path, Roads(path.name), title, monitor), wider)
+        places = {
+            f"{kind}s": _touching(read_osm_places(path, Layer(path.name), title, kind), area)
+            for kind in ("hospital", "school")
+        }
+    frames = {"roads": (_road_frame(require_rows(roads)), "LineString")} | {
+        name: (_place_frame(table), "Point") for name, table in places.items()
+    }
+    for kind, (frame, _) in frames.items():
+        if not len(frame):
+            monitor.warn(
+                "none_mapped",
+                'OpenStreetMap has nothing for the layer "{kind}" there. Use a layer of your own.',
+                kind=kind,
+            )
+    with staged(out.parent) as folder:
+        write_layers(folder / out.name, frames, description="© OpenStreetMap contributors, ODbL")
+    return {name: len(frame) for name, (frame, _) in frames.items()}
+
+
+def _touching(table: Table, area: shapely.Geometry | None) -> Table:
+    return table if area is None else table.take(shapes_of(table).intersects(area).to_numpy())
+
+
+def _road_frame(table: Table) -> gpd.GeoDataFrame:
+    cells = table.cells.rename_axis("osm_id").reset_index()
+    return gpd.GeoDataFrame(cells, geometry=shapes_of(table).to_numpy(), crs=WGS84)
+
+
+def _place_frame(table: Table) -> gpd.GeoDataFrame:
+    """One point per place, with the area of its grounds, so that points and polygons fit one ordinary layer."""
+    shapes, cells = shapes_of(table), table.cells.replace("", None).rename_axis("osm_id").reset_index()
+    whole = (
+        find_doubles(shapes.to_crs(metric_crs(shapes)).to_numpy(), table.names(), np.zeros(len(table), dtype=bool))
+        if len(table)
+        else np.zeros(0, int)
+    )
+    single = whole == np.arange(len(table))
+    merged = pd.concat([cells[single], cells[~single]]).groupby(np.append(whole[single], whole[~single])).first()
+    area_m2 = true_areas_m2(shapes)[single]
+    merged["beds"] = pd.to_numeric(merged["beds"], errors="coerce").astype(float)
+    merged["grounds_m2"] = np.where(area_m2 > 0, area_m2.round(), np.nan)
+    return gpd.GeoDataFrame(merged.drop(columns="capacity"), geometry=centres(shapes.to_numpy()[single]), crs=WGS84)

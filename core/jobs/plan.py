@@ -1,0 +1,76 @@
+"""The pipeline: study → situation → plans → results."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..common.events import Monitor, Stage
+from ..common.files import refuse_overwriting, require_writable, staged
+from ..common.messages import Message
+from ..inputs.reader import Reader
+from ..model.plan import Solution
+from ..model.writing import instance_to_dict, solution_to_dict, write_json
+from ..planning.loading import input_files, provenance
+from ..planning.plans import find_plans
+from ..planning.situation import prepare
+from ..results.geopackage import write_plan
+from ..results.layers import PlanLayers, plan_layers, rival_trips
+from ..results.summary import summarise
+from ..study.schema import Study
+
+OUTPUTS = ("plan.gpkg", "summary.json", "map.png", "instance.json.gz", "solution.json")
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """``summary`` is the content of ``summary.json`` in ``folder``."""
+
+    folder: Path
+    summary: dict[str, Any]
+    solution: Solution
+
+
+def run(
+    study: Study,
+    folders: Sequence[Path],
+    out: Path,
+    export_instance: bool,
+    monitor: Monitor,
+    before_map: Callable[[dict[str, Any]], None] | None = None,
+) -> RunResult:
+    """``before_map`` gets the summary once all but ``map.png`` is in place. Without it, all files appear together."""
+    reader = Reader(folders, monitor)
+    require_writable(out)
+    refuse_overwriting((out / name for name in OUTPUTS), input_files(study, reader))
+    record = provenance(study, reader)
+
+    situation = prepare(study, reader)
+    plans = find_plans(situation, study.solver, monitor)
+
+    monitor.emit(Stage(Message("stage_results", "Writing the results"), 0.9))
+    layers = plan_layers(situation, plans.plan)
+    summary = summarise(situation, plans, layers, monitor.warnings)
+    with staged(out, OUTPUTS) as folder:
+        trips = rival_trips(situation, plans.rivals)
+        write_plan(folder / "plan.gpkg", study.classes, layers, trips, {**record, "summary": summary})
+        (folder / "summary.json").write_text(json.dumps(summary, ensure_ascii=False, indent=2), encoding="utf-8")
+        if export_instance:
+            write_json(instance_to_dict(situation.problem.instance), folder / "instance.json.gz")
+            write_json(solution_to_dict(plans.solution), folder / "solution.json")
+        if before_map is None:
+            _draw_map(folder, study, layers, summary)
+    if before_map is not None:
+        before_map(summary)
+        with staged(out) as folder:
+            _draw_map(folder, study, layers, summary)
+    return RunResult(out, summary, plans.solution)
+
+
+def _draw_map(folder: Path, study: Study, layers: PlanLayers, summary: dict[str, Any]) -> None:
+    from ..results.pictures.overview import draw_overview  # matplotlib is slow to load, and nothing before needs it
+
+    draw_overview(folder / "map.png", study.classes, study.credits, layers, summary)

@@ -1,0 +1,69 @@
+"""What a report is built from, in the language of the moment: charts, the dispatch tables and map styles."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..analyses.drawing import draw_comparison, draw_sweep
+from ..analyses.layers import comparison_styles
+from ..common.events import Monitor, Stage
+from ..common.files import staged
+from ..common.i18n import number, tr
+from ..common.messages import Message, QuakeCareError
+from ..common.wording import Rows
+from ..results.atlas_pages import atlas_frames
+from ..results.dispatch import dispatch_table, write_dispatch
+from ..results.geopackage import write_layers
+from ..results.layers import PlanLayers
+from ..results.pictures.charts import draw_fairness, draw_loads, draw_times
+from ..results.stored import Stored
+from ..results.styles.layers import plan_styles
+from ..results.styles.report import report_styles
+
+
+def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Monitor) -> dict[str, Any]:
+    """Returns each layer's styles and the table of hospitals. ``analyses`` are comparisons or sweeps."""
+    monitor.emit(Stage(Message("stage_charts", "Drawing the charts"), 0.1))
+    stored = Stored(plan)
+    if "summary" not in stored.record:
+        raise QuakeCareError("not_a_result", "{path} is not a QuakeCare result. Choose a plan.gpkg.", path=plan)
+    layers = PlanLayers(*map(stored.layer, PlanLayers.__annotations__))
+    summary, dispatch, styles = (
+        stored.record["summary"],
+        dispatch_table(stored),
+        plan_styles(stored.study.classes, layers),
+    )
+    hospitals = layers.sites[layers.sites["open"]].sort_values(["kind", "load"], ascending=False, kind="stable")
+    for layer, own in report_styles(stored.study.classes, layers, hospitals["site_id"].tolist()).items():
+        styles[layer] = styles.get(layer, {}) | own
+    trips = pd.concat([layers.routes.drop(columns="geometry").assign(plan="plan"), stored.layer("rival_trips")])
+    with staged(out) as folder:
+        draw_times(folder / "times.png", trips, summary)
+        draw_fairness(folder / "fairness.png", summary)
+        draw_loads(folder / "loads.png", layers.sites)
+        write_dispatch(folder, dispatch)
+        write_layers(folder / "atlas.gpkg", atlas_frames(hospitals, dispatch))
+        for other in map(Stored, analyses):
+            if "sweep" in other.record:
+                draw_sweep(folder / "sweep.png", other.record["sweep"])
+            elif "comparison" in other.record:
+                draw_comparison(folder / "comparison.png", other.record["comparison"], None)
+                styles |= comparison_styles(other.record["comparison"])
+            else:
+                raise QuakeCareError(
+                    "not_an_analysis",
+                    "{path} holds no comparison or sweep. Choose a comparison.gpkg or a sweep.gpkg.",
+                    path=other.path,
+                )
+    return {"styles": styles, "hospitals": _hospital_table(hospitals)}
+
+
+def _hospital_table(hospitals: pd.DataFrame) -> Rows:
+    kinds = {"temporary": tr("Field hospital"), "permanent": tr("Hospital")}
+    return [[tr("Name"), tr("Kind"), tr("Patients"), tr("Capacity"), tr("Over capacity")]] + [
+        [f"{row}. {site.name}", kinds[site.kind], number(site.load), number(site.capacity), number(site.overflow)]
+        for row, site in enumerate(hospitals.itertuples(), 1)
+    ]

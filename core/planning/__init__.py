@@ -1,0 +1,1 @@
+"""From a study to its situation, which holds the instance, and on to its plans."""

@@ -1,0 +1,168 @@
+"""From the map to the numbers of one period."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..common.events import Monitor
+from ..common.messages import Message, QuakeCareError
+from ..hazard.damage import Damage
+from ..inputs.loaded import Inputs
+from ..inputs.places import named_places
+from ..model.instance import Arcs, Areas, Classes, Instance, Sites
+from ..model.plan import Plan, Solution
+from ..network.graph import Network
+from ..routing.routes import RouteSet
+from ..study.schema import Costs, InjuryClasses, Rescue, Traffic
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a study says of how plans are judged."""
+
+    name: str
+    classes: InjuryClasses
+    traffic: Traffic
+    rescue: Rescue
+    costs: Costs
+    max_open: int | None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An instance, and where its areas, sites and arcs are among the network's origins, the sites and the arcs."""
+
+    instance: Instance
+    periods: int
+    origins: Ints
+    sites: Ints
+    arcs: Ints
+    fallback: Bools  # route × class
+    unreachable: Floats  # people over the horizon, input area × class
+
+
+def period_count(rescue_rate_per_hour: float) -> int:
+    """Hours needed to rescue everyone; halves round up."""
+    return math.floor(1 / rescue_rate_per_hour + 0.5)
+
+
+def assemble(
+    terms: Terms, inputs: Inputs, network: Network, damage: Damage, found: RouteSet, monitor: Monitor
+) -> Problem:
+    periods, routes = period_count(terms.rescue.rate_per_hour), found.routes
+    origins, area = np.unique(routes.area, return_inverse=True)
+    sites = np.flatnonzero((network.sites.node >= 0) & inputs.in_play)
+    used = np.zeros(len(network.tail), dtype=bool)
+    used[routes.arcs] = True
+    table, arcs = inputs.sites.iloc[sites], np.flatnonzero(used)
+    temporary = table["temporary"].to_numpy(dtype=bool)
+    injured = inputs.injured[network.origins.area] * network.origins.share[:, None]
+    served, unreachable = np.zeros(injured.shape, dtype=bool), np.zeros_like(inputs.injured)
+    np.logical_or.at(served, routes.area, routes.eligible)
+    np.add.at(unreachable, network.origins.area, injured * ~served)
+    instance = Instance(
+        name=terms.name,
+        alpha=terms.traffic.alpha,
+        beta=terms.traffic.beta,
+        shared_windows=terms.rescue.shared_windows,
+        transport_cost=terms.costs.transport,
+        max_temporary=int(temporary.sum()) if terms.max_open is None else terms.max_open,
+        classes=Classes(
+            tuple(injury.name for injury in terms.classes),
+            np.array([injury.window_min for injury in terms.classes]),
+            np.array([injury.lateness_cost for injury in terms.classes]),
+        ),
+        arcs=Arcs(**{key: column[arcs] for key, column in vars(damage.arcs).items()}),
+        areas=Areas(network.starts.node[origins], (injured * served)[origins] / periods),
+        sites=Sites(
+            network.sites.node[sites],
+            temporary,
+            table["capacity"].to_numpy(dtype=float) / periods,
+            table["opening_cost"].to_numpy(dtype=float),
+            np.where(temporary, 0.0, terms.costs.overflow),
+            np.flatnonzero(table["state"] == "must_open"),
+        ),
+        routes=replace(
+            routes,
+            area=area,
+            site=np.searchsorted(sites, routes.site),
+            arcs=(np.cumsum(used, dtype=np.int32) - 1)[routes.arcs],
+        ),
+    )
+    problem = Problem(instance, periods, origins, sites, arcs, found.fallback, unreachable)
+    _warn_of_areas(problem, inputs, network, monitor)
+    _warn_of_sites(problem, inputs, monitor)
+    return problem
+
+
+def require_plan(solution: Solution, periods: int) -> Plan:
+    if solution.plan is not None:
+        return solution.plan
+    if solution.reason is None:
+        raise QuakeCareError(
+            "no_plan_yet", "The search ended before it found any plan. Give it more time, or allow more sites."
+        )
+    raise over_horizon(solution.reason, periods)
+
+
+def over_horizon(reason: Message, periods: int) -> QuakeCareError:
+    """The solver's reason for infeasibility, with its totals in people over the whole horizon."""
+    totals = {key: round(reason.args[key] * periods, 1) for key in ("needed", "places") if key in reason.args}
+    return QuakeCareError(reason.code, reason.template, **(reason.args | totals))
+
+
+def total_places(problem: Problem) -> float:
+    """Free beds, and the capacity of the largest sites that may open, over the horizon."""
+    sites, limit = problem.instance.sites, problem.instance.max_temporary
+    free = np.delete(sites.capacity * sites.temporary, sites.required)
+    largest = np.sort(free)[::-1][: max(limit - len(sites.required), 0)]
+    return (
+        float(sites.capacity[~sites.temporary].sum() + sites.capacity[sites.required].sum() + largest.sum())
+        * problem.periods
+    )
+
+
+def _warn_of_areas(problem: Problem, inputs: Inputs, network: Network, monitor: Monitor) -> None:
+    instance = problem.instance
+    if problem.unreachable.any():
+        monitor.warn(
+            "unreachable_areas",
+            "No road joins these areas to a site that admits them, so {people:,.0f} injured are not in the plan: "
+            "{names}.",
+            people=problem.unreachable.sum(),
+            names=named_places(inputs.areas[problem.unreachable.any(axis=1)]),
+        )
+    stretched = instance.routes.area[
+        (problem.fallback & (instance.areas.injured[instance.routes.area] > 0)).any(axis=1)
+    ]
+    if len(stretched):
+        monitor.warn(
+            "fallback_routes",
+            "These areas have no permanent hospital within the route limits, so their quickest route was allowed "
+            "anyway: {names}.",
+            names=named_places(inputs.areas.iloc[np.unique(network.origins.area[problem.origins[stretched]])]),
+        )
+
+
+def _warn_of_sites(problem: Problem, inputs: Inputs, monitor: Monitor) -> None:
+    instance = problem.instance
+    unserved = inputs.sites.iloc[np.delete(problem.sites, instance.routes.site)]
+    if len(idle := unserved[unserved["state"] != "candidate"]):
+        monitor.warn(
+            "hospitals_out_of_reach",
+            "No area has a route to these hospitals within the route limits: {names}.",
+            names=named_places(idle),
+        )
+    needed, places = instance.areas.injured.sum() * problem.periods, total_places(problem)
+    if needed > places * (1 + 1e-9):
+        monitor.warn(
+            "too_little_capacity",
+            "There are {needed:,.0f} injured and at most {places:,.0f} places, so hospitals must overflow. Allow "
+            "more sites to avoid that.",
+            needed=needed,
+            places=places,
+        )

@@ -1,0 +1,87 @@
+"""Study → inputs → network → hazard → routes → instance: everything that is known before a plan is chosen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from ..arrays import Ints, Objects
+from ..cache import key_of, remembered
+from ..common.events import Stage
+from ..common.messages import Message, QuakeCareError
+from ..hazard.damage import Damage, assess_damage, search_minutes
+from ..inputs.loaded import Inputs
+from ..inputs.reader import Reader, title_of
+from ..inputs.region import Region
+from ..inputs.sites import given_sites
+from ..network.graph import Network, attach_areas, attach_sites, review_snaps
+from ..routing.routes import class_limits_km, find_routes
+from ..study.schema import Study
+from .assemble import Problem, Terms, assemble
+from .loading import load_inputs, load_streets, streets_key
+
+
+@dataclass(frozen=True)
+class Situation:
+    terms: Terms
+    inputs: Inputs
+    network: Network
+    damage: Damage
+    problem: Problem
+    given: Ints | None  # the sites of the present plan, if the study names one
+
+    @cached_property
+    def site_names(self) -> Objects:
+        """A site without a name of its own is known by its street."""
+        sites = self.inputs.sites
+        parts = zip(sites["name"], sites["named"], self.network.sites.street_name, strict=True)
+        return np.array(
+            [name if named or not street else f"{name}, {street}" for name, named, street in parts], dtype=object
+        )
+
+
+def prepare(study: Study, reader: Reader) -> Situation:
+    """The one place that takes a study apart: each stage gets the sections that it reads."""
+    monitor, quake, traffic = reader.monitor, study.earthquake, study.traffic
+    streets = load_streets(study.roads, traffic, reader)
+
+    monitor.emit(Stage(Message("stage_inputs", "Reading the layers"), 0.15))
+    inputs = load_inputs(study, reader, Region.around(streets))
+
+    monitor.emit(Stage(Message("stage_network", "Attaching places to the roads"), 0.25))
+    network = _network(study, reader, streets, inputs)
+    review_snaps(network, inputs, study.routes.max_snap_m, monitor)
+
+    monitor.emit(Stage(Message("stage_damage", "Estimating road damage"), 0.3))
+    damage = assess_damage(quake, traffic, inputs.hazards, network, monitor)
+
+    monitor.emit(Stage(Message("stage_routes", "Finding routes"), 0.35))
+    minutes = search_minutes(quake, traffic, inputs.hazards, network, damage)
+    given, limits_km = given_sites(study.sites, inputs.sites), class_limits_km(study.routes, study.classes, traffic)
+    routes = find_routes(study.routes, limits_km, network, inputs, minutes, monitor, given)
+
+    terms = Terms(study.name, study.classes, traffic, study.rescue, study.costs, study.sites.max_open)
+    return Situation(terms, inputs, network, damage, assemble(terms, inputs, network, damage, routes, monitor), given)
+
+
+def _network(study: Study, reader: Reader, streets: gpd.GeoDataFrame, inputs: Inputs) -> Network:
+    if not streets["usable"].any():
+        raise QuakeCareError(
+            "no_round_trip",
+            "No road of {layer} can be both reached and left. Check its one-way field.",
+            layer=title_of(study.roads),
+        )
+    areas, sites = (shapely.to_wkb(places.geometry.to_numpy()).tolist() for places in (inputs.areas, inputs.sites))
+    max_snap_m = study.routes.max_snap_m
+    options = study.areas.origin, study.areas.split_km2, max_snap_m
+    key = key_of("areas attached", streets_key(study.roads, study.traffic, reader), areas, options)
+
+    def work() -> Network:
+        graph = remembered(key, reader.monitor, lambda: attach_areas(streets, inputs.areas, study.areas, max_snap_m))
+        return attach_sites(graph, inputs.sites, max_snap_m)
+
+    return remembered(key_of("sites attached", key, sites), reader.monitor, work)

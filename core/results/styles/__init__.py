@@ -1,0 +1,1 @@
+"""From result layers to QML, the styles that travel inside a GeoPackage."""

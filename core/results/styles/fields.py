@@ -1,0 +1,86 @@
+"""What people see in place of the result layers' field names."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable
+
+from ...common.i18n import tr
+from ...common.wording import class_label
+from ...study.schema import InjuryClasses
+from ..layers import class_keys
+
+
+def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[str, str]:
+    trips = {
+        "injured": tr("Injured"),
+        "mean_minutes": tr("Mean trip (min)"),
+        "worst_minutes": tr("Longest trip (min)"),
+        "share_in_time": tr("Share in time"),
+    }
+    known = {
+        **trips,
+        "source_id": tr("Id in the input layer"),
+        "name": tr("Name"),
+        "site_id": tr("Site number"),
+        "area_id": tr("Area number"),
+        "site": tr("Hospital"),
+        "area": tr("Area"),
+        "kind": tr("Kind"),
+        "open": tr("Open"),
+        "load": tr("Patients"),
+        "capacity": tr("Capacity (vehicles/h)") if layer == "roads" else tr("Capacity"),
+        "overflow": tr("Over capacity"),
+        "utilisation": tr("Share of capacity used"),
+        "on_network": tr("Near a usable road"),
+        "snap_m": tr("Distance to the road (m)"),
+        "class": tr("Injury class"),
+        "people": tr("People"),
+        "people_per_hour": tr("People per hour"),
+        "length_km": tr("Length (km)"),
+        "length_m": tr("Length (m)"),
+        "minutes": tr("Travel time (min)"),
+        "lateness": tr("Late by (min)"),
+        "fallback": tr("Beyond the route limits"),
+        "road_class": tr("Road class"),
+        "two_way": tr("Two-way"),
+        "pga_g": tr("Ground acceleration (g)"),
+        "survival": tr("Share of capacity left"),
+        "base_capacity": tr("Undamaged capacity (vehicles/h)"),
+        "background_flow": tr("Other traffic (vehicles/h)"),
+        "ambulance_flow": tr("Ambulances per hour"),
+        "congestion_ratio": tr("Traffic ÷ capacity"),
+        "free_minutes": tr("Time on an empty road (min)"),
+        "unreachable": tr("Injured who cannot be reached"),
+        "state": tr("State"),
+        "closed": tr("Closed"),
+        "severity": tr("Severity"),
+        "code": tr("Code"),
+        "message": tr("Problem"),
+        "reason": tr("Reason"),
+        "streets": tr("Route"),
+        "times_chosen": tr("Chosen alone"),
+        "chosen_in": tr("Chosen in"),
+        "shared": tr("In the shared set"),
+        **{f"{name}_change": tr("Change: {measure}").format(measure=alias) for name, alias in trips.items()},
+    }
+    for key, injury in zip(class_keys(classes), classes, strict=True):
+        known |= {f"{key}_{name}": f"{alias}: {class_label(injury.name)}" for name, alias in trips.items()}
+    return {field: known[field] for field in fields if field != "geometry"}
+
+
+def map_tip(title: str, names: dict[str, str], decimals: dict[str, int | None]) -> str:
+    """HTML with a bold ``title`` field over the fields in ``decimals``; None marks a text field."""
+    rows = (
+        f"{html.escape(names[field])}: {_as_text(field) if places is None else _as_number(field, places)}"
+        for field, places in decimals.items()
+    )
+    return "<br>".join([f"<b>{_as_text(title)}</b>", *rows])
+
+
+def _as_text(field: str) -> str:
+    return f"""[% replace("{field}", array('&', '<', '>'), array('&amp;', '&lt;', '&gt;')) %]"""
+
+
+def _as_number(field: str, places: int) -> str:
+    return f"""[% coalesce(format_number("{field}", {places}), '–') %]"""

@@ -1,0 +1,301 @@
+"""How each result layer looks in QGIS. The styles travel inside the GeoPackage."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Callable
+from xml.etree.ElementTree import Element  # nosec B405
+
+import geopandas as gpd
+
+from ...common import palette
+from ...common.i18n import tr
+from ...common.wording import class_label
+from ...study.schema import InjuryClasses
+from ..layers import PlanLayers
+from .fields import aliases, map_tip
+from .qml import Rule, labels, quoted, rgba, style, symbol, symbol_layer
+
+Styles = dict[str, dict[str, str]]  # layer, then style name; the first style of a layer is its default
+_AROUND_POINT, _HORIZONTAL, ORDERED_AROUND_POINT = 0, 4, 6
+_WHITE = "#ffffff"
+
+
+def plan_styles(classes: InjuryClasses, layers: PlanLayers) -> Styles:
+    return {
+        "sites": {"sites": _sites(classes, layers.sites)},
+        "routes": {"routes": _routes(classes, layers.routes)},
+        "flows": {"flows": _flows(classes, layers.flows)},
+        "roads": road_styles(layers.roads),
+        "areas": _areas(classes, layers.areas, layers.areas_are_polygons),
+        "unreachable": {"unreachable": _unreachable(classes, layers.unreachable, layers.areas_are_polygons)},
+    }
+
+
+def road_styles(roads: gpd.GeoDataFrame) -> dict[str, str]:
+    names = aliases((), "roads", roads)
+    tip = map_tip("name", names, {"survival": 2, "capacity": 0, "ambulance_flow": 1, "congestion_ratio": 2})
+    # Each direction is a line of its own, drawn on its right-hand side, and thinner when zoomed out.
+    width = "clamp(0.08, 3200 / @map_scale, 0.8)"
+    computed = {"outlineWidth": f'{width} * if("two_way", 1, 1.5)', "offset": f'if("two_way", 0.55 * {width}, 0)'}
+
+    def line(colour: str) -> Element:
+        return symbol(
+            "line",
+            symbol_layer(
+                "SimpleLine", computed, line_color=rgba(colour), line_width=0.7, capstyle="round", joinstyle="round"
+            ),
+        )
+
+    congestion = _classes("congestion_ratio", palette.CONGESTION_BREAKS, palette.CONGESTION_COLOURS, line)
+    survival = _classes("survival", palette.SURVIVAL_BREAKS, palette.SURVIVAL_COLOURS, line, scale=100, unit=" %")
+    return {
+        "congestion": style([*congestion, closed_rule()], names, tip, display='"name"'),
+        "survival": style([*survival, closed_rule()], names, tip, display='"name"'),
+    }
+
+
+def closed_rule() -> Rule:
+    dashes = symbol_layer(
+        "SimpleLine", level=1, line_color=rgba(palette.INK), line_width=0.7, line_style="dot", capstyle="flat"
+    )
+    return Rule(tr("Closed"), '"closed"', symbol("line", dashes))
+
+
+def _classes(
+    field: str,
+    breaks: tuple[float, ...],
+    colours: tuple[str, ...],
+    draw: Callable[[str], Element],
+    scale: float = 1,
+    unit: str = "",
+) -> list[Rule]:
+    ranges = itertools.pairwise((-1e300, *breaks, 1e300))
+    return [
+        Rule(label + unit, f'"{field}" >= {low} AND "{field}" < {high}', draw(colour))
+        for (low, high), label, colour in zip(ranges, palette.range_labels(breaks, scale), colours, strict=True)
+    ]
+
+
+def _marker(shape: str, colour: str, size_mm: float, size: str = "", outline: str = _WHITE, level: int = 0) -> Element:
+    return symbol_layer(
+        "SimpleMarker",
+        {"size": size} if size else None,
+        level=level,
+        name=shape,
+        color=rgba(colour),
+        size=size_mm,
+        outline_color=rgba(outline),
+        outline_width=0.3 if outline != colour else 0,
+        scale_method="diameter",
+        joinstyle="miter",
+    )
+
+
+def site_size(sites: gpd.GeoDataFrame, scale: float = 1) -> str:
+    """An expression for a hospital's size in millimetres."""
+    return f'({scale} * (3.2 + 4.8 * sqrt("load" / {max(sites["load"].max(), 1):.6g})))'
+
+
+def site_rules(size: str) -> list[Rule]:
+    def hospital(shape: str, colour: str, scale: float = 1) -> Element:
+        cross = _marker("cross_fill", _WHITE, 2.7, f"0.56 * {size}", level=1)
+        return symbol("marker", _marker(shape, colour, 5 * scale, f"{scale} * {size}", level=1), cross)
+
+    permanent, temporary = "\"kind\" = 'permanent'", "\"kind\" = 'temporary'"
+    return [
+        Rule(tr("Field hospital to open"), f'{temporary} AND "open"', hospital("circle", palette.FIELD_HOSPITAL, 1.1)),
+        Rule(tr("Hospital"), f'{permanent} AND "open" AND "overflow" = 0', hospital("square", palette.HOSPITAL, 0.9)),
+        Rule(
+            tr("Hospital over capacity"), f'{permanent} AND "overflow" > 0', hospital("diamond", palette.OVERFLOW, 1.3)
+        ),
+        Rule(tr("Not used"), 'NOT "open"', symbol("marker", _marker("circle", _WHITE, 1.5, outline=palette.UNUSED))),
+    ]
+
+
+def _sites(classes: InjuryClasses, sites: gpd.GeoDataFrame) -> str:
+    size, names = site_size(sites), aliases(classes, "sites", sites)
+    label = """if("load" > 0, "name" || ' (' || format_number("load", 0) || ')', NULL)"""
+    labeling = labels(label, 8, bold=True, placement=ORDERED_AROUND_POINT, priority=10, distance=f"0.55 * {size} + 0.5")
+    return style(
+        site_rules(size),
+        names,
+        map_tip("name", names, {"load": 0, "capacity": 0, "overflow": 0}),
+        labeling,
+        '"load"',
+        '"name"',
+    )
+
+
+def class_rules(classes: InjuryClasses, draw: Callable[[int], Element]) -> list[Rule]:
+    return [
+        Rule(
+            tr("Injury class: {name}").format(name=class_label(injury.name)),
+            f'"class" = {quoted(injury.name)}',
+            draw(index),
+        )
+        for index, injury in enumerate(classes)
+    ]
+
+
+def _flows(classes: InjuryClasses, flows: gpd.GeoDataFrame) -> str:
+    width = f'(0.55 + 2.2 * "people" / {max([*flows["people"], 1]):.6g})'
+
+    def arrowed(index: int) -> Element:
+        colour, level = palette.class_colour(index), len(classes) - index  # the gravest class on top
+        # The gravest class runs on the left of the street's centre line, the others on its right.
+        offset = f"{-0.5 if index == 0 else 0.5} * {width}"
+        line = symbol_layer(
+            "SimpleLine",
+            {"outlineWidth": width, "offset": offset},
+            level=level,
+            line_color=rgba(colour),
+            line_width=1.2,
+            capstyle="round",
+            joinstyle="round",
+        )
+        head = symbol("marker", _marker("filled_arrowhead", colour, 2.6, f"1.9 + 1.6 * {width}", outline=colour))
+        arrows = symbol_layer(
+            "MarkerLine",
+            {"offset": offset},
+            head,
+            level,
+            placement="interval",
+            interval=18,
+            offset_along_line=7 + 4 * index,
+            rotate=1,
+            average_angle_length=3,
+        )
+        casing = symbol_layer(
+            "SimpleLine",
+            {"outlineWidth": f"{width} + 0.7", "offset": offset},
+            line_color=rgba(_WHITE),
+            line_width=1.9,
+            capstyle="round",
+            joinstyle="round",
+        )
+        return symbol("line", casing, line, arrows)
+
+    names = aliases(classes, "flows", flows)
+    return style(
+        class_rules(classes, arrowed),
+        names,
+        map_tip("class", names, {"people": 0}),
+        largest_first='"people"',
+        display='"class"',
+    )
+
+
+def check_styles() -> Styles:
+    def problem(severity: str, label: str, shape: str, colour: str) -> Rule:
+        return Rule(label, f'"severity" = {quoted(severity)}', symbol("marker", _marker(shape, colour, 4)))
+
+    def lines(label: str, colour: str, fields: list[str], shown: dict[str, int | None]) -> dict[str, str]:
+        names, drawn = (
+            aliases((), "", fields),
+            symbol("line", symbol_layer("SimpleLine", line_color=rgba(colour), line_width=0.6)),
+        )
+        return {"check": style([Rule(label, "TRUE", drawn)], names, map_tip("name", names, shown))}
+
+    names = aliases((), "", ["severity", "code", "message"])
+    rules = [
+        problem("error", tr("Error"), "diamond", palette.OVERFLOW),
+        problem("warning", tr("Warning"), "triangle", palette.WARNING),
+    ]
+    return {
+        "problems": {"check": style(rules, names, map_tip("message", names, {}), display='"message"')},
+        "islands": lines(
+            tr("Cannot be both reached and left"), palette.OVERFLOW, ["source_id", "name"], {"source_id": None}
+        ),
+        "snaps": lines(tr("From a place to its road"), palette.class_colour(1), ["name", "snap_m"], {"snap_m": 0}),
+    }
+
+
+def _routes(classes: InjuryClasses, routes: gpd.GeoDataFrame) -> str:
+    def line(index: int) -> Element:
+        return symbol(
+            "line",
+            symbol_layer(
+                "SimpleLine", line_color=rgba(palette.class_colour(index)), line_width=0.7, offset=0.8 * index
+            ),
+        )
+
+    names = aliases(classes, "routes", routes)
+    tip = map_tip("area", names, {"site": None, "class": None, "people": 0, "minutes": 1, "lateness": 1})
+    return style(class_rules(classes, line), names, tip, display='"area" || \' → \' || "site"')
+
+
+def _patch(polygons: bool, colour: str) -> Element:
+    if polygons:
+        fill = symbol_layer("SimpleFill", color=rgba(colour), outline_color=rgba(palette.BORDER), outline_width=0.3)
+        return symbol("fill", fill)
+    return symbol("marker", _marker("circle", colour, 3.5, outline=palette.QUIET_INK))
+
+
+def difference_style(polygons: bool) -> str:
+    measures, patch = ["injured", "mean_minutes", "worst_minutes", "share_in_time"], functools.partial(_patch, polygons)
+    names = aliases((), "", ["name", *measures, *(f"{key}_change" for key in measures)])
+    rules = _classes("worst_minutes_change", palette.CHANGE_BREAKS, palette.CHANGE_COLOURS, patch)
+    rules.append(Rule(tr("No trips"), '"worst_minutes_change" IS NULL', patch(palette.UNUSED)))
+    tip = map_tip("name", names, {"injured_change": 0, "mean_minutes_change": 1, "worst_minutes_change": 1})
+    label = labels(
+        '"name"', 7.5, bold=False, placement=_HORIZONTAL if polygons else _AROUND_POINT, priority=3, distance="2"
+    )
+    return style(rules, names, tip, label, display='"name"')
+
+
+def chosen_sites_style(has_shared_set: bool) -> str:
+    def dot(colour: str) -> Element:
+        return symbol("marker", _marker("circle", colour, 3.5, 'min(7, 2.4 + 0.9 * "times_chosen")', palette.INK))
+
+    rules = [Rule(tr("In the shared set"), '"shared"', dot(palette.FIELD_HOSPITAL))] if has_shared_set else []
+    rules.append(Rule(tr("Chosen for some scenarios"), 'NOT coalesce("shared", FALSE)', dot(_WHITE)))
+    names = aliases((), "", ["source_id", "name", "times_chosen", "chosen_in", "shared"])
+    label = labels('"name"', 7.5, bold=True, placement=ORDERED_AROUND_POINT, priority=8, distance="3")
+    return style(rules, names, map_tip("name", names, {"chosen_in": None}), label, display='"name"')
+
+
+def _areas(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: bool) -> dict[str, str]:
+    patch = functools.partial(_patch, polygons)
+    names = aliases(classes, "areas", areas)
+    tip = map_tip("name", names, {"injured": 0, "mean_minutes": 1, "worst_minutes": 1, "share_in_time": 2})
+    placement = _HORIZONTAL if polygons else _AROUND_POINT
+    plain = labels('"name"', 7.5, palette.QUIET_INK, bold=False, placement=placement, priority=2, distance="2")
+    timed = labels(
+        "\"name\" || coalesce(' (' || format_number(\"worst_minutes\", 1) || ')', '')",
+        7.5,
+        bold=False,
+        placement=placement,
+        priority=5,
+        distance="2",
+    )
+    minutes = _classes("worst_minutes", palette.MINUTES_BREAKS, palette.MINUTES_COLOURS, patch)
+    return {
+        "areas": style([Rule(tr("Area"), "TRUE", patch(palette.LAND))], names, tip, plain, display='"name"'),
+        "minutes": style(
+            [*minutes, Rule(tr("No trips"), '"worst_minutes" IS NULL', patch(_WHITE))],
+            names,
+            tip,
+            timed,
+            display='"name"',
+        ),
+    }
+
+
+def _unreachable(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: bool) -> str:
+    colour = rgba(palette.UNREACHABLE)
+    if polygons:
+        drawn = symbol(
+            "fill",
+            symbol_layer("SimpleFill", color=colour, style="b_diagonal", outline_color=colour, outline_width=0.6),
+        )
+    else:
+        drawn = symbol("marker", _marker("triangle", palette.UNREACHABLE, 5))
+    names = aliases(classes, "unreachable", areas)
+    return style(
+        [Rule(tr("Unreachable area"), "TRUE", drawn)],
+        names,
+        map_tip("name", names, {"injured": 0, "reason": None}),
+        display='"name"',
+    )

@@ -1,0 +1,139 @@
+"""The routes that a plan may choose from, and the classes that may use each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..common.events import Monitor
+from ..inputs.loaded import Inputs
+from ..model.instance import Routes
+from ..network.graph import Network
+from ..study.schema import InjuryClasses, Routing, Traffic
+from .alternatives import ROUNDING_KM
+from .approaches import Approaches
+from .store import PathStore
+
+_PAIRS_BEFORE_CAP, _LEAST_CAP = 6000, 30
+
+
+@dataclass(frozen=True)
+class RouteSet:
+    routes: Routes  # over the network's arcs and origins, and the inputs' sites
+    fallback: Bools  # route × class: allowed only so that nobody is left without a route
+
+
+def class_limits_km(options: Routing, classes: InjuryClasses, traffic: Traffic) -> Floats:
+    """The longest route that each class may use."""
+    windows_h = np.array([injury.window_min / 60 for injury in classes])
+    return np.minimum(options.window_factor * windows_h * traffic.speed_kmh, options.coverage_km)
+
+
+def find_routes(
+    options: Routing,
+    limits_km: Floats,
+    network: Network,
+    inputs: Inputs,
+    minutes: Floats,
+    monitor: Monitor,
+    keep: Ints | None = None,
+) -> RouteSet:
+    """``minutes`` is each arc's time after damage, infinite if it is closed. The cap spares the sites in ``keep``."""
+    origins = np.flatnonzero((network.starts.node >= 0) & inputs.injured[network.origins.area].any(axis=1)).tolist()
+    chooser = _Chooser(options, limits_km, network, inputs, len(origins), keep)
+    graph = Approaches(network, minutes)
+    store = PathStore(graph, options, float(limits_km.max()))
+    store.cover(origins, chooser.choose)
+    if chooser.capped:
+        monitor.warn(
+            "sites_capped",
+            "For speed, {count} of {total} areas got routes to only their {cap} nearest candidates and hospitals. The "
+            'proven gap holds among those routes. Set "routes.nearest_sites" to 0 to lift the cap.',
+            count=len(chooser.capped),
+            total=len(origins),
+            cap=chooser.cap,
+        )
+    owners, paths, fallback = [], [], []
+    none = np.zeros(len(limits_km), dtype=bool)
+    for origin in origins:
+        for site, needy in zip(*chooser.chosen[origin], strict=True):
+            found, quickest = store.paths(origin, site)
+            for path in [*found, quickest] if needy.any() and quickest not in found else found:
+                owners.append((origin, site))
+                paths.append(path)
+                fallback.append(needy if path == quickest else none)
+    origin_of, site_of = np.array(owners, dtype=int).reshape(-1, 2).T
+    allowed = np.array(fallback, dtype=bool).reshape(-1, len(none))
+    routes = Routes(origin_of, site_of, allowed, *graph.on_network(paths, site_of))
+    lengths_km = routes.incidence(len(network.tail)) @ network.length_km
+    in_range = (lengths_km[:, None] <= limits_km + ROUNDING_KM) & chooser.admits[site_of]
+    return RouteSet(replace(routes, eligible=allowed | in_range), allowed)
+
+
+class _Chooser:
+    """Picks each origin's sites: those in range, up to the cap, and a fallback for classes without a hospital."""
+
+    def __init__(
+        self,
+        options: Routing,
+        limits_km: Floats,
+        network: Network,
+        inputs: Inputs,
+        origin_count: int,
+        keep: Ints | None,
+    ) -> None:
+        self.limits_km, self._temporary = limits_km, inputs.sites["temporary"].to_numpy(dtype=bool)
+        usable = (
+            inputs.in_play & (~self._temporary | (inputs.sites["capacity"].to_numpy() > 0)) & (network.sites.node >= 0)
+        )
+        self.admits = inputs.admits & usable[:, None]
+        self._spared = (inputs.sites["state"] == "must_open").to_numpy(copy=True)
+        self._spared[[] if keep is None else keep] = True
+        usual_cap = max(_PAIRS_BEFORE_CAP // max(origin_count, 1), _LEAST_CAP)
+        self.cap = usual_cap if options.nearest_sites is None else options.nearest_sites or len(usable)
+        self.capped: set[int] = set()
+        self.chosen: dict[int, tuple[list[int], Bools]] = {}
+
+    def choose(self, origin: int, distance_km: Floats, minutes: Floats, horizon_km: float) -> list[int] | None:
+        if np.isfinite(horizon_km) and not self._sees_enough(distance_km, minutes, horizon_km):
+            return None
+        reachable = self.admits & np.isfinite(minutes)[:, None]
+        in_range, fallback = reachable & (distance_km[:, None] <= self.limits_km), np.zeros_like(reachable)
+        wanted, needed = np.zeros(len(minutes), dtype=bool), np.zeros(len(minutes), dtype=bool)
+        for injury in range(len(self.limits_km)):
+            hospitals = reachable[:, injury] & ~self._temporary
+            if hospitals.any():
+                quickest = np.argmin(np.where(hospitals, minutes, np.inf))
+                wanted[quickest], fallback[quickest, injury] = True, not in_range[hospitals, injury].any()
+            elif not in_range[:, injury].any():  # only field hospitals can help, and any may be full or stay shut
+                fallback[:, injury] = reachable[:, injury]
+            usable = in_range[:, injury] | fallback[:, injury]
+            needed |= usable
+            for kind in (np.flatnonzero(usable & self._temporary), np.flatnonzero(usable & ~self._temporary)):
+                wanted[kind[np.lexsort((minutes[kind], distance_km[kind]))[: self.cap]]] = True
+        sites = np.flatnonzero(needed & (wanted | self._spared))
+        if len(sites) < needed.sum():
+            self.capped.add(origin)
+        self.chosen[origin] = sites.tolist(), fallback[sites]
+        return self.chosen[origin][0]
+
+    def _sees_enough(self, distance_km: Floats, minutes: Floats, horizon_km: float) -> bool:
+        """Whether no site beyond the horizon could change the choice."""
+        seen = np.isfinite(distance_km)
+        for admits, limit_km in zip(self.admits.T, self.limits_km, strict=True):
+            in_range, hospitals = admits & (distance_km <= limit_km), admits & ~self._temporary
+            if not (in_range & hospitals if hospitals.any() else in_range).any():
+                return False
+            if hospitals.any() and not seen[np.argmin(np.where(hospitals, minutes, np.inf))]:
+                return False
+            for kind in (admits & self._temporary, hospitals):
+                unseen = kind & ~seen
+                if (
+                    horizon_km < limit_km
+                    and unseen.any()
+                    and ((kind & in_range).sum() <= self.cap or self._spared[unseen].any())
+                ):
+                    return False
+        return True

@@ -1,0 +1,42 @@
+"""The default method: a search over the master's decisions, with the subproblem turning them into plans."""
+
+from __future__ import annotations
+
+from .heuristics.schedule import Heuristics
+from .node import Node
+from .search import Search
+from .tree.branching import Brancher
+from .tree.frontier import Frontier
+from .tree.master import ROOT_ROUNDS, Master, Outcome
+
+_NODE_ROUNDS = 2
+_MANY_SITES, _TOO_MANY_TO_CUT = 15, 40  # partly open; with the latter, a good plan comes far sooner than a good bound
+
+
+def solve_by_tree(search: Search) -> None:
+    master = Master(search)
+    brancher, frontier = Brancher(search, master), Frontier()
+    root = master.solve(Node.root(search.layout), 0)
+    search.prove(min(root.node.bound, search.cost))
+    heuristics = Heuristics(search, master, brancher, root)
+    heuristics.first_plan()
+    heuristics.second_plan(_TOO_MANY_TO_CUT)
+    if root.point is not None and not search.over:
+        root = master.add_gomory_cuts(master.solve(root.node, ROOT_ROUNDS))
+        search.prove(min(root.node.bound, search.cost))
+        heuristics.second_plan(_MANY_SITES)
+    frontier.add(root)
+    while True:
+        search.prove(min(frontier.bound, search.cost))
+        if search.over or not frontier:
+            return
+        node, point = frontier.pop()
+        outcome = master.strengthen(node, point, _NODE_ROUNDS) if node.bound < search.cutoff else Outcome(node, None)
+        children = []
+        if outcome.point is not None:
+            heuristics.visit(outcome.node, outcome.point)
+            children = brancher.branch(outcome.node, outcome.point)
+        for child in children or [Outcome(outcome.node, None)]:
+            frontier.add(child)
+            if child.point is not None:
+                heuristics.offer(child.point)

@@ -1,0 +1,23 @@
+"""The examples, on their publishers' files."""
+
+import json
+
+import pytest
+from commands import checked_cost, quakecare
+from shared_data import ROOT, data_folder
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("city", ["cambridge", "baltimore", "san_francisco"])
+def test_other_cities_pass_the_independent_checker(tmp_path, city):
+    study = ROOT / "examples" / city / "study.toml"
+    done = quakecare("run", study, "--data", data_folder() / city, "--out", tmp_path, "--export-instance")
+    assert done.returncode == 0, done.stderr
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert checked_cost(tmp_path / "instance.json.gz", tmp_path / "solution.json") == pytest.approx(
+        summary["cost"], rel=1e-6
+    )
+    assert summary["status"] == "optimal"
+    assert sum(summary["unreachable"].values()) <= 0.02 * sum(summary["injured"].values())
+    assert "invented" in summary["name"]

@@ -1,0 +1,1 @@
+"""A study as Processing parameters, and back."""

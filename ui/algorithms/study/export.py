@@ -1,0 +1,131 @@
+"""Copy project layers, exactly as Processing presents them, into GeoPackages that the engine can read."""
+
+from __future__ import annotations
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFields,
+    QgsProcessingFeatureSource,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProviderRegistry,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from ....core.common.messages import QuakeCareError
+from ....core.study.layers import OSM_SUFFIXES, USUAL_FIELDS
+from ...engine.process import CancelledError
+from .parameters import Values
+
+_ID_FIELD = "quakecare_id"
+
+
+class LayerExport:
+    """Made on the main thread, where layers may be touched; written on the task's.
+
+    ``keys`` are the study's keys for the copy, and ``fields`` those that it will hold besides the usual ones.
+    """
+
+    def __init__(self, values: Values, name: str, file_name: str) -> None:
+        self._source = values.read("Source", name)
+        if self._source is None:
+            label = values.algorithm.parameterDefinition(name).description()
+            raise QuakeCareError("layer_gone", "The layer for {name} cannot be opened. Choose it again.", name=label)
+        self._title, self._transforms = self._source.sourceName(), values.context.transformContext()
+        self.fields: set[str] = set()
+        self.keys: dict[str, Any] = {"path": f"inputs/{file_name}.gpkg", "title": self._title, "id_field": _ID_FIELD}
+        given = values.parameters[name]
+        narrowed = isinstance(given, QgsProcessingFeatureSourceDefinition)  # by a selection or a limit
+        layer = values.algorithm.parameterAsVectorLayer(
+            {name: given.source if narrowed else given}, name, values.context
+        )
+        path = (
+            QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path", "")
+            if layer
+            else ""
+        )
+        self._is_osm = name == "ROADS" and path.lower().endswith(OSM_SUFFIXES)
+        if self._is_osm:  # the file knows one-ways and junctions that QGIS's view of it hides
+            self.keys = {"path": path, "title": self._title}
+            if narrowed or layer.subsetString():
+                ways = [feature["osm_id"] for feature in self._features()]
+                self.keys["filter"] = [{"field": "fid", "equals": ways or ["none"]}]
+
+    def write(self, folder: Path, feedback: Any) -> None:
+        if self._is_osm:
+            return
+        has_shapes = self._source.wkbType() != QgsWkbTypes.Type.NoGeometry
+        if has_shapes and not self._source.sourceCrs().isValid():
+            raise QuakeCareError(
+                "layer_without_crs",
+                "{layer} has no CRS. Right-click it, choose Layer CRS, and set the one it was drawn in.",
+                layer=self._title,
+            )
+        kept, path = self._kept_fields(self.fields), folder / self.keys["path"]
+        path.parent.mkdir(exist_ok=True)
+        writer, copied = self._writer(path, kept, has_shapes)
+        try:
+            for feature in self._features():
+                if feedback.isCanceled():
+                    raise CancelledError
+                copy, attributes = QgsFeature(copied), feature.attributes()
+                copy.setAttributes([feature.id(), *(attributes[index] for index in kept)])
+                copy.setGeometry(feature.geometry())
+                if not writer.addFeature(copy):
+                    break
+            writer.flushBuffer()
+            cause = writer.errorMessage() if writer.hasError() else None
+        finally:
+            del writer  # closes the file
+        try:
+            # Without its time stamp an unchanged layer gives the same bytes, and so finds its stages in the cache.
+            with closing(sqlite3.connect(path)) as database, database:
+                database.execute("UPDATE gpkg_contents SET last_change = '2000-01-01T00:00:00.000Z'")
+            with closing(sqlite3.connect(path)) as database:
+                database.execute("VACUUM")
+        except sqlite3.Error as error:
+            cause = cause or str(error)
+        if cause is not None:
+            raise QuakeCareError(
+                "export_failed",
+                "{layer} could not be copied to {path}: {cause}. Choose an output folder with room.",
+                layer=self._title,
+                path=path,
+                cause=cause,
+            )
+
+    def _features(self) -> Any:
+        # The engine mends invalid polygons; Processing would drop them or stop.
+        return self._source.getFeatures(
+            QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        )
+
+    def _kept_fields(self, named: set[str]) -> list[int]:
+        """A GeoPackage cannot hold both name and NAME, so a field that the user chose comes first."""
+        names = self._source.fields().names()
+        kept: dict[str, int] = {}
+        for index in sorted(range(len(names)), key=lambda index: names[index] not in named):
+            if names[index] in named or names[index].lower() in USUAL_FIELDS:
+                kept.setdefault(names[index].lower(), index)
+        return list(kept.values())
+
+    def _writer(self, path: Path, kept: list[int], has_shapes: bool) -> tuple[Any, Any]:
+        fields = QgsFields(
+            QgsVectorLayer(f"None?field={_ID_FIELD}:long", "", "memory").fields()
+        )  # the same on Qt 5 and 6
+        for index in kept:
+            fields.append(self._source.fields().at(index))
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName, options.layerName = "GPKG", path.stem
+        options.layerOptions = ["FID=quakecare_row", "SPATIAL_INDEX=NO"]
+        geometry = QgsWkbTypes.Type.Unknown if has_shapes else QgsWkbTypes.Type.NoGeometry
+        return QgsVectorFileWriter.create(
+            str(path), fields, geometry, self._source.sourceCrs(), self._transforms, options
+        ), fields

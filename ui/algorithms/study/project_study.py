@@ -1,0 +1,167 @@
+"""A study made of project layers and Processing parameters."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessingParameterFile, QgsProcessingParameterMatrix
+
+from ....core.common.i18n import tr
+from ....core.common.messages import QuakeCareError
+from ....core.common.versions import STUDY_VERSION
+from ....core.study.file import differences, road_study_from_dict, study_from_dict, study_to_json
+from ....core.study.layers import GRID_SUFFIXES, fields_named
+from ....core.study.parse import to_plain
+from ....core.study.rules import layers_of
+from ....core.study.schema import RoadStudy, Study
+from .export import LayerExport
+from .injured import injured_parameters, read_classes, read_join
+from .parameters import (
+    LAYERS,
+    LISTS,
+    SECTIONS,
+    Values,
+    as_number,
+    described,
+    keys_of,
+    layer_parameter,
+    list_parameter,
+    setting_parameter,
+    settings_of,
+)
+
+STUDY_FILE = "study.json"
+ROAD_SECTIONS = [key for key in keys_of(RoadStudy) if key in SECTIONS]
+_FIRST = ["roads", "areas", "hospitals", "candidates", "sites"]
+_ALL_SECTIONS = [*_FIRST, *(key for key in SECTIONS if key not in _FIRST)]
+SCENARIO_COLUMNS = ("EARTHQUAKE_MAGNITUDE", "AREAS_INJURED_FACTOR")
+SHAKING_SOURCES = ("FAULTS", "EARTHQUAKE_FAULT_DISTANCE_KM", "SHAKING", "SHAKING_GRID")
+
+
+def grid_filter() -> str:
+    return tr("ShakeMap grids and rasters") + f" ({' '.join('*' + suffix for suffix in GRID_SUFFIXES)})"
+
+
+def study_parameters(sections: Sequence[str] = _ALL_SECTIONS) -> list[Any]:
+    definitions = []
+    for section in (*sections, ""):
+        definitions += [layer_parameter(section)] if section in LAYERS else []
+        definitions += injured_parameters() if section == "areas" else []
+        definitions += map(setting_parameter, settings_of(section))
+    grid = QgsProcessingParameterFile("SHAKING_GRID", tr("Shaking: Grid file"), optional=True, fileFilter=grid_filter())
+    definitions.append(
+        described(grid, tr("A ShakeMap grid.xml or a raster of PGA, in place of a shaking layer."), True)
+    )
+    return definitions + [
+        list_parameter(name, spec) for name, spec in LISTS.items() if name == "CLOSURES" or "sites" in sections
+    ]
+
+
+def scenarios_parameter(optional: bool) -> Any:
+    headers = [tr("Name"), tr("Weight"), tr("Magnitude"), tr("Scale the injured"), tr("Other changes")]
+    return described(
+        QgsProcessingParameterMatrix("SCENARIOS", tr("Scenarios"), 2, headers=headers, optional=optional),
+        tr(
+            "A blank cell keeps the value above. Other changes are parameters as JSON, such as "
+            '{"FAULTS": "North fault"}.'
+        ),
+    )
+
+
+class ProjectStudy:
+    """Checked when made, on the main thread; ``write`` may then run on any."""
+
+    def __init__(self, values: Values, roads_only: bool = False) -> None:
+        self._exports: dict[tuple[str, object], LayerExport] = {}
+        self._study: RoadStudy
+        if roads_only:
+            self._study = road_study_from_dict(self._sections(values, ROAD_SECTIONS))
+            self._note_fields(self._study)
+            return
+        study = self._whole(values)
+        rows = values.rows("SCENARIOS", 5) if values.algorithm.parameterDefinition("SCENARIOS") else []
+        scenarios = [self._scenario(values, study, row) for row in rows]
+        self._study = study_from_dict({**to_plain(study), "scenarios": scenarios})
+
+    def write(self, folder: Path, feedback: Any) -> Path:
+        """Write the layers and a study file that the command line runs to the same plan."""
+        feedback.setProgressText(tr("Copying the layers"))
+        for export in self._exports.values():
+            export.write(folder, feedback)
+        (folder / STUDY_FILE).write_text(study_to_json(self._study), encoding="utf-8")
+        return folder / STUDY_FILE
+
+    def _sections(self, values: Values, sections: Sequence[str]) -> dict[str, Any]:
+        data = {
+            "version": STUDY_VERSION,
+            "closures": values.sections("CLOSURES", LISTS["CLOSURES"]),
+            **values.section(""),
+        }
+        for section in sections:
+            if section not in LAYERS:
+                data[section] = values.section(section)
+            elif values.given(section.upper()):
+                data[section] = values.section(section) | self._layer_keys(values, section.upper())
+        if values.given("SHAKING_GRID"):
+            if "shaking" in data:
+                raise QuakeCareError(
+                    "shaking_twice", "Give the shaking either as a layer or as a grid file, not as both."
+                )
+            data["shaking"] = values.section("shaking") | {
+                "path": str(Path(values.read("File", "SHAKING_GRID")).absolute())
+            }
+        return data
+
+    def _whole(self, values: Values) -> Study:
+        data = self._sections(values, _ALL_SECTIONS)
+        data["sites"]["added"] = values.sections("SITES_ADDED", LISTS["SITES_ADDED"])
+        if "areas" in data:
+            data["classes"], data["areas"]["injured_fields"] = read_classes(values)
+            if values.given("SHAPES"):
+                data["areas"]["joins"] = [self._layer_keys(values, "SHAPES") | read_join(values)]
+        study = study_from_dict(data)
+        self._note_fields(study)
+        return study
+
+    def _scenario(self, values: Values, study: Study, row: Sequence[Any]) -> dict[str, Any]:
+        name, weight, *numbers, others = row
+        try:
+            changes = dict(json.loads(others or "{}"))
+            wrong = [key for key in changes if not values.algorithm.parameterDefinition(key)]
+        except (ValueError, TypeError):
+            wrong = [others]
+        if wrong:
+            raise QuakeCareError(
+                "bad_changes",
+                'Scenario "{name}": {text} is no parameter id, or no JSON object. Correct its other changes.',
+                name=name,
+                text=wrong[0],
+            )
+        changes |= {key: as_number(cell, str(name)) for key, cell in zip(SCENARIO_COLUMNS, numbers) if cell != ""}
+        if any(changes.get(key) is not None for key in SHAKING_SOURCES):  # one source of shaking replaces another
+            changes = dict.fromkeys(SHAKING_SOURCES) | changes
+        own = replace(self._whole(values.changed(changes)), name=study.name)
+        return {
+            "name": str(name),
+            "weight": 1 if weight == "" else as_number(weight, str(name)),
+            "changes": differences(study, own),
+        }
+
+    def _layer_keys(self, values: Values, name: str) -> dict[str, Any]:
+        """Scenarios that use one layer share its copy."""
+        given = values.parameters[name]
+        key = name, given if isinstance(given, str) else id(given)
+        if key not in self._exports:
+            copies = sum(other == name for other, _ in self._exports)
+            self._exports[key] = LayerExport(values, name, name.lower() + (f"_{copies + 1}" if copies else ""))
+        return self._exports[key].keys
+
+    def _note_fields(self, study: RoadStudy) -> None:
+        by_path = {export.keys["path"]: export for export in self._exports.values()}
+        for _, layer in layers_of(study):
+            if layer.path in by_path:
+                by_path[layer.path].fields |= fields_named(layer)

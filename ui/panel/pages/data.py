@@ -1,0 +1,201 @@
+"""The first page: which layers, and which of their fields."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ....core.common.i18n import tr
+from ....core.common.messages import Message
+from ....core.common.wording import class_label
+from ...algorithms.fetch import fetched_layers
+from ...algorithms.study.injured import CLASS_KEYS
+from ...maps.group import read_record
+from ..reading import Reading
+from ..state import RATE_IDS
+from ..widgets import editors
+from ..widgets.dialogs import FetchDialog
+from ..widgets.form import Group, Page, row_of
+from ..workbench import Workbench
+
+_MOST_CLASSES = 8  # in the dock; a study file may have any number
+_TABLE_KEYS = [key for key in CLASS_KEYS if key != "field"]
+_USABLE_GROUNDS = 0.25
+
+
+class DataPage(Page):
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__(bench.state)
+        self._bench, state = bench, bench.state
+        fetch = bench.job_button(
+            self,
+            "fetch",
+            tr("From OpenStreetMap…"),
+            tr("Get roads, hospitals and schools for the map's extent or a place."),
+            self._fetch,
+        )
+        check = bench.job_button(
+            self, "check", tr("Check inputs"), tr("List every problem in the data, without solving."), self._check
+        )
+        self.column.addWidget(row_of(fetch, check))
+        self.findings = Reading(bench)
+        self.findings.setFixedHeight(170)
+        self.findings.hide()
+        self.column.addWidget(self.findings)
+
+        roads = self.group(tr("Roads"))
+        roads.layer("ROADS", help_text=tr("Road centre lines, in any CRS."))
+        roads.settings("ROADS_DIRECTION_FIELD")
+        self._add_areas(self.group(tr("Neighbourhoods")))
+        hospitals = self.group(tr("Hospitals"))
+        hospitals.layer("HOSPITALS")
+        hospitals.settings(
+            "HOSPITALS_NAME_FIELD",
+            "HOSPITALS_BEDS_FIELD",
+            "HOSPITALS_DEFAULT_BEDS",
+            "HOSPITALS_FREE_SHARE",
+            when=partial(state.layer, "HOSPITALS"),
+        )
+        schools = self.group(tr("Schools and other candidates"))
+        schools.layer("CANDIDATES")
+        schools.settings("CANDIDATES_NAME_FIELD", "CANDIDATES_CAPACITY_FIELD", when=partial(state.layer, "CANDIDATES"))
+        schools.settings(
+            "CANDIDATES_AREA_FIELD",
+            "CANDIDATES_USABLE_SHARE",
+            when=lambda: state.layer("CANDIDATES") and not state["CANDIDATES_CAPACITY_FIELD"],
+        )
+
+        self._add_classes(self.group(tr("Injury classes"), folded=True))
+        outline = self.group(tr("Study area"), folded=True)
+        outline.layer("STUDY_AREA")
+        outline.the_rest("study_area")
+        for section, title in (
+            ("roads", tr("Roads")),
+            ("areas", tr("Neighbourhoods")),
+            ("hospitals", tr("Hospitals")),
+            ("candidates", tr("Candidates")),
+        ):
+            self.group(tr("Advanced: {title}").format(title=title), folded=True).the_rest(
+                section, ["AREAS_INJURED_FACTOR"]
+            )
+        self.column.addStretch()
+
+    def _add_areas(self, group: Group) -> None:
+        state = self.state
+
+        def is_table() -> bool:
+            return bool(state.layer("AREAS")) and not state.layer("AREAS").isSpatial()
+
+        group.layer("AREAS")
+        group.settings("AREAS_NAME_FIELD")
+        group.layer(
+            "SHAPES",
+            tr("Shapes"),
+            tr("Needed only if the areas are a table without geometry."),
+            lambda: is_table() or state.layer("SHAPES"),
+        )
+        for name, label, layer in (
+            ("AREAS_KEY_FIELDS", tr("Key of the table"), "AREAS"),
+            ("SHAPES_KEY_FIELDS", tr("Key of the shapes"), "SHAPES"),
+        ):
+            editor = editors.fields_editor(partial(state.layer, layer), group.setter(name))
+            group.row(name, label, tr("A code, or a district and a name."), editor, partial(state.layer, "SHAPES"))
+        words = editors.text_editor(group.setter("SHAPES_IGNORE_WORDS"))
+        group.row(
+            "SHAPES_IGNORE_WORDS",
+            tr("Ignored words"),
+            tr("Words left out when names are compared, such as Mahallesi."),
+            words,
+            partial(state.layer, "SHAPES"),
+        )
+        aliases = editors.table_editor([tr("In the table"), tr("In the shapes")], group.setter("SHAPES_ALIASES"))
+        group.row(
+            "SHAPES_ALIASES",
+            "",
+            tr("Names that the two layers spell differently."),
+            aliases,
+            partial(state.layer, "SHAPES"),
+        )
+        modes = {"counts": tr("Counts in fields"), "population": tr("Population × rate")}
+        group.choice("injured_from", tr("Injured"), tr("How the layer says who needs a hospital."), modes)
+        for number in range(_MOST_CLASSES):
+            self._add_class_field(group, number)
+        group.settings(*RATE_IDS, when=lambda: state["injured_from"] == "population")
+
+    def _add_class_field(self, group: Group, number: int) -> None:
+        state = self.state
+
+        def injury() -> dict[str, Any]:
+            return state["classes"][number] if number < len(state["classes"]) else {}
+
+        def report(field: str | None) -> None:
+            state.set(
+                classes=[
+                    {**row, "field": field or ""} if n == number else row for n, row in enumerate(state["classes"])
+                ]
+            )
+
+        caption = group.row(
+            f"injured_field_{number}",
+            " ",
+            tr("The field that counts the injured of this class in each neighbourhood."),
+            editors.field_editor(partial(state.layer, "AREAS"), report),
+            lambda: injury() and state["injured_from"] == "counts",
+            lambda: injury().get("field"),
+        )
+        label = tr("Injury class: {name}")
+        self.refreshers.append(
+            lambda: caption.setText(label.format(name=class_label(injury().get("name", ""))).replace("&", "&&"))
+        )
+
+    def _add_classes(self, group: Group) -> None:
+        state = self.state
+
+        def report(cells: list[str]) -> None:
+            fields = {injury["name"]: injury["field"] for injury in state["classes"]}
+            rows = [dict(zip(_TABLE_KEYS, cells[start:])) for start in range(0, len(cells), len(_TABLE_KEYS))]
+            state.set(classes=[{**row, "field": fields.get(row["name"], "")} for row in rows])
+
+        headers = [tr("Class"), tr("Window\n(min)"), tr("Cost per\nmin late"), tr("Share")]
+        group.row(
+            "classes",
+            "",
+            tr(
+                "Each class's time window, the cost of each minute by which its worst trip is late, and its share of "
+                "population × rate."
+            ),
+            editors.table_editor(headers, report),
+            value=lambda: [injury.get(key, "") for injury in state["classes"] for key in _TABLE_KEYS],
+        )
+
+    def _check(self) -> None:
+        self._bench.runner.run("check", self._bench.parameters, self._show_findings)
+
+    def _show_findings(self, outputs: dict[str, Any]) -> None:
+        findings = read_record(Path(outputs["OUTPUT"], "check.gpkg"))["findings"]
+        self.findings.begin()
+        if not findings["errors"]:
+            self.findings.sentence(tr("Nothing stands in the way of a run."))
+        for kind, mark in (("errors", "error"), ("warnings", "warning"), ("notes", "")):
+            self.findings.messages([Message.from_json(message) for message in findings[kind]], mark)
+        self.findings.end()
+        self.findings.show()
+
+    def _fetch(self) -> None:
+        dialog = FetchDialog(self._bench.canvas, self)
+        dialog.accepted.connect(lambda: self._bench.runner.run("fetch", dialog.parameters, self._use_fetched))
+        dialog.open()
+
+    def _use_fetched(self, outputs: dict[str, Any]) -> None:
+        state, by_source = self.state, {layer.source(): layer for layer in self.state.project.mapLayers().values()}
+        for key, (_, role) in fetched_layers().items():
+            state.set_layer(role, by_source[outputs[key.upper()]])
+        credit = tr("Roads, hospitals and schools © OpenStreetMap contributors (ODbL).")
+        state.set(
+            CANDIDATES_AREA_FIELD="grounds_m2",
+            CANDIDATES_USABLE_SHARE=_USABLE_GROUNDS,
+            CREDITS=" ".join(dict.fromkeys(filter(None, [state["CREDITS"].replace(credit, "").strip(), credit]))),
+        )
+        self._bench.zoom_to_layer(state.layer("ROADS"))
+        self._bench.told.emit(outputs["MESSAGE"])

@@ -1,0 +1,142 @@
+"""The second page: the earthquake, and the roads that it closes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+from ....core.common.i18n import tr
+from ....core.study.schema import Closure
+from ....core.study.spec import declared
+from ...algorithms.study.parameters import SHARE_UNIT
+from ...algorithms.study.project_study import grid_filter
+from ..tools.map_tools import AreaTool, RoadTool
+from ..widgets import editors
+from ..widgets.form import Condition, Group, Page, plain_label, row_of
+from ..workbench import Workbench
+
+_PRESETS = {"A": 7.5, "C": 7.7}
+
+
+class QuakePage(Page):
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__(bench.state)
+        self._bench, state = bench, bench.state
+        self._add_shaking(self.group(tr("Shaking")))
+        self._add_closures(self.group(tr("Closed and slowed roads")))
+        preview = bench.job_button(
+            self,
+            "damage",
+            tr("Preview road damage"),
+            tr("Draw how much of its capacity each road keeps, without solving."),
+            self._preview,
+        )
+        self.column.addWidget(preview)
+        after = self.group(tr("The first hours"))
+        after.settings("AREAS_INJURED_FACTOR", "RESCUE_RATE_PER_HOUR", "TRAFFIC_BACKGROUND_SHARE")
+
+        damage = self.group(tr("Advanced: {title}").format(title=tr("Road damage")), folded=True)
+        damage.layer("ZONES", tr("Seismic zones"))
+        damage.the_rest("zones", when=partial(state.layer, "ZONES"))
+        damage.the_rest("earthquake")
+        damage.the_rest("shaking", when=self._is_measured)
+        traffic = self.group(tr("Advanced: {title}").format(title=tr("Traffic")), folded=True)
+        traffic.the_rest("traffic")
+        traffic.the_rest("rescue")
+        self.column.addStretch()
+
+    def _is_measured(self) -> bool:
+        return str(self.state["shaking_from"]).startswith("SHAKING")
+
+    def _add_shaking(self, group: Group) -> None:
+        state = self.state
+
+        def chosen(name: str) -> Condition:
+            return lambda: state["shaking_from"] == name
+
+        sources = {
+            "FAULTS": tr("Fault or epicentre"),
+            "EARTHQUAKE_FAULT_DISTANCE_KM": tr("Distance to the fault"),
+            "SHAKING_GRID": tr("ShakeMap or raster"),
+            "SHAKING": tr("PGA polygons or points"),
+        }
+        group.choice(
+            "shaking_from",
+            tr("Source"),
+            tr("Work the shaking out from a magnitude, or take peak ground acceleration (PGA) from a map."),
+            sources,
+        )
+        group.layer("FAULTS", when=chosen("FAULTS"))
+        group.settings("EARTHQUAKE_FAULT_DISTANCE_KM", when=chosen("EARTHQUAKE_FAULT_DISTANCE_KM"))
+        group.layer("SHAKING", when=chosen("SHAKING"))
+        group.settings("SHAKING_PGA_FIELD", when=chosen("SHAKING"))
+        grid = editors.file_editor(group.setter("SHAKING_GRID"), grid_filter())
+        group.row(
+            "SHAKING_GRID",
+            tr("File"),
+            tr("A ShakeMap grid.xml or a raster of PGA, in place of a shaking layer."),
+            grid,
+            chosen("SHAKING_GRID"),
+        )
+        group.settings("SHAKING_UNIT", when=self._is_measured)
+        group.settings("EARTHQUAKE_MAGNITUDE", when=lambda: not self._is_measured())
+        presets = [
+            self.button(
+                f"preset_{name}",
+                tr("Scenario {name}").format(name=name),
+                tr("Scenario A is 7.5 and scenario C 7.7."),
+                partial(state.set, EARTHQUAKE_MAGNITUDE=magnitude),
+            )
+            for name, magnitude in _PRESETS.items()
+        ]
+        row = group.wide(row_of(*presets))
+        self.refreshers.append(lambda: row.setVisible(not self._is_measured()))
+        group.settings("EARTHQUAKE_ZONE")
+
+    def _add_closures(self, group: Group) -> None:
+        bench, state = self._bench, self.state
+        self.road_tool, self.area_tool = (kind(bench.canvas, state, bench.overlay) for kind in (RoadTool, AreaTool))
+        road = bench.tool_button(
+            self,
+            "road_tool",
+            tr("Close a road"),
+            tr("Click a road to close it between its junctions; click the sign to open it again."),
+            self.road_tool,
+        )
+        area = bench.tool_button(
+            self,
+            "area_tool",
+            tr("Draw an area"),
+            tr("Click its corners, then right-click. Its roads keep only the speed set below."),
+            self.area_tool,
+        )
+        group.wide(row_of(road, area))
+        spec = next(spec for key, spec, _ in declared(Closure) if key == "speed_factor")
+        speed = editors.number_editor(spec, 0.0, group.setter("area_speed_factor"))
+        group.row("area_speed_factor", f"{tr('Speed in a new area')} ({SHARE_UNIT})", tr("0 closes the roads."), speed)
+        self._count = plain_label()
+        self._undo = self.button(
+            "undo_closure", tr("Undo"), tr("Take back the last click on the map."), partial(state.step, -1)
+        )
+        self._clear = self.button(
+            "clear_closures",
+            tr("Clear"),
+            tr("Open all the roads that were closed by hand."),
+            lambda: state.choose(replace(state.choices, closures=())),
+        )
+        group.wide(row_of(self._count, self._undo, self._clear))
+        group.layer("BARRIERS", tr("Layer of barriers"))
+        group.the_rest("barriers", when=partial(state.layer, "BARRIERS"))
+        state.sites_changed.connect(self._show_count)
+        self._show_count()
+
+    def _show_count(self) -> None:
+        count = len(self.state.choices.closures)
+        self._count.setText(tr("Drawn: {count}").format(count=count))
+        self._clear.setEnabled(count > 0)
+        self._undo.setEnabled(self.state.can_step(-1))
+
+    def _preview(self) -> None:
+        self._bench.runner.run(
+            "damage", self._bench.road_parameters, lambda outputs: self._bench.told.emit(outputs["MESSAGE"])
+        )

@@ -1,0 +1,132 @@
+"""The fourth page: make a plan, compare scenarios, or sweep a parameter."""
+
+from __future__ import annotations
+
+import itertools
+from pathlib import Path
+
+from qgis.PyQt.QtWidgets import QPushButton
+
+from ....core.common.i18n import tr
+from ....core.study.spec import Kind, Shape
+from ...algorithms.analyses import dask_help, values_help
+from ...algorithms.study.project_study import SCENARIO_COLUMNS
+from ..state import SETTINGS
+from ..widgets import editors
+from ..widgets.form import Group, Page, plain_label, row_of
+from ..workbench import Workbench
+
+
+class RunPage(Page):
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__(bench.state)
+        self._bench = bench
+        plan = self.group(tr("Plan"))
+        plan.settings("NAME", "SOLVER_TIME_LIMIT_S")
+        button = plan.wide(
+            self._job(
+                "plan",
+                tr("Make the plan"),
+                tr("Choose the sites and the routes. You can go on using QGIS meanwhile."),
+                "PLAN",
+            )
+        )
+        button.setMinimumHeight(34)
+        button.setStyleSheet("font-weight: bold")
+        self._add_sweep(self.group(tr("How many field hospitals?")))
+        self._add_scenarios(self.group(tr("Several earthquakes")))
+        for section, title in (("costs", tr("Costs")), ("routes", tr("Routes")), ("solver", tr("Solver"))):
+            self.group(tr("Advanced: {title}").format(title=title), folded=True).the_rest(section)
+        output = self.group(tr("Advanced: {title}").format(title=tr("Results")), folded=True)
+        output.the_rest("")
+        folder = editors.file_editor(output.setter("results_folder"), None)
+        output.row(
+            "results_folder",
+            tr("Results folder"),
+            tr("By default beside the saved project, or else in your QGIS profile."),
+            folder,
+        )
+        output.row(
+            "DASK_ADDRESS", tr("Dask scheduler"), dask_help(), editors.text_editor(output.setter("DASK_ADDRESS"))
+        )
+        self.column.addStretch()
+
+    def _job(self, algorithm: str, text: str, help_text: str, output: str) -> QPushButton:
+        bench = self._bench
+
+        def run() -> None:
+            bench.runner.run(algorithm, bench.parameters, lambda outputs: bench.result_made.emit(Path(outputs[output])))
+
+        return bench.job_button(self, algorithm, text, help_text, run)
+
+    def _add_sweep(self, group: Group) -> None:
+        keys = {
+            f"{setting.section}.{setting.key}": setting.label if setting.section == "sites" else setting.full_label
+            for setting in SETTINGS.values()
+            if setting.spec.kind in (Kind.NUMBER, Kind.INTEGER)
+            and setting.spec.shape is Shape.ONE
+            and setting.section not in ("solver", "shaking")
+        }
+        group.choice(
+            "KEY", tr("Parameter to vary"), tr("Any number of the study can be varied."), {"sites.max_open": "", **keys}
+        )
+        self.widgets["KEY"].view().setMinimumWidth(380)
+        group.row("VALUES", tr("Values to try"), values_help(), editors.text_editor(group.setter("VALUES")))
+        group.wide(
+            self._job(
+                "sweep", tr("Try them all"), tr("Draw the cost and the share in time against these values."), "RESULT"
+            )
+        )
+
+    def _add_scenarios(self, group: Group) -> None:
+        state = self.state
+
+        def cells() -> list[object]:
+            return [
+                cell
+                for row in state["scenarios"]
+                for cell in (row["name"], row["weight"], *(row["changes"][key] for key in SCENARIO_COLUMNS))
+            ]
+
+        def edited(texts: list[str]) -> None:
+            rows = zip(state["scenarios"], *(texts[column::4] for column in range(4)))
+            state.set(
+                scenarios=[
+                    {"name": name, "weight": weight, "changes": old["changes"] | dict(zip(SCENARIO_COLUMNS, numbers))}
+                    for old, name, weight, *numbers in rows
+                ]
+            )
+
+        group.wide(plain_label(tr("Set up an earthquake on its page, add it here, and repeat.")))
+        table = editors.table_editor(
+            [tr("Name"), tr("Weight"), tr("Magnitude"), tr("Injured ×")], edited, spare_row=False
+        )
+        about = tr(
+            "Each keeps its own shaking, closures and injured. The weight says how likely it is against the others."
+        )
+        group.row("scenarios", "", about, table, lambda: state["scenarios"], cells)
+        add = self.button("add_scenario", tr("Add this earthquake"), about, self._add_scenario)
+        remove = self.button(
+            "remove_scenario",
+            tr("Remove"),
+            tr("Remove the selected scenario, or else the last."),
+            self._remove_scenario,
+        )
+        group.wide(row_of(add, remove))
+        shared = editors.flag_editor(tr("Choose one set of sites for all scenarios"), group.setter("SHARED"))
+        group.row("SHARED", "", tr("Sites are chosen before anyone knows which earthquake comes."), shared)
+        group.wide(
+            self._job(
+                "compare", tr("Compare scenarios"), tr("Plan each scenario, and set them side by side."), "RESULT"
+            )
+        )
+
+    def _add_scenario(self) -> None:
+        scenarios = self.state["scenarios"]
+        names = (tr("Scenario {name}").format(name=number) for number in itertools.count(1))
+        name = next(name for name in names if all(row["name"] != name for row in scenarios))
+        self.state.set(scenarios=[*scenarios, {"name": name, "weight": 1.0, "changes": self.state.earthquake()}])
+
+    def _remove_scenario(self) -> None:
+        scenarios, row = self.state["scenarios"], self.widgets["scenarios"].currentRow()
+        self.state.set(scenarios=scenarios[:-1] if row < 0 else scenarios[:row] + scenarios[row + 1 :])

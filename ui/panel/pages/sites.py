@@ -1,0 +1,222 @@
+"""The third page: which sites may, must or must not open."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from qgis.PyQt.QtCore import QAbstractTableModel, QModelIndex, QSortFilterProxyModel, Qt
+from qgis.PyQt.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QTableView, QWidget
+
+from ....core.common.i18n import number, tr
+from ..choices import STATES, Site
+from ..state import State
+from ..tools.map_tools import SiteTool
+from ..tools.overlay import state_icon, state_labels
+from ..widgets.dialogs import NewSiteDialog
+from ..widgets.form import Group, Page, plain_label, row_of
+from ..workbench import Workbench
+
+_ROLE = Qt.ItemDataRole
+_NAME, _STATE, _CAPACITY, _GIVEN = range(4)
+
+
+class SiteModel(QAbstractTableModel):
+    def __init__(self, state: State, parent: QWidget) -> None:
+        super().__init__(parent)
+        self._state, self.sites = state, state.sites()
+        self._icons, self._labels = {name: state_icon(name) for name in STATES}, state_labels()
+        self._headers = [tr("Name"), tr("State"), tr("Places"), tr("Present")]
+        state.sites_changed.connect(self._reload)
+
+    def _reload(self) -> None:
+        sites = self._state.sites()
+        if [site.id for site in sites] == [site.id for site in self.sites]:  # keeps the selection
+            self.sites = sites
+            self.dataChanged.emit(self.index(0, 0), self.index(len(sites) - 1, _GIVEN))
+        else:
+            self.beginResetModel()
+            self.sites = sites
+            self.endResetModel()
+
+    def rowCount(self, parent: QModelIndex | None = None) -> int:
+        return 0 if parent is not None and parent.isValid() else len(self.sites)
+
+    def columnCount(self, parent: QModelIndex | None = None) -> int:
+        return len(self._headers)
+
+    def headerData(self, section: int, orientation: Any, role: int = _ROLE.DisplayRole) -> Any:
+        if role == _ROLE.ToolTipRole and section == _GIVEN:
+            return tr("Tick the sites of your present plan to have it priced against the best one.")
+        return (
+            self._headers[section] if role == _ROLE.DisplayRole and orientation == Qt.Orientation.Horizontal else None
+        )
+
+    def data(self, index: QModelIndex, role: int = _ROLE.DisplayRole) -> Any:
+        site, column = self.sites[index.row()], index.column()
+        name = site.name or f"{tr('Site')} {site.id}"
+        if role == _ROLE.DisplayRole:
+            return (name, self._labels[site.state], "" if site.capacity is None else number(site.capacity), None)[
+                column
+            ]
+        if role == _ROLE.UserRole:
+            return (name, STATES.index(site.state), float(site.capacity or 0), site.given)[column]
+        if role == _ROLE.CheckStateRole and column == _GIVEN:
+            return Qt.CheckState.Checked if site.given else Qt.CheckState.Unchecked
+        return self._icons[site.state] if role == _ROLE.DecorationRole and column == _NAME else None
+
+    def flags(self, index: QModelIndex) -> Any:
+        return super().flags(index) | Qt.ItemFlag.ItemIsUserCheckable
+
+    def setData(self, index: QModelIndex, value: Any, role: int = _ROLE.EditRole) -> bool:
+        site = self.sites[index.row()]
+        self._state.change_sites([site.id], given=not site.given)
+        return True
+
+
+class SitesPage(Page):
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__(bench.state)
+        self._bench, state = bench, bench.state
+        self.tool = SiteTool(bench.canvas, state, bench.overlay)
+        self.tool.empty_ground_clicked.connect(self._add_site)
+        self.tool.site_clicked.connect(self._reveal)
+        how = tr(
+            "Click a school to cycle it through candidate, must open and excluded. Drag a box for many. Click empty "
+            "ground to add a site."
+        )
+        self._undo = self.button(
+            "undo", tr("Undo"), tr("Take back the last click on the map."), partial(state.step, -1)
+        )
+        self._redo = self.button("redo", tr("Redo"), tr("Repeat what was taken back."), partial(state.step, 1))
+        self.column.addWidget(
+            row_of(
+                bench.tool_button(self, "site_tool", tr("Choose on the map"), how, self.tool), self._undo, self._redo
+            )
+        )
+
+        search = self.explain(QLineEdit(), "search", tr("Show only the sites whose name contains this."))
+        search.setPlaceholderText(tr("Search"))
+        self._counts = plain_label()
+        self.column.addWidget(self._counts)
+        self.column.addWidget(search)
+        self.column.addWidget(self._make_table(search), 1)
+        buttons = []
+        for name, label in state_labels().items():
+            buttons.append(
+                self.button(
+                    f"make_{name}",
+                    label,
+                    tr("Give this state to the rows selected in the table."),
+                    partial(self._set_selected, name),
+                )
+            )
+            buttons[-1].setIcon(state_icon(name))
+        self.column.addWidget(row_of(*buttons))
+        selection = self.button(
+            "take_selection",
+            tr("Use selection"),
+            tr("The features selected in the layer become the candidates, and all others are excluded."),
+            self._take_selection,
+        )
+        reset = self.button(
+            "reset_sites",
+            tr("Reset all"),
+            tr("Make every feature of the layer a plain candidate again."),
+            lambda: state.choose(replace(state.choices, marks=())),
+        )
+        self._remove = self.button(
+            "remove_site", tr("Remove"), tr("Remove the selected sites that were added by hand."), self._remove_selected
+        )
+        self.column.addWidget(row_of(selection, reset, self._remove))
+        limit = Group(self, QWidget())
+        limit.settings("SITES_MAX_OPEN")
+        self.column.addWidget(limit.widget)
+        state.sites_changed.connect(self._show_state)
+        self._show_state()
+
+    def _make_table(self, search: QLineEdit) -> QTableView:
+        self.model, self._sorted, self.table = SiteModel(self.state, self), QSortFilterProxyModel(self), QTableView()
+        self._sorted.setSourceModel(self.model)
+        self._sorted.setSortRole(_ROLE.UserRole)
+        self._sorted.setSortLocaleAware(True)
+        self._sorted.setFilterCaseSensitivity(Qt.CaseSensitivity.CaseInsensitive)
+        search.textChanged.connect(self._sorted.setFilterFixedString)
+        table = self.table
+        table.setModel(self._sorted)
+        table.setSortingEnabled(True)
+        table.sortByColumn(_NAME, Qt.SortOrder.AscendingOrder)
+        table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        table.setWordWrap(False)
+        table.setShowGrid(False)
+        table.verticalHeader().hide()
+        table.verticalHeader().setDefaultSectionSize(table.fontMetrics().height() + 8)
+        table.horizontalHeader().setSectionResizeMode(_NAME, QHeaderView.ResizeMode.Stretch)
+        for column, texts in (
+            (_STATE, state_labels().values()),
+            (_CAPACITY, [tr("Places")]),
+            (_GIVEN, [tr("Present")]),
+        ):
+            table.setColumnWidth(column, max(map(table.fontMetrics().horizontalAdvance, texts)) + 16)
+        table.selectionModel().selectionChanged.connect(self._show_state)
+        table.doubleClicked.connect(lambda _: self._bench.zoom_to_spots([site.spot for site in self._selected()]))
+        return self.explain(
+            table,
+            "sites",
+            tr(
+                "Double-click a row to zoom to it. Tick the sites of your present plan to have it priced against the "
+                "best one."
+            ),
+        )
+
+    def _selected(self) -> list[Site]:
+        return [
+            self.model.sites[self._sorted.mapToSource(index).row()]
+            for index in self.table.selectionModel().selectedRows()
+        ]
+
+    def _show_state(self, *_: object) -> None:
+        states, selected = [site.state for site in self.model.sites], self._selected()
+        self._counts.setText(" · ".join(f"{label}: {states.count(name)}" for name, label in state_labels().items()))
+        self._undo.setEnabled(self.state.can_step(-1))
+        self._redo.setEnabled(self.state.can_step(1))
+        self._remove.setEnabled(any(site.added for site in selected))
+        for name in STATES:
+            self.widgets[f"make_{name}"].setEnabled(bool(selected))
+        self._bench.overlay.ringed = {site.id for site in selected}
+        self._bench.overlay.update()
+
+    def _reveal(self, site_id: str) -> None:
+        row = next(row for row, site in enumerate(self.model.sites) if site.id == site_id)
+        self.table.setCurrentIndex(self._sorted.mapFromSource(self.model.index(row, _NAME)))
+
+    def _set_selected(self, state: str) -> None:
+        self.state.change_sites([site.id for site in self._selected()], state=state)
+
+    def _remove_selected(self) -> None:
+        gone, choices = self._selected(), self.state.choices
+        self.state.choose(choices.with_added(site for site in choices.added if site not in gone))
+
+    def _take_selection(self) -> None:
+        layer, features = self.state.layer("CANDIDATES"), self.state.features()
+        wanted = set(map(str, layer.selectedFeatureIds())) if layer else set()
+        if not wanted:
+            self._bench.told.emit(tr("First select some features in the layer of candidates."))
+            return
+        choices = self.state.choices.changing(
+            features, (site.id for site in features if site.id not in wanted), state="excluded"
+        )
+        revived = (site.id for site in self.model.sites if site.id in wanted and site.state == "excluded")
+        self.state.choose(choices.changing(features, revived, state="candidate"))
+
+    def _add_site(self, longitude: float, latitude: float) -> None:
+        added = self.state.choices.added
+        dialog = NewSiteDialog(tr("New site {number}").format(number=len(added) + 1), self)
+
+        def add() -> None:
+            site = Site("", dialog.name.text(), longitude, latitude, dialog.capacity.value())
+            self.state.choose(self.state.choices.with_added([*added, site]))
+
+        dialog.accepted.connect(add)
+        dialog.open()

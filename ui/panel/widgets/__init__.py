@@ -1,0 +1,1 @@
+"""The forms, editors and dialogs that pages are built from."""

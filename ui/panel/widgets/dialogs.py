@@ -1,0 +1,177 @@
+"""The dock's small dialogs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qgis.core import QgsMapLayerProxyModel, QgsReferencedRectangle, QgsSettings
+from qgis.gui import QgsFileWidget, QgsMapLayerComboBox
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDialog,
+    QDialogButtonBox,
+    QFormLayout,
+    QLineEdit,
+    QSpinBox,
+    QWidget,
+)
+
+from ....core.common.i18n import language, tr
+from ....core.common.osm_servers import OVERPASS_URL
+from ...algorithms.report import FORMATS, LANGUAGES, PAPERS
+from ...engine.settings import Settings
+from ..state import State
+from .form import plain_label
+
+_ENDPOINT_KEY = "quakecare/overpass"
+
+
+class _Dialog(QDialog):
+    def __init__(self, title: str, parent: QWidget, accept_text: str) -> None:
+        super().__init__(parent)
+        self.setWindowTitle(title)
+        self.setMinimumWidth(480)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.form, self.buttons = QFormLayout(self), QDialogButtonBox()
+        self.buttons.addButton(accept_text, QDialogButtonBox.ButtonRole.AcceptRole)
+        self.buttons.addButton(tr("Cancel"), QDialogButtonBox.ButtonRole.RejectRole)
+        self.buttons.accepted.connect(self.accept)
+        self.buttons.rejected.connect(self.reject)
+        self.form.addRow(self.buttons)
+
+    def add(self, label: str, widget: Any, help_text: str = "") -> Any:
+        widget.setToolTip(help_text)
+        self.form.insertRow(self.form.rowCount() - 1, *((label, widget) if label else (widget,)))
+        return widget
+
+    def add_file(self, label: str, path: str | None, help_text: str, folder: bool = False) -> Any:
+        chooser = QgsFileWidget()
+        chooser.setStorageMode(QgsFileWidget.StorageMode.GetDirectory if folder else QgsFileWidget.StorageMode.GetFile)
+        chooser.setFilePath(path or "")
+        chooser.lineEdit().setPlaceholderText(tr("optional"))
+        return self.add(label, chooser, help_text)
+
+    def add_flag(self, text: str, checked: bool) -> Any:
+        box = QCheckBox(text)
+        box.setChecked(checked)
+        return self.add("", box)
+
+    def add_choice(self, label: str, options: Mapping[str, str], current: str | None) -> Any:
+        box = QComboBox()
+        for value, text in options.items():
+            box.addItem(text, value)
+        box.setCurrentIndex(max(box.findData(current), 0))
+        return self.add(label, box)
+
+
+class NewSiteDialog(_Dialog):
+    def __init__(self, name: str, parent: QWidget) -> None:
+        super().__init__(tr("Add a site"), parent, tr("Add"))
+        self.name = self.add(tr("Name"), QLineEdit(name))
+        self.capacity = self.add(tr("Capacity (patients)"), QSpinBox(), tr("Over the whole horizon."))
+        self.capacity.setRange(1, 10**6)
+        self.capacity.setValue(400)
+        self.name.textChanged.connect(lambda text: self.buttons.buttons()[0].setEnabled(bool(text.strip())))
+
+
+class FetchDialog(_Dialog):
+    def __init__(self, canvas: Any, parent: QWidget) -> None:
+        super().__init__(tr("Get data from OpenStreetMap"), parent, tr("Get the data"))
+        self._canvas = canvas
+        kinds = {
+            "EXTENT": tr("The map's extent"),
+            "POLYGONS": tr("A polygon layer"),
+            "PLACE": tr("A named place"),
+            "": tr("The whole local extract"),
+        }
+        self.kind = self.add_choice(tr("Extent"), kinds, None)
+        self.polygons = self.add(tr("Polygons"), QgsMapLayerComboBox())
+        self.polygons.setFilters(QgsMapLayerProxyModel.Filter.PolygonLayer)
+        self.place = self.add(tr("Place name"), QLineEdit())
+        self.place.setPlaceholderText("Bakırköy, İstanbul")
+        self.extract = self.add_file(
+            tr("Local extract"), "", tr("An .osm.pbf or .osm file to read in place of a download.")
+        )
+        self.endpoint = self.add(
+            tr("Overpass server"), QLineEdit(QgsSettings().value(_ENDPOINT_KEY, OVERPASS_URL, type=str))
+        )
+        self.kind.currentIndexChanged.connect(self._enable)
+        self._enable()
+
+    def _enable(self) -> None:
+        self.polygons.setEnabled(self.kind.currentData() == "POLYGONS")
+        self.place.setEnabled(self.kind.currentData() == "PLACE")
+
+    def parameters(self) -> dict[str, Any]:
+        endpoint, kind = self.endpoint.text().strip() or OVERPASS_URL, self.kind.currentData()
+        QgsSettings().setValue(_ENDPOINT_KEY, endpoint)
+        areas = {
+            "EXTENT": QgsReferencedRectangle(self._canvas.extent(), self._canvas.mapSettings().destinationCrs()),
+            "POLYGONS": self.polygons.currentLayer(),
+            "PLACE": self.place.text(),
+        }
+        return {"EXTRACT": self.extract.filePath(), "ENDPOINT": endpoint, **({kind: areas[kind]} if kind else {})}
+
+
+class ReportDialog(_Dialog):
+    def __init__(self, state: State, parent: QWidget) -> None:
+        super().__init__(tr("Make the report"), parent, tr("Make the report"))
+        self._state, last = state, state["report"] or {}
+        self.heading = self.add(
+            tr("Title"), QLineEdit(last.get("TITLE", "")), tr("Such as the municipality's name; it heads every page.")
+        )
+        self.heading.setPlaceholderText(tr("Such as the municipality's name; it heads every page."))
+        self.logo = self.add_file(tr("Logo"), last.get("LOGO"), tr("A PNG, JPEG or SVG file."))
+        self.choices = {
+            "LANGUAGE": self.add_choice(tr("Language"), LANGUAGES, last.get("LANGUAGE", language())),
+            "PAPER": self.add_choice(tr("Paper"), {name: name for name in PAPERS}, last.get("PAPER")),
+            "FORMAT": self.add_choice(tr("Format"), {name: name for name in FORMATS}, last.get("FORMAT")),
+        }
+        self.templates = self.add_file(
+            tr("Templates"),
+            last.get("TEMPLATES"),
+            tr("A folder of templates that replace the plugin's own."),
+            folder=True,
+        )
+        self.atlas = self.add_flag(tr("An atlas page for each open hospital"), last.get("ATLAS", True))
+
+    def parameters(self) -> dict[str, Any]:
+        values = {name: box.currentData() for name, box in self.choices.items()}
+        values |= {
+            "TITLE": self.heading.text(),
+            "LOGO": self.logo.filePath(),
+            "TEMPLATES": self.templates.filePath(),
+            "ATLAS": self.atlas.isChecked(),
+        }
+        self._state.set(report=values)
+        return values
+
+
+class SettingsDialog(_Dialog):
+    def __init__(self, status: str, parent: QWidget) -> None:
+        super().__init__(tr("QuakeCare settings"), parent, tr("Save and test"))
+        now = Settings.load()
+        self.add("", plain_label(status))
+        self.python = self.add_file("Python", now.python, tr("Version 3.11 or newer. If blank, one is looked for."))
+        self.as_it_is = self.add_flag(tr("That Python already has the engine's libraries"), now.use_as_it_is)
+        self.wheels = self.add_file(
+            tr("Folder of wheels"), now.wheels, tr("Install from these files, without the internet."), folder=True
+        )
+        self.mosek = self.add_flag(tr("Add the MOSEK solver"), now.mosek)
+        self.licence = self.add_file(tr("MOSEK licence file"), now.mosek_licence, tr("Usually called mosek.lic."))
+        self.dask = self.add_flag(tr("Add Dask, to use a cluster"), now.dask)
+        self.again = self.add_flag(tr("Set the engine up anew"), False)
+
+    def settings(self) -> Settings:
+        python, wheels, licence = (chooser.filePath() for chooser in (self.python, self.wheels, self.licence))
+        return Settings(
+            python,
+            self.as_it_is.isChecked() and bool(python),
+            wheels,
+            self.mosek.isChecked(),
+            licence,
+            self.dask.isChecked(),
+        )
