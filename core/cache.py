@@ -26,6 +26,7 @@ from .common.i18n import language
 
 T = TypeVar("T")
 LIBRARIES = (
+    "arro3-io",
     "clarabel",
     "geopandas",
     "highspy",
@@ -35,6 +36,7 @@ LIBRARIES = (
     "pandas",
     "pyogrio",
     "pyproj",
+    "python-calamine",
     "scipy",
     "shapely",
 )

@@ -33,7 +33,9 @@ SHOWING = {
 
 
 def slots(text):
-    return sorted((name, spec) for _, name, spec, _ in string.Formatter().parse(text) if name is not None)
+    return sorted(
+        (name, spec) for _, name, spec, _ in string.Formatter().parse(text) if name is not None and "|" not in spec
+    )
 
 
 @pytest.mark.parametrize("language", languages()[1:])

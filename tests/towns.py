@@ -5,6 +5,7 @@ drawn lengths are true lengths.
 """
 
 import copy
+from xml.sax.saxutils import quoteattr
 
 import geopandas as gpd
 import numpy as np
@@ -12,7 +13,10 @@ import shapely
 
 from quakecare import api
 from quakecare.core.inputs.reader import Reader
+from quakecare.core.model.plan import evaluate
+from quakecare.core.planning.plans import find_plans
 from quakecare.core.planning.situation import prepare
+from quakecare.core.results.layers import trip_table
 
 CRS = "+proj=tmerc +lat_0=41 +lon_0=29 +k=1 +ellps=WGS84 +units=m"
 
@@ -32,6 +36,41 @@ def lonlat(x, y):
     return frame([(x, y)]).to_crs(4326).geometry[0].coords[0]
 
 
+def osm(ways, nodes, relations=(), nodes_last=False):
+    """Ways are (nodes, tags), residential unless they say otherwise, and numbered from 1. A node is (x, y) or
+    (x, y, tags), and a relation ([(type, ref, role)], tags).
+    """
+
+    def tagged(tags):
+        return "".join(f"<tag k={quoteattr(key)} v={quoteattr(value)}/>" for key, value in tags.items() if value)
+
+    spots = frame([spot[:2] for spot in nodes.values()]).to_crs(4326).geometry
+    points = "".join(
+        f'<node id="{id_}" lon="{at.x:.7f}" lat="{at.y:.7f}">{tagged(dict(*spot[2:]))}</node>'
+        for (id_, spot), at in zip(nodes.items(), spots, strict=True)
+    )
+    lines = "".join(
+        f'<way id="{id_}">'
+        + "".join(f'<nd ref="{ref}"/>' for ref in refs)
+        + tagged({"highway": "residential", **tags})
+        + "</way>"
+        for id_, (refs, tags) in enumerate(ways, 1)
+    )
+    lines += "".join(
+        f'<relation id="{id_}">'
+        + "".join('<member type="{}" ref="{}" role="{}"/>'.format(*member) for member in members)
+        + tagged(tags)
+        + "</relation>"
+        for id_, (members, tags) in enumerate(relations, 1)
+    )
+    body = lines + points if nodes_last else points + lines
+    return f'<?xml version="1.0" encoding="UTF-8"?><osm version="0.6">{body}</osm>'
+
+
+def wkt(value):
+    return frame([value]).to_crs(4326).geometry[0].wkt
+
+
 def grid(count, step=500):
     """Streets split at every junction of a square grid."""
     marks = np.arange(count) * step
@@ -44,7 +83,11 @@ class Town:
 
     def __init__(self, folder):
         self.folder = folder
-        self.study = {"version": 1, "earthquake": {"fault_distance_km": 60}, "rescue": {"rate_per_hour": 1}}
+        self.study = {
+            "version": 1,
+            "earthquake": {"magnitude": 7.5, "fault_distance_km": 60},
+            "rescue": {"rate_per_hour": 1},
+        }
         self.layer("roads", frame([[(0, 0), (3000, 0)]]))
         self.areas([(500, 20)], name=["West"], heavy=[10], moderate=[90])
         self.layer("hospitals", frame([(2500, -20)], name=["General"], beds=[1000]), beds_field="beds")
@@ -90,6 +133,13 @@ class Town:
         return api.run_study(
             self._begin(), self.folder / "out", data=self.folder, monitor=self.monitor, **options
         ).summary
+
+    def trips(self):
+        """People by area, class and site, without writing anything."""
+        situation = self.prepare()
+        plan = find_plans(situation, api.study_from_dict(self.study).solver, self.monitor).plan
+        table = trip_table(situation, plan, evaluate(situation.problem.instance, plan))
+        return table.groupby(["area", "class", "site"])["people"].sum().round(4).to_dict()
 
     def result(self, layer):
         return gpd.read_file(self.folder / "out" / "plan.gpkg", layer=layer)

@@ -16,11 +16,12 @@ from pathlib import Path
 from typing import Any
 
 from ..cache import key_of
-from ..common.events import Notice, Stage
+from ..common.events import Monitor, Notice, Stage
 from ..common.files import staged
 from ..common.i18n import language
-from ..common.messages import Message, QuakeCareError
+from ..common.messages import Message, QuakeCareError, listing
 from ..common.protocol import engine_command, last_event
+from ..common.wording import whole_up
 from ..inputs.formats.text import plain_letters
 from ..inputs.reader import Reader
 from ..planning.loading import input_hashes
@@ -76,9 +77,38 @@ def run_batch(studies: dict[str, Study], reader: Reader, cluster: Cluster) -> li
     for run in runs:
         if run.error:
             monitor.warn("run_failed", '"{name}" has no plan. {problem}', name=run.name, problem=run.error)
+    _pass_warnings_on(runs, monitor)
     if all(run.error for run in runs):
         raise QuakeCareError("all_runs_failed", "No run gave a plan. {problem}", problem=runs[0].error)
     return runs
+
+
+def _pass_warnings_on(runs: Sequence[Run], monitor: Monitor) -> None:
+    """Each once, with the names of its runs unless all have it."""
+    planned = {run.name: run.summary["warnings"] for run in runs if run.summary}
+    for text, warning in {warning["text"]: warning for own in planned.values() for warning in own}.items():
+        names = [f'"{name}"' for name, own in planned.items() if any(other["text"] == text for other in own)]
+        message = Message.from_json(warning)
+        if len(names) < len(planned):
+            message = Message(message.code, "{runs}: {warning}", runs=listing(names), warning=message)
+        monitor.repeat(message)
+
+
+def left_out(runs: Sequence[Run]) -> list[Message]:
+    """Headlines for the runs that leave people out, whose costs and times would otherwise look the better for it."""
+    return [
+        Message(
+            "headline_unreachable",
+            '"{name}" leaves {people:,.0f} of the {total:,.0f} injured out: {names}. Its cost and times count only '
+            "the others.",
+            name=run.name,
+            people=whole_up(sum(run.summary["unreachable"].values())),
+            total=sum(run.summary["injured"].values()),
+            names=listing(run.summary["unreachable_areas"]),
+        )
+        for run in runs
+        if run.summary and run.summary["unreachable_areas"]
+    ]
 
 
 def run_in_process(folder: str, stop_file: str, language_code: str) -> dict[str, Any]:
@@ -160,7 +190,7 @@ def run_rows(runs: Sequence[Run]) -> list[dict[str, Any]]:
                 "injured": sum(run.summary["injured"].values()),
                 "unreachable": sum(run.summary["unreachable"].values()),
                 "open_count": len(run.summary["open_sites"]),
-                **{key: run.summary[key] for key in keys},
+                **{key: run.summary[key] for key in (*keys, "warnings")},
             }
             if run.summary and run.folder
             else {}

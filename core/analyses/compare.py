@@ -16,9 +16,10 @@ from ..results.stored import Stored
 from ..results.summary import proof
 from ..study.file import scenario_study
 from ..study.schema import Study
-from .batch import Cluster, Run, run_batch, run_rows
+from .batch import Cluster, Run, left_out, run_batch, run_rows
 from .drawing import draw_comparison
 from .layers import chosen_sites, difference_layer, write_analysis
+from .review import review_changes, warn_of_twins
 from .shared_sites import choose_shared_sites, require_one_model
 
 
@@ -29,7 +30,9 @@ def compare(study: Study, reader: Reader, out: Path, cluster: Cluster, share_sit
     studies = {scenario.name: scenario_study(study, scenario) for scenario in study.scenarios}
     if share_sites:
         require_one_model(list(studies.values()))
+    review_changes(study, studies, reader.monitor)
     runs = run_batch(studies, reader, cluster)
+    warn_of_twins(runs, reader.monitor)
     shared = _shared(study, runs, reader) if share_sites else None
 
     reader.monitor.emit(Stage(Message("stage_results", "Writing the results"), 0.95))
@@ -45,10 +48,16 @@ def compare(study: Study, reader: Reader, out: Path, cluster: Cluster, share_sit
         "shared": shared,
         "sites": sites.drop(columns="geometry").to_dict("records"),
         "differences": [
-            {"layer": key, "from": first, "to": name, "polygons": bool(frame.geom_type.iloc[0] != "Point")}
+            {
+                "layer": key,
+                "from": first,
+                "to": name,
+                "polygons": bool(frame.geom_type.iloc[0] != "Point"),
+                "cut_off": bool(frame["unreachable"].any()),
+            }
             for (key, frame), (name, _) in zip(differences.items(), others, strict=True)
         ],
-        "headlines": [message.to_json() for message in _headlines(shared)],
+        "headlines": [message.to_json() for message in (*left_out(runs), *_headlines(shared))],
     }
     frames = {"chosen_sites": sites.astype({"shared": "boolean"}), **differences}
     return write_analysis(
@@ -79,7 +88,7 @@ def _headlines(shared: dict[str, Any] | None) -> list[Message]:
     choice = (
         Message(
             "headline_shared",
-            "For all scenarios together, open these {count}: {names}.",
+            "For all scenarios together, open {count} {count:field hospital|field hospitals}: {names}.",
             count=len(names),
             names=listing(names),
         )

@@ -43,9 +43,13 @@ def draw_sweep(path: Path, sweep: Mapping[str, Any]) -> None:
                 "x",
                 color=palette.OVERFLOW,
                 transform=axes.get_xaxis_transform(),
-                label=tr("No plan"),
+                label=tr("No plan") if failed else None,
             )
-        if failed:
+        partial = _column(runs, "unreachable") > 0
+        if partial.any():
+            spots = np.array(x, dtype=object)[partial].tolist(), _column(runs, "cost")[partial]
+            cost.plot(*spots, "o", ms=9, mfc="none", color=palette.UNREACHABLE, label=tr("Some are not in the plan"))
+        if failed or partial.any():
             cost.legend()
 
 
@@ -54,38 +58,47 @@ def draw_comparison(
 ) -> None:
     """Bars for each scenario and, given the layers, maps of what changes from the first."""
     runs, maps = comparison["runs"], comparison["differences"][:_MOST_MAPS] if differences else []
-    height_in = min(HALF_PAGE_CHART_IN[1], 1.1 + 0.35 * len(runs))
+    height_in = min(HALF_PAGE_CHART_IN[1], 1.25 + 0.35 * len(runs))
     with picture(path, (HALF_PAGE_CHART_IN[0], height_in + 3.6 * bool(maps))) as figure:
         halves: Any = figure.subfigures(2, 1, height_ratios=[height_in, 3.6]) if maps else (figure, figure)
         top, bottom = halves
-        panels = top.subplots(1, 3, sharey=True)
+        left_out = bool(np.nansum(_column(runs, "unreachable")))
+        panels = top.subplots(1, 3 + left_out, sharey=True)
         measures = (
+            *[("unreachable", 1, tr("Not in the plan"))] * left_out,
             ("cost", 1, tr("Cost")),
             ("share_in_time", 100, tr("In time (%)")),
             ("worst_minutes", 1, tr("Longest trip (min)")),
         )
         for axes, (key, scale, title) in zip(panels, measures, strict=True):
-            axes.barh(range(len(runs)), scale * _column(runs, key), 0.6, color=palette.PLAN_COLOURS["plan"])
+            colour = palette.UNREACHABLE if key == "unreachable" else palette.PLAN_COLOURS["plan"]
+            bars = axes.barh(range(len(runs)), scale * _column(runs, key), 0.6, color=colour)
+            for bar, run in zip(bars, runs, strict=True):
+                if run.get("unreachable") and key in ("cost", "worst_minutes"):
+                    bar.set(hatch="////", facecolor="white", edgecolor=colour)
             axes.set_title(title)
             tidy(axes, "x")
         panels[0].set_yticks(range(len(runs)), [clipped(run["name"], 24) for run in runs])
         panels[0].invert_yaxis()
+        if left_out:
+            top.supxlabel(tr("Hatched bars count only those who are in the plan."), size=8, color=palette.QUIET_INK)
         if differences and maps:
             for axes, entry in zip(bottom.subplots(1, len(maps), squeeze=False)[0], maps, strict=True):
                 _draw_difference(axes, differences[entry["layer"]], entry)
             bands = zip(palette.CHANGE_COLOURS, palette.range_labels(palette.CHANGE_BREAKS), strict=True)
             handles = [Patch(facecolor=colour, edgecolor=palette.BORDER, label=label) for colour, label in bands]
+            if any(entry["cut_off"] for entry in maps):
+                handles.append(Patch(color=palette.UNREACHABLE, label=tr("Not in the plan")))
             bottom.legend(
-                handles=handles, loc="outside lower center", ncols=5, title=tr("Change in the longest trip (min)")
+                handles=handles, loc="outside lower center", ncols=6, title=tr("Change in the longest trip (min)")
             )
 
 
 def _draw_difference(axes: Axes, areas: gpd.GeoDataFrame, entry: Mapping[str, Any]) -> None:
     change = areas["worst_minutes_change"].to_numpy()
     colours = np.array(palette.CHANGE_COLOURS)[np.digitize(np.nan_to_num(change), palette.CHANGE_BREAKS)]
-    areas.plot(
-        ax=axes, color=np.where(np.isnan(change), palette.UNUSED, colours), edgecolor=palette.BORDER, linewidth=0.6
-    )
+    colours = np.select([areas["unreachable"] > 0, np.isnan(change)], [palette.UNREACHABLE, palette.UNUSED], colours)
+    areas.plot(ax=axes, color=colours, edgecolor=palette.BORDER, linewidth=0.6)
     axes.set_title(f"{clipped(entry['from'], 18)} → {clipped(entry['to'], 18)}", loc="center")
     axes.set_axis_off()
 

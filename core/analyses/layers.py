@@ -36,11 +36,18 @@ def write_analysis(
     result = without_nan(
         {"version": RESULT_VERSION, **result, "warnings": [warning.to_json() for warning in monitor.warnings]}
     )
-    rows = [[*(run.get(key) for key in _CSV_KEYS), run["error"] and run["error"]["text"]] for run in result["runs"]]
+    rows = [
+        [
+            *(run.get(key) for key in _CSV_KEYS),
+            run["error"] and run["error"]["text"],
+            " ".join(warning["text"] for warning in run.get("warnings", ())),
+        ]
+        for run in result["runs"]
+    ]
     frames = {name: (frame, "MultiPolygon" if (frame.area > 0).any() else "Point") for name, frame in layers.items()}
     with staged(out) as folder:
         (folder / f"{kind}.json").write_text(json.dumps(result, ensure_ascii=False, indent=2), encoding="utf-8")
-        write_csv(folder / f"{kind}.csv", [[*_CSV_KEYS, "error"], *rows])
+        write_csv(folder / f"{kind}.csv", [[*_CSV_KEYS, "error", "warnings"], *rows])
         write_geopackage(folder / f"{kind}.gpkg", frames, comparison_styles(result) if layers else {}, {kind: result})
         draw(folder / f"{kind}.png")
     return result
@@ -48,7 +55,8 @@ def write_analysis(
 
 def comparison_styles(comparison: Mapping[str, Any]) -> Styles:
     styles = {
-        entry["layer"]: {"difference": difference_style(entry["polygons"])} for entry in comparison["differences"]
+        entry["layer"]: {"difference": difference_style(entry["polygons"], entry.get("cut_off", False))}
+        for entry in comparison["differences"]
     }
     return {"chosen_sites": {"chosen": chosen_sites_style(comparison["shared"] is not None)}, **styles}
 
@@ -74,7 +82,7 @@ def difference_layer(first: Stored, second: Stored) -> gpd.GeoDataFrame:
         table["key"] = table["name"] + table.geometry.to_wkb(hex=True)
         table["key"] += table.groupby("key").cumcount().astype(str)
     earlier = before.set_index("key").reindex(after["key"])
-    measures = ("injured", "mean_minutes", "worst_minutes", "share_in_time")
+    measures = ("injured", "mean_minutes", "worst_minutes", "share_in_time", "unreachable")
     changes = {
         f"{key}_change": after[key].to_numpy(dtype=float) - earlier[key].to_numpy(dtype=float) for key in measures
     }

@@ -14,6 +14,7 @@ from ..model.plan import evaluate, relative_gap
 from ..model.variants import stacked, unstacked, with_open_sites
 from ..planning.assemble import require_plan
 from ..planning.situation import Situation
+from ..planning.urgency import urgent_first
 from ..results.measures import measure
 from ..solver.solve import solve_instance
 from ..study.schema import Study
@@ -43,7 +44,8 @@ def choose_shared_sites(
         # The gap bounds the expected cost only, so an unlikely scenario's own flows may be far from their best.
         fixed = with_open_sites(situation.problem.instance, plan.open)
         again = solve_instance(fixed, brief, monitor.muted(), starts=[plan])
-        measures = measure(situation, again.plan if again.plan and again.cost < evaluate(fixed, plan).cost else plan)
+        best_plan = again.plan if again.plan and again.cost < evaluate(fixed, plan).cost else plan
+        measures = measure(situation, urgent_first(fixed, best_plan))
         best = min(alone, measures["cost"])
         rows.append(
             {

@@ -15,9 +15,10 @@ from ..common.messages import QuakeCareError
 from ..inputs.reader import Reader
 from ..study.file import changed
 from ..study.schema import Study
-from .batch import Cluster, run_batch, run_rows
+from .batch import Cluster, left_out, run_batch, run_rows
 from .drawing import draw_sweep
 from .layers import write_analysis
+from .review import review_changes
 
 _MOST_VALUES = 200
 _NUMBER = r"(\d+(?:\.\d+)?)"
@@ -51,13 +52,14 @@ def sweep(study: Study, key: str, values: list[Any], reader: Reader, out: Path, 
         name: changed(study, {key: value, "name": f"{study.name}: {key} = {name}"})
         for name, value in zip(names, values, strict=True)
     }
+    review_changes(study, studies, reader.monitor)
     runs = run_batch(studies, reader, cluster)
     result = {
         "name": study.name,
         "key": key,
         "label": tr("Most sites to open") if key == "sites.max_open" else key,
         "runs": [{"value": value, **row} for value, row in zip(values, run_rows(runs), strict=True)],
-        "headlines": [],
+        "headlines": [message.to_json() for message in left_out(runs)],
     }
     return write_analysis(out, "sweep", result, {}, reader.monitor, lambda path: draw_sweep(path, result))
 

@@ -20,7 +20,13 @@ def doctor(events: Events = False) -> None:
     """Test the installation by planning the example town, and say which solvers work."""
     with reporting(events) as monitor, tempfile.TemporaryDirectory() as folder:
         try:
-            for name in ("openpyxl", "osmnx", "rasterio"):  # those that the example does not need
+            for name in (
+                "arro3.io",
+                "openpyxl",
+                "osmnx",
+                "python_calamine",
+                "rasterio",
+            ):  # those that the example does not need
                 importlib.import_module(name)
             from ..jobs.demo import write_town
             from ..jobs.plan import run

@@ -51,12 +51,14 @@ def percent(share: float | None, decimals: int = 0) -> str:
 
 class _LocalFormatter(string.Formatter):
     def format_field(self, value: object, format_spec: str) -> str:
+        if "|" in format_spec:
+            return format_spec.split("|")[not (isinstance(value, (int, float)) and round(value) == 1)]
         text = format(value, format_spec)
         return local_digits(text) if format_spec and isinstance(value, (int, float)) else text
 
 
 def fill(template: str, /, **values: object) -> str:
-    """Like ``str.format``, but numbers with a format get the language's marks."""
+    """Like ``str.format``, but numbers with a format get the language's marks, and ``{n:site|sites}`` picks a word."""
     return _LocalFormatter().format(template, **values)
 
 

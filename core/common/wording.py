@@ -52,6 +52,11 @@ def percent_down(share: float) -> float:
     return math.floor(1000 * share + 1e-6) / 10
 
 
+def whole_up(people: float) -> int:
+    """Part of a person is one, but a solver's rounding error is not."""
+    return max(math.ceil(people - 1e-6 - 1e-8 * people), int(people > 0))
+
+
 def in_time(share: float | None) -> str:
     return percent(None if share is None else percent_down(share) / 100, 1)
 
@@ -135,6 +140,7 @@ def run_table(analysis: Mapping[str, Any]) -> Rows:
     header = [
         analysis["label"],
         tr("Injured"),
+        tr("Not in the plan"),
         tr("Field hospitals"),
         tr("In time"),
         tr("Longest trip (min)"),
@@ -142,11 +148,12 @@ def run_table(analysis: Mapping[str, Any]) -> Rows:
         tr("Gap"),
     ]
     rows = [
-        [run["name"], tr("Failed"), *["–"] * 5]
+        [run["name"], tr("Failed"), *["–"] * 6]
         if run["error"]
         else [
             run["name"],
             number(run["injured"]),
+            number(whole_up(run["unreachable"])),
             number(run["open_count"]),
             in_time(run["share_in_time"]),
             number(run["worst_minutes"], 1),

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import geopandas as gpd
 import numpy as np
 
 from ..arrays import Floats
 from ..common.events import Monitor
 from ..inputs.hazards import Hazards
+from ..inputs.osm.tags import BY_LEAVE
 from ..model.instance import Arcs
 from ..network.graph import Graph, Network
 from ..study.schema import Earthquake, Traffic
@@ -28,6 +28,7 @@ _ROAD_CLASSES = {
     "road": (600, 1),
     "living_street": (300, 1),
     "service": (300, 1),
+    **dict.fromkeys(BY_LEAVE, (300, 1)),
 }
 
 
@@ -43,22 +44,23 @@ class Damage:
     survival: Floats
     base_capacity: Floats
     gamma: float | None
+    magnitude: float | None
 
 
 def assess_damage(quake: Earthquake, traffic: Traffic, hazards: Hazards, network: Graph, monitor: Monitor) -> Damage:
     streets, street = network.streets, network.street
     shaking = shake(quake, hazards, streets, monitor)
-    speed_kmh = streets["speed_kmh"].fillna(traffic.speed_kmh).to_numpy()
-    base = base_capacity(traffic, streets, speed_kmh, monitor)[street]
+    speed_kmh = np.nan_to_num(network.by_direction("speed_kmh"), nan=traffic.speed_kmh)
+    base = base_capacity(traffic, network, speed_kmh, monitor)
     arcs = Arcs(
         network.tail,
         network.head,
         network.length_km,
-        free_time=60 * network.length_km / speed_kmh[street] * slowdowns(streets, hazards.barriers, monitor)[street],
+        free_time=60 * network.length_km / speed_kmh * slowdowns(streets, hazards.barriers, monitor)[street],
         capacity=base * shaking.survival[street],
         background=base * traffic.background_share,
     )
-    return Damage(arcs, shaking.pga_g[street], shaking.survival[street], base, shaking.gamma)
+    return Damage(arcs, shaking.pga_g[street], shaking.survival[street], base, shaking.gamma, shaking.magnitude)
 
 
 def search_minutes(quake: Earthquake, traffic: Traffic, hazards: Hazards, network: Network, damage: Damage) -> Floats:
@@ -72,25 +74,28 @@ def search_minutes(quake: Earthquake, traffic: Traffic, hazards: Hazards, networ
     return arcs.times(0.0, traffic.alpha, traffic.beta)
 
 
-def base_capacity(traffic: Traffic, streets: gpd.GeoDataFrame, speed_kmh: Floats, monitor: Monitor) -> Floats:
-    """Vehicles an hour in each direction of each street, before the earthquake."""
+def base_capacity(traffic: Traffic, network: Graph, speed_kmh: Floats, monitor: Monitor) -> Floats:
+    """Vehicles an hour on each arc, before the earthquake."""
     capacity = 1000 * speed_kmh / traffic.vehicle_spacing_m
-    given = streets["capacity"].to_numpy()
+    streets, street = network.streets, network.street
+    given = streets["capacity"].to_numpy()[street]
     if traffic.capacity_rule == "road_class":
         names = streets["road_class"]
         per_lane, usual_lanes = np.array(
             [_ROAD_CLASSES.get(name.removesuffix("_link"), (np.nan, 1)) for name in names]
-        ).T
-        lanes = np.maximum(streets["lanes"].to_numpy() / (1 + streets["two_way"].to_numpy()), 1)
-        lanes = np.where(np.isnan(lanes), np.where(names.str.endswith("_link"), 1, usual_lanes), lanes)
+        ).T[:, street]
+        lanes = network.by_direction("lanes")
+        lanes = np.where(
+            np.isnan(lanes), np.where(names.str.endswith("_link").to_numpy()[street], 1, usual_lanes), lanes
+        )
         unknown = np.isnan(per_lane)
         capacity = np.where(unknown, _ROAD_CLASSES["road"][0], per_lane) * lanes
         if (unknown & np.isnan(given)).any():
             monitor.warn(
                 "unknown_road_class",
-                "{count} of {total} streets have no OpenStreetMap road class and were given a residential street's "
-                "capacity per lane.",
-                count=(unknown & np.isnan(given)).sum(),
+                "{count} of {total} {total:street|streets} {count:has|have} no OpenStreetMap road class and "
+                "{count:was|were} given a residential street's capacity per lane.",
+                count=len(set(street[unknown & np.isnan(given)])),
                 total=len(streets),
             )
     return np.where(np.isnan(given), capacity, given)

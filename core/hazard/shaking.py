@@ -14,8 +14,9 @@ from ..common.messages import Message, QuakeCareError, listing
 from ..inputs.formats.crs import true_lengths_m
 from ..inputs.formats.table import spots_of
 from ..inputs.ground_motion import GroundMotion
-from ..inputs.hazards import Hazards
+from ..inputs.hazards import Faults, Hazards
 from ..study.schema import Earthquake
+from ..study.spec import Assumed
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Shaking:
     pga_g: Floats
     survival: Floats
     gamma: float | None  # None when the shaking was given
+    magnitude: float | None
 
 
 def peak_ground_acceleration_g(gamma: float, magnitude: float, fault_km: Floats) -> Floats:
@@ -47,15 +49,15 @@ def shake(quake: Earthquake, hazards: Hazards, streets: gpd.GeoDataFrame, monito
                 share=floored.mean(),
                 floor=quake.min_survival,
             )
-        return Shaking(pga_g, survival(zone_factor, pga_g, quake.min_survival), None)
+        return Shaking(pga_g, survival(zone_factor, pga_g, quake.min_survival), None, None)
     if hazards.faults is None:
         fault_km = np.full(len(lines), quake.fault_distance_km)
     else:
-        nearest = hazards.faults[
-            shapely.STRtree(hazards.faults).query_nearest(lines, all_matches=False)[1] if len(hazards.faults) > 1 else 0
-        ]
+        faults = hazards.faults.shapes
+        nearest = faults[shapely.STRtree(faults).query_nearest(lines, all_matches=False)[1] if len(faults) > 1 else 0]
         fault_km = true_lengths_m(shapely.shortest_line(lines, nearest), streets.crs) / 1000
-    unit_pga_g = peak_ground_acceleration_g(1.0, quake.magnitude, fault_km)
+    magnitude = _magnitude(quake, hazards.faults, monitor)
+    unit_pga_g = peak_ground_acceleration_g(1.0, magnitude, fault_km)
     worst = (zone_factor * unit_pga_g).max()
     fitted = float((1 - quake.min_survival) / worst) if worst else quake.gamma
     gamma = fitted if quake.fit_gamma else quake.gamma
@@ -70,7 +72,26 @@ def shake(quake: Earthquake, hazards: Hazards, streets: gpd.GeoDataFrame, monito
             floor=quake.min_survival,
             gamma=fitted,
         )
-    return Shaking(gamma * unit_pga_g, survival(zone_factor, gamma * unit_pga_g, quake.min_survival), gamma)
+    return Shaking(gamma * unit_pga_g, survival(zone_factor, gamma * unit_pga_g, quake.min_survival), gamma, magnitude)
+
+
+def _magnitude(quake: Earthquake, faults: Faults | None, monitor: Monitor) -> float:
+    stated, assumed = faults.magnitude if faults else None, isinstance(quake.magnitude, Assumed)
+    if assumed and stated is None:
+        monitor.warn(
+            "magnitude_assumed",
+            'The study gives no magnitude, so the default of {magnitude:g} was used. Set "earthquake.magnitude".',
+            magnitude=float(quake.magnitude),
+        )
+    elif faults and stated and not assumed and abs(stated - quake.magnitude) > 0.051:
+        monitor.warn(
+            "magnitudes_differ",
+            "{layer} states magnitude {stated:g}, but the study's {magnitude:g} was used.",
+            layer=faults.title,
+            stated=stated,
+            magnitude=quake.magnitude,
+        )
+    return stated if stated and assumed else float(quake.magnitude)
 
 
 def _measured_g(motion: GroundMotion, streets: gpd.GeoDataFrame, monitor: Monitor) -> Floats:
@@ -86,13 +107,15 @@ def _measured_g(motion: GroundMotion, streets: gpd.GeoDataFrame, monitor: Monito
     if motion.outside == "refuse" or outside.all():
         raise QuakeCareError(
             "outside_shaking",
-            "{layer} does not cover {count} of {total} streets ({rows}). Check its CRS and extent. If it covers some, "
-            'you can set "shaking.outside" to "nearest".',
+            "{layer} does not cover {count} of {total} {total:street|streets} ("
+            "{rows}). Check its CRS and extent; a value of 0 is "
+            'taken for no data. If it covers some, you can set "shaking.outside" to "nearest".',
             **counts,
         )
     monitor.warn(
         "shaking_extended",
-        "{layer} does not cover {count} of {total} streets ({rows}); they were given the nearest covered street's "
+        "{layer} does not cover {count} of {total} {total:street|streets} ("
+        "{rows}); they were given the nearest covered street's "
         "shaking.",
         **counts,
     )
@@ -111,7 +134,8 @@ def _zones(quake: Earthquake, zones: gpd.GeoDataFrame | None, lines: Objects, mo
     if outside.any():
         monitor.warn(
             "outside_zones",
-            "{count} of {total} streets lie in no seismic zone polygon and were given zone {zone}.",
+            "{count} of {total} {total:street|streets} {count:lies|lie} in no seismic zone polygon and "
+            "{count:was|were} given zone {zone}.",
             count=outside.sum(),
             total=len(lines),
             zone=quake.zone,

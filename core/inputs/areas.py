@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -9,35 +11,32 @@ import shapely
 from ..arrays import Floats
 from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError
-from ..study.layers import Areas
+from ..study.layers import Areas, is_grid_file
 from ..study.schema import InjuryClasses
+from .counted_once import counted_once
 from .formats.crs import shapes_of
 from .formats.limits import MOST_AREAS, require_at_most
 from .formats.table import Table
-from .formats.text import fold
 from .joins import read_joined
-from .places import place_frame
+from .places import place_frame, with_distinct_names
+from .population_grid import read_population_grid
 from .reader import Reader, missing_shapes, require_rows
 from .region import Region
 
-_TOTALS = {"total", "totals", "sum", "grandtotal", "toplam", "geneltoplam"}
+
+def read_area_table(reader: Reader, source: Areas, region: Region) -> tuple[Table, Table | None]:
+    """With the shapes that a join left over."""
+    if is_grid_file(Path(source.path)):
+        return read_population_grid(reader, source, region), None
+    return read_joined(reader, source, [*source.injured_fields.values(), *filter(None, [source.population_field])])
 
 
 def read_areas(
     reader: Reader, source: Areas, classes: InjuryClasses, region: Region
 ) -> tuple[gpd.GeoDataFrame, Floats]:
     """The areas, and their injured over the whole horizon (area × class)."""
-    counted = [*source.injured_fields.values(), *filter(None, [source.population_field])]
-    table, spare = read_joined(reader, source, counted)
-    totals = np.array([fold(name) in _TOTALS for name in require_rows(table).names()])
-    if totals.any():
-        raise QuakeCareError(
-            "total_row",
-            "{layer}, {rows}: this looks like a total, which would count everyone twice. Delete it or filter it out.",
-            layer=table.title,
-            rows=table.describe(totals),
-        )
-    table = _within(reader, region.project(table), region)
+    table, spare = read_area_table(reader, source, region)
+    table = _within(reader, region.project(require_rows(table)), region)
     require_at_most(len(table), MOST_AREAS, table.title)
     if spare is not None:
         _warn_of_spare_shapes(reader, spare, table, region)
@@ -54,9 +53,10 @@ def read_areas(
         raise QuakeCareError(
             "nobody_injured", "{layer} counts no injured at all. Check the fields that hold them.", layer=table.title
         )
-    return place_frame(
-        table, tr("Area"), table.names(), damage_ratio=_damage_ratio(table, source)
-    ), injured * source.injured_factor
+    kept = counted_once(table, injured, reader.monitor)
+    table = table.take(kept)
+    areas = place_frame(table, tr("Area"), table.names(), damage_ratio=_damage_ratio(table, source))
+    return with_distinct_names(areas), injured[kept] * source.injured_factor
 
 
 def _within(reader: Reader, table: Table, region: Region) -> Table:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,14 +14,15 @@ import shapely
 from ..arrays import Floats
 from ..common.messages import QuakeCareError
 from ..study.layers import Shaking, is_grid_file
-from .formats.crs import WGS84, in_degrees, parse_crs, require_near, shapes_of
-from .formats.limits import MOST_RASTER_CELLS, require_at_most
+from .formats.crs import WGS84, in_degrees, require_near, shapes_of
+from .formats.rasters import opened_raster, read_band, transformed
 from .formats.xml_files import read_xml, xml_errors
 from .reader import Reader, require_rows, title_of, with_valid_shapes
 from .region import Region
 
 _STRONGEST_G = 4.5  # above any shaking ever recorded
 _LONE_POINT_REACH_M = 5000
+_UNITS = {"pctg": "%g", "%g": "%g", "g": "g"}
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def read_ground_motion(reader: Reader, source: Shaking, region: Region) -> Groun
     if path.suffix.lower() == ".xml":
         sample, highest, stated = _shakemap(path, title)
     elif is_grid_file(path):
-        sample, highest = _raster(path, source, title)
+        sample, highest, stated = _raster(path, source, title)
     else:
         sample, highest = _features(reader, source, region)
     if stated and source.unit not in ("auto", stated):
@@ -61,7 +61,14 @@ def read_ground_motion(reader: Reader, source: Shaking, region: Region) -> Groun
             layer=title,
             highest=highest,
         )
-    if unit != likely and not stated:
+    if highest == 0 or (unit == "%g" and likely == "g" and not stated):
+        reader.monitor.warn(
+            "faint_shaking",
+            "{layer} reaches only {highest:g} g, which barely damages a road. Check its values and its unit.",
+            layer=title,
+            highest=highest / 100,
+        )
+    elif unit != likely and not stated:
         raise QuakeCareError(
             "pga_unit",
             '{layer} reaches {highest:g}, which looks like PGA in {likely}. If it is, set "shaking.unit" to '
@@ -70,7 +77,13 @@ def read_ground_motion(reader: Reader, source: Shaking, region: Region) -> Groun
             highest=highest,
             likely=likely,
         )
-    return GroundMotion(title, sample, 0.01 if unit == "%g" else 1.0, source.outside)
+
+    def without_zeros(points: gpd.GeoSeries) -> Floats:
+        """An earthquake leaves no ground quite still, so a zero amid shaking is a gap that was filled."""
+        values = sample(points)
+        return np.where((values == 0) & (highest > 0), np.nan, values)
+
+    return GroundMotion(title, without_zeros, 0.01 if unit == "%g" else 1.0, source.outside)
 
 
 def _shakemap(path: Path, title: str) -> tuple[Callable[[gpd.GeoSeries], Floats], float, str]:
@@ -78,53 +91,36 @@ def _shakemap(path: Path, title: str) -> tuple[Callable[[gpd.GeoSeries], Floats]
     with xml_errors(title):
         fields = {field.get("name", "").upper(): field for field in root.findall("{*}grid_field")}
         column = {name: int(fields[name].get("index")) - 1 for name in ("LON", "LAT", "PGA")}
-        unit = {"pctg": "%g", "%g": "%g", "g": "g"}[fields["PGA"].get("units", "").lower()]
+        unit = _UNITS[fields["PGA"].get("units", "").lower()]
         grid = root.findall("{*}grid_specification")[0]
         shape = int(grid.attrib["nlat"]), int(grid.attrib["nlon"]), len(fields)
         cells = np.array(root.findtext("{*}grid_data", "").split(), dtype=float).reshape(shape)
         longitudes = np.unwrap(cells[0, :, column["LON"]], period=360)
+        pga = cells[:, :, column["PGA"]]
         surface = scipy.interpolate.RegularGridInterpolator(
-            (cells[:, 0, column["LAT"]], longitudes), cells[:, :, column["PGA"]], bounds_error=False
+            (cells[:, 0, column["LAT"]], longitudes),
+            np.where((pga > 0) | (pga.max() == 0), pga, np.nan),
+            bounds_error=False,
         )
 
     def sample(points: gpd.GeoSeries) -> Floats:
         degrees = points.to_crs(WGS84)
         return surface((degrees.y.to_numpy(), (degrees.x.to_numpy() - longitudes.min()) % 360 + longitudes.min()))
 
-    return sample, float(np.nanmax(cells[:, :, column["PGA"]])), unit
+    return sample, float(np.nanmax(pga)), unit
 
 
-def _raster(path: Path, source: Shaking, title: str) -> tuple[Callable[[gpd.GeoSeries], Floats], float]:
-    import rasterio
-
-    try:
-        with warnings.catch_warnings(), rasterio.open(path) as raster:
-            warnings.simplefilter("ignore")
-            require_at_most(raster.width * raster.height, MOST_RASTER_CELLS, title)
-            if raster.count > 1 and source.band is None:
-                raise QuakeCareError(
-                    "which_band",
-                    '{layer} has {count} bands. Set "shaking.band" to the one with PGA.',
-                    layer=title,
-                    count=raster.count,
-                )
-            band = source.band or 1
-            cells = (
-                raster.read(band, masked=True, out_dtype="float32").filled(np.nan) * raster.scales[band - 1]
-                + raster.offsets[band - 1]
+def _raster(path: Path, source: Shaking, title: str) -> tuple[Callable[[gpd.GeoSeries], Floats], float, str | None]:
+    with opened_raster(path, source, title) as (raster, crs):
+        if raster.count > 1 and source.band is None:
+            raise QuakeCareError(
+                "which_band",
+                '{layer} has {count} bands. Set "shaking.band" to the one with PGA.',
+                layer=title,
+                count=raster.count,
             )
-            crs, to_cell = parse_crs(source.crs, title) if source.crs else raster.crs, ~raster.transform
-    except (rasterio.errors.RasterioError, IndexError) as error:
-        raise QuakeCareError(
-            "unreadable_raster",
-            "{layer} cannot be read: {cause}. Check the band, or export it again as a GeoTIFF.",
-            layer=title,
-            cause=error,
-        ) from error
-    if not crs:
-        raise QuakeCareError(
-            "raster_without_crs", '{layer} has no CRS. Give it one, or set "shaking.crs".', layer=title
-        )
+        cells, to_cell = read_band(raster, source.band or 1, title), ~raster.transform
+        unit = _UNITS.get((raster.units[(source.band or 1) - 1] or "").lower())
     if (cells < 0).any():
         raise QuakeCareError(
             "negative_pga",
@@ -135,14 +131,13 @@ def _raster(path: Path, source: Shaking, title: str) -> tuple[Callable[[gpd.GeoS
         )
 
     def sample(points: gpd.GeoSeries) -> Floats:
-        x, y = shapely.get_coordinates(points.to_crs(crs).to_numpy()).T
-        column, row = to_cell.a * x + to_cell.b * y + to_cell.c, to_cell.d * x + to_cell.e * y + to_cell.f
+        column, row = transformed(to_cell, *shapely.get_coordinates(points.to_crs(crs).to_numpy()).T)
         inside = (row >= 0) & (row < cells.shape[0]) & (column >= 0) & (column < cells.shape[1])
         values = np.full(len(points), np.nan)
         values[inside] = cells[row[inside].astype(int), column[inside].astype(int)]
         return values
 
-    return sample, float(np.nan_to_num(cells).max())
+    return sample, float(np.nan_to_num(cells).max()), unit
 
 
 def _features(reader: Reader, source: Shaking, region: Region) -> tuple[Callable[[gpd.GeoSeries], Floats], float]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
@@ -11,11 +13,14 @@ import pandas as pd
 import shapely
 
 from ..arrays import Objects
+from ..common.events import Monitor
+from ..common.files import read_bytes
 from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError
 from ..study.layers import Barriers, Layer, Zones
 from ..study.schema import Closure
 from .formats.crs import WGS84, distances_km, in_degrees, require_near, shapes_of
+from .formats.decoding import decode
 from .formats.table import Table
 from .ground_motion import GroundMotion
 from .reader import Reader, require_rows, with_valid_shapes
@@ -25,8 +30,15 @@ _FARTHEST_FAULT_KM, _DISTANT_FAULT_KM = 1000, 200
 
 
 @dataclass(frozen=True)
+class Faults:
+    title: str
+    shapes: Objects
+    magnitude: float | None  # if the layer states one
+
+
+@dataclass(frozen=True)
 class Hazards:
-    faults: Objects | None
+    faults: Faults | None
     zones: gpd.GeoDataFrame | None
     motion: GroundMotion | None
     barriers: list[gpd.GeoDataFrame]  # name and speed_factor, 0 for closed
@@ -45,8 +57,9 @@ def read_polygons(reader: Reader, source: Layer, region: Region) -> Table:
     return table
 
 
-def read_faults(reader: Reader, source: Layer, region: Region) -> Objects:
-    table = in_degrees(with_valid_shapes(require_rows(reader.read(source))))
+def read_faults(reader: Reader, source: Layer, region: Region) -> Faults:
+    table = require_rows(reader.read(source))
+    table = in_degrees(with_valid_shapes(replace(table, shapes=shapes_of(table).map(_planes, na_action="ignore"))))
     shapes = shapes_of(table).to_numpy()
     away_km = distances_km(shapes, region.roads_extent)
     swapped_km = distances_km(shapely.transform(shapes, np.fliplr), region.roads_extent).min()
@@ -61,7 +74,28 @@ def read_faults(reader: Reader, source: Layer, region: Region) -> Objects:
             km=away_km.min(),
         )
     # A world-wide layer cannot be drawn in one UTM zone, and its far faults shake nothing here.
-    return np.asarray(shapes_of(table)[away_km <= _FARTHEST_FAULT_KM].to_crs(region.crs).values)
+    shapes = np.asarray(shapes_of(table)[away_km <= _FARTHEST_FAULT_KM].to_crs(region.crs).values)
+    return Faults(table.title, shapes, stated_magnitude(reader, table))
+
+
+def stated_magnitude(reader: Reader, table: Table) -> float | None:
+    """From a field in which all the features agree, or from the head of a ShakeMap rupture file."""
+    texts, path = set(table.texts(table.find("mag", "magnitude"))) - {""}, reader.locate(table.source)
+    if not texts and path.suffix.lower() in (".json", ".geojson"):
+        with suppress(KeyError, TypeError, ValueError):
+            texts = {str(json.loads(decode(read_bytes(path), table.source, table.title, Monitor()))["metadata"]["mag"])}
+    with suppress(ValueError):
+        (magnitude,) = {float(text.replace(",", ".")) for text in texts}
+        return magnitude if 3 <= magnitude <= 10 else None
+    return None
+
+
+def _planes(shape: shapely.Geometry) -> shapely.Geometry:
+    """A rupture lists each of its planes as a ring, so none is a hole. Seen from above, a vertical one is a line."""
+    rings = shapely.get_rings(shapely.get_parts(shape))
+    if not len(rings):
+        return shape
+    return shapely.GeometryCollection([*map(shapely.LineString, rings), *shapely.make_valid(shapely.polygons(rings))])
 
 
 def read_zones(reader: Reader, source: Zones, region: Region, count: int) -> gpd.GeoDataFrame:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,8 @@ import pandas as pd
 
 from ..arrays import Ints
 from ..common.messages import Message, QuakeCareError, listing
-from ..study.layers import Join, Places, fields_named
+from ..study.layers import Areas, Join, Places, fields_named
+from .counted_once import refuse_totals
 from .formats.table import Table
 from .formats.text import fold
 from .reader import Reader, require_rows, with_points
@@ -20,17 +21,20 @@ from .reader import Reader, require_rows, with_points
 Key = tuple[str, ...]
 
 
-def read_joined(reader: Reader, source: Places, counted_fields: Iterable[str] = ()) -> tuple[Table, Table | None]:
+def read_joined(reader: Reader, source: Places, counted_fields: Sequence[str] = ()) -> tuple[Table, Table | None]:
     """The layer with its joins applied and, if a join gave the shapes, those that no row took.
 
     A joined table that holds one of ``counted_fields`` holds people, so each of its rows must match too.
     """
     whole = reader.read_unfiltered(source)
-    table, spare = with_points(whole.filtered()), None
+    table, spare, of_people = whole.filtered(), None, isinstance(source, Areas)
+    refuse_totals(table, counted_fields, reader.monitor, of_people)
+    table = with_points(table)
     for join in source.joins:
         other = require_rows(reader.read(join, fields_named(source)))
         table, rows = _match(table, other, join)
-        if any(other.find(field) and not table.find(field) for field in counted_fields):
+        if of_people and any(other.find(field) and not table.find(field) for field in counted_fields):
+            refuse_totals(other, counted_fields, reader.monitor, of_people)
             _require_all_taken(whole if all(map(whole.find, join.on)) else table, other, join)
         joined = other.take(rows)
         added = joined.cells.loc[:, [not table.find(field) for field in joined.cells]]
@@ -43,7 +47,7 @@ def read_joined(reader: Reader, source: Places, counted_fields: Iterable[str] = 
         if repeated.any() and other.shapes is not None:
             reader.monitor.warn(
                 "rows_share_a_shape",
-                "{layer}, {rows}: several rows match one feature of {other}. All are counted; remove any that repeat.",
+                "{layer}, {rows}: several rows match one feature of {other}. Remove any that repeat.",
                 layer=table.title,
                 rows=table.describe(repeated),
                 other=other.title,

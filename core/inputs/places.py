@@ -28,6 +28,19 @@ def place_frame(table: Table, noun: str, names: Objects, **columns: object) -> g
     return gpd.GeoDataFrame(data, geometry=shapes, crs=shapes_of(table).crs)
 
 
+def with_distinct_names(places: gpd.GeoDataFrame, counted: Bools | bool = True) -> gpd.GeoDataFrame:
+    """A name that repeats gets its id and, if that is not enough, its layer. Only the ``counted`` places clash."""
+    own, names = places["name"].astype(object), places["name"].astype(object)
+    for mark in (
+        places["source_id"],
+        places["layer"] + " " + places["source_id"],
+        places["source_id"] + "/" + (places.groupby("name").cumcount() + 1).astype(str),
+    ):
+        shown = names.where(np.broadcast_to(counted, len(names)))
+        names = names.mask(shown.duplicated(keep=False) & shown.notna(), own + " (" + mark + ")")
+    return places.assign(name=names)
+
+
 def named_places(places: gpd.GeoDataFrame) -> Message:
     """Their names, for a message that also knows where they are."""
     return Message("places", "{names}", names=listing(dict.fromkeys(places["name"]))).at(spots_of(places.geometry))
@@ -42,7 +55,8 @@ def optional_numbers(table: Table, field: str | None, high: float) -> Floats:
 def warn_of_default(reader: Reader, table: Table, rows: Bools, value: Message) -> None:
     reader.monitor.warn(
         "default_used",
-        "{layer}: {count} of {total} features have no value and were given {value}: {rows}.",
+        "{layer}: {count} of {total} {total:feature|features} {count:has|have} no value and {count:was|were} "
+        "given {value}: {rows}.",
         layer=table.title,
         count=rows.sum(),
         total=len(table),

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
-import warnings
+import itertools
+import json
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,8 +14,6 @@ from typing import TypeVar, TypeVarTuple
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
-import pyogrio
 import shapely
 
 from ..arrays import Bools
@@ -20,15 +21,19 @@ from ..cache import key_of, remembered
 from ..common.events import Monitor
 from ..common.files import file_errors
 from ..common.messages import Message, QuakeCareError, listing
-from ..study.layers import CareSites, Hospitals, Layer, fields_named
+from ..study.layers import CareSites, Hospitals, Layer, Roads, fields_named
+from .formats.archives import unzipped
 from .formats.crs import WGS84, parse_crs, shapes_of
-from .formats.decoding import readable_geojson
-from .formats.delimited import choose_layer, read_csv, read_workbook
-from .formats.limits import MOST_FEATURES, MOST_FILE_BYTES, require_at_most
+from .formats.delimited import WORKBOOK_SUFFIXES, read_csv, read_workbook
+from .formats.limits import MOST_FILE_BYTES, require_at_most
 from .formats.table import Table
+from .formats.vector import read_vector
 from .formats.xml_files import refuse_entities
+from .osm.columns import with_tag_columns
+from .osm.files import OsmFile, is_osm_file
+from .osm.graphml import read_graphml
 from .osm.places import read_osm_places
-from .osm.roads import is_osm_file
+from .osm.roads import read_osm_roads
 
 T = TypeVar("T")
 Ts = TypeVarTuple("Ts")
@@ -52,11 +57,18 @@ class Reader:
     _digests: dict[Path, str] = field(default_factory=dict)
 
     def locate(self, source: Layer) -> Path:
+        if any(letter < " " for letter in source.path):
+            raise QuakeCareError(
+                "backslash_in_path",
+                "The path {path} has a backslash, which in double quotes turns the next letter into something else. "
+                "Write / in place of each backslash.",
+                path=json.dumps(source.path, ensure_ascii=False),
+            )
         given = Path(source.path).expanduser()
-        for folder in self.folders:
-            if source.path and (folder / given).exists():
-                require_at_most((folder / given).stat().st_size, MOST_FILE_BYTES, title_of(source))
-                return (folder / given).absolute()
+        for folder, path in itertools.product(self.folders, (given, Path(source.path.replace("\\", "/")))):
+            if source.path and os.path.exists(folder / path):  # noqa: PTH110 - Path.exists raises on a name too long
+                require_at_most((folder / path).stat().st_size, MOST_FILE_BYTES, title_of(source))
+                return (folder / path).absolute()
         raise QuakeCareError(
             "missing_file",
             'The file "{path}" was not found in {folders}. Correct the path, or name the folder that holds it with '
@@ -109,20 +121,30 @@ class Reader:
             wanted,
             [getattr(source, name) for name in _READING_KEYS],
         )
-        table = remembered(key, self.monitor, lambda: self._open(source, set(wanted)))
+        work = functools.partial(self._open, source, set(wanted))
+        table = work() if isinstance(source, Roads) else remembered(key, self.monitor, work)  # streets are kept instead
         return replace(table, source=source, faults=self.faults)
 
     def _open(self, source: Layer, wanted: set[str]) -> Table:
-        path, title = self.locate(source), title_of(source)
-        if path.suffix.lower() in _TEXT_TABLES:
-            return Table(source, title, read_csv(path, source, title, wanted, self.monitor), None, "row")
-        if path.suffix.lower() in (".xlsx", ".xlsm"):
-            return Table(source, title, read_workbook(path, source, title, wanted), None, "row")
-        if is_osm_file(path) and isinstance(source, CareSites):
-            return read_osm_places(path, source, title, "hospital" if isinstance(source, Hospitals) else "school")
-        if path.suffix.lower() in (".gml", ".kml", ".gpx", ".xml"):
-            refuse_entities(path, title)
-        return _read_vector(path, source, title, self.monitor)
+        title = title_of(source)
+        with unzipped(self.locate(source), source, title) as (path, inner):
+            return open_table(path, inner, title, wanted, self.monitor)
+
+
+def open_table(path: Path, source: Layer, title: str, wanted: set[str], monitor: Monitor) -> Table:
+    if path.suffix.lower() in _TEXT_TABLES:
+        return Table(source, title, read_csv(path, source, title, wanted, monitor), None, "row")
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
+        return Table(source, title, read_workbook(path, source, title, wanted), None, "row")
+    if isinstance(source, Roads) and path.suffix.lower() == ".graphml":
+        return read_graphml(path, source, title)
+    if isinstance(source, Roads) and is_osm_file(path):
+        return read_osm_roads(OsmFile(path, title), source, monitor)
+    if isinstance(source, CareSites) and is_osm_file(path):
+        return read_osm_places(OsmFile(path, title), source, "hospital" if isinstance(source, Hospitals) else "school")
+    if path.suffix.lower() in (".gml", ".kml", ".gpx", ".xml"):
+        refuse_entities(path, title)
+    return with_tag_columns(read_vector(path, source, title, monitor), wanted)
 
 
 def title_of(source: Layer) -> str:
@@ -135,7 +157,11 @@ def with_points(table: Table) -> Table:
     if not (source.x_field and source.y_field):
         return table
     crs = parse_crs(source.crs, table.title) if source.crs else WGS84
-    x, y = (table.numbers(name, -1e8, 1e8, fractional=crs.is_geographic) for name in (source.x_field, source.y_field))
+    blank = Message("blank_coordinate", "Fill in where the place is, or filter it out.")
+    x, y = (
+        table.numbers(name, -1e8, 1e8, fractional=crs.is_geographic, if_blank=blank)
+        for name in (source.x_field, source.y_field)
+    )
     unstated = source.crs is None and (np.abs(x) > 360).any()
     return replace(table, shapes=gpd.GeoSeries.from_xy(x, y, index=table.cells.index, crs=None if unstated else crs))
 
@@ -167,42 +193,3 @@ def require_rows(table: Table) -> Table:
             "empty_layer", "{layer} has no features. Choose a layer that holds the data.", layer=table.title
         )
     return table
-
-
-def _read_vector(path: Path, source: Layer, title: str, monitor: Monitor) -> Table:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # GDAL remarks on dropped M values and renumbered ids
-            is_json = path.suffix.lower() in (".geojson", ".json")
-            content = readable_geojson(path, source, title, monitor) if is_json else path
-            names = [] if is_json else [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
-            layer = None if is_json else choose_layer(source, title, names)
-            if path.suffix.lower() in (".gpkg", ".shp", ".fgb"):  # these know their count without a scan
-                require_at_most(pyogrio.read_info(path, layer=layer)["features"], MOST_FEATURES, title)
-            frame = pyogrio.read_dataframe(
-                content,
-                layer=layer,
-                encoding=None if is_json else source.encoding,
-                force_2d=True,
-                fid_as_index=True,
-                on_invalid="fix",
-            )
-    except (RuntimeError, ValueError, shapely.errors.GEOSException) as error:
-        cause = (
-            Message("not_unicode", "its text is not UTF-8")
-            if isinstance(error, UnicodeError)
-            else str(error).split(";")[0].rstrip(". ")
-        )
-        raise QuakeCareError(
-            "unreadable_layer",
-            "{layer} cannot be read: {cause}. Check that the file is whole, or export it again as a GeoPackage.",
-            layer=title,
-            cause=cause,
-        ) from error
-    require_at_most(len(frame), MOST_FEATURES, title)
-    if not isinstance(frame, gpd.GeoDataFrame):
-        return Table(source, title, frame, None)
-    shapes = frame.geometry
-    if source.crs:
-        shapes = shapes.set_crs(parse_crs(source.crs, title), allow_override=True)
-    return Table(source, title, pd.DataFrame(frame.drop(columns=frame.geometry.name)), shapes)

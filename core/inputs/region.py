@@ -29,7 +29,11 @@ class Region:
 
     @classmethod
     def around(cls, roads: gpd.GeoDataFrame) -> Region:
-        return cls(roads.crs, gpd.GeoSeries([shapely.box(*roads.total_bounds)], crs=roads.crs).to_crs(WGS84).iloc[0])
+        west, south, east, north = pyproj.Transformer.from_crs(roads.crs, WGS84, always_xy=True).transform_bounds(
+            *roads.total_bounds
+        )
+        spans = [(west, east)] if west <= east else [(west, 180), (-180, east)]
+        return cls(roads.crs, shapely.GeometryCollection([shapely.box(low, south, high, north) for low, high in spans]))
 
     def project(self, table: Table) -> Table:
         if not len(table):

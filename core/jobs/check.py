@@ -44,7 +44,8 @@ class Findings:
 def check_study(study: Study, folders: Sequence[Path], out: Path | None, monitor: Monitor) -> Findings:
     faults: list[QuakeCareError] = []
     lenient, situation = Reader(folders, monitor.muted(), faults), None
-    streets = lenient.attempt(load_streets, study.roads, study.traffic, lenient)
+    roads = lenient.attempt(load_streets, study.roads, study.traffic, lenient)
+    streets = None if roads is None else roads.streets
     anywhere = Region(pyproj.CRS.from_epsg(6933), shapely.box(-180, -90, 180, 90))
     lenient.attempt(load_inputs, study, lenient, anywhere if streets is None else Region.around(streets))
     if not faults:
@@ -71,7 +72,8 @@ def _notes(situation: Situation) -> list[Message]:
     return [
         Message(
             "check_counts",
-            "{areas} areas, {hospitals} hospitals, {candidates} candidates and {streets:,} streets were read.",
+            "{areas} {areas:area|areas}, {hospitals} {hospitals:hospital|hospitals}, {candidates} "
+            "{candidates:candidate|candidates} and {streets:,} {streets:street|streets} were read.",
             areas=len(situation.inputs.areas),
             hospitals=(~sites["temporary"]).sum(),
             candidates=states.isin(["candidate", "must_open"]).sum(),
@@ -79,7 +81,7 @@ def _notes(situation: Situation) -> list[Message]:
         ),
         Message(
             "check_capacity",
-            "{needed:,.0f} injured need care, and there are up to {places:,.0f} places.",
+            "{needed:,.0f} injured {needed:needs|need} care, and there is room for up to {places:,.0f}.",
             needed=situation.inputs.injured.sum(),
             places=total_places(situation.problem),
         ),

@@ -25,7 +25,7 @@ def preview_damage(study: RoadStudy, folders: Sequence[Path], out: Path, monitor
     """Write ``damage.gpkg``, the roads with what survives of each."""
     reader = Reader(folders, monitor)
     refuse_overwriting([out / "damage.gpkg"], input_files(study, reader))
-    graph = directed(load_streets(study.roads, study.traffic, reader))
+    graph = directed(load_streets(study.roads, study.traffic, reader).streets)
     monitor.emit(Stage(Message("stage_damage", "Estimating road damage"), 0.6))
     hazards = load_hazards(study, reader, Region.around(graph.streets))
     damage = assess_damage(study.earthquake, study.traffic, hazards, graph, monitor)

@@ -13,18 +13,23 @@ import shapely
 from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, staged
 from ..common.messages import Message, QuakeCareError
-from ..inputs.doubles import find_doubles
 from ..inputs.formats.crs import WGS84, in_degrees, metric_crs, shapes_of, true_areas_m2
 from ..inputs.formats.table import Table
+from ..inputs.osm.files import OsmFile
 from ..inputs.osm.overpass import Service, download_extract
 from ..inputs.osm.places import read_osm_places
 from ..inputs.osm.roads import read_osm_roads
 from ..inputs.reader import Reader, require_rows, with_valid_shapes
 from ..inputs.region import centres
+from ..inputs.sites.common import stated_numbers
+from ..inputs.sites.doubles import find_doubles
+from ..inputs.sites.hospitals import BED_FIELDS
 from ..results.geopackage import write_layers
 from ..study.layers import Layer, Roads
 
 _LARGEST_KM2 = 10_000
+_ROAD_FIELDS = ("name", "highway", "oneway", "maxspeed", "lanes", "bridge", "tunnel", "layer")  # even if blank
+_PLACE_FIELDS = ("osm_id", "name", "beds", "emergency", "building", "operator")
 _MARGIN_M = 500  # routes between two places in an area often leave it a little
 
 
@@ -64,15 +69,17 @@ def fetch(area: shapely.Geometry | None, source: Path | Service, out: Path, moni
     with tempfile.TemporaryDirectory() as scratch:
         if isinstance(source, Service):
             monitor.emit(Stage(Message("stage_download", "Downloading from OpenStreetMap"), 0.05))
-            path, title = Path(scratch, "download.osm.pbf"), "OpenStreetMap"
+            path, title = Path(scratch, "download.json"), "OpenStreetMap"
             download_extract(wider, path, source, monitor)
         else:
             path, title = Reader([Path()], monitor).locate(Layer(str(source))), source.name
             refuse_overwriting([out], [path])
         monitor.emit(Stage(Message("stage_roads", "Building the road network"), 0.5))
-        roads = _touching(read_osm_roads(path, Roads(path.name), title, monitor), wider)
+        file = OsmFile(path, title)
+        roads = _touching(read_osm_roads(file, Roads(path.name), monitor), wider)
+        roads = roads.take(roads.texts("highway") != "")
         places = {
-            f"{kind}s": _touching(read_osm_places(path, Layer(path.name), title, kind), area)
+            f"{kind}s": _touching(read_osm_places(file, Layer(path.name), kind), area)
             for kind in ("hospital", "school")
         }
     frames = {"roads": (_road_frame(require_rows(roads)), "LineString")} | {
@@ -95,21 +102,26 @@ def _touching(table: Table, area: shapely.Geometry | None) -> Table:
 
 
 def _road_frame(table: Table) -> gpd.GeoDataFrame:
-    cells = table.cells.rename_axis("osm_id").reset_index()
+    cells = table.cells.loc[:, [key in _ROAD_FIELDS or table.texts(key).any() for key in table.cells]]
+    cells = cells.astype({"osm_from": "int64", "osm_to": "int64"}).reset_index(drop=True)
     return gpd.GeoDataFrame(cells, geometry=shapes_of(table).to_numpy(), crs=WGS84)
 
 
 def _place_frame(table: Table) -> gpd.GeoDataFrame:
-    """One point per place, with the area of its grounds, so that points and polygons fit one ordinary layer."""
+    """One point per place, at its entrance or centre, with the area of its grounds: one ordinary layer."""
     shapes, cells = shapes_of(table), table.cells.replace("", None).rename_axis("osm_id").reset_index()
-    whole = (
-        find_doubles(shapes.to_crs(metric_crs(shapes)).to_numpy(), table.names(), np.zeros(len(table), dtype=bool))
-        if len(table)
-        else np.zeros(0, int)
-    )
-    single = whole == np.arange(len(table))
+    beds = stated_numbers(table, None, BED_FIELDS, 1e5)
+    metric = shapes.to_crs(metric_crs(shapes)) if len(table) else shapes
+    doubles = find_doubles(metric.to_numpy(), table.names(), beds, names_differ=False)
+    single, whole = doubles.single, doubles.whole
     merged = pd.concat([cells[single], cells[~single]]).groupby(np.append(whole[single], whole[~single])).first()
-    area_m2 = true_areas_m2(shapes)[single]
-    merged["beds"] = pd.to_numeric(merged["beds"], errors="coerce").astype(float)
-    merged["grounds_m2"] = np.where(area_m2 > 0, area_m2.round(), np.nan)
-    return gpd.GeoDataFrame(merged.drop(columns="capacity"), geometry=centres(shapes.to_numpy()[single]), crs=WGS84)
+    area_m2, doors = (
+        true_areas_m2(shapes)[single],
+        shapely.from_wkt(merged.pop("entrance_wkt").to_numpy(dtype=object, na_value=None)),
+    )
+    merged = merged.loc[:, [key in _PLACE_FIELDS or merged[key].notna().any() for key in merged]]
+    merged = merged.assign(
+        beds=doubles.added_up(beds)[single], grounds_m2=np.where(area_m2 > 0, area_m2.round(), np.nan)
+    )
+    spots = np.where(shapely.is_missing(doors), centres(shapes.to_numpy()[single]), doors)
+    return gpd.GeoDataFrame(merged, geometry=spots, crs=WGS84)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,20 +12,22 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from ..arrays import Ints
+from ..arrays import Ints, Objects
 from ..common.events import Monitor
 from ..common.files import refuse_overwriting, staged
 from ..common.messages import QuakeCareError
 from ..inputs.formats.crs import in_degrees, shapes_of
 from ..inputs.formats.table import Table
+from ..inputs.hazards import stated_magnitude
 from ..inputs.joins import read_joined
+from ..inputs.population_grid import read_population_grid
 from ..inputs.reader import Reader, title_of
-from ..inputs.roads import read_road_table
-from ..inputs.sites import match_sites
-from ..planning.loading import input_files
+from ..inputs.region import Region
+from ..inputs.sites.roster import Roster
+from ..planning.loading import input_files, load_streets
 from ..results.geopackage import write_layers
 from ..study.file import scenario_study
-from ..study.layers import USUAL_FIELDS, Layer, Places, Roads, Shaking, fields_named, is_grid_file
+from ..study.layers import USUAL_FIELDS, Areas, Layer, Places, Shaking, fields_named, is_grid_file
 from ..study.parse import to_plain
 from ..study.schema import Study
 from ..study.spec import declared
@@ -53,7 +56,7 @@ def plain_study(study: Study, folders: Sequence[Path], out: Path, monitor: Monit
 
     Each scenario comes as a whole study of its own, under ``changes``.
     """
-    converter = _Converter(Reader(folders, monitor), (out / LAYERS_FILE).absolute())
+    converter = _Converter(study, Reader(folders, monitor), (out / LAYERS_FILE).absolute())
     data = converter.plain_study(study)
     for entry, scenario in zip(data["scenarios"], study.scenarios, strict=True):
         entry["changes"] = converter.plain_study(scenario_study(study, scenario))
@@ -65,8 +68,8 @@ def plain_study(study: Study, folders: Sequence[Path], out: Path, monitor: Monit
 
 
 class _Converter:
-    def __init__(self, reader: Reader, path: Path) -> None:
-        self.reader, self._path = reader, path
+    def __init__(self, study: Study, reader: Reader, path: Path) -> None:
+        self._study, self.reader, self._path = study, reader, path
         self.frames: dict[str, tuple[gpd.GeoDataFrame, str]] = {}
         self._done: dict[str, dict[str, Any]] = {}
 
@@ -81,6 +84,8 @@ class _Converter:
                     self._done[identity] = self._plain_layer(key, source)
                 data[key] = {name: value for name, value in data[key].items() if name not in _READING_KEYS}
                 data[key] |= self._done[identity]
+        if study.faults and "magnitude" not in data["earthquake"]:  # the panel always has one
+            data["earthquake"]["magnitude"] = stated_magnitude(self.reader, self.reader.read(study.faults))
         if study.candidates:
             table, copied = self._table(study.candidates), data["candidates"]["path"] == str(self._path)
             feature_ids = np.arange(1, len(table) + 1) if copied else table.cells.index.to_numpy()
@@ -88,13 +93,14 @@ class _Converter:
                 data["sites"][name] = [
                     found
                     for wanted in data["sites"][name]
-                    for found in _site_ids(study, table, feature_ids, wanted, name)
+                    for found in _site_ids(Roster.of(table, study.sites.added), feature_ids, wanted, name)
                 ]
         return data
 
     def _table(self, source: Layer) -> Table:
-        if isinstance(source, Roads):
-            return read_road_table(self.reader, source)
+        if isinstance(source, Areas) and is_grid_file(Path(source.path)):
+            streets = load_streets(self._study.roads, self._study.traffic, self.reader).streets
+            return read_population_grid(self.reader, source, Region.around(streets))
         return read_joined(self.reader, source)[0] if isinstance(source, Places) else self.reader.read(source)
 
     def _plain_layer(self, key: str, source: Layer) -> dict[str, Any]:
@@ -109,17 +115,17 @@ class _Converter:
         return {"path": str(self._path), "layer": name, "title": Path(title_of(source)).stem}
 
 
-def _site_ids(study: Study, table: Table, feature_ids: Ints, wanted: str | float, key: str) -> list[str]:
-    added = study.sites.added
-    ids = np.append(table.ids(), [f"+{number}" for number in range(1, len(added) + 1)])
-    rows = match_sites(wanted, ids, np.append(table.names(), [site.name for site in added]), f"sites.{key}")
-    return [str(feature_ids[row] if row < len(table) else ids[row]) for row in rows]
+def _site_ids(roster: Roster, feature_ids: Ints, wanted: str | float, key: str) -> list[str]:
+    return [
+        str(feature_ids[row] if row < len(feature_ids) else roster.ids[row])
+        for row in roster.find(wanted, f"sites.{key}")
+    ]
 
 
 def _frame(table: Table) -> tuple[gpd.GeoDataFrame, str]:
     source = table.source
     as_text = {getattr(source, f"{key}_field", None) for key in _TEXT_KEYS} | {source.id_field}
-    columns: dict[str, Any] = {field: table.texts(field) for field in USUAL_FIELDS if table.find(field)}
+    columns: dict[str, Any] = {field: _as_text(table, field) for field in USUAL_FIELDS if table.find(field)}
     for field in sorted(fields_named(source) - {"fid"}):
         columns = {name: values for name, values in columns.items() if name != field.lower()} | {
             field: table.texts(field)
@@ -137,6 +143,15 @@ def _frame(table: Table) -> tuple[gpd.GeoDataFrame, str]:
     if kind == "Unknown" and len(dimensions) == 1 and "GeometryCollection" not in kinds:
         kind = ("MultiPoint", "MultiLineString", "MultiPolygon")[dimensions.pop()]
     return gpd.GeoDataFrame(columns, geometry=shapes.to_numpy(), crs=shapes.crs), kind
+
+
+def _as_text(table: Table, field: str) -> Objects:
+    """Overture's fields are lists, which a GeoPackage holds as JSON."""
+    texts = table.texts(field)
+    for row, cell in enumerate(table.column(field)):
+        if isinstance(cell, (list, dict, np.ndarray)):
+            texts[row] = json.dumps(cell, default=list)
+    return texts
 
 
 def _is_fraction(source: Layer, field: str) -> bool:

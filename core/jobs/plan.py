@@ -23,6 +23,7 @@ from ..results.summary import summarise
 from ..study.schema import Study
 
 OUTPUTS = ("plan.gpkg", "summary.json", "map.png", "instance.json.gz", "solution.json")
+_MADE_FROM_A_PLAN = ("dispatch.csv", "dispatch.xlsx", "atlas.gpkg", "times.png", "fairness.png", "loads.png")
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ def run(
     """``before_map`` gets the summary once all but ``map.png`` is in place. Without it, all files appear together."""
     reader = Reader(folders, monitor)
     require_writable(out)
-    refuse_overwriting((out / name for name in OUTPUTS), input_files(study, reader))
+    outdated = OUTPUTS + _MADE_FROM_A_PLAN * (out / "plan.gpkg").exists()
+    refuse_overwriting((out / name for name in outdated), input_files(study, reader))
     record = provenance(study, reader)
 
     situation = prepare(study, reader)
@@ -54,7 +56,7 @@ def run(
     monitor.emit(Stage(Message("stage_results", "Writing the results"), 0.9))
     layers = plan_layers(situation, plans.plan)
     summary = summarise(situation, plans, layers, monitor.warnings)
-    with staged(out, OUTPUTS) as folder:
+    with staged(out, outdated) as folder:
         trips = rival_trips(situation, plans.rivals)
         write_plan(folder / "plan.gpkg", study.classes, layers, trips, {**record, "summary": summary})
         (folder / "summary.json").write_text(json.dumps(summary, ensure_ascii=False, indent=2), encoding="utf-8")

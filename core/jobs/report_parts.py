@@ -58,12 +58,20 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
                     "{path} holds no comparison or sweep. Choose a comparison.gpkg or a sweep.gpkg.",
                     path=other.path,
                 )
-    return {"styles": styles, "hospitals": _hospital_table(hospitals)}
+    return {"styles": styles, "hospitals": _hospital_table(hospitals, dispatch)}
 
 
-def _hospital_table(hospitals: pd.DataFrame) -> Rows:
+def _hospital_table(hospitals: pd.DataFrame, dispatch: pd.DataFrame) -> Rows:
+    """In the dispatch's whole people, as the atlas has them."""
+    sent = dispatch.groupby("site_id")["whole"].sum()
     kinds = {"temporary": tr("Field hospital"), "permanent": tr("Hospital")}
     return [[tr("Name"), tr("Kind"), tr("Patients"), tr("Capacity"), tr("Over capacity")]] + [
-        [f"{row}. {site.name}", kinds[site.kind], number(site.load), number(site.capacity), number(site.overflow)]
+        [
+            f"{row}. {site.name}",
+            kinds[site.kind],
+            number(sent.get(site.site_id, 0)),
+            number(site.capacity),
+            number(site.overflow),
+        ]
         for row, site in enumerate(hospitals.itertuples(), 1)
     ]

@@ -9,17 +9,15 @@ import numpy as np
 import shapely
 
 from ..arrays import Bools, Floats, Ints, Objects
-from ..common.events import Monitor
-from ..common.messages import QuakeCareError
 from ..inputs.formats.crs import true_lengths_m
-from ..inputs.loaded import Inputs
-from ..inputs.places import named_places
+from ..inputs.roads import BY_DIRECTION
 from ..study.layers import Areas
+from .bans import Step
 from .origins import Origins, place_origins
-from .snapping import Snaps, doorstep_streets, snap
+from .snapping import Snaps, snap
+from .streets import RoadMap
 
 _SHORTEST_ARC_M = 1e-3  # scipy's graphs take a zero for no arc
-_NOTABLE_GAP_M = 150
 
 
 @dataclass(frozen=True)
@@ -39,9 +37,15 @@ class Graph:
         return lines
 
     def node_points(self, nodes: Ints) -> Objects:
-        leaving = np.zeros(max(self.tail.max(), self.head.max()) + 1, dtype=int)
-        leaving[self.tail] = np.arange(len(self.tail))
-        return np.asarray(shapely.get_point(self.arc_lines(leaving[nodes]), 0))
+        touching = np.zeros(max(self.tail.max(), self.head.max()) + 1, dtype=int)
+        touching[self.head] = touching[self.tail] = np.arange(len(self.tail))
+        arcs = touching[nodes]
+        return np.asarray(shapely.get_point(self.arc_lines(arcs), np.where(self.tail[arcs] == nodes, 0, -1)))
+
+    def by_direction(self, key: str) -> Floats:
+        """Per arc, a street's value that may differ between its two directions."""
+        ahead, back = (self.streets[name].to_numpy()[self.street] for name in (key, BY_DIRECTION[key]))
+        return np.where(self.backward, back, ahead)
 
 
 @dataclass(frozen=True)
@@ -50,14 +54,17 @@ class AreaGraph(Graph):
 
     origins: Origins
     starts: Snaps  # of the origins
+    bans: list[tuple[int, ...]]  # runs of arcs that no route may follow
 
 
 @dataclass(frozen=True)
-class Network(AreaGraph):
+class Network(Graph):
     """Those streets cut again where sites join them. Excluded sites are attached too."""
 
+    origins: Origins
+    starts: Snaps
     sites: Snaps
-    uncut: Graph  # as it was before, which no choice of sites affects
+    uncut: AreaGraph  # as it was before, which no choice of sites affects
     uncut_street: Ints  # per arc
 
 
@@ -76,16 +83,36 @@ def _lengths_km(streets: gpd.GeoDataFrame) -> Floats:
     return np.maximum(true_lengths_m(streets.geometry.to_numpy(), streets.crs), _SHORTEST_ARC_M) / 1000
 
 
-def attach_areas(streets: gpd.GeoDataFrame, areas: gpd.GeoDataFrame, source: Areas, max_snap_m: float) -> AreaGraph:
-    origins = place_origins(areas, streets, doorstep_streets(streets), source)
-    shapes = areas.geometry.to_numpy()[origins.area]
-    streets, starts = snap(streets, shapes, origins.point, max_snap_m)
-    return AreaGraph(**vars(directed(streets)), origins=origins, starts=starts)
+def attach_areas(roads: RoadMap, areas: gpd.GeoDataFrame, source: Areas, max_snap_m: float) -> AreaGraph:
+    origins = place_origins(areas, roads.streets, source)
+    streets, starts = snap(roads.streets, roads.obstacles, origins.shape, origins.point, max_snap_m)
+    graph = directed(streets)
+    bans = [_as_arcs(graph, run) for run in roads.bans]
+    # Nor may a route shake a ban off by turning round in the middle of it.
+    bans += [
+        (*run[:place], arc, arc - 1 if graph.backward[arc] else arc + 1)
+        for run in bans
+        for place, arc in enumerate(run[1:-1], 1)
+        if streets["two_way"].iloc[graph.street[arc]]
+    ]
+    return AreaGraph(**vars(graph), origins=origins, starts=starts, bans=bans)
 
 
-def attach_sites(graph: AreaGraph, sites: gpd.GeoDataFrame, max_snap_m: float) -> Network:
-    shapes, centres = sites.geometry.to_numpy(), sites["centre"].to_numpy()
-    pieces, snaps = snap(graph.streets, shapes, centres, max_snap_m)
+def _as_arcs(graph: Graph, run: tuple[Step, ...]) -> tuple[int, ...]:
+    """From the last piece of the first street to the first piece of the last."""
+    parent, legs = graph.streets["parent"].to_numpy(), []
+    for street, backward in run:
+        arcs = np.searchsorted(graph.street, np.arange(*np.searchsorted(parent, [street, street + 1]))) + backward
+        legs.append(arcs.tolist()[:: -1 if backward else 1])
+    return (legs[0][-1], *(arc for leg in legs[1:-1] for arc in leg), legs[-1][0])
+
+
+def attach_sites(graph: AreaGraph, obstacles: Objects, sites: gpd.GeoDataFrame, max_snap_m: float) -> Network:
+    entrances = sites["entrance"].to_numpy()
+    shapes, doors = (
+        np.where(shapely.is_missing(entrances), sites[key].to_numpy(), entrances) for key in ("geometry", "centre")
+    )
+    pieces, snaps = snap(graph.streets, obstacles, shapes, doors, max_snap_m)
     # Pieces add up to their street's length exactly, so that a site changes no distance past it.
     parent, piece_km = pieces["parent"].to_numpy(), _lengths_km(pieces)
     cut = directed(
@@ -99,38 +126,3 @@ def attach_sites(graph: AreaGraph, sites: gpd.GeoDataFrame, max_snap_m: float) -
         uncut=graph,
         uncut_street=parent[cut.street],
     )
-
-
-def review_snaps(network: Network, inputs: Inputs, limit_m: float, monitor: Monitor) -> None:
-    lost = inputs.sites[(network.sites.node < 0) & inputs.in_play]
-    if len(required := lost[lost["state"] == "must_open"]):
-        raise QuakeCareError(
-            "required_site_far",
-            "These sites must open, but lie over {limit:g} m from a usable road: {names}. Move them, or raise "
-            '"routes.max_snap_m".',
-            limit=limit_m,
-            names=named_places(required),
-        )
-    for title, far in lost.groupby("layer", sort=False):
-        monitor.warn(
-            "sites_far_from_roads",
-            "{layer}: left out for lying over {limit:g} m from a usable road: {names}. Extend the roads, or raise "
-            '"routes.max_snap_m".',
-            layer=title,
-            limit=limit_m,
-            names=named_places(far),
-        )
-    for places, snaps, counted in (
-        (inputs.areas.iloc[network.origins.area], network.starts, True),
-        (inputs.sites, network.sites, inputs.in_play),
-    ):
-        notable = (snaps.node >= 0) & (snaps.gap_m > _NOTABLE_GAP_M) & counted
-        for title, far in places[notable].assign(gap_m=snaps.gap_m[notable]).groupby("layer", sort=False):
-            monitor.warn(
-                "long_snaps",
-                "{layer}: up to {gap:.0f} m from the nearest usable road, a stretch that travel times leave out: "
-                "{names}.",
-                layer=title,
-                gap=far["gap_m"].max(),
-                names=named_places(far),
-            )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -11,10 +12,12 @@ import shapely
 
 from ..arrays import Bools, Floats, Ints, Objects
 from ..study.layers import Areas
+from .snapping import doorstep_streets
 
 _HOME_STREETS = ("residential", "living_street")
 _SAMPLE_M = 50
 _MOST_POINTS = 100
+_OWN_ORIGIN_SHARE = 0.25  # of a polygon's streets, in a part of the network that is not joined to the rest
 
 
 @dataclass(frozen=True)
@@ -24,28 +27,40 @@ class Origins:
     area: Ints
     share: Floats
     point: Objects
+    shape: Objects  # what the distance to the road is measured from
+    roadless: Bools  # its area is a polygon that no road enters
 
 
-def place_origins(areas: gpd.GeoDataFrame, streets: gpd.GeoDataFrame, doorstep: Bools, source: Areas) -> Origins:
+def place_origins(areas: gpd.GeoDataFrame, streets: gpd.GeoDataFrame, source: Areas) -> Origins:
     """People live along streets: a polygon's own centre may well be an airport, a forest or a bay."""
-    lines, homes = streets.geometry.to_numpy()[doorstep], streets["road_class"].isin(_HOME_STREETS).to_numpy()[doorstep]
+    lived = streets[doorstep_streets(streets) & (streets["usable"] | (streets["cut_off"] & ~streets["near_miss"]))]
+    lines, part, public = lived.geometry.to_numpy(), lived["part"].to_numpy(), ~lived["private"].to_numpy()
+    homes = lived["road_class"].isin(_HOME_STREETS).to_numpy() & public
     tree, rows = shapely.STRtree(lines), []
     for area, (shape, centre) in enumerate(zip(areas.geometry, areas["centre"], strict=True)):
         count = min(math.ceil(shape.area / 1e6 / source.split_km2), _MOST_POINTS) if source.split_km2 else 1
-        by_streets = shape.area > 0 and (source.origin == "streets" or count > 1)
-        inside = tree.query(shape, "intersects") if by_streets else np.zeros(0, dtype=int)
-        clipped = shapely.intersection(lines[inside[homes[inside]] if homes[inside].any() else inside], shape)
-        middles, lengths_m = _samples(clipped)
-        if not lengths_m.any():
-            rows.append((area, 1.0, centre))
+        inside = tree.query(shape, "intersects") if shape.area > 0 else np.zeros(0, dtype=int)
+        inside = next((inside[kind[inside]] for kind in (homes, public) if kind[inside].any()), inside)
+        clipped = shapely.intersection(lines[inside], shape)
+        if not shapely.length(clipped).any() or (source.origin != "streets" and count == 1):
+            roadless = shape.area > 0 and not len(inside)
+            rows.append((area, 1.0, centre, centre if roadless else shape, roadless))
             continue
-        for part in _balanced_parts(middles, lengths_m, np.arange(len(lengths_m)), count):
-            middle = np.average(middles[part], axis=0, weights=lengths_m[part])
-            on_street = shapely.get_point(
-                shapely.shortest_line(shapely.GeometryCollection(list(clipped)), shapely.Point(middle)), 0
-            )
-            rows.append((area, lengths_m[part].sum() / lengths_m.sum(), on_street))
+        part_m = np.bincount(part[inside], shapely.length(clipped))
+        parts = np.flatnonzero(part_m >= min(_OWN_ORIGIN_SHARE * part_m.sum(), part_m.max()))
+        for number in parts:
+            share = part_m[number] / part_m[parts].sum()
+            for portion, point in _starts(clipped[part[inside] == number], round(count * share)):
+                rows.append((area, share * portion, point, point, False))
     return Origins(*map(np.array, zip(*rows, strict=True)))
+
+
+def _starts(clipped: Objects, count: int) -> Iterator[tuple[float, shapely.Point]]:
+    """Points on these lines, each in the middle of its share of them."""
+    (middles, lengths_m), streets = _samples(clipped), shapely.GeometryCollection(list(clipped))
+    for part in _balanced_parts(middles, lengths_m, np.arange(len(lengths_m)), count):
+        middle = shapely.Point(np.average(middles[part], axis=0, weights=lengths_m[part]))
+        yield lengths_m[part].sum() / lengths_m.sum(), shapely.get_point(shapely.shortest_line(streets, middle), 0)
 
 
 def _samples(clipped: Objects) -> tuple[Floats, Floats]:

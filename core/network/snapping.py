@@ -1,4 +1,4 @@
-"""Attach places to the nearest usable road, cutting the street at that spot."""
+"""Attach each place to its own road, cutting the street at that spot."""
 
 from __future__ import annotations
 
@@ -7,15 +7,14 @@ from dataclasses import dataclass
 import geopandas as gpd
 import numpy as np
 import shapely
-from scipy import sparse
-from scipy.sparse import csgraph
 from shapely.ops import substring
 
 from ..arrays import Bools, Floats, Ints, Objects
 from .noding import SAME_POINT_M
 
-_ISLAND_M = 2000  # a detached network this long is a real place, not a drawing error
-_MAJOR_SHARE = 0.2
+NOTABLE_GAP_M = 150
+_CLEARLY_NEARER_M = 30
+_MOTORWAYS = ("motorway", "motorway_link")
 
 
 @dataclass(frozen=True)
@@ -23,61 +22,78 @@ class Snaps:
     node: Ints  # -1 for a place that is too far from any road
     gap_m: Floats  # from the place's shape to its spot on the road
     street_name: Objects
-
-
-def usable_streets(streets: gpd.GeoDataFrame) -> Bools:
-    """Streets that can be both reached and left, in a part of the network that is more than a scrap."""
-    tail, head, two_way = (streets[key].to_numpy() for key in ("tail", "head", "two_way"))
-    size = max(tail.max(), head.max()) + 1
-    ends = np.concatenate([tail, head[two_way]]), np.concatenate([head, tail[two_way]])
-    graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(size, size))
-    count, strong = csgraph.connected_components(graph, connection="strong")
-    weak = csgraph.connected_components(graph, connection="weak")[1]
-    inner = strong[tail] == strong[head]
-    part_m = np.bincount(strong[tail], streets.length * inner, count)[strong]
-    largest_m = np.zeros(weak.max() + 1)
-    np.maximum.at(largest_m, weak, part_m)
-    real = (part_m >= _MAJOR_SHARE * part_m.max()) | ((part_m == largest_m[weak]) & (part_m >= _ISLAND_M))
-    return np.asarray(inner & real[tail])
+    cut_off: Bools  # its own road is not joined to the network
 
 
 def doorstep_streets(streets: gpd.GeoDataFrame) -> Bools:
-    """Nobody is carried onto a motorway, a bridge or a tunnel, unless there is no other road in reach."""
-    return np.asarray(
-        streets["usable"] & (streets["level"] == 0) & ~streets["road_class"].isin(["motorway", "motorway_link"])
-    )
+    """Nobody is carried onto a motorway, a bridge or a tunnel, unless no other road is near."""
+    return np.asarray((streets["level"] == 0) & ~streets["road_class"].isin(_MOTORWAYS))
 
 
 def snap(
-    streets: gpd.GeoDataFrame, shapes: Objects, centres: Objects, max_snap_m: float
+    streets: gpd.GeoDataFrame, obstacles: Objects, shapes: Objects, doors: Objects, max_snap_m: float
 ) -> tuple[gpd.GeoDataFrame, Snaps]:
     """The streets cut where places join them, each piece with its ``parent`` row, and each place's node."""
-    usable = streets["usable"].to_numpy()
-    lines = np.asarray(streets.geometry.values)
+    lines, usable, doorstep = (
+        np.asarray(streets.geometry.values),
+        streets["usable"].to_numpy(),
+        doorstep_streets(streets),
+    )
+    finder = _Finder(lines, shapely.STRtree(obstacles), max_snap_m)
     street, gap_m = np.zeros(len(shapes), dtype=int), np.full(len(shapes), np.inf)
-    for allowed in (doorstep_streets(streets), usable):
-        lost = gap_m > max_snap_m
-        if allowed.any() and lost.any():
-            nearest, gap_m[lost] = _nearest(lines[allowed], shapes[lost], centres[lost])
-            street[lost] = np.flatnonzero(allowed)[nearest]
+    raised = usable & (streets["level"].to_numpy() > 0) & ~streets["road_class"].isin(_MOTORWAYS).to_numpy()
+    # Each kind of road is taken only if it saves a way this long.
+    for allowed, saved_m in ((usable & doorstep, 0), (raised, NOTABLE_GAP_M), (usable, np.inf)):
+        rows = np.flatnonzero(gap_m > min(saved_m, max_snap_m))
+        other, other_gap_m = finder.nearest(allowed, shapes[rows], doors[rows])
+        better = (other_gap_m + saved_m < gap_m[rows]) | ((gap_m[rows] > max_snap_m) & (other_gap_m < gap_m[rows]))
+        street[rows[better]], gap_m[rows[better]] = other[better], other_gap_m[better]
+
+    # A place that plainly lies on a cut-off road stays there, unless the gap in the road is a step and the way short.
+    own, own_gap_m = finder.nearest(streets["cut_off"].to_numpy() & doorstep, shapes, doors)
+    plainly = (own_gap_m + _CLEARLY_NEARER_M < gap_m) & (2 * own_gap_m < gap_m) & (own_gap_m <= NOTABLE_GAP_M)
+    cut_off = (plainly | (gap_m > max_snap_m)) & (own_gap_m <= max_snap_m)
+    cut_off &= ~(streets["near_miss"].to_numpy()[own] & (gap_m <= min(NOTABLE_GAP_M, max_snap_m)))
+    street, gap_m = np.where(cut_off, own, street), np.where(cut_off, own_gap_m, gap_m)
+
     near = gap_m <= max_snap_m
     node, names = np.full(len(shapes), -1), np.where(near, streets["name"].to_numpy()[street], "")
-    streets, node[near] = _cut(streets, street[near], shapely.line_locate_point(lines[street[near]], centres[near]))
-    return streets, Snaps(node, gap_m, names)
+    gap_m = np.where(np.isinf(gap_m), np.nan, gap_m)
+    streets, node[near] = _cut(streets, street[near], shapely.line_locate_point(lines[street[near]], doors[near]))
+    return streets, Snaps(node, gap_m, names, cut_off)
 
 
-def _nearest(lines: Objects, shapes: Objects, centres: Objects) -> tuple[Ints, Floats]:
-    """The line nearest to each centre, preferring those that enter the place's own polygon."""
-    tree = shapely.STRtree(lines)
-    place, line = tree.query_nearest(centres, all_matches=True)
-    nearest = np.full(len(centres), len(lines))
-    np.minimum.at(nearest, place, line)
-    gap_m = shapely.distance(shapes, lines[nearest])
-    for n in np.flatnonzero((gap_m > 0) & (shapely.area(shapes) > 0)):
-        inside = np.sort(tree.query(shapes[n], "intersects"))
-        if len(inside):
-            nearest[n], gap_m[n] = inside[np.argmin(shapely.distance(lines[inside], centres[n]))], 0.0
-    return nearest, gap_m
+@dataclass(frozen=True)
+class _Finder:
+    lines: Objects
+    obstacles: shapely.STRtree
+    max_snap_m: float
+
+    def nearest(self, allowed: Bools, shapes: Objects, doors: Objects) -> tuple[Ints, Floats]:
+        """The street nearest to each door, on its side of any obstacle, preferring those that enter its own polygon."""
+        if not allowed.any() or not len(shapes):
+            return np.zeros(len(shapes), dtype=int), np.full(len(shapes), np.inf)
+        lines = self.lines[allowed]
+        tree = shapely.STRtree(lines)
+        place, line = tree.query_nearest(doors, all_matches=True)
+        nearest = np.full(len(doors), len(lines))
+        np.minimum.at(nearest, place, line)
+        gap_m = shapely.distance(shapes, lines[nearest])
+        for n in np.flatnonzero((gap_m > 0) & (shapely.area(shapes) > 0)):
+            inside = np.sort(tree.query(shapes[n], "intersects"))
+            if len(inside):
+                nearest[n], gap_m[n] = inside[np.argmin(shapely.distance(lines[inside], doors[n]))], 0.0
+        for n in np.flatnonzero(self._across(lines[nearest], doors) & (gap_m > 0) & (gap_m <= self.max_snap_m)):
+            others = np.sort(tree.query(shapes[n], "dwithin", self.max_snap_m))
+            others = others[~self._across(lines[others], doors[n])]
+            gap_m[n] = np.inf
+            if len(others):
+                nearest[n] = others[np.argmin(shapely.distance(lines[others], doors[n]))]
+                gap_m[n] = shapely.distance(shapes[n], lines[nearest[n]])
+        return np.flatnonzero(allowed)[nearest], gap_m
+
+    def _across(self, lines: Objects, doors: Objects) -> Bools:
+        return np.isin(np.arange(len(lines)), self.obstacles.query(shapely.shortest_line(lines, doors), "crosses")[0])
 
 
 def _cut(streets: gpd.GeoDataFrame, street: Ints, along_m: Floats) -> tuple[gpd.GeoDataFrame, Ints]:

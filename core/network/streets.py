@@ -2,46 +2,58 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from ..arrays import Bools, Ints
+from ..arrays import Bools, Ints, Objects
 from ..common.events import Monitor
 from ..common.messages import Message, listing
 from ..inputs.formats.table import spots_of
-from ..inputs.roads import ATTRIBUTES
+from ..inputs.roads import ATTRIBUTES, BY_DIRECTION, RoadLines
 from ..study.layers import Roads
+from .bans import Step, banned_runs
 from .noding import Noding, Segments, node_lines
-from .snapping import usable_streets
+from .parts import with_parts, without_private_shortcuts
 
 _NOTABLE_STUB_SHARE = 0.02
+_OTHERS = [key for key in ATTRIBUTES if key != "private"]
 
 
-def build_streets(roads: gpd.GeoDataFrame, source: Roads, title: str, monitor: Monitor) -> gpd.GeoDataFrame:
-    """Each with ``tail``, ``head`` and ``usable``: whether it can be both reached and left."""
-    if "tail" in roads:
-        ends = pd.factorize(roads[["tail", "head"]].to_numpy().ravel(), sort=True)[0].reshape(-1, 2)
-        streets = roads.assign(tail=ends[:, 0], head=ends[:, 1])
+@dataclass(frozen=True)
+class RoadMap:
+    streets: gpd.GeoDataFrame  # each with ``tail``, ``head``, and the columns of ``parts.with_parts``
+    obstacles: Objects
+    bans: list[tuple[Step, ...]]
+
+
+def build_streets(roads: RoadLines, source: Roads, title: str, monitor: Monitor) -> RoadMap:
+    lines = roads.lines
+    if "tail" in lines:
+        ends = pd.factorize(lines[["tail", "head"]].to_numpy().ravel(), sort=True)[0].reshape(-1, 2)
+        streets = lines.assign(tail_id=lines["tail"], head_id=lines["head"], tail=ends[:, 0], head=ends[:, 1])
     else:
-        streets = _joined_by_geometry(roads, source, title, monitor)
-    streets["usable"] = usable_streets(streets)
+        streets = _joined_by_geometry(lines, replace(source, crossings=roads.crossings), title, monitor)
+    streets = with_parts(without_private_shortcuts(streets))
     stub_share = streets.length[~streets["usable"]].sum() / streets.length.sum()
     if stub_share >= _NOTABLE_STUB_SHARE:
         monitor.warn(
             "road_islands",
-            "{layer}: {share:.0%} of the road length cannot be both reached and left, so no place was attached there. "
-            "That is usual at the edge of an extract; elsewhere, look for gaps and wrong one-ways.",
+            "{layer}: {share:.0%} of the road length cannot be both reached and left. That is usual at the edge of an "
+            "extract; elsewhere, look for gaps and wrong one-ways.",
             layer=title,
             share=stub_share,
         )
-    return streets
+    plain = streets.drop(columns=["tail_id", "head_id", "way", "turns"], errors="ignore")
+    return RoadMap(plain, roads.obstacles, banned_runs(streets))
 
 
 def _joined_by_geometry(roads: gpd.GeoDataFrame, source: Roads, title: str, monitor: Monitor) -> gpd.GeoDataFrame:
     # A fixed order decides which of two duplicates gives its attributes, whatever the order of the rows.
-    roads = roads.sort_values(list(ATTRIBUTES), ascending=False, ignore_index=True)
+    roads = roads.sort_values(["private", *_OTHERS], ascending=[True, *[False] * len(_OTHERS)], ignore_index=True)
     noding = node_lines(
         np.asarray(roads.geometry.values), roads["level"].to_numpy(), source.crossings, source.gap_tolerance_m
     )
@@ -49,6 +61,9 @@ def _joined_by_geometry(roads: gpd.GeoDataFrame, source: Roads, title: str, moni
         _warn_of_crossings(noding, roads, title, monitor)
     segments, two_way = _without_duplicates(noding.segments, roads["two_way"].to_numpy())
     look = roads.groupby([key for key in ATTRIBUTES if key != "two_way"], dropna=False).ngroup().to_numpy()
+    ahead, back = (roads[list(keys)].fillna(-1).to_numpy() for keys in (BY_DIRECTION, BY_DIRECTION.values()))
+    lopsided = (ahead != back).any(axis=1)
+    look = np.where(lopsided, len(look) + np.arange(len(look)), look)  # such a street must stay one line's
     chains = _chains(segments, two_way, look[segments.line] * 2 + two_way)
     first = np.array([segment for segment, _ in chains])
     vertices = [path for _, path in chains]
@@ -58,6 +73,10 @@ def _joined_by_geometry(roads: gpd.GeoDataFrame, source: Roads, title: str, moni
     )
     ends = np.unique([(path[0], path[-1]) for path in vertices], return_inverse=True)[1].reshape(-1, 2)
     streets = roads.iloc[segments.line[first]].reset_index(drop=True)
+    drawn, own = streets.geometry.to_numpy(), np.flatnonzero(lopsided[segments.line[first]])
+    near, far = (shapely.line_interpolate_point(lines[own], share, normalized=True) for share in (0.01, 0.02))
+    turned = own[shapely.line_locate_point(drawn[own], near) > shapely.line_locate_point(drawn[own], far)]
+    lines[turned], ends[turned] = shapely.reverse(lines[turned]), ends[turned, ::-1]
     return streets.assign(two_way=two_way[first], tail=ends[:, 0], head=ends[:, 1]).set_geometry(lines, crs=roads.crs)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..common.events import Monitor
 from ..common.messages import Message, QuakeCareError
+from ..common.wording import whole_up
 from ..hazard.damage import Damage
 from ..inputs.loaded import Inputs
 from ..inputs.places import named_places
@@ -18,6 +19,7 @@ from ..model.plan import Plan, Solution
 from ..network.graph import Network
 from ..routing.routes import RouteSet
 from ..study.schema import Costs, InjuryClasses, Rescue, Traffic
+from .shortage import without_room
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class Problem:
     sites: Ints
     arcs: Ints
     fallback: Bools  # route × class
-    unreachable: Floats  # people over the horizon, input area × class
+    unreachable: Floats  # people over the horizon, input area × class: all who are not in the plan
+    no_room: Floats  # those of them who could reach a site, but none with room
 
 
 def period_count(rescue_rate_per_hour: float) -> int:
@@ -93,7 +96,11 @@ def assemble(
             arcs=(np.cumsum(used, dtype=np.int32) - 1)[routes.arcs],
         ),
     )
-    problem = Problem(instance, periods, origins, sites, arcs, found.fallback, unreachable)
+    left, no_room = without_room(instance, not inputs.sites["temporary"].all()), np.zeros_like(unreachable)
+    np.add.at(no_room, network.origins.area[origins], left * periods)
+    if left.any():
+        instance = replace(instance, areas=Areas(instance.areas.node, instance.areas.injured - left))
+    problem = Problem(instance, periods, origins, sites, arcs, found.fallback, unreachable + no_room, no_room)
     _warn_of_areas(problem, inputs, network, monitor)
     _warn_of_sites(problem, inputs, monitor)
     return problem
@@ -103,9 +110,7 @@ def require_plan(solution: Solution, periods: int) -> Plan:
     if solution.plan is not None:
         return solution.plan
     if solution.reason is None:
-        raise QuakeCareError(
-            "no_plan_yet", "The search ended before it found any plan. Give it more time, or allow more sites."
-        )
+        raise QuakeCareError("no_plan_yet", "The search ended before it found any plan. Give it more time.")
     raise over_horizon(solution.reason, periods)
 
 
@@ -126,15 +131,30 @@ def total_places(problem: Problem) -> float:
     )
 
 
+def _more_room(instance: Instance) -> Message:
+    if instance.max_temporary < instance.sites.temporary.sum():
+        return Message("raise_limit", 'Raise "sites.max_open", or add larger sites.')
+    return Message("add_sites", "Add sites, or capacity.")
+
+
 def _warn_of_areas(problem: Problem, inputs: Inputs, network: Network, monitor: Monitor) -> None:
     instance = problem.instance
-    if problem.unreachable.any():
+    if (cut_off := problem.unreachable - problem.no_room > 1e-9 * problem.unreachable).any():
         monitor.warn(
             "unreachable_areas",
-            "No road joins these areas to a site that admits them, so {people:,.0f} injured are not in the plan: "
-            "{names}.",
-            people=problem.unreachable.sum(),
-            names=named_places(inputs.areas[problem.unreachable.any(axis=1)]),
+            "No road joins these areas to a site that admits them, so {people:,.0f} injured {people:is|are} not in "
+            "the plan: {names}.",
+            people=whole_up((problem.unreachable - problem.no_room).sum()),
+            names=named_places(inputs.areas[cut_off.any(axis=1)]),
+        )
+    if problem.no_room.any():
+        monitor.warn(
+            "no_room",
+            "These areas can reach no hospital, and the field hospitals within their route limits lack room for "
+            "{people:,.0f} of their injured: {names}. {remedy}",
+            people=whole_up(problem.no_room.sum()),
+            names=named_places(inputs.areas[problem.no_room.any(axis=1)]),
+            remedy=_more_room(instance),
         )
     stretched = instance.routes.area[
         (problem.fallback & (instance.areas.injured[instance.routes.area] > 0)).any(axis=1)
@@ -158,11 +178,11 @@ def _warn_of_sites(problem: Problem, inputs: Inputs, monitor: Monitor) -> None:
             names=named_places(idle),
         )
     needed, places = instance.areas.injured.sum() * problem.periods, total_places(problem)
-    if needed > places * (1 + 1e-9):
+    if needed > places * (1 + 1e-9) and not instance.sites.temporary.all():
         monitor.warn(
             "too_little_capacity",
-            "There are {needed:,.0f} injured and at most {places:,.0f} places, so hospitals must overflow. Allow "
-            "more sites to avoid that.",
+            "There are {needed:,.0f} injured and room for at most {places:,.0f}, so hospitals must overflow. {remedy}",
+            remedy=_more_room(instance),
             needed=needed,
             places=places,
         )

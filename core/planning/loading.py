@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
 import pandas as pd
 
 from ..cache import key_of, remembered
@@ -17,19 +16,21 @@ from ..inputs.formats.crs import shapes_of
 from ..inputs.ground_motion import read_ground_motion
 from ..inputs.hazards import Hazards, read_barriers, read_closures, read_faults, read_polygons, read_zones
 from ..inputs.loaded import Inputs
+from ..inputs.places import with_distinct_names
 from ..inputs.reader import Reader, title_of
 from ..inputs.region import Region
 from ..inputs.roads import read_roads
-from ..inputs.sites import added_sites, read_candidates, read_hospitals
-from ..network.streets import build_streets
+from ..inputs.sites.candidates import read_candidates
+from ..inputs.sites.hospitals import read_hospitals
+from ..network.streets import RoadMap, build_streets
 from ..study.layers import Roads
 from ..study.parse import to_plain
 from ..study.rules import layers_of
 from ..study.schema import RoadStudy, Study, Traffic
 
 
-def load_streets(source: Roads, traffic: Traffic, reader: Reader) -> gpd.GeoDataFrame:
-    def work() -> gpd.GeoDataFrame:
+def load_streets(source: Roads, traffic: Traffic, reader: Reader) -> RoadMap:
+    def work() -> RoadMap:
         roads = read_roads(reader, source, lanes_matter=traffic.capacity_rule == "road_class")
         return build_streets(roads, source, title_of(source), reader.monitor)
 
@@ -53,8 +54,7 @@ def load_inputs(study: Study, reader: Reader, region: Region) -> Inputs:
     people = reader.attempt(read_areas, reader, study.areas, classes, region)
     frames = (
         reader.attempt(read_hospitals, reader, hospitals, classes, region, people and people[0]) if hospitals else None,
-        reader.attempt(read_candidates, reader, candidates, classes, choices, costs, region) if candidates else None,
-        reader.attempt(added_sites, choices.added, candidates, classes, costs, region) if choices.added else None,
+        *(reader.attempt(read_candidates, reader, candidates, classes, choices, costs, region) or ()),
     )
     hazards, sites = (
         load_hazards(study, reader, region),
@@ -66,7 +66,8 @@ def load_inputs(study: Study, reader: Reader, region: Region) -> Inputs:
         raise QuakeCareError(
             "no_sites_found", "The study area holds no hospital and no candidate. Enlarge it or its margin."
         )
-    return Inputs(*people, pd.concat(sites, ignore_index=True), hazards)
+    joined = pd.concat(sites, ignore_index=True)
+    return Inputs(*people, with_distinct_names(joined, (joined["state"] != "double").to_numpy()), hazards)
 
 
 def load_hazards(study: RoadStudy, reader: Reader, region: Region) -> Hazards:

@@ -19,6 +19,7 @@ from ..solver.solve import solve_instance
 from ..study.schema import SolverOptions
 from .assemble import over_horizon, require_plan
 from .situation import Situation
+from .urgency import urgent_first
 
 _GIVEN_TIME_SHARE = 0.3
 
@@ -38,12 +39,15 @@ def find_plans(situation: Situation, options: SolverOptions, monitor: Monitor) -
     rivals, bound = baseline_plans(instance, options, monitor)
     if rivals and (given := _given_plan(situation, options, monitor)):
         rivals["given"] = given
+    rivals = {key: plan if key == "nearest" else urgent_first(instance, plan) for key, plan in rivals.items()}
 
     monitor.emit(Stage(Message("stage_solve", "Searching for the best plan"), 0.5))
     solution = solve_instance(instance, options, monitor, started, list(rivals.values()), bound)
     if solution.status in ("time_limit", "stopped"):
         solution = _no_worse_than_last(situation, solution, options.gap)
-    plan = require_plan(solution, situation.problem.periods)
+    plan = urgent_first(instance, require_plan(solution, situation.problem.periods))
+    cost = evaluate(instance, plan).cost
+    solution = replace(solution, plan=plan, cost=cost, lower_bound=min(solution.lower_bound, cost))
     cache.store(_last_plan_key(situation), (_route_keys(situation)[plan.route], plan.injury, plan.people))
     return Plans(solution, plan, rivals)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-import geopandas as gpd
 import numpy as np
 import shapely
 
@@ -17,8 +16,9 @@ from ..hazard.damage import Damage, assess_damage, search_minutes
 from ..inputs.loaded import Inputs
 from ..inputs.reader import Reader, title_of
 from ..inputs.region import Region
-from ..inputs.sites import given_sites
-from ..network.graph import Network, attach_areas, attach_sites, review_snaps
+from ..network.graph import Network, attach_areas, attach_sites
+from ..network.review import review_snaps
+from ..network.streets import RoadMap
 from ..routing.routes import class_limits_km, find_routes
 from ..study.schema import Study
 from .assemble import Problem, Terms, assemble
@@ -47,13 +47,13 @@ class Situation:
 def prepare(study: Study, reader: Reader) -> Situation:
     """The one place that takes a study apart: each stage gets the sections that it reads."""
     monitor, quake, traffic = reader.monitor, study.earthquake, study.traffic
-    streets = load_streets(study.roads, traffic, reader)
+    roads = load_streets(study.roads, traffic, reader)
 
     monitor.emit(Stage(Message("stage_inputs", "Reading the layers"), 0.15))
-    inputs = load_inputs(study, reader, Region.around(streets))
+    inputs = load_inputs(study, reader, Region.around(roads.streets))
 
     monitor.emit(Stage(Message("stage_network", "Attaching places to the roads"), 0.25))
-    network = _network(study, reader, streets, inputs)
+    network = _network(study, reader, roads, inputs)
     review_snaps(network, inputs, study.routes.max_snap_m, monitor)
 
     monitor.emit(Stage(Message("stage_damage", "Estimating road damage"), 0.3))
@@ -61,27 +61,29 @@ def prepare(study: Study, reader: Reader) -> Situation:
 
     monitor.emit(Stage(Message("stage_routes", "Finding routes"), 0.35))
     minutes = search_minutes(quake, traffic, inputs.hazards, network, damage)
-    given, limits_km = given_sites(study.sites, inputs.sites), class_limits_km(study.routes, study.classes, traffic)
+    given = np.flatnonzero(inputs.sites["given"]) if study.sites.given else None
+    limits_km = class_limits_km(study.routes, study.classes, traffic)
     routes = find_routes(study.routes, limits_km, network, inputs, minutes, monitor, given)
 
     terms = Terms(study.name, study.classes, traffic, study.rescue, study.costs, study.sites.max_open)
     return Situation(terms, inputs, network, damage, assemble(terms, inputs, network, damage, routes, monitor), given)
 
 
-def _network(study: Study, reader: Reader, streets: gpd.GeoDataFrame, inputs: Inputs) -> Network:
-    if not streets["usable"].any():
+def _network(study: Study, reader: Reader, roads: RoadMap, inputs: Inputs) -> Network:
+    if not roads.streets["usable"].any():
         raise QuakeCareError(
             "no_round_trip",
             "No road of {layer} can be both reached and left. Check its one-way field.",
             layer=title_of(study.roads),
         )
-    areas, sites = (shapely.to_wkb(places.geometry.to_numpy()).tolist() for places in (inputs.areas, inputs.sites))
+    shapes = inputs.areas.geometry, inputs.sites.geometry, inputs.sites["entrance"]
+    areas, *sites = (shapely.to_wkb(column.to_numpy()).tolist() for column in shapes)
     max_snap_m = study.routes.max_snap_m
     options = study.areas.origin, study.areas.split_km2, max_snap_m
     key = key_of("areas attached", streets_key(study.roads, study.traffic, reader), areas, options)
 
     def work() -> Network:
-        graph = remembered(key, reader.monitor, lambda: attach_areas(streets, inputs.areas, study.areas, max_snap_m))
-        return attach_sites(graph, inputs.sites, max_snap_m)
+        graph = remembered(key, reader.monitor, lambda: attach_areas(roads, inputs.areas, study.areas, max_snap_m))
+        return attach_sites(graph, roads.obstacles, inputs.sites, max_snap_m)
 
     return remembered(key_of("sites attached", key, sites), reader.monitor, work)

@@ -18,35 +18,55 @@ from .stored import Stored
 _DUST_PEOPLE = 1e-4
 
 
-def whole_people(people: Floats, area: Ints, injury: Ints, site: Ints) -> Ints:
-    """Round each flow so that each area's total is kept, or rounded to the nearest if it is no whole number.
+def whole_people(people: Floats, area: Ints, injury: Ints, site: Ints, room: Floats) -> tuple[Ints, Ints]:
+    """Each flow in whole people, and those of it whom no field hospital has a whole place for.
 
-    Each class's total in an area, and each site's load, moves only to a neighbouring whole number. That is a network
-    flow problem, so it has a whole solution wherever the areas' totals are whole.
+    ``room`` is the most that each flow's site may take. That limit and the grand total always hold. The total of each
+    area, class, class in an area and site stays at a neighbouring whole number, in that order if they conflict.
     """
-    floor = np.floor(people)
-    part = people - floor
+    floor, count = np.floor(people + _DUST_PEOPLE), len(people)
+    part, one = people - floor, sparse.eye_array(count)
+    # Per flow: rounded up, raised further, lowered, and left without a place.
+    placed, counted = sparse.hstack([one, one, -one, 0 * one]), sparse.hstack([one, one, -one, one])
 
-    def sums(owner: Ints, nearest: bool) -> optimize.LinearConstraint:
-        matrix = sparse.csr_array(
-            (np.ones(len(owner)), (np.unique(owner, return_inverse=True)[1], np.arange(len(owner))))
-        )
-        total = matrix @ part
-        if nearest:
-            return optimize.LinearConstraint(matrix, *[np.floor(total + 0.5 + 1e-9)] * 2)
-        return optimize.LinearConstraint(matrix, np.floor(total + _DUST_PEOPLE), np.ceil(total - _DUST_PEOPLE))
+    def sums(owner: Ints) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(count), (np.unique(owner, return_inverse=True)[1], np.arange(count))))
 
-    rules = [sums(area, True), sums(area * (injury.max() + 1) + injury, False), sums(site, False)]
-    results = (
-        optimize.milp(0.5 - part, constraints=rules[:count], integrality=np.ones(len(part)), bounds=(0, 1))
-        for count in (3, 2, 1)
+    kept = (
+        (area, counted, 1e4),
+        (injury, counted, 1e4),
+        (area * (injury.max() + 1) + injury, counted, 1e3),
+        (site, placed, 1e2),
     )
-    return (floor + next(result.x for result in results if result.success)).round().astype(int)
+    totals = sparse.vstack([sums(owner) @ flows for owner, flows, _ in kept])
+    exact = np.concatenate([sums(owner) @ part for owner, _, _ in kept])
+    penalty = np.concatenate([np.full(len(set(owner)), price) for owner, _, price in kept])
+    slack, everyone = sparse.eye_array(len(exact)), np.floor(part.sum() + 0.5 + 1e-9)
+    most = np.floor(room[np.unique(site, return_index=True)[1]] + _DUST_PEOPLE) - sums(site) @ floor
+    matrix = sparse.block_array(
+        [[totals, slack, -slack], [sums(site) @ placed, None, None], [sums(0 * site) @ counted, None, None]]
+    )
+    limits = (
+        np.concatenate([np.floor(exact + _DUST_PEOPLE), np.full(len(most), -np.inf), [everyone]]),
+        np.concatenate([np.ceil(exact - _DUST_PEOPLE), most, [everyone]]),
+    )
+    cost = np.concatenate([0.5 - part, np.full(2 * count, 10.0), np.full(count, 5e3), penalty, penalty])
+    upper = np.concatenate([np.ones(count), np.full(count, np.inf), floor, np.full(count + 2 * len(exact), np.inf)])
+    result = optimize.milp(
+        cost,
+        constraints=optimize.LinearConstraint(matrix, *limits),
+        integrality=np.arange(len(cost)) < 4 * count,
+        bounds=optimize.Bounds(0, upper),
+        options={"mip_rel_gap": 1e-3},
+    )
+    up, further, down, unplaced = result.x[: 4 * count].round().reshape(4, count)
+    return (floor + up + further - down).astype(int), unplaced.astype(int)
 
 
 def dispatch_table(stored: Stored) -> pd.DataFrame:
-    """The routes with ``whole`` people, and a row without a site for each class that cannot be reached."""
+    """The routes with ``whole`` people, and a row without a site for each class that is not in the plan."""
     classes, cut_off = stored.study.classes, stored.layer("unreachable")
+    full = cut_off.get("no_room", 0) > cut_off["injured"] / 2
     stranded = [
         pd.DataFrame(
             {
@@ -55,14 +75,21 @@ def dispatch_table(stored: Stored) -> pd.DataFrame:
                 "class": injury.name,
                 "people": cut_off[f"{key}_injured"],
             }
-        ).assign(site_id=-1, site=tr("Cannot be reached"), streets="")
+        ).assign(site_id=-1, site=np.where(full, tr("No room"), tr("Cannot be reached")), streets="")
         for key, injury in zip(class_keys(classes), classes, strict=True)
         if len(cut_off)
     ]
     routes = stored.layer("routes")
     table = pd.concat([routes, *stranded], ignore_index=True) if stranded else routes
     table["injury"] = table["class"].map({injury.name: number for number, injury in enumerate(classes)})
-    table["whole"] = whole_people(*(table[key].to_numpy() for key in ("people", "area_id", "injury", "site_id")))
+    table, schools = table[table["people"] > 0], stored.layer("sites").query("kind == 'temporary'").set_index("site_id")
+    room = schools["capacity"].reindex(table["site_id"]).fillna(np.inf).to_numpy()
+    people, area, injury, site = (table[key].to_numpy() for key in ("people", "area_id", "injury", "site_id"))
+    whole, unplaced = whole_people(people, area, injury, site, room)
+    spare = table[["area_id", "area", "class", "injury"]].assign(
+        whole=unplaced, site_id=-1, site=tr("No room"), streets=""
+    )
+    table = pd.concat([table.assign(whole=whole), spare], ignore_index=True)
     table["class_label"] = table["class"].map(class_label)
     return table[table["whole"] > 0].sort_values(["area", "area_id", "injury", "minutes"])
 

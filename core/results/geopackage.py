@@ -12,6 +12,7 @@ import pyogrio
 
 from ..cache import library_versions
 from ..common.versions import RESULT_VERSION, RUN_TABLE, VERSION
+from ..inputs.formats.paths import writable_path
 from ..study.schema import InjuryClasses
 from .layers import PlanLayers
 from .styles.layers import Styles, plan_styles
@@ -40,17 +41,18 @@ def write_geopackage(path: Path, frames: Frames, styles: Styles, record: Mapping
 
 def write_layers(path: Path, frames: Frames, description: str = "") -> None:
     try:
-        for name, (frame, geometry_type) in frames.items():
-            pyogrio.write_dataframe(
-                frame,
-                path,
-                layer=name,
-                driver="GPKG",
-                geometry_type=geometry_type,
-                promote_to_multi=bool(geometry_type and geometry_type.startswith("Multi")),
-                dataset_options={"VERSION": "1.2"},  # newer versions make the GDAL of QGIS 3.22 warn
-                layer_options={"DESCRIPTION": description},
-            )
+        with writable_path(path) as target:
+            for name, (frame, geometry_type) in frames.items():
+                pyogrio.write_dataframe(
+                    frame,
+                    target,
+                    layer=name,
+                    driver="GPKG",
+                    geometry_type=geometry_type,
+                    promote_to_multi=bool(geometry_type and geometry_type.startswith("Multi")),
+                    dataset_options={"VERSION": "1.2"},  # newer versions make the GDAL of QGIS 3.22 warn
+                    layer_options={"DESCRIPTION": description},
+                )
     except RuntimeError as error:  # how GDAL reports a full disk
         raise OSError(str(error)[-200:]) from error
 

@@ -217,13 +217,25 @@ def _areas(situation: Situation, routes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 def _unreachable(situation: Situation, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     network = situation.network
-    far = np.isin(areas["area_id"], network.origins.area[network.starts.node < 0])
-    reason = np.where(far, tr("Too far from any usable road"), tr("No open road leads to any site"))
+    far, apart = (
+        np.isin(areas["area_id"], network.origins.area[rows])
+        for rows in (network.starts.node < 0, network.starts.cut_off)
+    )
+    no_room = situation.problem.no_room.sum(axis=1)
+    reason = np.select(
+        [no_room > areas["unreachable"] / 2, far, apart],
+        [
+            tr("No site within reach has room"),
+            tr("Too far from any usable road"),
+            tr("Its roads are not joined to the rest"),
+        ],
+        tr("No open road leads to any site"),
+    )
     counts = {
         f"{key}_injured": count
         for key, count in zip(class_keys(situation.terms.classes), situation.problem.unreachable.T, strict=True)
     }
     table = areas[["area_id", "source_id", "name", "snap_m", "geometry"]].assign(
-        injured=areas["unreachable"], **counts, reason=reason
+        injured=areas["unreachable"], **counts, reason=reason, no_room=no_room
     )
     return table[table["injured"] > 0]

@@ -27,7 +27,7 @@ def measure(situation: Situation, plan: Plan) -> dict[str, Any]:
     evaluation, injured = evaluate(situation.problem.instance, plan), situation.inputs.injured
     trips, sites = trip_table(situation, plan, evaluation), site_layer(situation, plan, evaluation)
     opened = sites[sites["open"] & (sites["kind"] == "temporary")].sort_values("load", ascending=False, kind="stable")
-    hospitals = sites[sites["kind"] == "permanent"]
+    hospitals = sites[sites["state"] == "permanent"]
     active, candidates = hospitals[hospitals["load"] > 0], sites["state"].isin(["candidate", "must_open"]).sum()
     arcs = situation.damage.arcs
     congestion = (arcs.background + arc_ambulances(situation, evaluation)) / arcs.capacity

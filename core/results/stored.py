@@ -13,6 +13,7 @@ import pyogrio
 
 from ..common.messages import QuakeCareError
 from ..common.versions import RUN_TABLE, require_readable
+from ..inputs.formats.paths import readable_path
 from ..study.file import study_from_dict
 from ..study.schema import Study
 
@@ -23,8 +24,9 @@ class Stored:
 
     def layer(self, name: str) -> pd.DataFrame:
         try:
-            return pyogrio.read_dataframe(self.path, layer=name)
-        except RuntimeError as error:
+            with readable_path(self.path) as path:
+                return pyogrio.read_dataframe(path, layer=name)
+        except (RuntimeError, OSError) as error:
             raise QuakeCareError(
                 "not_a_result", "{path} is not a QuakeCare result. Choose a plan.gpkg.", path=self.path
             ) from error

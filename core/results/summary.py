@@ -7,7 +7,7 @@ from typing import Any
 
 from ..common.messages import Message, listing
 from ..common.versions import RESULT_VERSION
-from ..common.wording import percent_down
+from ..common.wording import percent_down, whole_up
 from ..planning.plans import Plans
 from ..planning.situation import Situation
 from .layers import PlanLayers
@@ -30,15 +30,17 @@ def summarise(situation: Situation, plans: Plans, layers: PlanLayers, warnings: 
         "backend": solution.backend,
         "injured": dict(zip(names, injured.sum(axis=0).tolist(), strict=True)),
         "unreachable": dict(zip(names, problem.unreachable.sum(axis=0).tolist(), strict=True)),
+        "no_room": dict(zip(names, problem.no_room.sum(axis=0).tolist(), strict=True)),
         "unreachable_areas": layers.unreachable["name"].tolist(),
         "areas": len(injured),
         "periods": problem.periods,
+        "magnitude": situation.damage.magnitude,
         "gamma": situation.damage.gamma,
         **measure(situation, plans.plan),
         "given": rivals.pop("given", None),
         "baselines": rivals,
     }
-    summary["headlines"] = [message.to_json() for message in headlines(summary)]
+    summary["headlines"] = [message.to_json() for message in headlines(summary, layers)]
     summary["warnings"] = [message.to_json() for message in warnings]
     return dict(without_nan(summary))
 
@@ -51,15 +53,25 @@ def without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
-def headlines(summary: dict[str, Any]) -> list[Message]:
+def headlines(summary: dict[str, Any], layers: PlanLayers) -> list[Message]:
     lines = []
-    if summary["unreachable_areas"]:
+    cut_off = layers.unreachable["injured"] - layers.unreachable["no_room"]
+    if (far := cut_off > 1e-9 * layers.unreachable["injured"]).any():
         lines.append(
             Message(
                 "headline_unreachable",
-                "{people:,.0f} injured cannot be reached and are not in this plan: {names}.",
-                people=math.ceil(sum(summary["unreachable"].values()) - 1e-9),
-                names=listing(summary["unreachable_areas"]),
+                "{people:,.0f} injured cannot be reached and {people:is|are} not in this plan: {names}.",
+                people=whole_up(cut_off.sum()),
+                names=listing(layers.unreachable["name"][far]),
+            )
+        )
+    if layers.unreachable["no_room"].any():
+        lines.append(
+            Message(
+                "headline_unreachable",
+                "{people:,.0f} injured can reach no site with room and {people:is|are} not in this plan: {names}.",
+                people=whole_up(layers.unreachable["no_room"].sum()),
+                names=listing(layers.unreachable["name"][layers.unreachable["no_room"] > 0]),
             )
         )
     opened = [site["name"] for site in summary["open_sites"]]
@@ -93,7 +105,7 @@ def headlines(summary: dict[str, Any]) -> list[Message]:
             Message(
                 "headline_overflow",
                 "Hospitals must admit {people:,.0f} more than their free beds.",
-                people=math.ceil(summary["overflow"]),
+                people=whole_up(summary["overflow"]),
             )
         )
     if given := summary["given"]:

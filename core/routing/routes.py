@@ -49,8 +49,9 @@ def find_routes(
     if chooser.capped:
         monitor.warn(
             "sites_capped",
-            "For speed, {count} of {total} areas got routes to only their {cap} nearest candidates and hospitals. The "
-            'proven gap holds among those routes. Set "routes.nearest_sites" to 0 to lift the cap.',
+            "For speed, {count} of {total} {total:area|areas} got routes to only the nearest {cap} of the candidates, "
+            'and of the hospitals. The proven gap holds among those routes. Set "routes.nearest_sites" to 0 to lift '
+            "the cap.",
             count=len(chooser.capped),
             total=len(origins),
             cap=chooser.cap,

@@ -21,8 +21,7 @@ class PathStore:
     def __init__(self, graph: Approaches, options: Routing, longest_km: float) -> None:
         self._graph, self._options, self._longest_km = graph, options, longest_km
         self._surveyor = Surveyor(graph, options.detour, longest_km)
-        roads = (column[: graph.uncut_count] for column in (graph.tail, graph.head, graph.length_km, graph.minutes))
-        self._key = cache.key_of("store", *roads, graph.starts, replace(options, nearest_sites=None), longest_km)
+        self._key = cache.key_of("store", *graph.roads, graph.starts, replace(options, nearest_sites=None), longest_km)
         pairs, surveys, spots = cache.recall(self._key) or ({}, {}, [])
         self._pairs: dict[Spot, dict[int, Pair]] = defaultdict(dict, pairs)  # by the site's spot, then by origin
         self._surveys: dict[int, Survey] = self._surveyor.updated(surveys, spots)

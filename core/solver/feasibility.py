@@ -19,7 +19,8 @@ def obvious_obstacle(problem: Reduced) -> Message | None:
     if len(instance.sites.required) > instance.max_temporary:
         return Message(
             "too_many_required",
-            "No plan is feasible: {count} sites must open, and at most {limit} may. Raise the limit, or release some.",
+            "No plan is feasible: {count} {count:site|sites} must open, and at most {limit} may. Raise the limit, "
+            "or release some.",
             count=len(instance.sites.required),
             limit=instance.max_temporary,
         )
@@ -45,12 +46,11 @@ def obvious_obstacle(problem: Reduced) -> Message | None:
     if needed > places * (1 + 1e-9):
         return Message(
             "too_few_places",
-            "No plan is feasible: {needed:,.6g} injured can reach only field hospitals, and the {limit} that may "
-            "open hold "
-            "at most {places:,.6g}. Allow more sites, add capacity, or add a permanent hospital.",
+            "No plan is feasible: {needed:,.6g} injured can reach only field hospitals, and those that may open hold "
+            "at most {places:,.6g}. {remedy}",
+            remedy=_remedy(problem),
             needed=needed,
             places=places,
-            limit=instance.max_temporary,
         )
     return None
 
@@ -75,13 +75,18 @@ def find_any_plan(search: Search) -> Message | None:
     needed, places = _totals(problem)
     return Message(
         "places_out_of_reach",
-        "No plan is feasible: {needed:,.6g} injured can reach only field hospitals. The {limit} that may open could "
-        "hold "
-        "{places:,.6g}, but no choice of them has room within every area's reach. Allow more sites or longer routes.",
+        "No plan is feasible: {needed:,.6g} injured can reach only field hospitals. Those that may open could hold "
+        "{places:,.6g}, but not within every area's reach. Allow longer routes. {remedy}",
+        remedy=_remedy(problem),
         needed=needed,
         places=places,
-        limit=instance.max_temporary,
     )
+
+
+def _remedy(problem: Reduced) -> Message:
+    if problem.instance.max_temporary < len(set(problem.instance.sites.opens_with[problem.instance.sites.temporary])):
+        return Message("allow_more", "Allow more sites, add capacity, or add a permanent hospital.")
+    return Message("add_capacity", "Add sites, capacity or a permanent hospital.")
 
 
 def _totals(problem: Reduced) -> tuple[float, float]:

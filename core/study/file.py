@@ -97,7 +97,8 @@ def scenario_study(study: Study, scenario: Scenario) -> Study:
                 key=shared[0],
                 keys=", ".join(sorted(SCENARIO_SECTIONS)),
             )
-        return changed(study, {**scenario.changes, "name": f"{study.name}: {scenario.name}"})
+        own = changed(study, {**scenario.changes, "name": f"{study.name}: {scenario.name}"})
+        return replace(own, closures=(*own.closures, *scenario.add_closures))
     except QuakeCareError as error:
         raise QuakeCareError(
             "in_scenario", 'Scenario "{name}": {problem}', name=scenario.name, problem=error.message

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,21 +12,41 @@ from .spec import REQUIRED, Kind, Shape, choice, declare, declared, field_name, 
 Values = tuple["str | float", ...]
 OSM_SUFFIXES = (".osm", ".pbf", ".osm.gz", ".osm.bz2")
 GRID_SUFFIXES = (".xml", ".tif", ".tiff", ".asc", ".img", ".bil", ".flt", ".nc", ".sdat")
+_MODES, _WAYS = ("emergency", "motorcar", "motor_vehicle", "vehicle"), ("forward", "backward")
+# The OpenStreetMap tags that say whether and how an ambulance may use a road.
+ROAD_TAGS = (
+    *("highway", "oneway", "junction", "service", "area", "access", *_MODES, *(f"oneway:{mode}" for mode in _MODES)),
+    *(f"{key}:{way}" for key in ("access", *_MODES, "lanes", "maxspeed") for way in _WAYS),
+    *("maxspeed", "lanes", "lanes:both_ways", "bridge", "tunnel", "layer", "railway", "waterway", "embedded", "width"),
+    *(
+        key + kind
+        for key in ("maxheight", "maxwidth", "maxlength", "maxweight")
+        for kind in ("", ":physical", ":emergency")
+    ),
+    *("impassable", "status", "smoothness", "4wd_only", "destroyed", "collapsed", "abandoned", "disused", "damage"),
+)
+PLACE_TAGS = (
+    *("name", "beds", "capacity:beds", "emergency", "building", "disused", "abandoned", "destroyed", "ruins"),
+    *("disused:amenity", "abandoned:amenity", "status", "operational_status", "opening_hours"),
+)
+OVERTURE_FIELDS = ("class", "subtype", "subclass", "names", "access_restrictions", "road_flags", "level_rules")
 # The fields that are found by their usual names when the study names none.
 USUAL_FIELDS = (
-    "name",
-    "oneway",
-    "highway",
-    "fclass",
-    "lanes",
-    "bridge",
-    "tunnel",
-    "layer",
-    "railway",
-    "waterway",
-    "osm_from",
-    "osm_to",
+    *dict.fromkeys((*ROAD_TAGS, *PLACE_TAGS, *OVERTURE_FIELDS)),
+    *(
+        "fclass",
+        "other_tags",
+        "osm_id",
+        "osm_from",
+        "osm_to",
+        "osm_turns",
+        "grounds_m2",
+        "entrance_wkt",
+        "mag",
+        "magnitude",
+    ),
 )
+_USUAL_KEYS = {re.sub("[:_]", "", name) for name in USUAL_FIELDS}
 DIRECTIONS = ("both", "forward", "backward", "closed")
 
 
@@ -95,11 +116,11 @@ class Roads(Layer):
     )
     class_field: str | None = field_name(
         "Road class",
-        "OpenStreetMap classes; paths, tracks and busways are left out. By default a field called `highway` "
-        "or `fclass`.",
+        "OpenStreetMap or Overture classes; paths, tracks and busways are left out. By default a field called "
+        "`highway`, `fclass` or `class`.",
     )
     speed_field: str | None = field_name(
-        "Speed", "Free-flow speed in km/h (`maxspeed` in an OSM file). Without it every road has the one speed."
+        "Speed", "Free-flow speed (`maxspeed` in an OSM file). Without it every road has the one speed."
     )
     lanes_field: str | None = field_name("Lanes", "Lanes in both directions together.")
     capacity_field: str | None = field_name("Road capacity", "Vehicles an hour in each direction, undamaged.")
@@ -119,6 +140,12 @@ class Roads(Layer):
     )
     gap_tolerance_m: float = number(
         0.5, 0, 50, "m", "Gap tolerance", "In a line layer, a loose end this near another line joins it."
+    )
+    speed_unit: str = choice(
+        "auto",
+        ("auto", "km/h", "mph", "m/s"),
+        "Speed unit",
+        "For speeds that are bare numbers. `auto` is km/h, unless the field's name says mph.",
     )
 
 
@@ -173,13 +200,15 @@ class CareSites(Places):
         Kind.FLAG,
         True,
         "Count doubles once",
-        "A point or building inside a larger polygon of the layer is the same place.",
+        "A point or building inside a larger polygon, or beside one of its name, is the same place.",
     )
 
 
 @dataclass(frozen=True)
 class Hospitals(CareSites):
-    beds_field: str | None = field_name("Beds", "All the hospital's beds, free or not.", advanced=False)
+    beds_field: str | None = field_name(
+        "Beds", "All the hospital's beds, free or not; by default a field called `beds`.", advanced=False
+    )
     default_beds: float | None = number(
         None, 0, 1e5, "", "Beds where blank", "Without it, a blank count of beds is an error.", advanced=False
     )
@@ -195,7 +224,9 @@ class Candidates(CareSites):
     capacity_field: str | None = field_name(
         "Capacity", "Patients over the whole horizon. Without it, capacity comes from the area.", advanced=False
     )
-    area_field: str | None = field_name("Area (m²)", "In m². Without it, a polygon's own area is used.", advanced=False)
+    area_field: str | None = field_name(
+        "Area (m²)", "In m². Without it, a polygon's own area or a field called `grounds_m2` is used.", advanced=False
+    )
     usable_share: float = number(
         1.0, 0, 1, "share", "Usable share", "The part of that area that can hold patients.", advanced=False
     )
@@ -232,6 +263,11 @@ class Shaking(Layer):
 class Barriers(Layer):
     speed_factor: float = number(0.0, 0, 1, "share", "Speed left", "0 closes the roads that the barriers touch.")
     speed_factor_field: str | None = field_name("Speed left field", "From 0 to 1, barrier by barrier.")
+
+
+def is_usual_field(name: str) -> bool:
+    """Exports write the colon of a tag in several ways."""
+    return re.sub("[:_]", "", name.lower()) in _USUAL_KEYS
 
 
 def is_grid_file(path: Path) -> bool:

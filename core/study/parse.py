@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from ..common.messages import Message, QuakeCareError, suggestion
-from .spec import REQUIRED, Kind, Shape, Spec, declared
+from .spec import REQUIRED, Assumed, Kind, Shape, Spec, declared
 
 T = TypeVar("T")
 
@@ -36,7 +36,11 @@ def parse_section(cls: type[T], data: Any, where: str = "", root: type | None = 
 def to_plain(value: Any) -> Any:
     """Plain data that :func:`parse_section` reads back to an equal value."""
     if dataclasses.is_dataclass(value):
-        return {key: to_plain(item) for key, item in vars(value).items() if item is not None}
+        return {
+            key: to_plain(item)
+            for key, item in vars(value).items()
+            if item is not None and not isinstance(item, Assumed)
+        }
     if isinstance(value, Mapping):
         return {key: to_plain(item) for key, item in value.items()}
     if isinstance(value, (tuple, list)):

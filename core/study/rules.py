@@ -41,7 +41,7 @@ def _check_sites(study: Study) -> None:
     names = [injury.name for injury in study.classes]
     for key, layer in (("hospitals", study.hospitals), ("candidates", study.candidates)):
         _require_classes(f"{key}.classes", layer.classes if layer else (), names)
-    if study.candidates is None and (study.sites.must_open or study.sites.excluded):
+    if study.candidates is None and not study.sites.added and (study.sites.must_open or study.sites.excluded):
         raise QuakeCareError(
             "choices_without_candidates",
             "Some sites must open or are excluded, but the study has no candidates. Add that layer.",
@@ -49,10 +49,6 @@ def _check_sites(study: Study) -> None:
     _together("areas", study.areas, "damaged_buildings_fields", "all_buildings_fields")
     if study.hospitals is None and study.candidates is None and not study.sites.added:
         raise QuakeCareError("no_sites", "The study names nowhere to take the injured. Add hospitals or candidates.")
-    if study.hospitals and study.hospitals.beds_field is None and study.hospitals.default_beds is None:
-        raise QuakeCareError(
-            "no_beds", 'The hospitals have no count of beds. Set "hospitals.beds_field" or "hospitals.default_beds".'
-        )
 
 
 def _check_zone(study: RoadStudy) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..common.versions import STUDY_VERSION
 from .layers import Areas, Barriers, Candidates, Hospitals, Layer, Roads, Shaking, StudyArea, Values, Zones
-from .spec import REQUIRED, Kind, Shape, choice, declare, integer, number, section, text
+from .spec import REQUIRED, Assumed, Kind, Shape, choice, declare, integer, number, section, text
 
 ACCELERATIONS = ("warm_start", "auxiliary", "fixed_bound", "iterated_bound", "cut_bundles")
 
@@ -29,7 +29,15 @@ DEFAULT_CLASSES = (InjuryClass("heavy", 10.0, 60.0, 0.1), InjuryClass("moderate"
 
 @dataclass(frozen=True)
 class Earthquake:
-    magnitude: float = number(7.5, 3, 10, "", "Magnitude", "Scenario A is 7.5 and scenario C 7.7.", advanced=False)
+    magnitude: float = number(
+        Assumed(7.5),
+        3,
+        10,
+        "",
+        "Magnitude",
+        "If it is not set, the one that the fault layer states comes first.",
+        advanced=False,
+    )
     fault_distance_km: float | None = number(
         None, 0, 2000, "km", "Fault distance", "One distance for all roads, in place of a fault layer.", advanced=False
     )
@@ -181,6 +189,13 @@ class Scenario:
     weight: float = number(1.0, 1e-6, 1e6, "", "Weight", "How likely it is against the others.")
     changes: Mapping[str, Any] = declare(
         Kind.STUDY_KEYS, dict, "Changes", "The study's keys that differ, such as `earthquake.magnitude = 7.7`."
+    )
+    add_closures: tuple[Closure, ...] = section(
+        Closure,
+        (),
+        "More closures",
+        "Closed as well as the study's own, which `closures` among the changes replaces.",
+        shape=Shape.LIST,
     )
 
 

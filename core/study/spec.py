@@ -11,6 +11,13 @@ from typing import Any
 REQUIRED: Any = MISSING
 
 
+class Assumed(float):
+    """A default that data may override. It is never written out, so that it stays one."""
+
+    def __repr__(self) -> str:
+        return f"Assumed({float(self)})"
+
+
 class Kind(Enum):
     NUMBER = "number"
     INTEGER = "whole number"

@@ -15,13 +15,15 @@ import pytest
 from commands import QUAKECARE, quakecare
 from instances import independent_solution, random_instance
 from pytest import approx
-from towns import frame
+from towns import frame, wkt
 
 from quakecare import api
 from quakecare.core.analyses.sweep import parse_values
+from quakecare.core.common.wording import run_table
 from quakecare.core.model.plan import evaluate
 from quakecare.core.model.reading import instance_from_dict
 from quakecare.core.model.variants import stacked, unstacked
+from quakecare.core.results.stored import Stored
 
 pytestmark = pytest.mark.slow
 
@@ -84,7 +86,7 @@ def study(town):
     """The west is hit, or the east. Alone, each opens its own school; together the middle one is best."""
     town.areas(
         [(0, 0), (3000, 0)], name=["West", "East"], heavy=0, west=[100, 0], east=[0, 100], moderate=50
-    ).hospitals([(1500, 0)], beds=[0])
+    ).hospitals([(1500, 0)]).set("hospitals", free_share=0)
     schools = frame(
         [(0, 0), (1500, 0), (3000, 0)],
         name=["West School", "Middle School", "East School"],
@@ -187,3 +189,35 @@ def test_any_parameter_can_be_swept_and_a_wrong_one_is_named(study):
 )
 def test_values_to_try(text, values):
     assert parse_values(text) == values
+
+
+def compared(town, *scenarios):
+    town.study["scenarios"] = [{"name": name, **scenario} for name, scenario in zip("AB", scenarios, strict=True)]
+    (town.folder / "study.json").write_text(json.dumps(town.study))
+    result = analyse("compare", town.folder / "study.json", "--no-shared")
+    return result, {warning["code"]: warning["text"] for warning in result["warnings"]}
+
+
+def test_a_scenario_that_cuts_people_off_is_not_shown_as_the_better(town):
+    town.areas([(500, 0), (2000, 0)], name=["West", "Mid"]).study["closures"] = [
+        {"wkt": wkt((2900, 0)), "name": "Pier"}
+    ]
+    result, warnings = compared(
+        town, {"add_closures": [{"wkt": wkt((100, 0))}]}, {"changes": {"closures": [{"wkt": wkt((900, 0))}]}}
+    )
+    assert result["headlines"][0]["text"].startswith('"B" leaves 100 of the 200 injured out: West.')
+    assert warnings["unreachable_areas"].startswith('"B": No road joins')
+    assert '"B" replace' in warnings["closures_replaced"] and "Pier" in warnings["closures_replaced"]
+    assert [row[2] for row in run_table(result)] == ["Not in the plan", "0", "100"]
+    assert "No road joins" in (town.folder / "out/comparison.csv").read_text(encoding="utf-8")
+    assert len(Stored(Path(result["runs"][0]["plan"])).study.closures) == 2
+
+
+def test_a_change_without_effect_is_named(town):
+    town.layer("shaking", frame([(1500, 0)], pga=[0.3]), unit="g").study["earthquake"] = {}
+    _, warnings = compared(town, {"changes": {"earthquake.magnitude": 6}}, {"changes": {"hospitals.default_beds": 5}})
+    assert (
+        '"earthquake.magnitude" has no effect, because the shaking comes from a layer'
+        in warnings["change_without_effect"]
+    )
+    assert "hospitals.default_beds" in warnings["same_figures"]

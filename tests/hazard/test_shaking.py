@@ -1,9 +1,12 @@
 """Every source of shaking. 0.4 g in zone 1 leaves 1 - 0.95 × 0.4 = 0.62 of a road."""
 
+import json
+
 import numpy as np
 import pytest
 import rasterio
 import shapely
+from pytest import approx
 from towns import CRS, frame
 
 from quakecare.api import QuakeCareError
@@ -59,7 +62,6 @@ def test_rasters_polygons_and_points_in_either_unit(shaken, value, unit):
     ("value", "unit", "expected"),
     [
         (40, "g", "looks like PGA in %g"),
-        (0.4, "%g", "looks like PGA in g"),
         (0.4, "auto", 'set "shaking.unit"'),
         (900, "%g", "divide it by 981"),
     ],
@@ -94,3 +96,36 @@ def test_entity_bombs_and_truncated_files_are_refused(town, section, name, conte
     town.study["earthquake"] = town.study["earthquake"] if section == "roads" else {}
     with pytest.raises(QuakeCareError, match=f"{name}.*{expected}"):
         town.text(section, name, content).prepare()
+
+
+def test_a_stated_unit_wins_and_faint_shaking_is_named(shaken):
+    assert raster(shaken, 4, unit="%g").prepare().damage.pga_g.max() == approx(0.04)
+    assert "only 0.04 g" in shaken.warning("faint_shaking")
+
+
+def test_zeros_amid_shaking_are_no_data(shaken):
+    halves = frame([shapely.box(-99, -99, 3099, 99), shapely.box(-99, 99, 3099, 999)], pga=[0, 0.4])
+    with pytest.raises(QuakeCareError, match="0 is taken for no data"):
+        shaken.layer("shaking", halves, unit="g").prepare()
+
+
+def rupture(town, geometry, **head):
+    town.study["earthquake"] = {}
+    features = [{"type": "Feature", "properties": {}, "geometry": geometry}]
+    return town.text("faults", "rupture.json", json.dumps({"type": "FeatureCollection", **head, "features": features}))
+
+
+def test_the_magnitude_comes_from_the_study_then_the_rupture_then_the_default(town):
+    epicentre = {"type": "Point", "coordinates": [29.3, 41, 10]}
+    assert rupture(town, epicentre, metadata={"mag": 5.5}).prepare().damage.magnitude == 5.5
+    assert not town.warning("magnitude_assumed")
+    assert town.set("earthquake", magnitude=7.5).prepare().damage.magnitude == 7.5
+    assert "states magnitude 5.5" in town.warning("magnitudes_differ")
+    assert rupture(town, epicentre).run()["magnitude"] == 7.5
+    assert "default of 7.5" in town.warning("magnitude_assumed")
+
+
+def test_every_vertical_plane_of_a_rupture_counts(town):
+    rings = [[[x, y, 0], [x + 0.5, y, 0], [x + 0.5, y, 15], [x, y, 15], [x, y, 0]] for x, y in ((27, 42), (28.8, 41.1))]
+    pga_g = rupture(town, {"type": "MultiPolygon", "coordinates": [rings]}).prepare().damage.pga_g
+    assert pga_g.max() == approx(6.5 * np.exp(6) / (11.1 + 40) ** 2, rel=0.01)

@@ -1,7 +1,7 @@
 import osmium
 import pytest
+import towns
 from pytest import approx
-from towns import lonlat
 
 from quakecare import api
 
@@ -9,17 +9,8 @@ NODES = {1: (0, 0), 2: (1500, 0), 3: (3000, 0), 4: (0, 400), 5: (3000, 400)}
 STRAIGHT_KM, ROUND_KM = approx([2], rel=1e-4), approx([4.8], rel=1e-4)
 
 
-def osm(ways, nodes=NODES, nodes_last=False):
-    points = "".join('<node id="{}" lon="{:.7f}" lat="{:.7f}"/>'.format(id_, *lonlat(*xy)) for id_, xy in nodes.items())
-    lines = "".join(
-        f'<way id="{id_}">'
-        + "".join(f'<nd ref="{ref}"/>' for ref in refs)
-        + "".join(f'<tag k="{key}" v="{value}"/>' for key, value in {"highway": "residential", **tags}.items())
-        + "</way>"
-        for id_, (refs, tags) in enumerate(ways, 1)
-    )
-    body = lines + points if nodes_last else points + lines
-    return f'<?xml version="1.0" encoding="UTF-8"?><osm version="0.6">{body}</osm>'
+def osm(ways, **options):
+    return towns.osm(ways, NODES, **options)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +48,7 @@ def test_pbf_and_unsorted_files_give_the_same(town):
 def test_no_road_is_drawn_across_nodes_that_the_extract_lacks(town):
     town.areas([(0, 0)]).hospitals([(3000, 0)]).text("roads", "roads.osm", osm([([1, 99, 3], {}), ([1, 4, 5, 3], {})]))
     assert town.route_km() == approx([3.8], rel=1e-4)
-    assert "1 roads refer to points" in town.warning("ways_cut")
+    assert "1 road refers to points" in town.warning("ways_cut")
 
 
 @pytest.mark.parametrize(

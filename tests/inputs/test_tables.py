@@ -104,9 +104,9 @@ def test_a_huge_file_is_refused_without_being_read(town):
 def test_geojson_in_another_encoding_or_spelling_loses_no_feature(town, encoding, kind):
     point = {"type": "Point", "coordinates": [float(X), float(Y)]}
     rows = [
-        {"type": type_, "properties": {"adı": "Şişli İnönü", "ağır": 1, "orta": 2}, "geometry": point}
-        for type_ in (kind, "Feature")
+        {"type": type_, "properties": {"adı": "Şişli İnönü", "ağır": 1, "orta": orta}, "geometry": point}
+        for type_, orta in ((kind, 2), ("Feature", 3))
     ]
     content = json.dumps({"type": "FeatureCollection", "features": rows}, ensure_ascii=False).encode(encoding)
     town.text("areas", "areas.geojson", content, name_field="adı", injured_fields=KEYS["injured_fields"])
-    assert read(town) == (["Şişli İnönü"] * 2, [[1, 2]] * 2)
+    assert read(town) == (["Şişli İnönü (0)", "Şişli İnönü (1)"], [[1, 2], [1, 3]])

@@ -50,7 +50,7 @@ def test_warnings_snaps_and_islands_and_that_they_travel_with_the_results(town):
         "long_snaps",
         "too_little_capacity",
     }
-    assert findings["notes"][1]["text"] == "100 injured need care, and there are up to 60 places."
+    assert findings["notes"][1]["text"] == "100 injured need care, and there is room for up to 60."
     assert layer(town, "snaps")["snap_m"].tolist() == approx([200, 0, 0], abs=0.1)
     assert layer(town, "islands")["source_id"].tolist() == ["2"]
     assert [warning["text"] for warning in town.run()["warnings"]] == [

@@ -78,7 +78,7 @@ def test_site_capacities_per_period(town):
     # 1000·0.5·0.9 beds; 2600·0.5 / 1.3; the field; 130·0.5 / 1.3; the default 520 / 1.3
     assert instance.sites.capacity * 26 == approx([450, 1000, 260, 50, 400], rel=1e-5)
     assert instance.areas.injured[0] * 26 == approx([10, 90])
-    assert "1 of 4 features have no value and were given a usable area of 520 m²: feature 4" in town.warning(
+    assert "1 of 4 features has no value and was given a usable area of 520 m²: feature 4" in town.warning(
         "default_used"
     )
 

@@ -30,7 +30,7 @@ def load(tmp_path, text, encoding="utf-8"):
 def test_toml_and_json_are_one_schema(tmp_path):
     study = load(tmp_path, TOML)
     assert study.areas.filter[0].equals == ("Şişli",)
-    assert json.loads(study_to_json(study))["earthquake"]["magnitude"] == 7.5
+    assert json.loads(study_to_json(study))["earthquake"]["gamma"] == 6.5
     assert load(tmp_path, study_to_json(study)) == study
 
 
@@ -57,7 +57,6 @@ def test_as_notepad_saves_it(tmp_path, encoding):
         (TOML.replace("moderate =", "moderat ="), 'unknown class "moderat". Did you mean "moderate"?'),
         (TOML.replace(', moderate = "m"', ""), "has no field for moderate"),
         (TOML.replace(', equals = "Şişli"', ""), "tests nothing"),
-        (TOML.replace('beds_field = "beds"', ""), "no count of beds"),
         (TOML.replace('beds_field = "beds"', 'x_field = "x"'), 'both "hospitals.x_field" and "hospitals.y_field"'),
         (TOML.replace('beds_field = "beds"', 'encoding = "turkish-8"'), 'unknown encoding "turkish-8"'),
         (TOML.replace('path = "roads.gpkg"', ""), 'lacks "roads.path"'),

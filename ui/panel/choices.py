@@ -93,12 +93,16 @@ class Choices:
                 '{names}. Bring them back, or press "Reset all" on the Sites page.',
                 names=listing(mark.name or mark.id for mark in missed),
             )
+        numbers = {site.name.strip().lstrip("0") for site in sites}  # a school may be called 3
+        ids = {site.id: f"id:{site.id}" if site.id in numbers else site.id for site in sites}
         return {
             **{
-                f"SITES_{state.upper()}": ";".join(site.id for site in sites if site.state == state and not site.added)
+                f"SITES_{state.upper()}": ";".join(
+                    ids[site.id] for site in sites if site.state == state and not site.added
+                )
                 for state in STATES[1:]
             },
-            "SITES_GIVEN": ";".join(site.id for site in sites if site.given),
+            "SITES_GIVEN": ";".join(ids[site.id] for site in sites if site.given),
             "SITES_ADDED": [
                 cell
                 for site in self.added

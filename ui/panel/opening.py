@@ -69,7 +69,7 @@ def _values(study: Mapping[str, Any], layers: _Layers) -> dict[str, Any]:
             if source["crs"]:
                 raise QuakeCareError(
                     "raster_without_crs",
-                    '{layer} has no CRS. Give it one, or set "shaking.crs".',
+                    '{layer} has no CRS. Give it one, or set the layer\'s "crs".',
                     layer=source["title"],
                 )
             values["SHAKING_GRID"] = source["path"]

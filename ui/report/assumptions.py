@@ -41,17 +41,18 @@ def write_assumptions(flow: Flow, record: Mapping[str, Any]) -> None:
         tr("There were no warnings.")
     ]:
         flow.text(text, 0.9)
-    flow.table(tr("Assumptions"), _assumptions(record["study"], summary["gamma"]), 0.68)
+    flow.table(tr("Assumptions"), _assumptions(record["study"], summary), 0.68)
     flow.table(tr("Inputs"), _inputs(record), 0.22, text_columns=3)
     made = tr("Made with QuakeCare {version}. The model follows Moslemi, Savaşaneril and Tural.")
     flow.text(made.format(version=record["versions"]["quakecare"]), 0.9)
 
 
-def _assumptions(study: Mapping[str, Any], gamma: float | None) -> Rows:
+def _assumptions(study: Mapping[str, Any], summary: Mapping[str, Any]) -> Rows:
+    gamma, used = summary["gamma"], {key: summary[key] for key in ("gamma", "magnitude") if key in summary}
     rows = [[tr("Parameter"), tr("Value")]]
     for section in SECTIONS:
         for setting in settings_of(section):
-            value = gamma if setting.key == "gamma" else study.get(section, {}).get(setting.key)
+            value = used.get(setting.key, study.get(section, {}).get(setting.key))
             unused = value in (None, []) or (gamma is None and setting.key in _FORMULA_ONLY)
             if (section in _SECTIONS or setting.id in _ALSO) and not unused:
                 rows.append([setting.full_label, _shown(value, setting.spec.kind)])

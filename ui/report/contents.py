@@ -9,6 +9,7 @@ from typing import Any
 from ...core.common import wording
 from ...core.common.i18n import number, tr
 from ...core.common.messages import Message
+from ..algorithms.study.keys import readable
 from ..maps.group import difference_title, layer_titles, read_record
 from .assumptions import write_assumptions
 from .flow import Flow
@@ -141,7 +142,11 @@ class Report:
         result = record[kind]
         flow = Flow(self._sheets, tr("What if a parameter changes?") if kind == "sweep" else tr("Scenarios"))
         for message in (*result["headlines"], *result["warnings"]):
-            flow.text(str(Message.from_json(message)))
+            flow.text(
+                readable(Message.from_json(message)),
+                1 if message in result["headlines"] else 0.9,
+                bold=message["code"] == "headline_unreachable",
+            )
         flow.table("", wording.run_table(result), 0.24)
         flow.picture(self._folder / f"{kind}.png")
         if kind == "sweep":

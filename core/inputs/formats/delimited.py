@@ -1,4 +1,4 @@
-"""CSV and xlsx tables, whatever their encoding, separator or title rows."""
+"""CSV files and workbooks, whatever their encoding, separator or title rows."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import itertools
 import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -19,18 +20,21 @@ from ...common.files import read_bytes
 from ...common.messages import QuakeCareError, suggestion
 from ...study.layers import Layer
 from .decoding import decode
-from .limits import MOST_TABLE_BYTES, MOST_TABLE_ROWS, require_at_most
+from .limits import MOST_SHEET_CELLS, MOST_TABLE_BYTES, MOST_TABLE_ROWS, require_at_most
+from .numerals import BLANKS, is_number
 from .text import cell_text, fold
 
 Row = tuple[int, list[Any]]  # the line number and the cells
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+UNNAMED = "column {}"  # a column with no heading goes by its place
 
 
 def read_csv(path: Path, source: Layer, title: str, wanted: set[str], monitor: Monitor) -> pd.DataFrame:
     """``wanted`` holds the fields that the study names: the header is the row that has most of them."""
     require_at_most(path.stat().st_size, MOST_TABLE_BYTES, title)
-    text = decode(read_bytes(path), source, title, monitor).rstrip("\x1a")
+    text = decode(read_bytes(path), source, title, monitor, wanted).rstrip("\x1a")
     declared = re.match(r'"?sep=(.)', text)
     separator = (
         declared[1]
@@ -44,30 +48,57 @@ def read_csv(path: Path, source: Layer, title: str, wanted: set[str], monitor: M
 
 
 def read_workbook(path: Path, source: Layer, title: str, wanted: set[str]) -> pd.DataFrame:
-    import openpyxl  # slow to import, and seldom needed
-
     try:
-        with zipfile.ZipFile(path) as archive:
-            require_at_most(sum(part.file_size for part in archive.infolist()), MOST_TABLE_BYTES, title)
-        with warnings.catch_warnings(), path.open("rb") as file:
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets = {}
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some writers state a wrong extent
-                rows = itertools.islice(sheet.iter_rows(values_only=True), MOST_TABLE_ROWS + 2)
-                sheets[sheet.title] = [(line, list(cells)) for line, cells in enumerate(rows, 1)]
-    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, OSError) as error:
+        require_at_most(path.stat().st_size, MOST_TABLE_BYTES, title)
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                require_at_most(sum(part.file_size for part in archive.infolist()), MOST_TABLE_BYTES, title)
+        sheets = (
+            _xlsx_sheets(path) if path.suffix.lower().startswith((".xlsx", ".xlsm")) else _other_sheets(path, title)
+        )
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, SyntaxError, OSError) as error:
         raise QuakeCareError(
             "unreadable_workbook",
-            "{layer} is not a whole xlsx workbook: {cause}. Save it again as xlsx or CSV.",
+            "{layer} is not a whole {kind} workbook: {cause}. Save it again as xlsx or CSV.",
             layer=title,
-            cause=str(error).splitlines()[0],
+            kind=path.suffix.lower()[1:],
+            cause=str(error).partition("\n")[0],
         ) from error
     if source.layer is None:
         matches = {name: max(_header_scores(rows, wanted), default=(0, 0))[0] for name, rows in sheets.items()}
         sheets = {name: rows for name, rows in sheets.items() if matches[name] == max(matches.values())}
     return _frame(sheets[choose_layer(source, title, list(sheets))], title, wanted)
+
+
+def _xlsx_sheets(path: Path) -> dict[str, list[Row]]:
+    """Row by row, because one stray cell can make a sheet of this format billions of cells large."""
+    import openpyxl  # slow to import, and seldom needed
+
+    with warnings.catch_warnings(), path.open("rb") as file:
+        warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+        sheets = {}
+        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()  # some writers state a wrong extent
+            rows = itertools.islice(sheet.iter_rows(values_only=True), MOST_TABLE_ROWS + 2)
+            sheets[sheet.title] = [(line, list(cells)) for line, cells in enumerate(rows, 1)]
+    return sheets
+
+
+def _other_sheets(path: Path, title: str) -> dict[str, list[Row]]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    sheets = {}
+    try:
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            for name in book.sheet_names:
+                sheet = book.get_sheet_by_name(name)
+                rows, columns = sheet.end or (0, 0)
+                require_at_most(rows, MOST_TABLE_ROWS, title)
+                require_at_most(rows * columns, MOST_SHEET_CELLS, title)
+                sheets[name] = list(enumerate(map(list, sheet.to_python(skip_empty_area=False)), 1))
+    except CalamineError as error:
+        raise ValueError(str(error)) from error
+    return sheets
 
 
 def choose_layer(source: Layer, title: str, names: list[str]) -> str:
@@ -99,7 +130,7 @@ def _split(text: str, separator: str, title: str, strict: bool) -> Iterator[Row]
 
 
 def _header_scores(rows: Iterable[Row], wanted: set[str]) -> list[tuple[int, int]]:
-    keys = {fold(name) for name in wanted}
+    keys = {fold(name) for name in wanted} - {""}
     names = (
         {fold(cell_text(cell)) for cell in cells} - {""} for _, cells in itertools.islice(rows, _HEADER_WITHIN_ROWS)
     )
@@ -131,4 +162,25 @@ def _frame(rows: list[Row], title: str, wanted: set[str]) -> pd.DataFrame:
             cell_text(cell) == name for cell, name in zip(cells, header, strict=False)
         ):  # printed exports repeat the header on every page
             body[line] = (cells + [None] * len(header))[: len(header)]
-    return pd.DataFrame(list(body.values()), index=list(body), columns=header, dtype=object)
+    table = pd.DataFrame(list(body.values()), index=list(body), columns=range(len(header)), dtype=object)
+    kept = [place for place, name in enumerate(header) if name or any(map(cell_text, table[place]))]
+    table = table[kept].set_axis([header[place] or UNNAMED.format(place + 1) for place in kept], axis=1)
+    return table.iloc[_more_header_rows(table) :]
+
+
+def _more_header_rows(table: pd.DataFrame) -> int:
+    """Under the header may stand units or a subheading: words in columns of numbers, and nothing in the others."""
+    head = [[cell_text(cell) for cell in row] for row in table.head(_HEADER_WITHIN_ROWS).to_numpy()]
+    for count, row in enumerate(head):
+        for place, text in enumerate(row):
+            below = [other[place] for other in head[count + 1 :] if other[place]]
+            if text and (
+                text.lower() in BLANKS
+                or any(map(str.isdigit, text[:1]))
+                or not below
+                or sum(map(is_number, below)) <= len(below) / 2
+            ):
+                return count
+        if all(row):  # a table of numbers alone has no column of names to tell a subheading by
+            return count
+    return 0

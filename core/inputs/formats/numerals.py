@@ -45,3 +45,7 @@ def _readable(text: str, decimal: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def is_number(text: str) -> bool:
+    return _readable(text, ".") or _readable(text, ",")

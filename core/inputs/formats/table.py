@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ import shapely
 from ...arrays import Bools, Floats, Objects
 from ...common.messages import Message, QuakeCareError, listing, suggestion
 from ...study.layers import Layer
+from .delimited import UNNAMED
 from .numerals import BLANKS, AmbiguousNumberError, decimal_mark, parse_number
 from .text import cell_text, fold, repair
 
@@ -42,6 +44,8 @@ class Table:
         """The first of these fields that the layer has, however it is capitalised."""
         for name in names:
             alike = [name] if name in self.cells else [field for field in self.cells if fold(field) == fold(name)]
+            if not name:  # the one column with no heading
+                alike = [field for field in self.cells if re.fullmatch(UNNAMED.format(r"\d+"), field)]
             if len(alike) == 1:
                 return str(alike[0])
             if alike:
@@ -73,7 +77,14 @@ class Table:
         return np.array(texts, dtype=object)
 
     def numbers(
-        self, name: str, low: float = 0, high: float = 1e9, *, blank_ok: bool = False, fractional: bool = False
+        self,
+        name: str,
+        low: float = 0,
+        high: float = 1e9,
+        *,
+        blank_ok: bool = False,
+        fractional: bool = False,
+        if_blank: Message | None = None,
     ) -> Floats:
         """A field as numbers, NaN where blank. ``fractional`` says that 41.001 cannot mean 41,001."""
         cells, texts = self.column(name).tolist(), self.texts(name)
@@ -112,7 +123,7 @@ class Table:
             self.refuse(
                 np.isnan(values) & ~unreadable & ~ambiguous,
                 name,
-                Message("blank_number", "Fill in a number (0 for none), or filter those rows out."),
+                if_blank or Message("blank_number", "Fill in a number (0 for none), or filter those rows out."),
             )
         self.refuse(
             (values < low) | (values > high),

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import osmium
 import requests
 import shapely
 
@@ -20,7 +19,7 @@ from ... import cache
 from ...common.events import Monitor, Notice
 from ...common.messages import Message, QuakeCareError
 from ...common.versions import VERSION
-from .tags import DRIVABLE
+from .tags import BY_LEAVE, DRIVABLE, MODES
 
 _PAUSES_S = (2, 10, 30)
 _LONGEST_PAUSE_S = 60
@@ -125,23 +124,22 @@ def find_place(name: str, geocoder: Service, monitor: Monitor) -> shapely.Geomet
 
 
 def download_extract(area: shapely.Geometry, path: Path, overpass: Service, monitor: Monitor) -> None:
-    """Write the roads, hospitals and schools in a polygon (in degrees) as an OpenStreetMap file."""
+    """Write the roads, hospitals and schools in a polygon (in degrees) as Overpass JSON."""
     hull = area.convex_hull
     corners = shapely.get_coordinates(
         hull if shapely.get_num_coordinates(hull) <= _MOST_CORNERS else hull.minimum_rotated_rectangle
     )
     within = '(poly:"' + " ".join(f"{y:.6f} {x:.6f}" for x, y in corners[:-1]) + '")'
-    roads, places = "|".join(sorted(DRIVABLE)), "hospital|school"
-    wanted = f'way["highway"~"^({roads})$"]{within};nwr["amenity"~"^({places})$"]{within};'
-    query = f"[out:json][timeout:{int(overpass.timeout_s) or 1}];({wanted});(._;>;);out;"
-    elements, objects = overpass.ask("POST", {"data": query}, monitor, "elements")["elements"], osmium.osm.mutable
-    with osmium.SimpleWriter(str(path)) as writer:
-        for element in elements:
-            common = {"id": element.get("id"), "tags": element.get("tags", {})}
-            if element.get("type") == "node":
-                writer.add_node(objects.Node(location=(element["lon"], element["lat"]), **common))
-            elif element.get("type") == "way":
-                writer.add_way(objects.Way(nodes=element["nodes"], **common))
-            elif element.get("type") == "relation":
-                members = [(member["type"][0], member["ref"], member["role"]) for member in element["members"]]
-                writer.add_relation(objects.Relation(members=members, **common))
+    roads, paths = ("|".join(sorted(classes)) for classes in (DRIVABLE, BY_LEAVE))
+    wanted = (
+        f'way["highway"~"^({roads})$"]',
+        f'way["highway"~"^({paths})$"][~"^({"|".join(MODES)}|access)$"~"."]',
+        'nwr["amenity"~"^(hospital|school)$"]',
+        'nwr["healthcare"="hospital"]',
+        'node["entrance"~"^(main|emergency)$"]',
+        'node["emergency"="emergency_ward_entrance"]',
+        'rel["type"~"^restriction"]',
+    )
+    union = "".join(f"{part}{within};" for part in wanted)
+    query = f"[out:json][timeout:{int(overpass.timeout_s) or 1}];({union});(._;>;);out;"
+    path.write_text(json.dumps(overpass.ask("POST", {"data": query}, monitor, "elements")), encoding="utf-8")

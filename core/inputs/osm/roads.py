@@ -1,12 +1,10 @@
-"""Drivable roads from an OpenStreetMap file: pyosmium picks them out and osmnx builds the graph."""
+"""Roads from OpenStreetMap data: pyosmium picks them out and osmnx builds the graph."""
 
 from __future__ import annotations
 
 import itertools
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -16,86 +14,82 @@ import shapely
 
 from ...common.events import Monitor
 from ...common.messages import QuakeCareError
-from ...study.layers import OSM_SUFFIXES, Roads, fields_named
+from ...study.layers import ROAD_TAGS, Roads, fields_named
 from ..formats.crs import WGS84
 from ..formats.limits import MOST_FEATURES, require_at_most
 from ..formats.table import Table
-from .tags import osm_direction
+from . import tags as osm_tags
+from .barriers import stopped_at_barriers
+from .files import Locations, OsmFile
+from .turns import read_turns, turn_cell
 
-_KEPT_TAGS = ("name", "highway", "maxspeed", "lanes", "bridge", "tunnel", "layer")
+_ALWAYS_KEPT = ("name", "highway", "oneway", "maxspeed", "lanes", "bridge", "tunnel", "layer")
 Way = tuple[int, list[int], dict[str, str]]
-Locations = dict[int, tuple[float, float]]
 
 
-def is_osm_file(path: Path) -> bool:
-    return path.name.lower().endswith(OSM_SUFFIXES)
-
-
-def read_osm_roads(path: Path, source: Roads, title: str, monitor: Monitor) -> Table:
-    """One row per street between junctions, drawn in its direction of travel, with the ids of its end nodes."""
-    with osm_errors(title):
-        ways = _drivable_ways(path, source, title)
-        locations = node_locations(path, {node for _, nodes, _ in ways for node in nodes})
-    pieces = list(_present_pieces(ways, locations))
+def read_osm_roads(file: OsmFile, source: Roads, monitor: Monitor) -> Table:
+    """One row per street between junctions, with its tags and the ids of its end nodes; then railways and rivers."""
+    named = sorted({*_ALWAYS_KEPT, *fields_named(source)} - {"fid", "osm_id"}, key=lambda key: (key != "name", key))
+    with file.errors():
+        ways, obstacles = _ways(
+            file, {*named, *ROAD_TAGS, *(f"{key}:{way}" for key in named for way in ("forward", "backward"))}
+        )
+        locations = file.locations({node for _, nodes, _ in (*ways, *obstacles) for node in nodes})
+        passages = {node.id: osm_tags.passage(dict(node.tags)) for node in file.objects(osmium.osm.NODE, "barrier")}
+        turns = read_turns(file, {id_: nodes for id_, nodes, _ in ways})
     if cut := sum(not all(node in locations for node in nodes) for _, nodes, _ in ways):
         monitor.warn(
             "ways_cut",
-            "{layer}: {count} roads refer to points that the file lacks; only their known parts are used.",
-            layer=title,
+            "{layer}: {count} {count:road refers|roads refer} to points that the file lacks; only the known parts are "
+            "used.",
+            layer=file.title,
             count=cut,
         )
+    pieces = list(_present_pieces(_joined_at_180(ways, locations), locations))
     if not pieces:
         raise QuakeCareError(
-            "no_roads", "{layer} holds no drivable road. Choose a file with the study area's streets.", layer=title
+            "no_roads", "{layer} holds no drivable road. Choose a file with the study area's streets.", layer=file.title
         )
-    graph = _graph(pieces, locations)
-    edges = list(graph.edges(data=True))
-    cells = pd.DataFrame([way[2] for way in pieces], index=[way[0] for way in pieces], dtype=object)
-    cells = cells.iloc[[data["piece"] for _, _, data in edges]]
-    lines = [
-        data.get("geometry") or shapely.LineString([locations[tail], locations[head]]) for tail, head, data in edges
-    ]
-    cells = cells.assign(osm_from=[edge[0] for edge in edges], osm_to=[edge[1] for edge in edges])
-    return Table(source, title, cells, gpd.GeoSeries(lines, index=cells.index, crs=WGS84))
+    barriers = {node: passage for node, passage in passages.items() if passage != "open"}
+    ids, rows, lines = [], [], []
+    for tail, head, data in _graph(pieces, locations, set(barriers)).edges(data=True):
+        id_, _, tags = pieces[data["piece"]]
+        ids.append(id_)
+        rows.append({**tags, "osm_from": tail, "osm_to": head, **turn_cell(turns.get(id_, []), tail, head)})
+        lines.append(data.get("geometry") or shapely.LineString([locations[tail], locations[head]]))
+    stopped_at_barriers(rows, lines, barriers)
+    for id_, nodes, tags in _present_pieces(obstacles, locations):
+        ids.append(id_)
+        rows.append(tags)
+        lines.append(shapely.LineString([locations[node] for node in nodes]))
+    columns = list(dict.fromkeys([*named, *sorted(set().union(*rows))]))
+    cells = pd.DataFrame(rows, index=ids, columns=columns, dtype=object).fillna("").assign(osm_id=ids)
+    return Table(source, file.title, cells, gpd.GeoSeries(lines, index=cells.index, crs=WGS84))
 
 
-@contextmanager
-def osm_errors(title: str) -> Iterator[None]:
-    try:
-        yield
-    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
-        raise QuakeCareError(
-            "unreadable_osm",
-            "{layer} is not a whole OpenStreetMap file: {cause}. Download or export it again.",
-            layer=title,
-            cause=error,
-        ) from error
+def _ways(file: OsmFile, keys: set[str]) -> tuple[list[Way], list[Way]]:
+    """The roads that an ambulance can use, and the obstacles."""
+    roads: dict[int, Way] = {}
+    obstacles: dict[int, Way] = {}
+    for way in file.objects(osmium.osm.WAY, "highway", "railway", "waterway"):
+        tags = {key: value for key, value in way.tags if key in keys}
+        if not way.visible:
+            continue
+        if osm_tags.is_usable(tags):
+            roads[way.id] = way.id, [node.ref for node in way.nodes], tags
+        elif osm_tags.is_obstacle(tags):
+            obstacles[way.id] = way.id, [node.ref for node in way.nodes], tags | {"highway": ""}
+        require_at_most(len(roads) + len(obstacles), MOST_FEATURES, file.title)
+    return [roads[key] for key in sorted(roads)], [obstacles[key] for key in sorted(obstacles)]
 
 
-def osm_objects(path: Path, kinds: osmium.osm.osm_entity_bits) -> osmium.FileProcessor:
-    suffix = next((suffix for suffix in OSM_SUFFIXES if path.name.lower().endswith(suffix)), ".osm")
-    return osmium.FileProcessor(osmium.io.File(str(path), suffix[1:]), kinds)
-
-
-def node_locations(path: Path, wanted: set[int]) -> Locations:
-    """A pass of its own, so that the order of the file's objects does not matter."""
-    nodes: Any = osm_objects(path, osmium.osm.NODE)
-    return {node.id: (node.lon, node.lat) for node in nodes if node.id in wanted and node.location.valid()}
-
-
-def _drivable_ways(path: Path, source: Roads, title: str) -> list[Way]:
-    keys = sorted({*_KEPT_TAGS, *fields_named(source)} - {"fid"})
-    ways: dict[int, Way] = {}
-    found: Any = osm_objects(path, osmium.osm.WAY).with_filter(osmium.filter.KeyFilter("highway"))
-    for way in found:
-        tags = dict(way.tags)
-        direction = osm_direction(tags)
-        if direction != "closed" and way.visible:
-            nodes = [node.ref for node in way.nodes][:: -1 if direction == "backward" else 1]
-            kept = {key: tags.get(key, "") for key in keys} | {"oneway": "no" if direction == "both" else "yes"}
-            ways[way.id] = (way.id, nodes, kept)
-            require_at_most(len(ways), MOST_FEATURES, title)
-    return [ways[key] for key in sorted(ways)]
+def _joined_at_180(ways: list[Way], locations: Locations) -> list[Way]:
+    """OpenStreetMap cuts a road at longitude 180, and gives each side a node of its own."""
+    edge = {node: round(latitude, 5) for node, (longitude, latitude) in locations.items() if abs(longitude) > 179.99999}
+    first = {latitude: node for node, latitude in sorted(edge.items())}
+    if not edge:
+        return ways
+    return [(id_, [first[edge[node]] if node in edge else node for node in nodes], tags) for id_, nodes, tags in ways]
 
 
 def _present_pieces(ways: list[Way], locations: Locations) -> Iterator[Way]:
@@ -107,17 +101,18 @@ def _present_pieces(ways: list[Way], locations: Locations) -> Iterator[Way]:
                 yield id_, piece, tags
 
 
-def _graph(pieces: list[Way], locations: Locations) -> Any:
-    """Each way runs one way only here, which halves the work; its own tag says whether it is two-way."""
+def _graph(pieces: list[Way], locations: Locations, stops: set[int]) -> Any:
+    """Each way runs one way only here, which halves the work; its own tags say how it may be driven."""
     import networkx  # these take a second to load, which studies with line layers need not pay
     import osmnx
 
+    # A street never spans two ways, so it has one name, class and direction.
+    visits = Counter(node for _, nodes, _ in pieces for node in (nodes[0], *nodes, nodes[-1]))
     graph = networkx.MultiDiGraph(crs=WGS84)
-    graph.add_nodes_from((node, {"x": x, "y": y}) for node, (x, y) in sorted(locations.items()))
+    graph.add_nodes_from((node, {"x": locations[node][0], "y": locations[node][1]}) for node in sorted(visits))
     for number, (_, nodes, _) in enumerate(pieces):
         for tail, head in itertools.pairwise(nodes):
             graph.add_edge(tail, head, piece=number)
-    # A street never spans two ways, so it has one name, class and direction.
-    visits = Counter(node for _, nodes, _ in pieces for node in (nodes[0], *nodes, nodes[-1]))
-    networkx.set_node_attributes(graph, {node: True for node, count in visits.items() if count > 1}, "junction")
+    junctions = {node: True for node, count in visits.items() if count > 1 or node in stops}
+    networkx.set_node_attributes(graph, junctions, "junction")
     return osmnx.simplify_graph(graph, node_attrs_include=["junction"], remove_rings=False)

@@ -233,11 +233,15 @@ def _patch(polygons: bool, colour: str) -> Element:
     return symbol("marker", _marker("circle", colour, 3.5, outline=palette.QUIET_INK))
 
 
-def difference_style(polygons: bool) -> str:
-    measures, patch = ["injured", "mean_minutes", "worst_minutes", "share_in_time"], functools.partial(_patch, polygons)
+def difference_style(polygons: bool, cut_off: bool) -> str:
+    measures, patch = (
+        ["injured", "mean_minutes", "worst_minutes", "share_in_time", "unreachable"],
+        functools.partial(_patch, polygons),
+    )
     names = aliases((), "", ["name", *measures, *(f"{key}_change" for key in measures)])
     rules = _classes("worst_minutes_change", palette.CHANGE_BREAKS, palette.CHANGE_COLOURS, patch)
     rules.append(Rule(tr("No trips"), '"worst_minutes_change" IS NULL', patch(palette.UNUSED)))
+    rules += [Rule(tr("Not in the plan"), '"unreachable" > 0', _hatched(polygons))] * cut_off
     tip = map_tip("name", names, {"injured_change": 0, "mean_minutes_change": 1, "worst_minutes_change": 1})
     label = labels(
         '"name"', 7.5, bold=False, placement=_HORIZONTAL if polygons else _AROUND_POINT, priority=3, distance="2"
@@ -283,18 +287,20 @@ def _areas(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: bool) -> d
     }
 
 
-def _unreachable(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: bool) -> str:
+def _hatched(polygons: bool) -> Element:
     colour = rgba(palette.UNREACHABLE)
     if polygons:
-        drawn = symbol(
+        return symbol(
             "fill",
             symbol_layer("SimpleFill", color=colour, style="b_diagonal", outline_color=colour, outline_width=0.6),
         )
-    else:
-        drawn = symbol("marker", _marker("triangle", palette.UNREACHABLE, 5))
+    return symbol("marker", _marker("triangle", palette.UNREACHABLE, 5))
+
+
+def _unreachable(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: bool) -> str:
     names = aliases(classes, "unreachable", areas)
     return style(
-        [Rule(tr("Unreachable area"), "TRUE", drawn)],
+        [Rule(tr("Unreachable area"), "TRUE", _hatched(polygons))],
         names,
         map_tip("name", names, {"injured": 0, "reason": None}),
         display='"name"',

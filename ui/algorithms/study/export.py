@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -20,7 +21,7 @@ from qgis.core import (
 )
 
 from ....core.common.messages import QuakeCareError
-from ....core.study.layers import OSM_SUFFIXES, USUAL_FIELDS
+from ....core.study.layers import OSM_SUFFIXES, is_usual_field
 from ...engine.process import CancelledError
 from .parameters import Values
 
@@ -51,6 +52,15 @@ class LayerExport:
             if layer
             else ""
         )
+        # A copy of its features would lose the magnitude at the head of a rupture file.
+        plain = (
+            layer
+            and not (narrowed or layer.subsetString() or layer.isModified())
+            and layer.crs() == layer.dataProvider().crs()
+        )
+        self._rupture = path if name == "FAULTS" and plain and path.lower().endswith((".json", ".geojson")) else None
+        if self._rupture:
+            self.keys = {"path": f"inputs/{file_name}.geojson", "title": self._title}
         self._is_osm = name == "ROADS" and path.lower().endswith(OSM_SUFFIXES)
         if self._is_osm:  # the file knows one-ways and junctions that QGIS's view of it hides
             self.keys = {"path": path, "title": self._title}
@@ -60,6 +70,10 @@ class LayerExport:
 
     def write(self, folder: Path, feedback: Any) -> None:
         if self._is_osm:
+            return
+        if self._rupture:
+            (folder / "inputs").mkdir(exist_ok=True)
+            shutil.copyfile(self._rupture, folder / self.keys["path"])
             return
         has_shapes = self._source.wkbType() != QgsWkbTypes.Type.NoGeometry
         if has_shapes and not self._source.sourceCrs().isValid():
@@ -112,7 +126,7 @@ class LayerExport:
         names = self._source.fields().names()
         kept: dict[str, int] = {}
         for index in sorted(range(len(names)), key=lambda index: names[index] not in named):
-            if names[index] in named or names[index].lower() in USUAL_FIELDS:
+            if names[index] in named or is_usual_field(names[index]):
                 kept.setdefault(names[index].lower(), index)
         return list(kept.values())
 

@@ -71,7 +71,8 @@ class Setting:
 def settings_of(section: str) -> Iterator[Setting]:
     for key, spec, default in declared(SECTIONS[section].section if section else Study):
         if key not in _NOT_PARAMETERS and spec.kind is not Kind.SECTION:
-            yield Setting(section, key, spec, None if default is REQUIRED else default)
+            plain = float(default) if isinstance(default, float) else default  # Qt knows no kinds of float
+            yield Setting(section, key, spec, None if default is REQUIRED else plain)
 
 
 def described(definition: Any, help_text: str, advanced: bool = False) -> Any:

@@ -142,7 +142,8 @@ class ResultsPage(Page):
             for row, run in enumerate(result["runs"], 1)
             if not run["error"]
         }
-        rows = [[row[0], *row[2:6]] for row in wording.run_table(result)]  # what fits a dock
+        first = 2 if any(run.get("unreachable") for run in result["runs"]) else 3
+        rows = [[row[0], *row[first:7]] for row in wording.run_table(result)]  # what fits a dock
         reading.table(tr("Click a run to open its plan"), rows, links)
         if result.get("shared"):
             reading.table(

@@ -209,7 +209,7 @@ class RouteTool(Tool):
         self.band.setToGeometry(QgsGeometry.collectGeometry([route.geometry() for route in routes]), layer)
         self.told.emit(
             fill(
-                tr("{name}: {people:,.0f} people, the longest trip {minutes:.1f} minutes."),
+                tr("{name}: {people:,.0f} {people:person|people}, the longest trip {minutes:.1f} minutes."),
                 name=routes[0][field.removesuffix("_id")],
                 people=sum(route["people"] for route in routes),
                 minutes=max(route["minutes"] for route in routes),

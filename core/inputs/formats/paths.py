@@ -1,0 +1,49 @@
+"""Paths that pyogrio takes at their word. It reads a path as a URL, in which ``a!b`` means the file b in an archive."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pyogrio.util import vsi_path
+
+
+def _is_misread(path: Path) -> bool:
+    return bool(vsi_path(str(path)) != str(path))
+
+
+@contextmanager
+def readable_path(path: Path) -> Iterator[Path]:
+    """The same file, with those that belong to it, under a name that cannot be mistaken."""
+    if not _is_misread(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        renamed = _is_misread(Path(scratch, path.name))
+        for part in path.absolute().parent.iterdir():
+            if own := part.name.lower().startswith(f"{path.stem.lower()}.") or part.name == path.name:
+                alias = Path(scratch, f"layer{part.name[len(path.stem) :]}" if renamed else part.name)
+            elif renamed:
+                continue
+            else:  # a VRT may name its neighbours
+                alias = Path(scratch, part.name)
+            try:
+                alias.symlink_to(part)
+            except OSError:  # Windows lets few users make links
+                if own:
+                    (shutil.copytree if part.is_dir() else shutil.copyfile)(part, alias)
+        yield Path(scratch, f"layer{path.suffix}" if renamed else path.name)
+
+
+@contextmanager
+def writable_path(path: Path) -> Iterator[Path]:
+    """Where to write a new file so that it ends up at ``path``."""
+    if not _is_misread(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        yield Path(scratch, f"new{path.suffix}")
+        shutil.copyfile(Path(scratch, f"new{path.suffix}"), path)

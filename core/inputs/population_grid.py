@@ -1,0 +1,95 @@
+"""A raster of people per cell, as a layer of square areas."""
+
+from __future__ import annotations
+
+import math
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..arrays import Ints
+from ..common.i18n import tr
+from ..common.messages import QuakeCareError, suggestion
+from ..study.layers import Areas, fields_named
+from .formats.crs import WGS84
+from .formats.rasters import opened_raster, read_band, transformed
+from .formats.table import Table
+from .reader import Reader, title_of
+from .region import Region
+
+_MOST_SQUARES = 1000
+_SMALLEST_SQUARE_M = 400  # smaller ones mostly lie between the streets
+_WHOLE_UP_TO_CELLS = 2500
+
+
+def read_population_grid(reader: Reader, source: Areas, region: Region) -> Table:
+    """Its fields are ``band_1`` and so on. Cells are added up into squares of a size that can be planned for."""
+    from rasterio.windows import Window
+
+    title = title_of(source)
+    with opened_raster(reader.locate(source), source, title) as (raster, crs):
+        known = [f"band_{band}" for band in raster.indexes]
+        fields = sorted(fields_named(source))
+        for field in fields:
+            if field not in known:
+                raise QuakeCareError(
+                    "missing_field",
+                    '{layer} has no field "{field}". {hint}',
+                    layer=title,
+                    field=field,
+                    hint=suggestion(field, known),
+                )
+        window = whole = Window(0, 0, raster.width, raster.height)
+        if raster.width * raster.height > _WHOLE_UP_TO_CELLS:  # it may well cover a whole country
+            wanted = gpd.GeoSeries([region.roads_extent], crs=WGS84).to_crs(region.crs)
+            wanted = gpd.GeoSeries([*wanted, *filter(None, [region.boundary])], crs=region.crs).envelope.segmentize(
+                1000
+            )
+            across, down = transformed(~raster.transform, *shapely.get_coordinates(wanted.to_crs(crs).to_numpy()).T)
+            rows, columns = (
+                np.clip([math.floor(at.min()), math.ceil(at.max())], 0, size)
+                for at, size in ((down, raster.height), (across, raster.width))
+            )
+            window = Window.from_slices(tuple(rows), tuple(columns))
+        if not window.width or not window.height:
+            raise QuakeCareError(
+                "raster_elsewhere", "{layer} does not cover the roads. Check its CRS and extent.", layer=title
+            )
+        bands = np.nan_to_num([read_band(raster, known.index(field) + 1, title, window) for field in fields])
+        to_map = raster.window_transform(window)
+    if (bands < 0).any():
+        raise QuakeCareError(
+            "negative_people",
+            "{layer} holds values down to {lowest:g}. Mark those as no data.",
+            layer=title,
+            lowest=bands.min(),
+        )
+    if window != whole:
+        reader.monitor.warn(
+            "raster_cut",
+            "{layer} reaches beyond the roads. Only the people within their extent are planned for.",
+            layer=title,
+        )
+
+    def squares(row: Ints, column: Ints, step: int) -> gpd.GeoSeries:
+        rows = np.minimum((row[:, None] + [0, 0, 1, 1]) * step, bands.shape[1])
+        columns = np.minimum((column[:, None] + [0, 1, 1, 0]) * step, bands.shape[2])
+        return gpd.GeoSeries(shapely.polygons(np.stack(transformed(to_map, columns, rows), axis=-1)), crs=crs)
+
+    cell_m = math.sqrt(squares(np.zeros(1, int), np.zeros(1, int), 1).to_crs(region.crs).area.iloc[0])
+    step = math.ceil(_SMALLEST_SQUARE_M / cell_m - 0.05) or 1
+    while True:
+        sums = bands
+        for axis in (1, 2):
+            sums = np.add.reduceat(sums, np.arange(0, sums.shape[axis], step), axis=axis, dtype=float)
+        row, column = np.nonzero(sums.any(axis=0))
+        if len(row) <= _MOST_SQUARES:
+            break
+        step = math.ceil(step * 1.2)
+    names = [tr("Square {row}-{column}").format(row=r + 1, column=c + 1) for r, c in zip(row, column, strict=True)]
+    cells = pd.DataFrame(
+        {"name": names, **dict(zip(fields, sums[:, row, column], strict=True))}, index=range(1, len(row) + 1)
+    )
+    return Table(source, title, cells, squares(row, column, step).set_axis(cells.index)).filtered()
