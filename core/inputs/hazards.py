@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import json
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -82,8 +82,8 @@ def stated_magnitude(reader: Reader, table: Table) -> float | None:
     """From a field in which all the features agree, or from the head of a ShakeMap rupture file."""
     texts, path = set(table.texts(table.find("mag", "magnitude"))) - {""}, reader.locate(table.source)
     if not texts and path.suffix.lower() in (".json", ".geojson"):
-        with suppress(KeyError, TypeError, ValueError):
-            texts = {str(json.loads(decode(read_bytes(path), table.source, table.title, Monitor()))["metadata"]["mag"])}
+        text = decode(read_bytes(path), table.source, table.title, Monitor())  # GDAL forgives more than json would
+        texts = set(re.findall(r'"metadata"\s*:\s*\{[^{}]*"mag"\s*:\s*"?([\d.]+)', text))
     with suppress(ValueError):
         (magnitude,) = {float(text.replace(",", ".")) for text in texts}
         return magnitude if 3 <= magnitude <= 10 else None

@@ -13,7 +13,7 @@ from ..arrays import Ints
 from ..common.i18n import tr
 from ..common.messages import QuakeCareError, suggestion
 from ..study.layers import Areas, fields_named
-from .formats.crs import WGS84
+from .formats.crs import WGS84, shapes_of
 from .formats.rasters import opened_raster, read_band, transformed
 from .formats.table import Table
 from .reader import Reader, title_of
@@ -78,8 +78,10 @@ def read_population_grid(reader: Reader, source: Areas, region: Region) -> Table
         columns = np.minimum((column[:, None] + [0, 1, 1, 0]) * step, bands.shape[2])
         return gpd.GeoSeries(shapely.polygons(np.stack(transformed(to_map, columns, rows), axis=-1)), crs=crs)
 
-    cell_m = math.sqrt(squares(np.zeros(1, int), np.zeros(1, int), 1).to_crs(region.crs).area.iloc[0])
-    step = math.ceil(_SMALLEST_SQUARE_M / cell_m - 0.05) or 1
+    corner = np.zeros(1, int)
+    extent = Table(source, title, pd.DataFrame(index=[0]), squares(corner, corner, max(bands.shape)))
+    cell_m = math.sqrt(shapes_of(region.project(extent)).area.iloc[0] / bands[0].size)
+    step = math.ceil(_SMALLEST_SQUARE_M / max(cell_m, 1e-3) - 0.05) or 1
     while True:
         sums = bands
         for axis in (1, 2):

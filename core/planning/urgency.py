@@ -78,7 +78,7 @@ def _swapped(instance: Instance, plan: Plan, now: Evaluation, weight: Floats, sa
         np.ones(len(column)),
         sparse.vstack([served, sparse.diags_array(1 / unit) @ sparse.vstack(loads)], format="csr"),
         np.append(np.ones(len(demand)), np.full(len(limit), -np.inf)),
-        np.append(np.ones(len(demand)), limit / unit * (1 + 1e-10)),
+        np.append(np.ones(len(demand)), limit / unit),
     )
     result = HighsLinear().solve(program, None, lambda: False)
     if result is None:

@@ -14,7 +14,7 @@ from qgis.core import (
     QgsProcessingFeatureSourceDefinition,
     QgsVectorLayer,
 )
-from qgis_helpers import Log, engine_processes, pixels_of, render, rows, run, town_parameters
+from qgis_helpers import Log, add_layer, engine_processes, pixels_of, render, rows, run, town_parameters
 
 
 def test_project_layers_give_the_command_lines_plan_as_a_styled_group(project, demo, tmp_path, pictures):
@@ -121,3 +121,28 @@ def test_every_algorithm_and_parameter_has_help():
     for algorithm in algorithms:
         assert len(algorithm.shortHelpString()) > 80
         assert [parameter.name() for parameter in algorithm.parameterDefinitions() if not parameter.help()] == []
+
+
+def test_a_rupture_file_keeps_its_magnitude_and_a_school_may_be_called_by_a_number(demo, project, tmp_path):
+    from qgis.PyQt.QtCore import QObject
+
+    from quakecare.ui.panel.state import State
+
+    epicentre = {"type": "Feature", "properties": {}, "geometry": {"type": "Point", "coordinates": [-33.2, 35.1, 10]}}
+    (tmp_path / "rupture.json").write_text(
+        json.dumps({"type": "FeatureCollection", "metadata": {"mag": 6.1}, "features": [epicentre]})
+    )
+    parameters, owner = town_parameters(demo, tmp_path / "out"), QObject()
+    schools = parameters["CANDIDATES"]
+    schools.startEditing()
+    schools.changeAttributeValue(7, schools.fields().indexOf("name"), "3")
+    state = State(owner)
+    state.set_layer("CANDIDATES", schools)
+    state.change_sites(["3"], state="must_open")
+    clicked = state.parameters()["SITES_MUST_OPEN"]
+    state.close()
+    faults = add_layer(tmp_path / "rupture.json", "rupture")
+    result = run("plan", {**parameters, "FAULTS": faults, "SITES_MUST_OPEN": clicked, "SOLVER_GAP": 0.05})
+    schools.rollBack()
+    assert json.loads((tmp_path / "out/summary.json").read_text())["magnitude"] == 6.1
+    assert [site["source_id"] for site in rows(result["PLAN_SITES"]) if site["state"] == "must_open"] == ["3"]

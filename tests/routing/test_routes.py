@@ -1,9 +1,12 @@
+import itertools
+
+import geopandas as gpd
 import networkx as nx
 import numpy as np
 import pytest
 import shapely
 from pytest import approx
-from towns import frame, grid, lonlat
+from towns import CRS, frame, grid, lonlat, osm
 
 from quakecare import api
 from quakecare.core.model.writing import instance_to_dict
@@ -164,3 +167,44 @@ def test_searching_only_nearby_finds_the_same_routes(town, monkeypatch, seed):
     nearby = instance_to_dict(town.prepare().problem.instance), town.warning("sites_capped")
     monkeypatch.setattr(routes._Chooser, "_sees_enough", lambda *_: False)
     assert (instance_to_dict(town.prepare().problem.instance), town.warning("sites_capped")) == nearby
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_routes_under_turn_restrictions_are_the_shortest_that_keep_them(town, seed):
+    rng = np.random.default_rng(seed)
+    nodes = {
+        1 + 5 * x + y: (400 * x + rng.uniform(-60, 60), 400 * y + rng.uniform(-60, 60))
+        for x in range(5)
+        for y in range(5)
+    }
+    links = [(a, b) for a in nodes for b in (a + 1, a + 5) if b in nodes and (b == a + 5 or a % 5)]
+    way = {ends: number for number, link in enumerate(links, 1) for ends in (link, link[::-1])}
+    turns = [(a, b, c) for a, b in way for other, c in way if other == b]
+    banned = {turn for turn in turns if rng.random() < 0.3}
+    rules = [
+        (
+            [("way", way[a, b], "from"), ("node", b, "via"), ("way", way[b, c], "to")],
+            {"type": "restriction", "restriction": "no_entry"},
+        )
+        for a, b, c in sorted(banned)
+    ]
+    start, *ends = rng.permutation(list(nodes))[:8]
+    town.text("roads", "roads.osm", osm([(link, {}) for link in links], nodes, rules)).areas([nodes[start]])
+    situation = town.hospitals([nodes[end] for end in ends]).set("routes", detour=1).prepare()
+
+    graph = nx.DiGraph()  # of arcs, joined by the turns that are allowed
+    length_km = {(a, b): np.hypot(*np.subtract(nodes[a], nodes[b])) / 1000 for a, b in way}
+    graph.add_weighted_edges_from(((a, b), (b, c), length_km[b, c]) for a, b, c in turns if (a, b, c) not in banned)
+    graph.add_weighted_edges_from(("start", arc, length_km[arc]) for arc in way if arc[0] == start)
+    reached = nx.single_source_dijkstra_path_length(graph, "start")
+    instance, spots = situation.problem.instance, np.array(list(nodes.values()))
+    for site, end in enumerate(ends):
+        shortest_km = min(km for arc, km in reached.items() if arc != "start" and arc[1] == end)
+        assert instance.route_length[instance.routes.site == site].min() == approx(shortest_km, abs=2e-3)
+    for route in range(len(instance.routes.area)):
+        path = instance.routes.path(route)
+        visited = situation.network.node_points(np.append(instance.arcs.tail[path], instance.arcs.head[path[-1]]))
+        at = shapely.get_coordinates(gpd.GeoSeries(visited, crs=situation.inputs.areas.crs).to_crs(CRS))
+        gaps_m = np.linalg.norm(at[:, None] - spots, axis=2)
+        passed = [int(node) + 1 for node, _ in itertools.groupby(gaps_m.argmin(axis=1))]
+        assert banned.isdisjoint(zip(passed, passed[1:], passed[2:], strict=False))

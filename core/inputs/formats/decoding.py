@@ -16,13 +16,14 @@ from ...study.layers import Layer
 
 _LATIN = ("cp1254", "cp1252", "cp1250")
 _CODE_PAGES = [*_LATIN, "cp1251", "cp1253", "utf_16_le", "utf_16_be"]
-# Each East Asian code page, with the national standard of its everyday characters and the bytes that those begin with.
+# Each East Asian code page: the national standard of its everyday characters, the last byte that those begin with, and
+# the endings of place names, which settle a tie.
 _EAST_ASIAN = {
-    "cp932": ("euc_jp", 0xCF),
-    "cp949": ("euc_kr", 0xC8),
-    "euc_jp": ("euc_jp", 0xCF),
-    "gb18030": ("gb2312", 0xD7),
-    "cp950": ("big5", 0xC6),
+    "gb18030": ("gb2312", 0xD7, "区市县镇乡村街路院"),
+    "cp932": ("euc_jp", 0xCF, "区市町村丁目院校"),
+    "euc_jp": ("euc_jp", 0xCF, "区市町村丁目院校"),
+    "cp949": ("euc_kr", 0xC8, "구시군읍면동리원교"),
+    "cp950": ("big5", 0xC6, "區市縣鎮鄉里村院"),
 }
 _EVERYDAY_SHARE = 0.8
 _SAMPLE_LETTERS = 5000
@@ -87,7 +88,7 @@ def _guess(raw: bytes, wanted: list[str]) -> str | None:
 
 def _everyday_share(text: str, encoding: str) -> float:
     """How much of a text is everyday characters. In the wrong code page it has rare ones, amid Latin words."""
-    standard, last_byte = _EAST_ASIAN[encoding]
+    standard, last_byte, endings = _EAST_ASIAN[encoding]
     letters = re.findall(r"[^\x00-\x7f]", text)[:_SAMPLE_LETTERS]
     if not letters or "\ufffd" in text:
         return 0.0
@@ -95,7 +96,8 @@ def _everyday_share(text: str, encoding: str) -> float:
     # Japanese kana have the codes of Korean letters that never stand alone.
     odd = re.findall(r"[a-z][^\x00-\x7f]|[^\x00-\x7f][a-z]|[\u3130-\u318f\u0391-\u045f]", text)
     kana = sum("\u3041" <= letter <= "\u30fa" for letter in letters) * (standard != "euc_jp")
-    return (sum(len(code) == 2 and 0xA1 <= code[0] <= last_byte for code in codes) - len(odd) - kana) / len(letters)
+    everyday = sum(len(code) == 2 and 0xA1 <= code[0] <= last_byte for code in codes)
+    return (everyday - len(odd) - kana + sum(letter in endings for letter in letters) / 4) / len(letters)
 
 
 def readable_geojson(path: Path, source: Layer, title: str, monitor: Monitor) -> Path | bytes:

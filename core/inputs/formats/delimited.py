@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from defusedxml import ElementTree
 
 from ...common.events import Monitor
 from ...common.files import read_bytes
@@ -53,10 +54,19 @@ def read_workbook(path: Path, source: Layer, title: str, wanted: set[str]) -> pd
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
                 require_at_most(sum(part.file_size for part in archive.infolist()), MOST_TABLE_BYTES, title)
-        sheets = (
-            _xlsx_sheets(path) if path.suffix.lower().startswith((".xlsx", ".xlsm")) else _other_sheets(path, title)
-        )
-    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, SyntaxError, OSError) as error:
+                if "content.xml" in archive.namelist():
+                    require_at_most(_ods_cells(archive), MOST_SHEET_CELLS, title)
+        sheets = _xlsx_sheets(path) if path.suffix.lower().startswith((".xlsx", ".xlsm")) else _other_sheets(path)
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        KeyError,
+        ValueError,
+        SyntaxError,
+        OSError,
+    ) as error:
         raise QuakeCareError(
             "unreadable_workbook",
             "{layer} is not a whole {kind} workbook: {cause}. Save it again as xlsx or CSV.",
@@ -84,19 +94,37 @@ def _xlsx_sheets(path: Path) -> dict[str, list[Row]]:
     return sheets
 
 
-def _other_sheets(path: Path, title: str) -> dict[str, list[Row]]:
-    from python_calamine import CalamineError, CalamineWorkbook
+def _ods_cells(archive: zipfile.ZipFile) -> int:
+    """Up to the last value of each sheet. One word in this format can repeat a cell a billion times."""
+    total = rows = columns = height = width = 0
+    with archive.open("content.xml") as content:
+        for _, element in ElementTree.iterparse(content):
+            kind = element.tag.rpartition("}")[2]
+            own = {key.rpartition("}")[2]: value for key, value in element.attrib.items()}
+            if kind.endswith("table-cell"):
+                columns += int(own.get("number-columns-repeated", 1))
+                width, height = (max(width, columns), -1) if "value-type" in own else (width, height)
+            elif kind == "table-row":
+                rows, columns = rows + int(own.get("number-rows-repeated", 1)), 0
+                height = rows if height < 0 else height
+            elif kind == "table":
+                total, rows, height, width = total + height * width, 0, 0, 0
+            element.clear()
+    return total
+
+
+def _other_sheets(path: Path) -> dict[str, list[Row]]:
+    from python_calamine import CalamineWorkbook
 
     sheets = {}
     try:
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             for name in book.sheet_names:
-                sheet = book.get_sheet_by_name(name)
-                rows, columns = sheet.end or (0, 0)
-                require_at_most(rows, MOST_TABLE_ROWS, title)
-                require_at_most(rows * columns, MOST_SHEET_CELLS, title)
-                sheets[name] = list(enumerate(map(list, sheet.to_python(skip_empty_area=False)), 1))
-    except CalamineError as error:
+                rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+                sheets[name] = list(enumerate(map(list, rows), 1))
+    except (KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException as error:  # a damaged file can make calamine panic, which is no Exception
         raise ValueError(str(error)) from error
     return sheets
 

@@ -172,7 +172,22 @@ def _draw_sites(axes: Axes, layers: PlanLayers, used: Any) -> tuple[list[Any], F
             )
         if which.any():
             handles.append(Line2D([], [], marker=marker, color=colour, ls="", ms=8, label=label))
-    idle = sites.geometry[~sites["open"]]
+    closed = sites["state"] == "closed"
+    if closed.any():
+        gone = sites.geometry[closed]
+        handles.append(
+            axes.scatter(
+                gone.x,
+                gone.y,
+                70,
+                palette.OVERFLOW,
+                marker="X",
+                edgecolors="white",
+                zorder=5.6,
+                label=tr("Hospital out of use"),
+            )
+        )
+    idle = sites.geometry[~sites["open"] & ~closed]
     handles.append(
         axes.scatter(
             idle.x, idle.y, 12, "white", edgecolors=palette.UNUSED, linewidths=0.8, zorder=3, label=tr("Not used")

@@ -78,7 +78,15 @@ def _classes(
     ]
 
 
-def _marker(shape: str, colour: str, size_mm: float, size: str = "", outline: str = _WHITE, level: int = 0) -> Element:
+def _marker(
+    shape: str,
+    colour: str,
+    size_mm: float,
+    size: str = "",
+    outline: str = _WHITE,
+    level: int = 0,
+    outline_mm: float = 0,
+) -> Element:
     return symbol_layer(
         "SimpleMarker",
         {"size": size} if size else None,
@@ -87,7 +95,7 @@ def _marker(shape: str, colour: str, size_mm: float, size: str = "", outline: st
         color=rgba(colour),
         size=size_mm,
         outline_color=rgba(outline),
-        outline_width=0.3 if outline != colour else 0,
+        outline_width=0.3 if outline != colour else outline_mm,
         scale_method="diameter",
         joinstyle="miter",
     )
@@ -98,7 +106,7 @@ def site_size(sites: gpd.GeoDataFrame, scale: float = 1) -> str:
     return f'({scale} * (3.2 + 4.8 * sqrt("load" / {max(sites["load"].max(), 1):.6g})))'
 
 
-def site_rules(size: str) -> list[Rule]:
+def site_rules(size: str, some_closed: bool = False) -> list[Rule]:
     def hospital(shape: str, colour: str, scale: float = 1) -> Element:
         cross = _marker("cross_fill", _WHITE, 2.7, f"0.56 * {size}", level=1)
         return symbol("marker", _marker(shape, colour, 5 * scale, f"{scale} * {size}", level=1), cross)
@@ -110,7 +118,19 @@ def site_rules(size: str) -> list[Rule]:
         Rule(
             tr("Hospital over capacity"), f'{permanent} AND "overflow" > 0', hospital("diamond", palette.OVERFLOW, 1.3)
         ),
-        Rule(tr("Not used"), 'NOT "open"', symbol("marker", _marker("circle", _WHITE, 1.5, outline=palette.UNUSED))),
+        *[
+            Rule(
+                tr("Hospital out of use"),
+                "\"state\" = 'closed'",
+                symbol("marker", _marker("cross2", palette.OVERFLOW, 3, outline=palette.OVERFLOW, outline_mm=0.8)),
+            )
+        ]
+        * some_closed,
+        Rule(
+            tr("Not used"),
+            'NOT "open" AND "state" != \'closed\'',
+            symbol("marker", _marker("circle", _WHITE, 1.5, outline=palette.UNUSED)),
+        ),
     ]
 
 
@@ -119,7 +139,7 @@ def _sites(classes: InjuryClasses, sites: gpd.GeoDataFrame) -> str:
     label = """if("load" > 0, "name" || ' (' || format_number("load", 0) || ')', NULL)"""
     labeling = labels(label, 8, bold=True, placement=ORDERED_AROUND_POINT, priority=10, distance=f"0.55 * {size} + 0.5")
     return style(
-        site_rules(size),
+        site_rules(size, "closed" in set(sites["state"])),
         names,
         map_tip("name", names, {"load": 0, "capacity": 0, "overflow": 0}),
         labeling,

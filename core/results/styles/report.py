@@ -61,7 +61,7 @@ def report_styles(classes: InjuryClasses, layers: PlanLayers, listed: Sequence[i
 
     return {
         "sites": {
-            "report": style(site_rules(size), {}, "", label, '"load"'),
+            "report": style(site_rules(size, "closed" in set(layers.sites["state"])), {}, "", label, '"load"'),
             "unlabelled": style(site_rules("3.8")[:3], {}, ""),
             "atlas": on_this_page(site_rules("6")[:3]),
         },
