@@ -18,6 +18,7 @@ from ..common.wording import clipped
 from ..results.pictures.figures import HALF_PAGE_CHART_IN, picture, tidy
 
 _MOST_MAPS = 4
+_LEFT_OUT: dict[str, Any] = {"facecolor": "white", "edgecolor": palette.UNREACHABLE, "hatch": "xxxx"}
 
 
 def draw_sweep(path: Path, sweep: Mapping[str, Any]) -> None:
@@ -88,7 +89,7 @@ def draw_comparison(
             bands = zip(palette.CHANGE_COLOURS, palette.range_labels(palette.CHANGE_BREAKS), strict=True)
             handles = [Patch(facecolor=colour, edgecolor=palette.BORDER, label=label) for colour, label in bands]
             if any(entry["cut_off"] for entry in maps):
-                handles.append(Patch(color=palette.UNREACHABLE, label=tr("Not in the plan")))
+                handles.append(Patch(**_LEFT_OUT, label=tr("Not in the plan")))
             bottom.legend(
                 handles=handles, loc="outside lower center", ncols=6, title=tr("Change in the longest trip (min)")
             )
@@ -97,9 +98,11 @@ def draw_comparison(
 def _draw_difference(axes: Axes, areas: gpd.GeoDataFrame, entry: Mapping[str, Any]) -> None:
     change = areas["worst_minutes_change"].to_numpy()
     colours = np.array(palette.CHANGE_COLOURS)[np.digitize(np.nan_to_num(change), palette.CHANGE_BREAKS)]
-    colours = np.select([areas["unreachable"] > 0, np.isnan(change)], [palette.UNREACHABLE, palette.UNUSED], colours)
-    areas.plot(ax=axes, color=colours, edgecolor=palette.BORDER, linewidth=0.6)
+    areas.plot(ax=axes, color=np.where(np.isnan(change), palette.UNUSED, colours), edgecolor=palette.BORDER, lw=0.6)
+    if areas["unreachable"].any():
+        areas[areas["unreachable"] > 0].plot(ax=axes, **_LEFT_OUT)
     axes.set_title(f"{clipped(entry['from'], 18)} → {clipped(entry['to'], 18)}", loc="center")
+    axes.set_aspect("equal", adjustable="datalim")  # or areas in a row would get a sliver of a map
     axes.set_axis_off()
 
 

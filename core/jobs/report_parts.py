@@ -71,7 +71,7 @@ def _hospital_table(hospitals: pd.DataFrame, dispatch: pd.DataFrame) -> Rows:
             kinds[site.kind],
             number(sent.get(site.site_id, 0)),
             number(site.capacity),
-            number(site.overflow),
+            number(max(sent.get(site.site_id, 0) - round(site.capacity), 0)),
         ]
         for row, site in enumerate(hospitals.itertuples(), 1)
     ]

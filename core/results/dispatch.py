@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, sparse
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..common.i18n import tr
 from ..common.wording import class_label
 from .layers import class_keys
@@ -18,11 +18,14 @@ from .stored import Stored
 _DUST_PEOPLE = 1e-4
 
 
-def whole_people(people: Floats, area: Ints, injury: Ints, site: Ints, room: Floats) -> tuple[Ints, Ints]:
+def whole_people(
+    people: Floats, area: Ints, injury: Ints, site: Ints, places: Floats, may_overflow: Bools
+) -> tuple[Ints, Ints]:
     """Each flow in whole people, and those of it whom no field hospital has a whole place for.
 
-    ``room`` is the most that each flow's site may take. That limit and the grand total always hold. The total of each
-    area, class, class in an area and site stays at a neighbouring whole number, in that order if they conflict.
+    ``places`` and ``may_overflow`` describe each flow's site. The places of a site that may not overflow, and the grand
+    total, always hold. The total of each area, class, class in an area and site stays at a neighbouring whole number,
+    in that order if they conflict. Last of all, rounding avoids putting a hospital over its places.
     """
     floor, count = np.floor(people + _DUST_PEOPLE), len(people)
     part, one = people - floor, sparse.eye_array(count)
@@ -37,18 +40,22 @@ def whole_people(people: Floats, area: Ints, injury: Ints, site: Ints, room: Flo
         (injury, counted, 1e4),
         (area * (injury.max() + 1) + injury, counted, 1e3),
         (site, placed, 1e2),
+        (site, placed, 50.0),
     )
     totals = sparse.vstack([sums(owner) @ flows for owner, flows, _ in kept])
     exact = np.concatenate([sums(owner) @ part for owner, _, _ in kept])
     penalty = np.concatenate([np.full(len(set(owner)), price) for owner, _, price in kept])
     slack, everyone = sparse.eye_array(len(exact)), np.floor(part.sum() + 0.5 + 1e-9)
-    most = np.floor(room[np.unique(site, return_index=True)[1]] + _DUST_PEOPLE) - sums(site) @ floor
+    first, certain = np.unique(site, return_index=True)[1], sums(site) @ floor
+    most = np.floor(np.where(may_overflow, np.inf, places)[first] + _DUST_PEOPLE) - certain
+    highest = np.ceil(exact - _DUST_PEOPLE)
+    highest[-len(most) :] = np.maximum(places[first], sums(site) @ people).round() - certain
     matrix = sparse.block_array(
         [[totals, slack, -slack], [sums(site) @ placed, None, None], [sums(0 * site) @ counted, None, None]]
     )
     limits = (
         np.concatenate([np.floor(exact + _DUST_PEOPLE), np.full(len(most), -np.inf), [everyone]]),
-        np.concatenate([np.ceil(exact - _DUST_PEOPLE), most, [everyone]]),
+        np.concatenate([highest, most, [everyone]]),
     )
     cost = np.concatenate([0.5 - part, np.full(2 * count, 10.0), np.full(count, 5e3), penalty, penalty])
     upper = np.concatenate([np.ones(count), np.full(count, np.inf), floor, np.full(count + 2 * len(exact), np.inf)])
@@ -82,10 +89,11 @@ def dispatch_table(stored: Stored) -> pd.DataFrame:
     routes = stored.layer("routes")
     table = pd.concat([routes, *stranded], ignore_index=True) if stranded else routes
     table["injury"] = table["class"].map({injury.name: number for number, injury in enumerate(classes)})
-    table, schools = table[table["people"] > 0], stored.layer("sites").query("kind == 'temporary'").set_index("site_id")
-    room = schools["capacity"].reindex(table["site_id"]).fillna(np.inf).to_numpy()
+    table = table[table["people"] > 0]
+    sites = stored.layer("sites").set_index("site_id").reindex(table["site_id"])
+    places, may_overflow = sites["capacity"].fillna(np.inf).to_numpy(), (sites["kind"] != "temporary").to_numpy()
     people, area, injury, site = (table[key].to_numpy() for key in ("people", "area_id", "injury", "site_id"))
-    whole, unplaced = whole_people(people, area, injury, site, room)
+    whole, unplaced = whole_people(people, area, injury, site, places, may_overflow)
     spare = table[["area_id", "area", "class", "injury"]].assign(
         whole=unplaced, site_id=-1, site=tr("No room"), streets=""
     )

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import json
+import math
 import re
 import shutil
 import subprocess
@@ -89,7 +90,8 @@ def test_bakirkoy_report_holds_the_geopackages_numbers(project, bakirkoy, tmp_pa
     ):
         assert figure in pages[0]
     for site in opened:
-        assert re.search(rf" {shown(site['load'])} +{shown(site['capacity'])} +{shown(site['overflow'])}\n", pages[5])
+        places, either = round(site["capacity"]), (math.floor(site["load"]), math.ceil(site["load"]))
+        assert any(re.search(rf" {shown(n)} +{shown(places)} +{max(n - places, 0)}\n", pages[5]) for n in either)
     assert ("Sahra hastanesi" if language == "tr" else "Field hospital") in pages[0]
     assert all("OpenStreetMap" in page for page in pages[1:5])
     atlas = " ".join(" ".join(pages_of(tmp_path / "atlas.pdf")).split())

@@ -117,7 +117,7 @@ def test_a_site_that_must_open_is_paid_for_and_counts_against_the_limit():
     solution = api.solve(instance_from_dict(instance_to_dict(instance_from_dict(data))))
     assert (solution.plan.open.tolist(), solution.cost) == ([0, 1, 2], approx(55))
     assert api.solve(instance_from_dict({**data, "max_temporary": 2})).status == "infeasible"
-    assert "1 sites must open, and at most 0 may" in str(
+    assert "1 site must open, and at most 0 may" in str(
         api.solve(instance_from_dict({**data, "max_temporary": 0})).reason
     )
 
@@ -128,9 +128,9 @@ def test_a_site_that_must_open_is_paid_for_and_counts_against_the_limit():
         ({"routes": tiny()["routes"][:1]}, "no route to a site that can open: areas[1] heavy"),
         (
             {"areas": [{"node": 0, "injured": [40]}] * 2},
-            "80 injured can reach only field hospitals, and the 2 that may open hold at most 60",
+            "80 injured can reach only field hospitals, and those that may open hold at most 60",
         ),
-        ({"max_temporary": 1}, "no choice of them has room within every area's reach"),
+        ({"max_temporary": 1}, "but not within every area's reach"),
     ],
 )
 def test_infeasible_instances_say_why(tmp_path, changes, expected):

@@ -44,6 +44,7 @@ def read_hospitals(
     reader: Reader, source: Hospitals, classes: InjuryClasses, region: Region, areas: gpd.GeoDataFrame | None
 ) -> gpd.GeoDataFrame:
     table = within_region(reader, region.project(read_joined(reader, source, [source.beds_field or "beds"])[0]), region)
+    faults_before = len(reader.faults or ())
     beds = stated_numbers(table, source.beds_field, BED_FIELDS, 1e5)
     doubles = doubles_in(table, source, beds, True, reader.monitor)
     frame, single = site_frame(table, source, classes, doubles, tr("Hospital")), doubles.single
@@ -64,7 +65,8 @@ def read_hospitals(
         default = Message("default_damage", "a damage ratio of {ratio:g}", ratio=source.damage_ratio)
         warn_of_default(reader, table, np.isnan(damage), default)
     standing = beds * (1 - np.nan_to_num(damage, nan=source.damage_ratio)) * ~disused
-    closed = standing < 0.5
+    # Under a check, a faulty figure has a stand-in, which says nothing of the hospital.
+    closed = standing < 0.5 if len(reader.faults or ()) == faults_before else disused
     for rows, cause in (
         (disused, Message("out_of_use", "marked as closed, disused or ruined")),
         (closed & ~disused & (damage != 1) & (beds == 0), Message("bedless", "without beds")),

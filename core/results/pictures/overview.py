@@ -149,7 +149,7 @@ def _draw_flows(axes: Axes, classes: InjuryClasses, layers: PlanLayers) -> list[
 
 
 def _draw_sites(axes: Axes, layers: PlanLayers, used: Any) -> tuple[list[Any], Floats]:
-    """Also returns where the numbered markers are, in pixels."""
+    """Also returns where the markers that a label must not cover are, in pixels."""
     sites = layers.sites
     handles: list[Any] = []
     permanent, load = (sites["kind"] == "permanent").to_numpy(), sites["load"].to_numpy()
@@ -205,7 +205,7 @@ def _draw_sites(axes: Axes, layers: PlanLayers, used: Any) -> tuple[list[Any], F
             va="center_baseline",
             zorder=7,
         )
-    return handles, spots_px
+    return handles, np.concatenate([spots_px, axes.transData.transform(true[closed.to_numpy()])])
 
 
 def _name_areas(axes: Axes, layers: PlanLayers, markers_px: Floats) -> None:
