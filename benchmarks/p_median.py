@@ -31,9 +31,9 @@ from quakecare.core.study.file import changed
 _PIECES_PER_AREA, _TIME_LIMIT_S = 3, 120
 
 
-def p_median_sites(setting: Situation, count: int) -> np.ndarray:
-    instance, network = setting.problem.instance, setting.network
-    graph, sites = Digraph(network.tail, network.head, setting.damage.arcs.free_time), instance.sites
+def p_median_sites(situation: Situation, count: int, gap: float) -> np.ndarray:
+    instance, network = situation.problem.instance, situation.network
+    graph, sites = Digraph(network.tail, network.head, situation.damage.arcs.free_time), instance.sites
     minutes = np.array([graph.search(node).distance[sites.node] for node in instance.areas.node])
     injured = instance.areas.injured.sum(axis=1)
     pieces = np.clip(np.ceil(injured / np.median(sites.capacity)), 1, _PIECES_PER_AREA).astype(int)
@@ -47,18 +47,18 @@ def p_median_sites(setting: Situation, count: int) -> np.ndarray:
         predefined_facilities_arr=hospitals,
         facility_capacities=capacity,
     )
-    model.solve(pulp.HiGHS(msg=False, timeLimit=_TIME_LIMIT_S, gapRel=setting.study.solver.gap), results=False)
+    model.solve(pulp.HiGHS(msg=False, timeLimit=_TIME_LIMIT_S, gapRel=gap), results=False)
     return np.flatnonzero(np.array([variable.value() > 0.5 for variable in model.fac_vars]) & sites.temporary)
 
 
 def compare(name: str, study: api.Study, data: Path) -> None:
-    setting = prepare(study, Reader([data], api.Monitor()))
-    instance, options = setting.problem.instance, {"gap": study.solver.gap, "backend": "open", "time_limit_s": 120}
+    situation = prepare(study, Reader([data], api.Monitor()))
+    instance, options = situation.problem.instance, {"gap": study.solver.gap, "backend": "open", "time_limit_s": 120}
     ours, started = api.solve(instance, **options), time.monotonic()
-    opened = p_median_sites(setting, len(ours.plan.open))
+    opened = p_median_sites(situation, len(ours.plan.open), study.solver.gap)
     seconds, theirs = time.monotonic() - started, api.solve(with_open_sites(instance, opened), **options)
     for method, solution, taken in (("QuakeCare", ours, ours.seconds), ("p-median", theirs, seconds)):
-        found = measure(setting, solution.plan)
+        found = measure(situation, solution.plan)
         figures = f"{found['cost']:.1f} | {found['worst_minutes']:.1f} | {found['share_in_time']:.1%} | {taken:.1f}"
         print(f"| {name} | {method} | {len(solution.plan.open)} | {figures} |", flush=True)
 
