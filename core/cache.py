@@ -12,7 +12,6 @@ import hashlib
 import os
 import pickle  # nosec B403
 import sys
-import tempfile
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
@@ -23,6 +22,7 @@ import platformdirs
 
 from .common.events import Monitor
 from .common.i18n import language
+from .common.scratch import clear_dead, is_ours, scratch_in
 
 T = TypeVar("T")
 LIBRARIES = (
@@ -81,7 +81,8 @@ def recall(key: str) -> Any:
         with contextlib.suppress(OSError):
             path = folder / f"{key}.stage"
             raw = memoryview(path.read_bytes())
-            if raw[:_DIGEST_BYTES] == _checksum(key, raw[_DIGEST_BYTES:]) and _is_ours(path):
+            # Unpickling runs code, so only the user's own files are trusted.
+            if raw[:_DIGEST_BYTES] == _checksum(key, raw[_DIGEST_BYTES:]) and is_ours(path):
                 path.touch()
                 return pickle.loads(raw[_DIGEST_BYTES:])  # nosec B301
     return None
@@ -93,7 +94,8 @@ def store(key: str, value: object) -> None:
         with contextlib.suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             raw = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-            with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            clear_dead(folder)
+            with scratch_in(folder) as scratch:
                 with Path(scratch, key).open("wb") as file:
                     file.writelines([_checksum(key, raw), raw])
                 Path(scratch, key).replace(folder / f"{key}.stage")
@@ -117,11 +119,6 @@ def _checksum(key: str, raw: bytes | memoryview) -> bytes:
     digest = hashlib.sha256(key.encode())
     digest.update(raw)
     return digest.digest()
-
-
-def _is_ours(path: Path) -> bool:
-    """Unpickling runs code, so only the user's own files are trusted."""
-    return not hasattr(os, "getuid") or path.stat().st_uid == os.getuid()
 
 
 def _forget_oldest(folder: Path) -> None:

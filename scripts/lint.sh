@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# ruff on all code; mypy, the import contracts and Bandit on the source.
+# ruff on all code; mypy, the import contracts, Bandit and detect-secrets on the source.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 bin=$PWD/.venv/bin
@@ -10,10 +10,13 @@ bin=$PWD/.venv/bin
 view=$(mktemp -d)
 trap 'rm -rf "$view"' EXIT
 mkdir "$view/quakecare"
-cp -r ./*.py core ui "$view/quakecare"
-cp pyproject.toml .bandit "$view"
+cp -r ./*.py core ui i18n resources metadata.txt README.md "$view/quakecare"
+cp pyproject.toml "$view"
 cache=$PWD/.mypy_cache
 cd "$view"
 "$bin/mypy" --cache-dir "$cache" quakecare
 "$bin/lint-imports" --no-cache | tail -n +8
-"$bin/bandit" --quiet --recursive --ini .bandit quakecare
+# As the official plugin repository scans an upload. A .bandit file that skips a test would make that scan abort.
+"$bin/bandit" --quiet --recursive quakecare
+git init --quiet
+find quakecare -type f -not -name '*.pyc' -print0 | xargs -0 "$bin/detect-secrets-hook" --no-verify

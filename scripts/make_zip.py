@@ -11,14 +11,13 @@ PATTERNS = (
     "metadata.txt",
     "LICENSE",
     "README.md",
-    ".bandit",
     "core/**/*.py",
     "ui/**/*.py",
     "resources/**/*.*",
     "i18n/*.json",
 )
 # The official repository refuses a plugin without these. They name the publisher, so the source leaves them to it.
-PUBLISHER_KEYS = ("email", "repository", "tracker", "homepage")
+PUBLISHER_KEYS = ("email", "repository", "tracker")
 
 
 def main(folder: Path) -> None:

@@ -31,9 +31,23 @@ def bakirkoy_reply():
     return reply
 
 
+def namesakes():
+    """Two places of one name, as Nominatim lists them: the first twice, and the second around Bakırköy."""
+    boxes = [("İstanbul", 28.99, 40.99, 29.01, 41.01)] * 2 + [("Marmara", 28.79, 40.95, 29.01, 41.02)]
+    return {
+        "features": [
+            {
+                "properties": {"display_name": f"Fatih, {where}"},
+                "geometry": {"type": "Polygon", "coordinates": [[[w, s], [e, s], [e, n], [w, n], [w, s]]]},
+            }
+            for where, w, s, e, n in boxes
+        ]
+    }
+
+
 @contextmanager
 def serving(*answers):
-    """An answer is a status, "slow", bytes or JSON. Yields the address and the list of requests."""
+    """Yields the address and the requests. An answer is a status, "slow", bytes, JSON or a function for one."""
     requests = []
 
     class Handler(BaseHTTPRequestHandler):
@@ -42,8 +56,9 @@ def serving(*answers):
                 unquote_plus(self.path + self.rfile.read(int(self.headers.get("Content-Length", 0))).decode())
             )
             answer = answers[min(len(requests), len(answers)) - 1]
+            answer = answer() if callable(answer) else answer
             if answer == "slow":
-                time.sleep(0.6)
+                time.sleep(1)
                 return
             body = answer if isinstance(answer, bytes) else json.dumps(answer).encode()
             with suppress(OSError):

@@ -50,6 +50,7 @@ def test_the_zip_holds_the_plugin_and_nothing_else(tmp_path):
         "resources/requirements.txt",
         "resources/report/page.qpt",
     } <= names
+    assert not [name for name in names if name.startswith(".")]  # a .bandit makes the repository's scan abort
     assert {name.partition("/")[0] for name in names if "/" in name} == {"core", "i18n", "resources", "ui"}
 
 

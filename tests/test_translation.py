@@ -43,7 +43,9 @@ def test_every_text_is_translated_with_its_own_slots(language):
     catalogue = json.loads((ROOT / "i18n" / f"{language}.json").read_text(encoding="utf-8"))
     assert set(catalogue) == set(SCRIPT["texts"]())
     assert [text for text, translated in catalogue.items() if slots(text) != slots(translated) or not translated] == []
-    assert [text for text, translated in catalogue.items() if text == translated and len(text) > 12] == []
+    assert [
+        text for text, translated in catalogue.items() if text == translated and len(re.sub("{.*?}", "", text)) > 12
+    ] == []
 
 
 def test_no_words_reach_a_widget_untranslated():

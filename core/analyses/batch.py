@@ -5,9 +5,8 @@ from __future__ import annotations
 import json
 import os
 import re
-import subprocess
+import subprocess  # nosec B404
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager, suppress
@@ -17,10 +16,12 @@ from typing import Any
 
 from ..cache import key_of
 from ..common.events import Monitor, Notice, Stage
-from ..common.files import staged
+from ..common.files import require_writable, staged
 from ..common.i18n import language
 from ..common.messages import Message, QuakeCareError, listing
+from ..common.platforms import portable_name
 from ..common.protocol import engine_command, last_event
+from ..common.scratch import scratch_in
 from ..common.wording import whole_up
 from ..inputs.formats.text import plain_letters
 from ..inputs.reader import Reader
@@ -52,6 +53,11 @@ class Run:
 
 def run_batch(studies: dict[str, Study], reader: Reader, cluster: Cluster) -> list[Run]:
     """A run's folder is named by its content, so a batch that is repeated does only what is missing."""
+    with staged(cluster.runs_folder):  # makes the folder, or says why not
+        pass
+    for unfinished in {path.parent for path in cluster.runs_folder.glob("*/.quakecare-*")}:
+        with suppress(QuakeCareError):
+            require_writable(unfinished)  # which clears what killed runs left
     monitor, runs = reader.monitor, [_begin(name, study, reader, cluster) for name, study in studies.items()]
     waiting = [number for number, run in enumerate(runs) if not (run.summary or run.error)]
     if kept := sum(run.summary is not None for run in runs):
@@ -60,7 +66,7 @@ def run_batch(studies: dict[str, Study], reader: Reader, cluster: Cluster) -> li
         monitor.emit(Stage(Message("stage_shared", "Preparing what the runs share"), 0.02))
         with suppress(QuakeCareError):  # the run itself will say so
             prepare(runs[waiting[0]].study, replace(reader, monitor=monitor.muted()))
-    with tempfile.TemporaryDirectory(prefix=".", dir=cluster.runs_folder) as scratch, _executor(cluster) as executor:
+    with scratch_in(cluster.runs_folder) as scratch, _executor(cluster) as executor:
         stop_file = Path(scratch, "stop").absolute()
         pending = {executor.submit(run_in_process, str(runs[n].folder), str(stop_file), language()): n for n in waiting}
         reported = -1
@@ -117,21 +123,19 @@ def run_in_process(folder: str, stop_file: str, language_code: str) -> dict[str,
         return {"event": "error", "message": Message("not_started", "The batch was stopped before this run.").to_json()}
     arguments = ["run", str(Path(folder, "study.json")), "--out", folder, "--stop-file", stop_file]
     command = engine_command(sys.executable, language_code, arguments)
-    done = subprocess.run(
+    done = subprocess.run(  # nosec B603
         command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8", errors="replace", check=False
     )
     return last_event(done.stdout.splitlines(), done.returncode)
 
 
 def _begin(name: str, study: Study, reader: Reader, cluster: Cluster) -> Run:
-    with staged(cluster.runs_folder):  # makes the folder, or says why not
-        pass
     try:
         content = key_of(with_paths(study, lambda layer: Path(layer.path).name), input_hashes(study, reader))
     except QuakeCareError as error:
         return Run(name, study, error=error.message)
     slug = re.sub("[^a-z0-9.]+", "-", plain_letters(name)).strip("-.")[:40] or "run"
-    folder = (cluster.runs_folder / f"{slug}-{content[:10]}").absolute()
+    folder = (cluster.runs_folder / portable_name(f"{slug}-{content[:10]}")).absolute()
     with suppress(OSError, ValueError, KeyError):
         summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
         if summary["status"] != "stopped" and (folder / "plan.gpkg").exists():

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ..common.events import Stage
 from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError
 from ..common.osm_servers import NOMINATIM_URL, OVERPASS_URL
@@ -54,13 +55,15 @@ def fetch(
     extract: Annotated[Path | None, typer.Option(help="Read this .osm.pbf or .osm file; download nothing.")] = None,
     endpoint: Annotated[str, typer.Option(help="The Overpass server.")] = OVERPASS_URL,
     geocoder: Annotated[str, typer.Option(help="The Nominatim server that finds a place.")] = NOMINATIM_URL,
-    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds to wait for each answer.")] = 180,
+    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds that a server may work on an answer.")] = 180,
     refresh: Annotated[bool, typer.Option("--refresh", help="Download even what is in the cache.")] = False,
+    match: Annotated[int, typer.Option(min=0, help="Which of the places of that name; 0 lists them, if several.")] = 1,
     events: Events = False,
 ) -> None:
     """Get roads, hospitals and schools from OpenStreetMap, as three layers."""
     with reporting(events) as monitor:
-        from ..inputs.osm.overpass import Service, find_place
+        from ..inputs.osm.nominatim import find_place
+        from ..inputs.osm.overpass import Service
         from ..jobs.fetch import fetch as fetch_layers
         from ..jobs.fetch import parse_area
 
@@ -68,10 +71,13 @@ def fetch(
             raise QuakeCareError(
                 "which_area", "Give either an area or a place name; with an extract, both may be left out."
             )
-        outline = parse_area(area, monitor) if area else None
-        outline = find_place(place, Service(geocoder, timeout, refresh), monitor) if place else outline
+        outline, taken = parse_area(area, monitor) if area else None, None
+        if place:
+            outline, taken = find_place(place, match, Service(geocoder, timeout, refresh), monitor)
+            monitor.emit(Stage(taken, 0.03))
         sizes = fetch_layers(outline, extract or Service(endpoint, timeout, refresh), out, monitor)
     found = Message("fetched", "Streets found: {roads:,}. Hospitals: {hospitals:,}. Schools: {schools:,}.", **sizes)
+    found = Message("fetched", "{place}. {found}", place=taken, found=found) if taken else found
     _finish(found, monitor.warnings, events)
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import importlib
 import platform
-import tempfile
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..common.messages import Message, QuakeCareError
+from ..common.scratch import temporary_folder
 from ..study.file import load_study, search_folders
 from .console import reporting, say, send
 from .options import Data, Events, Out
@@ -18,7 +18,7 @@ from .options import Data, Events, Out
 
 def doctor(events: Events = False) -> None:
     """Test the installation by planning the example town, and say which solvers work."""
-    with reporting(events) as monitor, tempfile.TemporaryDirectory() as folder:
+    with reporting(events) as monitor, temporary_folder() as folder:
         try:
             for name in (
                 "arro3.io",
@@ -39,8 +39,8 @@ def doctor(events: Events = False) -> None:
             ) from error
         from ..study.file import changed
 
-        study = changed(load_study(write_town(Path(folder))), {"solver": {"backend": "open", "gap": 0.05}})
-        run(study, [Path(folder)], Path(folder, "out"), False, monitor.muted())
+        study = changed(load_study(write_town(folder)), {"solver": {"backend": "open", "gap": 0.05}})
+        run(study, [folder], Path(folder, "out"), False, monitor.muted())
         notes = [
             Message(
                 "open_solvers_work", "HiGHS and Clarabel work, on Python {version}.", version=platform.python_version()

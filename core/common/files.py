@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import codecs
-import os
-import tempfile
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .messages import QuakeCareError
+from .platforms import length_advice, refused_name
+from .scratch import clear_dead, scratch_in
 
 _STALE_LOCK_S = 3
+_IN_USE = (5, 32)  # how Windows says that another program holds a file
+_PAUSES_FOR_A_FILE_S = (0.05, 0.2, 0.75)
 # UTF-32's marks begin like UTF-16's, so they are tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,6 +52,7 @@ def marked_encoding(data: bytes) -> str | None:
 def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     sources = [path for path in inputs if path.exists()]
     for output in outputs:
+        _require_possible_name(output)
         if Path(f"{output}-wal").exists():  # SQLite would apply that journal to the new file
             raise QuakeCareError(
                 "output_is_open",
@@ -67,10 +71,12 @@ def staged(folder: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
 
     Files named in ``outdated`` are removed unless written again, so that two runs' outputs never mix.
     """
+    _require_possible_name(folder)
     with write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".quakecare-", dir=folder) as scratch:
-            new, old = Path(scratch, "new"), Path(scratch, "old")
+        clear_dead(folder, _mend_swap)
+        with scratch_in(folder) as scratch:
+            new, old = scratch / "new", scratch / "old"
             new.mkdir()
             old.mkdir()
             yield new
@@ -86,7 +92,8 @@ def write_errors(folder: Path) -> Iterator[None]:
         raise QuakeCareError(
             "unwritable_output",
             "Cannot write to {path}: {cause}. Close programs that use its files, or choose a folder that you "
-            "may write to and that has room. Earlier results are unchanged.",
+            "may write to and that has room. Earlier results are unchanged. {advice}",
+            advice=length_advice(sys.platform, str(folder.absolute())),
             path=folder,
             cause=error.strerror or error,
         ) from error
@@ -111,22 +118,57 @@ def _alone_in(folder: Path) -> Iterator[None]:
 def _swap(folder: Path, new: Path, old: Path, outdated: set[str]) -> None:
     written = sorted(path.name for path in new.iterdir())
     earlier = [name for name in sorted({*written, *outdated}) if (folder / name).is_file()]
-    moves = [(folder / name, old / name) for name in earlier] + [(new / name, folder / name) for name in written]
+    moves = [(folder / name, old / name) for name in earlier]
+    moves += [(old, old.with_name("replaced")), *((new / name, folder / name) for name in written)]
     done: list[tuple[Path, Path]] = []
     try:
         for source, target in moves:
-            source.replace(target)
+            _move(source, target)
             done.append((source, target))
     except BaseException:
         for source, target in reversed(done):
-            target.replace(source)
+            _move(target, source)
         raise
 
 
+def _move(source: Path, target: Path) -> None:
+    """Virus scanners and sync clients hold a new file for a moment."""
+    for pause_s in _PAUSES_FOR_A_FILE_S:
+        try:
+            source.replace(target)
+            return
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+            time.sleep(pause_s)
+    source.replace(target)
+
+
+def _mend_swap(scratch: Path) -> None:
+    """A run was killed: bring the earlier files back if any was still in place, and else the rest of the new."""
+    for path in (scratch / ("new" if (scratch / "replaced").exists() else "old")).glob("*"):
+        if not (scratch.parent / path.name).exists():
+            _move(path, scratch.parent / path.name)
+
+
 def require_writable(folder: Path) -> None:
-    """Fail now rather than after a long solve, and leave nothing behind."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
+    """Fail now rather than after a long solve, and leave nothing behind. Only a write tells, on Windows and shares."""
+    _require_possible_name(folder)
+    existing = folder
+    try:
+        existing = next((path for path in (folder, *folder.absolute().parents) if path.exists()), folder)
+        clear_dead(existing, _mend_swap)
+        with scratch_in(existing):
+            pass
+    except OSError as error:
         raise QuakeCareError(
-            "not_a_writable_folder", "{path} is not a folder that you may write to. Choose another.", path=existing
-        )
+            "not_a_writable_folder",
+            "{path} is not a folder that you may write to. Choose another. {advice}",
+            path=existing,
+            advice=length_advice(sys.platform, str(folder.absolute())),
+        ) from error
+
+
+def _require_possible_name(path: Path) -> None:
+    if name := refused_name(sys.platform, str(path)):
+        raise QuakeCareError("refused_name", 'Windows does not allow the name "{name}". Choose another.', name=name)

@@ -59,7 +59,8 @@ def read_polygons(reader: Reader, source: Layer, region: Region) -> Table:
 
 def read_faults(reader: Reader, source: Layer, region: Region) -> Faults:
     table = require_rows(reader.read(source))
-    table = in_degrees(with_valid_shapes(replace(table, shapes=shapes_of(table).map(_planes, na_action="ignore"))))
+    planes = gpd.GeoSeries(shapes_of(table).map(_planes, na_action="ignore"), crs=shapes_of(table).crs)
+    table = in_degrees(with_valid_shapes(replace(table, shapes=planes)))
     shapes = shapes_of(table).to_numpy()
     away_km = distances_km(shapes, region.roads_extent)
     swapped_km = distances_km(shapely.transform(shapes, np.fliplr), region.roads_extent).min()

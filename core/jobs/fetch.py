@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from pathlib import Path
 
 import geopandas as gpd
@@ -11,8 +10,9 @@ import pandas as pd
 import shapely
 
 from ..common.events import Monitor, Stage
-from ..common.files import refuse_overwriting, staged
+from ..common.files import refuse_overwriting, require_writable, staged
 from ..common.messages import Message, QuakeCareError
+from ..common.scratch import temporary_folder
 from ..inputs.formats.crs import WGS84, in_degrees, metric_crs, shapes_of, true_areas_m2
 from ..inputs.formats.table import Table
 from ..inputs.osm.files import OsmFile
@@ -55,6 +55,8 @@ def parse_area(text: str, monitor: Monitor) -> shapely.Geometry:
 
 def fetch(area: shapely.Geometry | None, source: Path | Service, out: Path, monitor: Monitor) -> dict[str, int]:
     """Write the three layers, from a local extract or from Overpass, and return their sizes."""
+    require_writable(out.parent)
+    refuse_overwriting([out], [])
     wider = None
     if area is not None:
         outline = gpd.GeoSeries([area], crs=WGS84)
@@ -66,7 +68,7 @@ def fetch(area: shapely.Geometry | None, source: Path | Service, out: Path, moni
                 most=_LARGEST_KM2,
             )
         wider = outline.to_crs(metric_crs(outline)).buffer(_MARGIN_M).to_crs(WGS84).iloc[0]
-    with tempfile.TemporaryDirectory() as scratch:
+    with temporary_folder() as scratch:
         if isinstance(source, Service):
             monitor.emit(Stage(Message("stage_download", "Downloading from OpenStreetMap"), 0.05))
             path, title = Path(scratch, "download.json"), "OpenStreetMap"

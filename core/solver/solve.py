@@ -42,7 +42,7 @@ def solve_instance(
         nothing = np.zeros(0, dtype=int)
         plan = Plan(instance.sites.required, nothing, nothing, np.zeros(0))
         cost = evaluate(instance, plan).cost
-        return Solution("optimal", cost, cost, plan, time.monotonic() - started, backends.name)
+        return Solution("optimal", cost, cost, plan, time.monotonic() - started, backends.name())
     if reason is None:
         search = Search(problem, backends, monitor, options.gap, started, started + options.time_limit_s)
         search.most_work = most_work
@@ -52,7 +52,7 @@ def solve_instance(
         offer_greedy_plans(search)
         reason = find_any_plan(search) if search.plan is None else None
     if reason is not None:
-        return Solution("infeasible", math.inf, math.inf, None, time.monotonic() - started, backends.name, reason)
+        return Solution("infeasible", math.inf, math.inf, None, time.monotonic() - started, backends.name(), reason)
 
     if search.plan is not None and not search.over:
         _run_method(search, options)
@@ -66,7 +66,7 @@ def solve_instance(
             "capacities of more similar sizes may help.",
         )
     bound = min(search.lower_bound, search.cost)
-    return Solution(status, search.cost, bound, search.plan, time.monotonic() - started, backends.name)
+    return Solution(status, search.cost, bound, search.plan, time.monotonic() - started, backends.name())
 
 
 def _run_method(search: Search, options: SolverOptions) -> None:

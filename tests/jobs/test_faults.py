@@ -44,6 +44,7 @@ def test_killed_at_each_stage(town, rerun):
     (town.folder / "out/.quakecare-lock").mkdir()  # as a run killed at its very end leaves it
     subprocess.run(rerun, check=True, capture_output=True)
     assert cost_in(town) == 400
+    assert not list(town.folder.glob("out/.*"))
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,12 @@
 import json
+import time
+from types import SimpleNamespace
 
 import geopandas as gpd
 import pytest
 import shapely
 from commands import quakecare
-from overpass_stand_in import BAKIRKOY, bakirkoy_reply, serving
+from overpass_stand_in import BAKIRKOY, bakirkoy_reply, namesakes, serving
 from pytest import approx
 from shared_data import data_folder
 
@@ -55,15 +57,36 @@ def test_a_place_name_is_sent_as_text_and_gives_the_outline(tmp_path):
     assert "Şişli" not in requests[1] and "(poly:" in requests[1]
 
 
+def test_the_place_that_was_taken_is_named_and_another_can_be_chosen(tmp_path):
+    with serving(namesakes()) as (geocoder, _), serving(SMALL) as (url, requests):
+        command = "fetch", "--place", "Fatih", "--endpoint", url, "--geocoder", geocoder, "--out", tmp_path / "a.gpkg"
+        for match in ("0", "3"):
+            assert "by number:\n1. Fatih, İstanbul (" in quakecare(*command, "--match", match).stderr
+        assert not requests
+        first, second = quakecare(*command).stdout, quakecare(*command, "--match", "2").stdout
+    assert "the first was taken" in first and "2. Fatih, Marmara (" in first
+    assert "Fatih, İstanbul (3.74 km²). Streets found: 1." in first
+    assert "\nFatih, Marmara (" in second and "first was taken" not in second and "28.78" in requests[1]
+
+
+def test_a_reply_that_takes_all_the_servers_time_still_arrives(tmp_path):
+    with serving(lambda: time.sleep(2.1) or SMALL) as (url, requests):
+        assert fetch(AREA, overpass.Service(url, 2), tmp_path / "a.gpkg", Monitor())["roads"] == 1
+    assert len(requests) == 1 and "[timeout:2]" in requests[0]
+
+
 @pytest.mark.parametrize("trouble", [429, 504, "slow"])
 def test_a_busy_server_is_asked_again_but_not_for_ever(tmp_path, monkeypatch, trouble):
-    monkeypatch.setattr(overpass, "_PAUSES_S", (0, 0))
+    pauses_s = []
+    monkeypatch.setattr(overpass, "_PAUSES_S", (1, 2))
+    monkeypatch.setattr(overpass, "time", SimpleNamespace(time=time.time, sleep=pauses_s.append))
     with serving(trouble, trouble, SMALL, trouble) as (url, requests):
         service = overpass.Service(url, 0.3, refresh=True)
         assert fetch(AREA, service, tmp_path / "a.gpkg", Monitor())["roads"] == 1
-        with pytest.raises(QuakeCareError, match=r"failed: (HTTP \d+|no answer within 0.3 s)"):
+        with pytest.raises(QuakeCareError, match=r"failed: (HTTP \d+|no answer within 0.6 s)"):
             fetch(AREA, service, tmp_path / "a.gpkg", Monitor())
     assert len(requests) == 6
+    assert pauses_s == ([30] * 4 if trouble == 429 else [1, 2] * 2)
     assert len(gpd.read_file(tmp_path / "a.gpkg", layer="roads")) == 1
 
 

@@ -8,7 +8,7 @@ import traceback
 from pathlib import Path
 
 import qgis.utils
-from overpass_stand_in import bakirkoy_reply, serving
+from overpass_stand_in import bakirkoy_reply, namesakes, serving
 from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsPointXY, QgsProject, QgsRectangle, QgsVectorLayer
 from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import QEvent, QPoint, Qt, QTimer
@@ -292,6 +292,15 @@ class Analyst:
         assert len(requests) == 1 and "OpenStreetMap" in self.state["CREDITS"]
         assert self.state.layer("ROADS").featureCount() > 1000 and self.state["HOSPITALS_BEDS_FIELD"] == "beds"
         assert [site.name for site in self.dock.sites.model.sites] == ["Çınar İlkokulu"]
+        with serving(namesakes()) as (geocoder, _), serving(bakirkoy_reply()) as (url, requests):
+            self.dock.data._run_fetch({"PLACE": "Fatih", "GEOCODER": geocoder, "ENDPOINT": url, "MATCH": 0})
+            wait_until(QApplication.activeModalWidget, 60)
+            places = QApplication.activeModalWidget().places
+            assert places.count() == 2 and not requests
+            places.setCurrentRow(1)
+            self.accept_dialog("which-place")
+            self.finish()
+        assert self.dock.hint.text().startswith("Fatih, Marmara (")
         self.project.setDirty(False)
         assert self.iface.addProject(str(WORK / "town.qgz"))
         QTest.qWait(200)

@@ -1,10 +1,14 @@
 """What can go wrong while the engine is set up. test_application.py has the real installation."""
 
+import os
+import subprocess
+import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 from overpass_stand_in import serving
-from qgis.core import QgsSettings
+from qgis.core import QgsNetworkAccessManager, QgsSettings
 from qgis_helpers import Log
 
 
@@ -54,6 +58,73 @@ def test_only_a_tested_engine_is_ready_and_it_survives_interruptions_and_upgrade
     assert settings.ready_python() is None
     with pytest.raises(QuakeCareError, match="The folder of wheels lacks one"):
         install.install_engine(Log())
+
+
+@pytest.fixture
+def host(installer, monkeypatch, tmp_path):
+    """A Python that stands for QGIS's own, with its files as they are. The engine's test solve is left out."""
+    install, _ = installer
+    subprocess.run([sys.executable, "-m", "venv", "--copies", tmp_path / "host"], check=True)
+    monkeypatch.setattr(install, "test_engine", lambda *_: [])
+    return tmp_path / "host/bin/python"
+
+
+def homes_of_the_library(folder):
+    return [path.relative_to(folder).parts[0] for path in folder.rglob("quakecare_test_library-1.dist-info")]
+
+
+def test_nothing_in_the_environment_steers_the_installation_into_the_host(installer, host, monkeypatch, tmp_path):
+    install, _ = installer
+    prefix, before = host.parent.parent, set(host.parent.parent.rglob("*.dist-info"))
+    (tmp_path / "pip.conf").write_text(f"[install]\nprefix = {prefix}\n")
+    monkeypatch.setenv("PIP_CONFIG_FILE", str(tmp_path / "pip.conf"))
+    for name in ("PYTHONEXECUTABLE", "__PYVENV_LAUNCHER__"):
+        monkeypatch.setenv(name, str(host))
+    for name in ("PYTHONHOME", "PYTHONUSERBASE", "VIRTUAL_ENV", "PIP_TARGET", "PIP_PREFIX", "PIP_ROOT"):
+        monkeypatch.setenv(name, str(prefix))
+    install.install_engine(Log())
+    assert homes_of_the_library(tmp_path) == ["home"]
+    assert set(prefix.rglob("*.dist-info")) == before
+
+
+def test_a_python_that_is_steered_all_the_same_installs_nothing(installer, host, monkeypatch, tmp_path):
+    from quakecare.core.common.messages import QuakeCareError
+
+    install, settings = installer
+    monkeypatch.setattr(settings, "without_steering", lambda _: {**os.environ, "PYTHONEXECUTABLE": str(host)})
+    with pytest.raises(QuakeCareError, match="does not keep to the engine's own folder"):
+        install.install_engine(Log())
+    assert homes_of_the_library(tmp_path) == []
+
+
+def test_an_engine_whose_base_python_has_gone_is_offered_again(installer, host, tmp_path):
+    install, settings = installer
+    settings.Settings(python=str(host), wheels=str(tmp_path)).save()
+    install.install_engine(Log())
+    python = Path(settings.ready_python())
+    host.unlink()
+    assert python.exists() and settings.ready_python() is None
+
+
+def test_an_extra_without_a_wheel_leaves_a_working_engine(installer, host, tmp_path):
+    install, settings = installer
+    settings.Settings(wheels=str(tmp_path), mosek=True).save()
+    assert "MOSEK could not be added" in str(install.install_engine(Log())[-1])
+    assert settings.ready_python() and homes_of_the_library(tmp_path) == ["home"]
+
+
+def test_the_proxy_is_the_network_managers_whatever_its_settings_are_called(installer, monkeypatch):
+    from qgis.PyQt.QtNetwork import QNetworkProxy
+
+    chosen = QNetworkProxy(QNetworkProxy.ProxyType.Socks5Proxy, "127.0.0.1", 1080, "ayşe", "p@ss")
+    monkeypatch.setattr(
+        QgsNetworkAccessManager,
+        "setupDefaultProxyAndCache",
+        lambda manager: manager.setFallbackProxyAndExcludes(chosen, [], ["http://localhost/maps"]),
+    )
+    environment = installer[1].child_environment()
+    assert environment["https_proxy"] == "socks5h://ay%C5%9Fe:p%40ss@127.0.0.1:1080"
+    assert environment["no_proxy"] == "localhost"
 
 
 def test_downloads_go_through_the_proxy_of_qgis(installer, monkeypatch):

@@ -82,6 +82,44 @@ def test_every_method_through_real_tasks_with_a_stand_in_optimizer(monkeypatch, 
     assert solution.cost == approx(independent_solution(small(beta))["cost"], rel=1e-4)
 
 
+def failing_after(monkeypatch, solves):
+    """A licence for linear programs, and for so many conic ones."""
+    left = iter(range(solves))
+
+    def optimize(task):
+        if task.getnumacc() and next(left, None) is None:
+            raise mosek.Error(mosek.rescode.err_license_feature, "The feature PTON is not available.")
+        stand_in.optimize(task)
+
+    monkeypatch.setattr(mosek.Task, "optimize", optimize)
+    monkeypatch.setattr(mosek.Task, "getsolsta", stand_in.getsolsta)
+
+
+@pytest.mark.parametrize(
+    ("solves", "credited", "warnings"),
+    [
+        (0, "HiGHS and Clarabel", 0),
+        (2, "HiGHS and Clarabel", 1),  # those two go to the licence test
+        (3, "HiGHS, MOSEK and Clarabel", 1),
+        (10**6, "HiGHS and MOSEK", 0),
+    ],
+)
+def test_the_solver_that_did_the_work_is_credited(monkeypatch, solves, credited, warnings):
+    failing_after(monkeypatch, solves)
+    monitor = api.Monitor()
+    solution = solve_instance(instance_from_dict(small()), SolverOptions(backend="auto"), monitor)
+    assert (solution.status, solution.backend) == ("optimal", credited)
+    assert ["PTON" in str(warning) for warning in monitor.warnings] == [True] * warnings
+
+
+@pytest.mark.parametrize(("solves", "expected"), [(0, "no working licence: .*PTON"), (2, "MOSEK failed: .*PTON")])
+@pytest.mark.parametrize("options", [{}, {"method": "monolithic"}], ids=str)
+def test_a_failure_of_mosek_is_an_error_where_it_was_asked_for(monkeypatch, options, solves, expected):
+    failing_after(monkeypatch, solves)
+    with pytest.raises(api.QuakeCareError, match=expected):
+        solve_instance(instance_from_dict(small()), SolverOptions(backend="mosek", **options), api.Monitor())
+
+
 @pytest.mark.skipif(not LICENSED, reason="needs a MOSEK licence")
 @pytest.mark.parametrize("options", METHODS, ids=str)
 def test_every_method_with_a_licence(options):
@@ -106,6 +144,6 @@ def test_without_a_licence_auto_says_so_and_mosek_is_an_error(tmp_path):
     arguments = "solve", "instance.json", "--out", "solution.json"
     for option in (("--backend", "mosek"), ("--method", "monolithic"), ("--master", "mosek")):
         done = quakecare(*arguments, *option, cwd=tmp_path)
-        assert (done.returncode, done.stderr[:35]) == (1, "Error: MOSEK has no working licence")
+        assert (done.returncode, done.stderr.strip()[:35]) == (1, "Error: MOSEK has no working licence")
     assert not (tmp_path / "solution.json").exists()
     assert "HiGHS and Clarabel solve this" in quakecare(*arguments, cwd=tmp_path).stdout

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,9 +17,10 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ...core.common.files import write_errors
+from ...core.common.files import require_writable, write_errors
 from ...core.common.i18n import fill, tr
 from ...core.common.messages import Message, QuakeCareError
+from ...core.common.scratch import temporary_folder
 from .. import ICON
 from ..engine.process import CancelledError, run_engine
 from .study.keys import readable
@@ -110,8 +110,8 @@ class EngineAlgorithm(QgsProcessingAlgorithm):
                 stop_file.touch()
             return feedback.isCanceled()
 
-        with tempfile.TemporaryDirectory() as scratch:
-            stop_file = Path(scratch, "stop")
+        with temporary_folder() as scratch:
+            stop_file = scratch / "stop"
             stopping = ["--stop-file", str(stop_file)] if stoppable else []
             return run_engine([*arguments, *stopping], on_event, cancelled, language_code=language_code)
 
@@ -135,23 +135,21 @@ def _as_processing_errors(feedback: Any) -> Iterator[None]:
 @contextmanager
 def _fresh_folder(chosen: Path) -> Iterator[Path]:
     """An empty folder, so that no file that QGIS has open is ever replaced. A failed run leaves it as it was."""
+    require_writable(chosen)
     is_new = not chosen.exists()
-    try:
+    with write_errors(chosen):
         chosen.mkdir(parents=True, exist_ok=True)
         folder = next(
             filter(_claim, itertools.chain([chosen], (chosen / f"run-{number}" for number in itertools.count(2))))
         )
-    except OSError as error:
-        raise QuakeCareError(
-            "not_a_writable_folder", "{path} is not a folder that you may write to. Choose another.", path=chosen
-        ) from error
     try:
         with write_errors(folder):
             yield folder
     except BaseException:
         for path in folder.iterdir():
             if path.is_file():
-                path.unlink()
+                with suppress(OSError):  # on Windows a file that is still open must not hide the first error
+                    path.unlink()
             elif not path.name.startswith("run"):  # those belong to other runs, or let a batch resume
                 shutil.rmtree(path, ignore_errors=True)
         with suppress(OSError):

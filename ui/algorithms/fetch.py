@@ -79,12 +79,17 @@ class FetchAlgorithm(EngineAlgorithm):
             ),
             (
                 QgsProcessingParameterNumber("TIMEOUT_S", tr("Time-out (s)"), seconds, 180, minValue=1),
-                tr("How long to wait for each answer."),
+                tr("How long a server may work on an answer."),
                 True,
             ),
             (
                 QgsProcessingParameterBoolean("REFRESH", tr("Download afresh"), False),
                 tr("Ignore what was downloaded before."),
+                True,
+            ),
+            (
+                QgsProcessingParameterNumber("MATCH", tr("Which match of the name"), defaultValue=1, minValue=0),
+                tr("Counted from 1. With 0, a name that has several matches is refused, and they are listed."),
                 True,
             ),
         ):
@@ -116,6 +121,7 @@ class FetchAlgorithm(EngineAlgorithm):
         self._arguments = [
             f"--{option}={values.read('String', name)}" for option, name in options.items() if values.given(name)
         ]
+        self._arguments += [f"--match={values.read('Int', 'MATCH')}"]
         self._arguments += ["--refresh"] if values.read("Boolean", "REFRESH") else []
 
     def work(self, folder: Path, feedback: Any) -> dict[str, Any]:

@@ -7,10 +7,9 @@ interrupted or failed attempt leaves the earlier engine working.
 from __future__ import annotations
 
 import json
+import os
 import shutil
 import sys
-import tempfile
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Callable
@@ -18,11 +17,15 @@ from typing import Any, Callable
 from ...core.common.files import staged, write_errors
 from ...core.common.i18n import tr
 from ...core.common.messages import Message, QuakeCareError
+from ...core.common.platforms import likely_pythons
+from ...core.common.scratch import new_folder
 from .process import run_engine, run_process
-from .settings import READY_FILE, REQUIREMENTS, Settings, home_folder, requirements_digest
+from .settings import READY_FILE, REQUIREMENTS, Settings, foundation, home_folder, requirements_digest
 
 _IS_NEW_ENOUGH = "import sys, ssl, venv; sys.exit(sys.version_info < (3, 11) or sys.maxsize < 2**32)"
-_MINORS = (12, 13, 11, 14)  # wheels for the newest Python come last
+_HAS_PREFIX = "import os, sys; sys.exit(not os.path.samefile(sys.prefix, sys.argv[1]))"
+_PIP = ("-I", "-X", "utf8", "-m", "pip")
+_PIP_OPTIONS = ("--only-binary=:all:", "--no-input", "--disable-pip-version-check", "--progress-bar=off", "--no-user")
 _USUAL_PACKAGES = 50
 _NETWORK_SIGNS = (
     "ProxyError",
@@ -37,17 +40,34 @@ _NETWORK_SIGNS = (
 
 
 def install_engine(feedback: Any) -> list[Message]:
-    """Returns what :func:`test_engine` found."""
+    """Returns what :func:`test_engine` found, and which extras are lacking: MOSEK has no wheel for Intel Macs."""
     settings, home = Settings.load(), home_folder()
     with write_errors(home):
         home.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix="engine-", dir=home))
+        folder = new_folder(home, "engine-")
     try:
         feedback.setProgressText(tr("Looking for Python"))
         python = folder / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
-        _install_libraries(_make_environment(settings, python, feedback.isCanceled), settings, feedback)
-        notes = test_engine(feedback, str(python))
-        ready = {"version": 1, "python": python.relative_to(home).as_posix(), "requirements": requirements_digest()}
+        pip = _make_environment(settings, python, feedback.isCanceled)
+        install = [*pip, "install", *_PIP_OPTIONS, "--prefix", str(folder)]  # whatever pip's own configuration says
+        if failure := _install([*install, "--requirement", str(REQUIREMENTS)], settings, feedback):
+            raise QuakeCareError(
+                "install_failed", "The engine's libraries could not be installed. {failure}", failure=failure
+            )
+        lacking = [
+            Message(
+                "extra_failed", "The engine works, but {name} could not be added. {failure}", name=name, failure=failure
+            )
+            for name, requirement in settings.extras.items()
+            if (failure := _install([*install, "--requirement", str(REQUIREMENTS), requirement], settings, feedback))
+        ]
+        notes = test_engine(feedback, str(python)) + lacking
+        ready = {
+            "version": 1,
+            "python": python.relative_to(home).as_posix(),
+            "requirements": requirements_digest(),
+            "base": foundation(python),
+        }
         with staged(home) as scratch:
             (scratch / READY_FILE).write_text(json.dumps(ready), encoding="utf-8")
     except BaseException:
@@ -67,19 +87,11 @@ def test_engine(feedback: Any, python: str | None = None) -> list[Message]:
     ]
 
 
-def _interpreters(settings: Settings) -> Iterator[list[str]]:
-    """``sys.executable`` is the QGIS program itself on Windows and macOS."""
+def _interpreters(settings: Settings) -> list[tuple[str, ...]]:
     if settings.python:
-        yield [settings.python]
-        return
-    names = [*(f"python3.{minor}" for minor in _MINORS), "python3", "python"]
-    own = [str(Path(sys.prefix, part)) for part in ("python.exe", "bin/python3")]
-    others = [f"{folder}{name}" for folder in ("", "/opt/homebrew/bin/", "/usr/local/bin/") for name in names]
-    # The Python inside QGIS for macOS is reported to refuse other people's compiled modules.
-    found = filter(None, map(shutil.which, others if sys.platform == "darwin" else own + others))
-    yield from ([path] for path in dict.fromkeys(found))
-    if launcher := shutil.which("py"):
-        yield [launcher, "-3"]
+        return [(settings.python,)]
+    likely = likely_pythons(sys.platform, os.environ, sys.prefix)
+    return list(dict.fromkeys((path, *flags) for name, *flags in likely if (path := shutil.which(name))))
 
 
 def _make_environment(settings: Settings, python: Path, cancelled: Callable[[], bool]) -> list[str]:
@@ -94,11 +106,20 @@ def _make_environment(settings: Settings, python: Path, cancelled: Callable[[], 
     for base in _interpreters(settings):
         if works(*base, "-I", "-c", _IS_NEW_ENOUGH):
             usable = True
-            if works(*base, "-I", "-m", "venv", "--clear", folder):
-                return [str(python), "-I", "-m", "pip"]
-            pip = [*base, "-I", "-m", "pip", "--python", str(python)]  # Debian splits ensurepip off
-            if works(*base, "-I", "-m", "venv", "--clear", "--without-pip", folder) and works(*pip, "--version"):
-                return pip
+            # pip is put in only afterwards, because that is already an installation.
+            if not works(*base, "-I", "-m", "venv", "--clear", "--without-pip", folder):
+                continue
+            if not works(str(python), "-I", "-c", _HAS_PREFIX, folder):
+                raise QuakeCareError(
+                    "not_isolated",
+                    "{python} does not keep to the engine's own folder, so nothing was installed. Name another Python "
+                    "in QuakeCare's settings.",
+                    python=base[0],
+                )
+            if works(str(python), "-I", "-m", "ensurepip"):
+                return [str(python), *_PIP]
+            if works(*base, *_PIP, "--python", str(python), "--version"):  # Debian splits ensurepip off
+                return [*base, *_PIP, "--python", str(python)]
     if usable:
         raise QuakeCareError(
             "no_venv",
@@ -112,7 +133,8 @@ def _make_environment(settings: Settings, python: Path, cancelled: Callable[[], 
     )
 
 
-def _install_libraries(pip: list[str], settings: Settings, feedback: Any) -> None:
+def _install(command: list[str], settings: Settings, feedback: Any) -> Message | None:
+    """Why it failed, if it did."""
     seen = 0
 
     def on_line(line: str) -> None:
@@ -128,29 +150,21 @@ def _install_libraries(pip: list[str], settings: Settings, feedback: Any) -> Non
     source = (
         ["--no-index", "--find-links", str(Path(settings.wheels).absolute())] if settings.wheels else ["--retries", "2"]
     )
-    options = [
-        "--only-binary",
-        ":all:",
-        "--no-input",
-        "--disable-pip-version-check",
-        "--progress-bar",
-        "off",
-        "--no-user",
-    ]
-    command = [*pip, "install", *options, *source, "--requirement", str(REQUIREMENTS), *settings.extras]
-    status, lines = run_process(command, on_line, feedback.isCanceled)
-    if status:
-        cause = next((line for line in reversed(lines) if line.startswith("ERROR")), "".join(lines[-1:]))
-        raise QuakeCareError(
-            "install_failed",
-            "The engine's libraries could not be installed. {remedy} ({cause})",
-            remedy=_remedy("\n".join(lines), settings),
-            cause=cause[:300],
-        )
+    status, lines = run_process([*command, *source], on_line, feedback.isCanceled)
+    if not status:
+        return None
+    cause = next((line for line in reversed(lines) if line.startswith("ERROR")), "".join(lines[-1:]))
+    return Message("pip_failed", "{remedy} ({cause})", remedy=_remedy("\n".join(lines), settings), cause=cause[:300])
 
 
 def _remedy(output: str, settings: Settings) -> Message:
-    if "No space left" in output or "not enough space" in output:
+    if "Long Path" in output or "WinError 206" in output:
+        return Message(
+            "install_long_path",
+            "The path of your QGIS profile is too long for Windows. Have long paths switched on, or start QGIS with "
+            "--profiles-path and a short folder.",
+        )
+    if "Errno 28" in output or "WinError 112" in output:  # the words are in the system's language
         return Message("install_no_room", "The disk is full: the engine needs about 1 GB. Make room and try again.")
     if settings.wheels:
         return Message(
@@ -165,5 +179,7 @@ def _remedy(output: str, settings: Settings) -> Message:
             "name a folder of wheels in QuakeCare's settings.",
         )
     return Message(
-        "install_other", "They may not exist for this Python yet. Name another, such as 3.12, in QuakeCare's settings."
+        "install_other",
+        "There may be none for this computer, or for this Python yet. Try another Python, such as 3.12, in "
+        "QuakeCare's settings.",
     )

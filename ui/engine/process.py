@@ -1,4 +1,4 @@
-"""Run a child process line by line, and make sure that it is gone afterwards."""
+"""Run a child process line by line, and make sure that it is gone afterwards. No shell is ever used."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import contextlib
 import os
 import queue
 import signal
-import subprocess
+import subprocess  # nosec B404
 import sys
 import threading
 from collections import deque
@@ -36,7 +36,7 @@ def run_process(
     If ``on_line`` returns ``LEAVE``, this returns at once, and the process is left to finish alone.
     """
     try:
-        process = subprocess.Popen(
+        process = subprocess.Popen(  # nosec B603
             command,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
@@ -112,7 +112,7 @@ def _kill_tree(process: subprocess.Popen[str]) -> None:
             os.killpg(process.pid, signal.SIGKILL)
     elif process.poll() is None:  # a virtual environment's python.exe only launches the real one
         taskkill = os.path.expandvars(r"%SystemRoot%\System32\taskkill.exe")
-        subprocess.run(
+        subprocess.run(  # nosec B603
             [taskkill, "/F", "/T", "/PID", str(process.pid)],
             capture_output=True,
             check=False,

@@ -7,17 +7,16 @@ import json
 import os
 from dataclasses import dataclass, fields
 from pathlib import Path
-from urllib.parse import quote, urlsplit
 
-from qgis.core import QgsApplication, QgsAuthMethodConfig, QgsSettings
+from qgis.core import QgsApplication, QgsSettings
 
 from ...core.common.messages import QuakeCareError
+from ...core.common.platforms import without_steering
 from .. import PLUGIN_FOLDER
+from .proxy import proxy_variables
 
 REQUIREMENTS = PLUGIN_FOLDER / "resources" / "requirements.txt"
 READY_FILE = "ready.json"
-# These point at QGIS's own Python, PROJ and GDAL, which differ from the engine's.
-_QGIS_ONLY = ("PYTHONHOME", "PYTHONPATH", "PYTHONSTARTUP", "PROJ_LIB", "PROJ_DATA", "GDAL_DATA", "GDAL_DRIVER_PATH")
 
 
 @dataclass(frozen=True)
@@ -47,8 +46,11 @@ class Settings:
             stored.setValue(f"quakecare/{key}", value)
 
     @property
-    def extras(self) -> list[str]:
-        return [name for name, wanted in (("mosek>=11,<12", self.mosek), ("distributed>=2024.8", self.dask)) if wanted]
+    def extras(self) -> dict[str, str]:
+        return {
+            **({"MOSEK": "mosek>=11,<12"} if self.mosek else {}),
+            **({"Dask": "distributed>=2024.8"} if self.dask else {}),
+        }
 
 
 def home_folder() -> Path:
@@ -60,15 +62,25 @@ def requirements_digest() -> str:
     return hashlib.sha256(" ".join(REQUIREMENTS.read_text(encoding="utf-8").split()).encode()).hexdigest()
 
 
+def foundation(python: Path) -> list[str]:
+    """The files outside an environment that its Python stands on, as far as they exist.
+
+    An upgrade of QGIS or of the system can take them away, while the environment's own ``python.exe`` stays.
+    """
+    lines = (python.parent.parent / "pyvenv.cfg").read_text(encoding="utf-8").splitlines()
+    bases = [Path(line.partition("=")[2].strip()) for line in lines if line.startswith("executable")]
+    return [str(path) for path in (*[python.resolve()] * python.is_symlink(), *bases) if path.exists()]
+
+
 def ready_python() -> str | None:
-    """The engine's Python; None if it is not set up, or was set up for other libraries than this version needs."""
+    """The engine's Python; None if it is not set up, has lost its base Python, or lacks what this version needs."""
     settings = Settings.load()
     if settings.use_as_it_is and settings.python:
         return settings.python
     try:
         ready = json.loads((home_folder() / READY_FILE).read_text(encoding="utf-8"))
         python = home_folder() / ready["python"]
-        if ready["requirements"] == requirements_digest() and python.exists():
+        if ready["requirements"] == requirements_digest() and python.exists() and ready["base"] == foundation(python):
             return str(python)
     except (OSError, ValueError, KeyError, TypeError):
         pass
@@ -85,24 +97,9 @@ def engine_python() -> str:
 
 
 def child_environment() -> dict[str, str]:
-    environment = {name: value for name, value in os.environ.items() if name not in _QGIS_ONLY}
     licence = Settings.load().mosek_licence
-    return {**environment, **_proxy_variables(), **({"MOSEKLM_LICENSE_FILE": licence} if licence else {})}
-
-
-def _proxy_variables() -> dict[str, str]:
-    settings = QgsSettings()
-    host, port, user, password, kind = (
-        settings.value(f"proxy/proxy{key}", "", type=str) for key in ("Host", "Port", "User", "Password", "Type")
-    )
-    if not (settings.value("proxy/proxyEnabled", False, type=bool) and host) or kind == "DefaultProxy":
-        return {}  # the system's own proxy, which pip and requests find by themselves
-    if stored_login := settings.value("proxy/authcfg", "", type=str):
-        config = QgsAuthMethodConfig()
-        QgsApplication.authManager().loadAuthenticationConfig(stored_login, config, True)
-        user, password = config.config("username"), config.config("password")
-    login = f"{quote(user, safe='')}:{quote(password, safe='')}@" if user else ""
-    url = f"{'socks5h' if kind == 'Socks5Proxy' else 'http'}://{login}{host}" + (f":{port}" if port else "")
-    direct = ",".join(urlsplit(entry).hostname or entry for entry in settings.value("proxy/noProxyUrls", [], type=list))
-    variables = {"http_proxy": url, "https_proxy": url, "no_proxy": direct}
-    return {**variables, **{name.upper(): value for name, value in variables.items()}}
+    return {
+        **without_steering(os.environ),
+        **proxy_variables(),
+        **({"MOSEKLM_LICENSE_FILE": licence} if licence else {}),
+    }

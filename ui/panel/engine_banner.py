@@ -63,6 +63,6 @@ class EngineBanner(QFrame):
     def _tested(self, notes: list[Message]) -> None:
         self._solvers = "\n".join(map(str, notes))
         has_mosek = any(note.code == "mosek_works" for note in notes)
-        if Settings.load().mosek and not has_mosek:
+        if notes[-1].code == "extra_failed" or (Settings.load().mosek and not has_mosek):
             self._bench.runner.failed.emit(notes[-1])
-        self._bench.told.emit(" ".join([tr("The engine is ready."), *map(str, notes if has_mosek else notes[:1])]))
+        self._bench.told.emit(" ".join([tr("The engine is ready."), *map(str, notes[: 1 + has_mosek])]))

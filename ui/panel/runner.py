@@ -35,6 +35,7 @@ class Feedback(QgsProcessingFeedback):
         self.stop_requested = False
         self.error: Message | None = None
         self.warnings: list[Message] = []
+        self.questions: dict[str, Callable[[Message], None]] = {}
         self.last_report = ""
         self._bounds = ""
 
@@ -119,8 +120,13 @@ class Runner(QFrame):
         return Path(self._state["results_folder"] or beside)
 
     def run(
-        self, algorithm: str, parameters: Callable[[], dict[str, Any]], done: Callable[[dict[str, Any]], None]
+        self,
+        algorithm: str,
+        parameters: Callable[[], dict[str, Any]],
+        done: Callable[[dict[str, Any]], None],
+        questions: dict[str, Callable[[Message], None]] | None = None,
     ) -> None:
+        """``questions`` holds, by code, what to do about errors that only need the user's choice."""
         if self.busy:
             return
         try:
@@ -135,6 +141,7 @@ class Runner(QFrame):
             "RUNS_FOLDER": str(stem.parent / "runs"),
         }
         self.feedback, self._context = Feedback(), QgsProcessingContext()
+        self.feedback.questions = questions or {}
         self._context.setProject(self._state.project)
         found = QgsApplication.processingRegistry().algorithmById(f"quakecare:{algorithm}")
         self._start(QgsProcessingAlgRunnerTask(found, {**places, **given}, self._context, self.feedback), done)
@@ -191,6 +198,8 @@ class Runner(QFrame):
             return
         if succeeded and results and not feedback.error and self._done:
             self._done(results)
+        elif feedback.error and feedback.error.code in feedback.questions:
+            feedback.questions[feedback.error.code](feedback.error)
         else:
             detail = "".join(feedback.last_report.strip().splitlines()[-1:])
             self.failed.emit(feedback.error or Message("job_failed", "That did not work. {detail}", detail=detail))

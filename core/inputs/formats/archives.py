@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import shutil
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -13,6 +12,8 @@ from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
 from ...common.messages import QuakeCareError
+from ...common.platforms import portable_name
+from ...common.scratch import temporary_folder
 from ...study.layers import Layer
 from .delimited import choose_layer
 from .limits import MOST_FILE_BYTES, require_at_most
@@ -34,7 +35,7 @@ def unzipped(path: Path, source: L, title: str) -> Iterator[tuple[Path, L]]:
     if path.suffix.lower() != ".zip":
         yield path, source
         return
-    with tempfile.TemporaryDirectory() as scratch:
+    with temporary_folder() as scratch:
         try:
             with zipfile.ZipFile(path) as archive:
                 members = {PurePosixPath(part.filename.replace("\\", "/")): part for part in archive.infolist()}
@@ -46,10 +47,10 @@ def unzipped(path: Path, source: L, title: str) -> Iterator[tuple[Path, L]]:
                 }
                 require_at_most(sum(part.file_size for part in parts.values()), MOST_FILE_BYTES, title)
                 # Only a member's last name is used, so that none can land outside the scratch folder.
-                folder = Path(scratch, chosen.name if chosen not in parts else "")
+                folder = Path(scratch, portable_name(chosen.name) if chosen not in parts else "")
                 folder.mkdir(exist_ok=True)
                 for name, part in parts.items():
-                    with archive.open(part) as packed, (folder / name.name.replace(":", "_")).open("wb") as file:
+                    with archive.open(part) as packed, (folder / portable_name(name.name)).open("wb") as file:
                         shutil.copyfileobj(packed, file)
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
             raise QuakeCareError(
@@ -58,7 +59,7 @@ def unzipped(path: Path, source: L, title: str) -> Iterator[tuple[Path, L]]:
                 layer=title,
                 cause=error,
             ) from error
-        yield Path(scratch, chosen.name.replace(":", "_")), source
+        yield Path(scratch, portable_name(chosen.name)), source
 
 
 def _choose(names: list[PurePosixPath], source: L, title: str) -> tuple[PurePosixPath, L]:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from pyogrio.util import vsi_path
+
+from ...common.scratch import temporary_folder
 
 
 def _is_misread(path: Path) -> bool:
@@ -21,7 +22,7 @@ def readable_path(path: Path) -> Iterator[Path]:
     if not _is_misread(path):
         yield path
         return
-    with tempfile.TemporaryDirectory() as scratch:
+    with temporary_folder() as scratch:
         renamed = _is_misread(Path(scratch, path.name))
         for part in path.absolute().parent.iterdir():
             if own := part.name.lower().startswith(f"{path.stem.lower()}.") or part.name == path.name:
@@ -44,6 +45,6 @@ def writable_path(path: Path) -> Iterator[Path]:
     if not _is_misread(path):
         yield path
         return
-    with tempfile.TemporaryDirectory() as scratch:
+    with temporary_folder() as scratch:
         yield Path(scratch, f"new{path.suffix}")
         shutil.copyfile(Path(scratch, f"new{path.suffix}"), path)

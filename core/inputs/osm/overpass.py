@@ -22,7 +22,9 @@ from ...common.versions import VERSION
 from .tags import BY_LEAVE, DRIVABLE, MODES
 
 _PAUSES_S = (2, 10, 30)
-_LONGEST_PAUSE_S = 60
+_PAUSE_WHEN_REFUSED_S = 30  # the least that the public servers ask for after a 429
+_LONGEST_PAUSE_S = 120
+_MOST_GRACE_S = 60
 _BUSY = (429, 502, 503, 504)
 _FRESH_FOR_S = 7 * 24 * 3600
 _MOST_CORNERS = 150
@@ -34,6 +36,11 @@ class Service:
     url: str
     timeout_s: float
     refresh: bool = False
+
+    @property
+    def wait_s(self) -> float:
+        """Longer than the server may work, because a request queues first, and the reply must travel."""
+        return self.timeout_s + min(self.timeout_s, _MOST_GRACE_S)
 
     def ask(self, method: str, fields: dict[str, str], monitor: Monitor, must_hold: str) -> Any:
         key = cache.key_of("download", self.url, fields)
@@ -66,26 +73,27 @@ class Service:
     def _download(self, method: str, fields: dict[str, str], monitor: Monitor) -> bytes:
         payload: dict[str, Any] = {"data" if method == "POST" else "params": fields}
         for usual_s in (*_PAUSES_S, None):
-            asked = ""
+            least_s = 0
             try:
                 response = requests.request(
                     method,
                     self.url,
                     headers={"User-Agent": f"QuakeCare/{VERSION}"},
-                    timeout=self.timeout_s,
+                    timeout=self.wait_s,
                     **payload,
                 )
                 if response.ok:
                     return response.content
                 cause: Message | str = f"HTTP {response.status_code}"
-                asked, may_pass = response.headers.get("Retry-After", ""), response.status_code in _BUSY
+                least_s = _least_pause_s(response)
+                may_pass = response.status_code in _BUSY and least_s <= _LONGEST_PAUSE_S
             except requests.Timeout:
-                cause, may_pass = Message("timed_out", "no answer within {seconds:g} s", seconds=self.timeout_s), True
+                cause, may_pass = Message("timed_out", "no answer within {seconds:g} s", seconds=self.wait_s), True
             except requests.RequestException:
                 cause, may_pass = Message("no_connection", "the connection failed or broke"), False
             if usual_s is None or not may_pass:
                 break
-            pause_s = min(int(asked), _LONGEST_PAUSE_S) if asked.isdigit() else usual_s
+            pause_s = max(usual_s, least_s)
             monitor.emit(
                 Notice(
                     Message(
@@ -107,20 +115,9 @@ class Service:
         )
 
 
-def find_place(name: str, geocoder: Service, monitor: Monitor) -> shapely.Geometry:
-    reply = geocoder.ask(
-        "GET", {"q": name, "format": "geojson", "polygon_geojson": "1", "limit": "10"}, monitor, "features"
-    )
-    for feature in reply["features"]:
-        if "Polygon" in (feature.get("geometry") or {}).get("type", ""):
-            found = feature.get("properties", {}).get("display_name", name)
-            monitor.emit(Notice(Message("place_found", "Found {name}.", name=found), warning=False))
-            return shapely.from_geojson(json.dumps(feature["geometry"]))
-    raise QuakeCareError(
-        "unknown_place",
-        'OpenStreetMap has no boundary for "{name}". Add the city and the country, or use the map extent.',
-        name=name,
-    )
+def _least_pause_s(response: requests.Response) -> int:
+    asked = response.headers.get("Retry-After", "")
+    return max(int(asked) if asked.isdecimal() else 0, _PAUSE_WHEN_REFUSED_S * (response.status_code == 429))
 
 
 def download_extract(area: shapely.Geometry, path: Path, overpass: Service, monitor: Monitor) -> None:

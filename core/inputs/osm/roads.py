@@ -63,7 +63,8 @@ def read_osm_roads(file: OsmFile, source: Roads, monitor: Monitor) -> Table:
         rows.append(tags)
         lines.append(shapely.LineString([locations[node] for node in nodes]))
     columns = list(dict.fromkeys([*named, *sorted(set().union(*rows))]))
-    cells = pd.DataFrame(rows, index=ids, columns=columns, dtype=object).fillna("").assign(osm_id=ids)
+    tags = pd.DataFrame(rows, columns=columns, dtype=object).to_numpy(na_value="")
+    cells = pd.DataFrame(tags, ids, columns, dtype=object).assign(osm_id=ids)
     return Table(source, file.title, cells, gpd.GeoSeries(lines, index=cells.index, crs=WGS84))
 
 

@@ -9,7 +9,7 @@ from ...common.messages import Message, QuakeCareError
 from ...study.schema import SolverOptions
 from .clarabel import ClarabelConic
 from .highs import HighsLinear, HighsMixed
-from .programs import Backends
+from .programs import Backends, ConicProgram, ConicResult, ConicSolver, Interrupt
 
 OPEN_NAME = "HiGHS and Clarabel"
 
@@ -41,6 +41,36 @@ def mosek_problem() -> Message | None:
     )
 
 
+class _MosekWhileItWorks:
+    """A floating licence can be lost halfway. Unless MOSEK was asked for by name, Clarabel then takes over."""
+
+    def __init__(self, mosek: ConicSolver, required: bool, monitor: Monitor) -> None:
+        self._mosek, self._required, self._monitor = mosek, required, monitor
+        self._has_solved = self._has_failed = False
+
+    def solve(self, program: ConicProgram, interrupt: Interrupt) -> ConicResult | None:
+        if not self._has_failed:
+            try:
+                result = self._mosek.solve(program, interrupt)
+                self._has_solved |= result is not None
+                return result
+            except QuakeCareError as error:
+                if self._required:
+                    raise
+                self._has_failed = True
+                self._monitor.warn(
+                    "mosek_replaced",
+                    "MOSEK failed: {cause} Clarabel took over, and the proof holds all the same.",
+                    cause=error.message.args["cause"],
+                )
+        return ClarabelConic().solve(program, interrupt)
+
+    def name(self) -> str:
+        if self._has_failed:
+            return "HiGHS, MOSEK and Clarabel" if self._has_solved else OPEN_NAME
+        return "HiGHS and MOSEK" if self._has_solved else "HiGHS"
+
+
 def choose_backends(options: SolverOptions, monitor: Monitor) -> Backends:
     required = options.backend == "mosek" or options.master == "mosek" or options.method == "monolithic"
     if options.backend == "open" and required:
@@ -52,8 +82,9 @@ def choose_backends(options: SolverOptions, monitor: Monitor) -> Backends:
         if problem is None:
             mosek = mosek_backend()
             if options.master == "mosek" or options.method == "monolithic":
-                return Backends(mosek.MosekLinear(), mosek.MosekConic(), mosek.MosekMixed(), "MOSEK")
-            return Backends(HighsLinear(), mosek.MosekConic(), HighsMixed(), "HiGHS and MOSEK")
+                return Backends(mosek.MosekLinear(), mosek.MosekConic(), mosek.MosekMixed(), lambda: "MOSEK")
+            conic = _MosekWhileItWorks(mosek.MosekConic(), required, monitor)
+            return Backends(HighsLinear(), conic, HighsMixed(), conic.name)
         if required:
             raise QuakeCareError.saying(problem)
         monitor.emit(
@@ -62,4 +93,4 @@ def choose_backends(options: SolverOptions, monitor: Monitor) -> Backends:
                 warning=False,
             )
         )
-    return Backends(HighsLinear(), ClarabelConic(), HighsMixed(), OPEN_NAME)
+    return Backends(HighsLinear(), ClarabelConic(), HighsMixed(), lambda: OPEN_NAME)

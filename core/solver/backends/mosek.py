@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import mosek
 import numpy as np
+from scipy import sparse
 
 from ...arrays import Bools, Floats
+from ...common.messages import QuakeCareError
 from .programs import Basis, ConicProgram, ConicResult, Interrupt, LinearProgram, LinearResult, MixedResult
 
 _KEYS = np.array(
@@ -17,15 +21,29 @@ _KEYS = np.array(
 
 
 def licence_problem() -> str | None:
-    """Why MOSEK cannot solve here, found by trying; None if it can."""
-    with mosek.Task() as task:
-        task.appendvars(1)
-        task.putvarbound(0, mosek.boundkey.ra, 0.0, 1.0)
-        try:
-            task.optimize()
-        except mosek.Error as error:
-            return str(error).strip().splitlines()[0]
+    """Why MOSEK cannot solve here, found by trying; None if it can. Cones need a licence feature of their own."""
+    bounds = np.array([0.0, 0.5]), np.ones(2)
+    linear = LinearProgram(np.ones(2), *bounds, sparse.csr_array(np.ones((1, 2))), np.zeros(1), np.full(1, 2.0))
+    try:
+        for power in (2, 3):
+            with _task(ConicProgram(linear, np.array([0]), np.array([1]), power)) as task:
+                task.optimize()
+    except QuakeCareError as error:
+        return str(error.message.args["cause"])
     return None
+
+
+@contextmanager
+def _task(program: LinearProgram | ConicProgram, integers: Bools | None = None) -> Iterator[Any]:
+    try:
+        with build_task(program, integers) as task:
+            yield task
+    except mosek.Error as error:
+        raise QuakeCareError(
+            "mosek_failed",
+            'MOSEK failed: {cause} Check its licence, or choose the back end "open".',
+            cause=str(error).strip().splitlines()[0],
+        ) from error
 
 
 def build_task(program: LinearProgram | ConicProgram, integers: Bools | None = None) -> Any:
@@ -72,17 +90,14 @@ def _bounds(lower: Floats, upper: Floats) -> tuple[list[Any], Floats, Floats]:
 def _run(task: Any, interrupt: Interrupt, kind: Any) -> Any:
     """The solution's status, or None. That status decides, not the termination code: a stall may be optimal."""
     task.set_Progress(lambda _code: int(interrupt()))
-    try:
-        task.optimize()
-    except mosek.Error:
-        return None
+    task.optimize()
     return task.getsolsta(kind) if task.solutiondef(kind) else None
 
 
 class MosekConic:
     def solve(self, program: ConicProgram, interrupt: Interrupt) -> ConicResult | None:
         kind = mosek.soltype.itr
-        with build_task(program) as task:
+        with _task(program) as task:
             task.putintparam(mosek.iparam.optimizer, mosek.optimizertype.intpnt)
             task.putintparam(mosek.iparam.intpnt_basis, mosek.basindtype.never)
             if _run(task, interrupt, kind) != mosek.solsta.optimal:
@@ -96,7 +111,7 @@ class MosekConic:
 class MosekLinear:
     def solve(self, program: LinearProgram, start: Basis | None, interrupt: Interrupt) -> LinearResult | None:
         kind, key = mosek.soltype.bas, mosek.stakey
-        with build_task(program) as task:
+        with _task(program) as task:
             task.putintparam(mosek.iparam.optimizer, mosek.optimizertype.free_simplex)
             task.putdouparam(mosek.dparam.basis_tol_x, 1e-9)
             if start is not None:
@@ -120,7 +135,7 @@ class MosekMixed:
         most_nodes: int | None = None,
     ) -> MixedResult:
         kind = mosek.soltype.itg
-        with build_task(program, integers) as task:
+        with _task(program, integers) as task:
             task.putdouparam(mosek.dparam.mio_tol_rel_gap, gap)
             task.putdouparam(mosek.dparam.mio_tol_abs_relax_int, 1e-9)  # a big M would turn more into minutes
             if most_nodes is not None:

@@ -98,4 +98,4 @@ class Backends:
     master: LinearSolver
     subproblem: ConicSolver
     mixed: MixedSolver
-    name: str
+    name: Callable[[], str]  # of those that have done the work so far

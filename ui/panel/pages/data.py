@@ -15,7 +15,7 @@ from ...maps.group import read_record
 from ..reading import Reading
 from ..state import RATE_IDS
 from ..widgets import editors
-from ..widgets.dialogs import FetchDialog
+from ..widgets.dialogs import FetchDialog, PlaceDialog
 from ..widgets.form import Group, Page, row_of
 from ..workbench import Workbench
 
@@ -184,8 +184,16 @@ class DataPage(Page):
 
     def _fetch(self) -> None:
         dialog = FetchDialog(self._bench.canvas, self)
-        dialog.accepted.connect(lambda: self._bench.runner.run("fetch", dialog.parameters, self._use_fetched))
+        dialog.accepted.connect(lambda: self._run_fetch({**dialog.parameters(), "MATCH": 0}))
         dialog.open()
+
+    def _run_fetch(self, parameters: dict[str, Any]) -> None:
+        def ask(question: Message) -> None:
+            dialog = PlaceDialog(str(question.args["matches"]).splitlines(), self)
+            dialog.accepted.connect(lambda: self._run_fetch({**parameters, "MATCH": dialog.places.currentRow() + 1}))
+            dialog.open()
+
+        self._bench.runner.run("fetch", lambda: parameters, self._use_fetched, {"which_place": ask})
 
     def _use_fetched(self, outputs: dict[str, Any]) -> None:
         state, by_source = self.state, {layer.source(): layer for layer in self.state.project.mapLayers().values()}

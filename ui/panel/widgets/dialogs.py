@@ -15,6 +15,7 @@ from qgis.PyQt.QtWidgets import (
     QDialogButtonBox,
     QFormLayout,
     QLineEdit,
+    QListWidget,
     QSpinBox,
     QWidget,
 )
@@ -114,6 +115,17 @@ class FetchDialog(_Dialog):
             "PLACE": self.place.text(),
         }
         return {"EXTRACT": self.extract.filePath(), "ENDPOINT": endpoint, **({kind: areas[kind]} if kind else {})}
+
+
+class PlaceDialog(_Dialog):
+    def __init__(self, matches: list[str], parent: QWidget) -> None:
+        super().__init__(tr("Which place do you mean?"), parent, tr("Get the data"))
+        self.places = self.add("", QListWidget())
+        self.places.setWordWrap(True)
+        self.places.setSpacing(3)
+        self.places.addItems(matches)
+        self.places.setCurrentRow(0)
+        self.places.itemDoubleClicked.connect(self.accept)
 
 
 class ReportDialog(_Dialog):
