@@ -24,6 +24,7 @@ from quakecare import api
 from quakecare.core.inputs.reader import Reader
 from quakecare.core.model.variants import with_open_sites
 from quakecare.core.planning.situation import Situation, prepare
+from quakecare.core.results.journeys import Journeys
 from quakecare.core.results.measures import measure
 from quakecare.core.routing.trees import Digraph
 from quakecare.core.study.file import changed
@@ -58,7 +59,7 @@ def compare(name: str, study: api.Study, data: Path) -> None:
     opened = p_median_sites(situation, len(ours.plan.open), study.solver.gap)
     seconds, theirs = time.monotonic() - started, api.solve(with_open_sites(instance, opened), **options)
     for method, solution, taken in (("QuakeCare", ours, ours.seconds), ("p-median", theirs, seconds)):
-        found = measure(situation, solution.plan)
+        found = measure(Journeys(situation, solution.plan))
         figures = f"{found['cost']:.1f} | {found['worst_minutes']:.1f} | {found['share_in_time']:.1%} | {taken:.1f}"
         print(f"| {name} | {method} | {len(solution.plan.open)} | {figures} |", flush=True)
 

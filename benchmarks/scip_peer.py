@@ -55,9 +55,9 @@ def _build(instance: dict[str, Any]) -> tuple[Model, dict[int, Any], dict[tuple[
     )
     for r, route in enumerate(routes):
         cost = instance["transport_cost"] * sum(arcs[z]["length"] for z in route["arcs"])
-        for i in route["classes"]:
+        for i, extra in zip(route["classes"], route.get("trip_costs", [0] * len(route["classes"])), strict=True):
             if (injured := areas[route["area"]]["injured"][i]) > 0:
-                flows[r, i] = flow = model.addVar(ub=injured, obj=cost)
+                flows[r, i] = flow = model.addVar(ub=injured, obj=cost + extra)
                 by_group[route["area"], i].append(flow)
                 by_site[route["site"]].append(flow)
                 for z in route["arcs"]:

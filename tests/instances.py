@@ -56,6 +56,9 @@ def random_instance(seed, size=1):
         for site in range(len(sites))
         for _ in range(pick(1, 1, 2))
     ]
+    own = np.random.default_rng([seed, 1])
+    for route in routes if seed % 3 == 1 else ():
+        route["trip_costs"] = (own.uniform(0, 6, len(route["classes"])) * (own.random() < 0.9)).tolist()
     return {
         "name": f"random {seed}",
         "alpha": pick(0.15, 0.15, 1, 1, 0),

@@ -13,9 +13,9 @@ import shapely
 
 from quakecare import api
 from quakecare.core.inputs.reader import Reader
-from quakecare.core.model.plan import evaluate
 from quakecare.core.planning.plans import find_plans
 from quakecare.core.planning.situation import prepare
+from quakecare.core.results.journeys import Journeys
 from quakecare.core.results.layers import trip_table
 
 CRS = "+proj=tmerc +lat_0=41 +lon_0=29 +k=1 +ellps=WGS84 +units=m"
@@ -138,7 +138,7 @@ class Town:
         """People by area, class and site, without writing anything."""
         situation = self.prepare()
         plan = find_plans(situation, api.study_from_dict(self.study).solver, self.monitor).plan
-        table = trip_table(situation, plan, evaluate(situation.problem.instance, plan))
+        table = trip_table(Journeys(situation, plan))
         return table.groupby(["area", "class", "site"])["people"].sum().round(4).to_dict()
 
     def result(self, layer):

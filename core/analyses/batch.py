@@ -113,8 +113,13 @@ def left_out(runs: Sequence[Run]) -> list[Message]:
             names=listing(run.summary["unreachable_areas"]),
         )
         for run in runs
-        if run.summary and run.summary["unreachable_areas"]
+        if run.summary and sum(run.summary["unreachable"].values()) > (1 + 1e-9) * _cut_off_before(run.summary)
     ]
+
+
+def _cut_off_before(summary: dict[str, Any]) -> float:
+    """Single streets that every run leaves out, and that the warnings name."""
+    return float(sum(summary["cut_off_before"].values()) * summary["door_to_door"])
 
 
 def run_in_process(folder: str, stop_file: str, language_code: str) -> dict[str, Any]:
@@ -185,7 +190,17 @@ def _executor(cluster: Cluster) -> Iterator[futures.Executor]:
 
 def run_rows(runs: Sequence[Run]) -> list[dict[str, Any]]:
     """The runs' main figures, for a table."""
-    keys = ("status", "cost", "lower_bound", "gap", "share_in_time", "mean_minutes", "worst_minutes", "overflow")
+    keys: tuple[str, ...] = (
+        "status",
+        "cost",
+        "lower_bound",
+        "gap",
+        "share_in_time",
+        "mean_minutes",
+        "worst_minutes",
+        "overflow",
+    )
+    keys += ("p95_minutes", "minutes_to_full_care", "ambulances_needed")
     return [
         {"name": run.name, "error": run.error.to_json() if run.error else None}
         | (
@@ -193,6 +208,9 @@ def run_rows(runs: Sequence[Run]) -> list[dict[str, Any]]:
                 "plan": str(run.folder / "plan.gpkg"),
                 "injured": sum(run.summary["injured"].values()),
                 "unreachable": sum(run.summary["unreachable"].values()),
+                "cut_off_before": _cut_off_before(run.summary),
+                "preset": run.summary["preset"],
+                "classes": run.summary["classes"],
                 "open_count": len(run.summary["open_sites"]),
                 **{key: run.summary[key] for key in (*keys, "warnings")},
             }

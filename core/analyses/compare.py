@@ -18,7 +18,7 @@ from ..study.file import scenario_study
 from ..study.schema import Study
 from .batch import Cluster, Run, left_out, run_batch, run_rows
 from .drawing import draw_comparison
-from .layers import chosen_sites, difference_layer, write_analysis
+from .layers import chosen_sites, difference_layer, left_out_areas, write_analysis
 from .review import review_changes, warn_of_twins
 from .shared_sites import choose_shared_sites, require_one_model
 
@@ -53,7 +53,7 @@ def compare(study: Study, reader: Reader, out: Path, cluster: Cluster, share_sit
                 "from": first,
                 "to": name,
                 "polygons": bool(frame.geom_type.iloc[0] != "Point"),
-                "cut_off": bool(frame["unreachable"].any()),
+                "cut_off": bool(left_out_areas(frame).any()),
             }
             for (key, frame), (name, _) in zip(differences.items(), others, strict=True)
         ],

@@ -16,6 +16,7 @@ from ..common import palette
 from ..common.i18n import tr
 from ..common.wording import clipped
 from ..results.pictures.figures import HALF_PAGE_CHART_IN, picture, tidy
+from .layers import left_out_areas
 
 _MOST_MAPS = 4
 _LEFT_OUT: dict[str, Any] = {"facecolor": "white", "edgecolor": palette.UNREACHABLE, "hatch": "xxxx"}
@@ -46,7 +47,7 @@ def draw_sweep(path: Path, sweep: Mapping[str, Any]) -> None:
                 transform=axes.get_xaxis_transform(),
                 label=tr("No plan") if failed else None,
             )
-        partial = _column(runs, "unreachable") > 0
+        partial = _leaves_more_out(runs)
         if partial.any():
             spots = np.array(x, dtype=object)[partial].tolist(), _column(runs, "cost")[partial]
             cost.plot(*spots, "o", ms=9, mfc="none", color=palette.UNREACHABLE, label=tr("Some are not in the plan"))
@@ -64,6 +65,7 @@ def draw_comparison(
         halves: Any = figure.subfigures(2, 1, height_ratios=[height_in, 3.6]) if maps else (figure, figure)
         top, bottom = halves
         left_out = bool(np.nansum(_column(runs, "unreachable")))
+        partial = _leaves_more_out(runs)
         panels = top.subplots(1, 3 + left_out, sharey=True)
         measures = (
             *[("unreachable", 1, tr("Not in the plan"))] * left_out,
@@ -74,14 +76,14 @@ def draw_comparison(
         for axes, (key, scale, title) in zip(panels, measures, strict=True):
             colour = palette.UNREACHABLE if key == "unreachable" else palette.PLAN_COLOURS["plan"]
             bars = axes.barh(range(len(runs)), scale * _column(runs, key), 0.6, color=colour)
-            for bar, run in zip(bars, runs, strict=True):
-                if run.get("unreachable") and key in ("cost", "worst_minutes"):
+            for bar, hatched in zip(bars, partial, strict=True):
+                if hatched and key in ("cost", "worst_minutes"):
                     bar.set(hatch="////", facecolor="white", edgecolor=colour)
             axes.set_title(title)
             tidy(axes, "x")
         panels[0].set_yticks(range(len(runs)), [clipped(run["name"], 24) for run in runs])
         panels[0].invert_yaxis()
-        if left_out:
+        if partial.any():
             top.supxlabel(tr("Hatched bars count only those who are in the plan."), size=8, color=palette.QUIET_INK)
         if differences and maps:
             for axes, entry in zip(bottom.subplots(1, len(maps), squeeze=False)[0], maps, strict=True):
@@ -99,11 +101,16 @@ def _draw_difference(axes: Axes, areas: gpd.GeoDataFrame, entry: Mapping[str, An
     change = areas["worst_minutes_change"].to_numpy()
     colours = np.array(palette.CHANGE_COLOURS)[np.digitize(np.nan_to_num(change), palette.CHANGE_BREAKS)]
     areas.plot(ax=axes, color=np.where(np.isnan(change), palette.UNUSED, colours), edgecolor=palette.BORDER, lw=0.6)
-    if areas["unreachable"].any():
-        areas[areas["unreachable"] > 0].plot(ax=axes, **_LEFT_OUT)
+    if entry["cut_off"]:
+        areas[left_out_areas(areas)].plot(ax=axes, **_LEFT_OUT)
     axes.set_title(f"{clipped(entry['from'], 18)} → {clipped(entry['to'], 18)}", loc="center")
     axes.set_aspect("equal", adjustable="datalim")  # or areas in a row would get a sliver of a map
     axes.set_axis_off()
+
+
+def _leaves_more_out(runs: list[dict[str, Any]]) -> Any:
+    """Than the streets that had no road before the earthquake, which every run leaves out."""
+    return _column(runs, "unreachable") > (1 + 1e-9) * np.nan_to_num(_column(runs, "cut_off_before"))
 
 
 def _column(runs: list[dict[str, Any]], key: str) -> Any:

@@ -23,6 +23,7 @@ _CSV_KEYS = (
     *("name", "status", "injured", "unreachable", "open_count", "share_in_time", "mean_minutes", "worst_minutes"),
     *("overflow", "cost", "lower_bound", "gap"),
 )
+_LATER_KEYS = ("p95_minutes", "minutes_to_full_care", "ambulances_needed")  # after the columns that programs know
 
 
 def write_analysis(
@@ -36,18 +37,22 @@ def write_analysis(
     result = without_nan(
         {"version": RESULT_VERSION, **result, "warnings": [warning.to_json() for warning in monitor.warnings]}
     )
+    classes = dict.fromkeys(name for run in result["runs"] for name in run.get("classes", ()))
+    header = [*_CSV_KEYS, "error", "warnings", *_LATER_KEYS, *(f"share_in_time_{name}" for name in classes)]
     rows = [
         [
             *(run.get(key) for key in _CSV_KEYS),
             run["error"] and run["error"]["text"],
             " ".join(warning["text"] for warning in run.get("warnings", ())),
+            *(run.get(key) for key in _LATER_KEYS),
+            *(run["classes"].get(name, {}).get("share_in_time") if "classes" in run else None for name in classes),
         ]
         for run in result["runs"]
     ]
     frames = {name: (frame, "MultiPolygon" if (frame.area > 0).any() else "Point") for name, frame in layers.items()}
     with staged(out) as folder:
         (folder / f"{kind}.json").write_text(json.dumps(result, ensure_ascii=False, indent=2), encoding="utf-8")
-        write_csv(folder / f"{kind}.csv", [[*_CSV_KEYS, "error", "warnings"], *rows])
+        write_csv(folder / f"{kind}.csv", [header, *rows])
         write_geopackage(folder / f"{kind}.gpkg", frames, comparison_styles(result) if layers else {}, {kind: result})
         draw(folder / f"{kind}.png")
     return result
@@ -73,6 +78,11 @@ def chosen_sites(planned: Sequence[tuple[str, Stored]], shared: Mapping[str, Any
     )
     sites = sites[(sites["times_chosen"] > 0) | tables[0]["site_id"].isin(in_set)]
     return sites.sort_values(["times_chosen", "name"], ascending=[False, True])
+
+
+def left_out_areas(difference: gpd.GeoDataFrame) -> Any:
+    """Those mostly not in the plan, or more so than before. A few streets that always lack a road do not count."""
+    return (difference["unreachable"] > difference["injured"] / 2) | (difference["unreachable_change"] >= 0.5)
 
 
 def difference_layer(first: Stored, second: Stored) -> gpd.GeoDataFrame:

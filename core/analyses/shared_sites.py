@@ -15,6 +15,7 @@ from ..model.variants import stacked, unstacked, with_open_sites
 from ..planning.assemble import require_plan
 from ..planning.situation import Situation
 from ..planning.urgency import urgent_first
+from ..results.journeys import Journeys
 from ..results.measures import measure
 from ..solver.solve import solve_instance
 from ..study.schema import Study
@@ -45,7 +46,7 @@ def choose_shared_sites(
         fixed = with_open_sites(situation.problem.instance, plan.open)
         again = solve_instance(fixed, brief, monitor.muted(), starts=[plan])
         best_plan = again.plan if again.plan and again.cost < evaluate(fixed, plan).cost else plan
-        measures = measure(situation, urgent_first(fixed, best_plan))
+        measures = measure(Journeys(situation, urgent_first(fixed, best_plan)))
         best = min(alone, measures["cost"])
         rows.append(
             {

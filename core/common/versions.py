@@ -9,8 +9,9 @@ from .messages import QuakeCareError
 
 VERSION = "0.1.0"
 STUDY_VERSION = 1
-INSTANCE_VERSION = 1  # and of solutions
-PROJECT_VERSION = 1
+INSTANCE_VERSION = 2  # written only with trip costs, which a reader of version 1 would pass over
+SOLUTION_VERSION = 1
+PROJECT_VERSION = 2
 RESULT_VERSION = 1
 RUN_TABLE = "quakecare_run"
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Callable
 
 from .i18n import number, percent, tr
 
@@ -31,6 +31,9 @@ def choice_label(value: str) -> str:
         "separate": tr("Overpasses"),
         "streets": tr("Middle of the streets"),
         "centroid": tr("Centroid"),
+        "spread": tr("Along the streets"),
+        "paper": tr("The paper's"),
+        "recommended": tr("Recommended"),
         "refuse": tr("Stop with an error"),
         "nearest": tr("Use the nearest value"),
         "spacing": tr("Speed ÷ spacing"),
@@ -66,12 +69,19 @@ def plans_of(summary: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
     return {"plan": summary, **summary["baselines"], **({"given": summary["given"]} if summary["given"] else {})}
 
 
+def most_urgent(measures: Mapping[str, Any]) -> tuple[str, Mapping[str, Any]]:
+    """The name and the measures of the class with the shortest window."""
+    name = min(measures["classes"], key=lambda name: measures["classes"][name]["window_min"])
+    return name, measures["classes"][name]
+
+
 def class_table(summary: Mapping[str, Any]) -> Rows:
     header = [
         tr("Injury class"),
         tr("Injured"),
         tr("Window (min)"),
         tr("Mean trip (min)"),
+        tr("95% arrive within (min)"),
         tr("Longest trip (min)"),
         tr("In time"),
     ]
@@ -81,6 +91,7 @@ def class_table(summary: Mapping[str, Any]) -> Rows:
             number(row["injured"]),
             number(row["window_min"], 1 if row["window_min"] % 1 else 0),
             number(row["mean_minutes"], 1),
+            number(row.get("p95_minutes"), 1),
             number(row["worst_minutes"], 1),
             in_time(row["share_in_time"]),
         ]
@@ -101,8 +112,20 @@ def baseline_table(summary: Mapping[str, Any], full: bool) -> Rows:
 
 
 def _measure_cells(plan: Mapping[str, Any], full: bool) -> dict[str, str]:
-    cells = {
-        tr("In time"): in_time(plan["share_in_time"]),
+    """Results of the first release lack some measures."""
+    urgent_name, urgent = most_urgent(plan)
+    of_urgent, transfers = (
+        class_label(urgent_name),
+        any(row.get("field_penalty_min") for row in plan["classes"].values()),
+    )
+    cells = {tr("In time"): in_time(plan["share_in_time"])}
+    if len(plan["classes"]) > 1:
+        cells[f"{tr('In time')}: {of_urgent}"] = in_time(urgent["share_in_time"])
+    if transfers:
+        cells[f"{tr('To full care (min)')}: {of_urgent}"] = number(urgent["minutes_to_full_care"], 1)
+    if "at_hospitals" in urgent:
+        cells[f"{tr('At hospitals')}: {of_urgent}"] = number(urgent["at_hospitals"])
+    cells |= {
         tr("Mean trip (min)"): number(plan["mean_minutes"], 1),
         tr("Longest trip (min)"): number(plan["worst_minutes"], 1),
         tr("Field hospitals"): number(len(plan["open_sites"])),
@@ -111,13 +134,24 @@ def _measure_cells(plan: Mapping[str, Any], full: bool) -> dict[str, str]:
     }
     if not full:
         return cells
+    if "p95_minutes" in plan:
+        cells |= {
+            tr("95% arrive within (min)"): number(plan["p95_minutes"], 1),
+            tr("Not in the plan"): number(whole_up(sum(row["unreachable"] for row in plan["classes"].values()))),
+            f"{tr('At field hospitals')}: {of_urgent}": number(urgent["at_field_hospitals"]),
+            tr("Ambulances, at least"): number(whole_up(plan["ambulances_needed"])),
+            tr("Added by ambulance traffic (min)"): number(plan["own_delay_minutes"], 2),
+        }
+    if plan.get("weighted_minutes_to_full_care") is not None:
+        cells[tr("To full care, weighted by urgency (min)")] = number(plan["weighted_minutes_to_full_care"], 1)
     parts = {
         "opening": tr("Cost of opening sites"),
         "transport": tr("Cost of transport"),
+        "trips": tr("Cost of minutes"),
         "overflow": tr("Cost of overflow"),
         "lateness": tr("Cost of lateness"),
     }
-    cells |= {label: number(plan["cost_parts"][key], 1) for key, label in parts.items()}
+    cells |= {label: number(plan["cost_parts"][key], 1) for key, label in parts.items() if key in plan["cost_parts"]}
     cells |= {
         tr("Hospitals in use"): percent(plan["active_hospital_share"]),
         tr("Free beds used in those"): percent(plan["hospital_utilisation"]),
@@ -137,32 +171,26 @@ def _measure_cells(plan: Mapping[str, Any], full: bool) -> dict[str, str]:
 
 def run_table(analysis: Mapping[str, Any]) -> Rows:
     """One row for each run of a comparison or a sweep."""
-    header = [
-        analysis["label"],
-        tr("Injured"),
-        tr("Not in the plan"),
-        tr("Field hospitals"),
-        tr("In time"),
-        tr("Longest trip (min)"),
-        tr("Cost"),
-        tr("Gap"),
-    ]
-    rows = [
-        [run["name"], tr("Failed"), *["–"] * 6]
-        if run["error"]
-        else [
-            run["name"],
-            number(run["injured"]),
-            number(whole_up(run["unreachable"])),
-            number(run["open_count"]),
-            in_time(run["share_in_time"]),
-            number(run["worst_minutes"], 1),
-            number(run["cost"], 1),
-            percent(run["gap"], 2),
-        ]
+    urgent = next((most_urgent(run)[0] for run in analysis["runs"] if len(run.get("classes", ())) > 1), None)
+
+    def urgent_in_time(run: Mapping[str, Any]) -> str:
+        return in_time(run["classes"].get(urgent, {}).get("share_in_time"))
+
+    columns: dict[str, Callable[[Mapping[str, Any]], str]] = {
+        tr("Injured"): lambda run: number(run["injured"]),
+        tr("Not in the plan"): lambda run: number(whole_up(run["unreachable"])),
+        tr("Field hospitals"): lambda run: number(run["open_count"]),
+        tr("In time"): lambda run: in_time(run["share_in_time"]),
+        **({f"{tr('In time')}: {class_label(urgent)}": urgent_in_time} if urgent else {}),
+        tr("Longest trip (min)"): lambda run: number(run["worst_minutes"], 1),
+        tr("Cost"): lambda run: number(run["cost"], 1),
+        tr("Gap"): lambda run: percent(run["gap"], 2),
+    }
+    failed = [tr("Failed"), *["–"] * (len(columns) - 1)]
+    return [[analysis["label"], *columns]] + [
+        [run["name"], *(failed if run["error"] else [cell(run) for cell in columns.values()])]
         for run in analysis["runs"]
     ]
-    return [header, *rows]
 
 
 def regret_table(shared: Mapping[str, Any]) -> Rows:

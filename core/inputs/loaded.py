@@ -19,6 +19,7 @@ class Inputs:
     injured: Floats  # area × class
     sites: gpd.GeoDataFrame  # hospitals, then candidates
     hazards: Hazards
+    homes: gpd.GeoDataFrame | None
 
     @property
     def in_play(self) -> Bools:

@@ -12,7 +12,7 @@ import shapely
 from ..arrays import Ints
 from ..common.i18n import tr
 from ..common.messages import QuakeCareError, suggestion
-from ..study.layers import Areas, fields_named
+from ..study.layers import Areas, Layer, fields_named
 from .formats.crs import WGS84, shapes_of
 from .formats.rasters import opened_raster, read_band, transformed
 from .formats.table import Table
@@ -24,7 +24,9 @@ _SMALLEST_SQUARE_M = 400  # smaller ones mostly lie between the streets
 _WHOLE_UP_TO_CELLS = 2500
 
 
-def read_population_grid(reader: Reader, source: Areas, region: Region) -> Table:
+def read_population_grid(
+    reader: Reader, source: Layer, region: Region, smallest_m: float = _SMALLEST_SQUARE_M, most: int = _MOST_SQUARES
+) -> Table:
     """Its fields are ``band_1`` and so on. Cells are added up into squares of a size that can be planned for."""
     from rasterio.windows import Window
 
@@ -66,7 +68,7 @@ def read_population_grid(reader: Reader, source: Areas, region: Region) -> Table
             layer=title,
             lowest=bands.min(),
         )
-    if window != whole:
+    if window != whole and isinstance(source, Areas):
         reader.monitor.warn(
             "raster_cut",
             "{layer} reaches beyond the roads. Only the people within their extent are planned for.",
@@ -81,13 +83,13 @@ def read_population_grid(reader: Reader, source: Areas, region: Region) -> Table
     corner = np.zeros(1, int)
     extent = Table(source, title, pd.DataFrame(index=[0]), squares(corner, corner, max(bands.shape)))
     cell_m = math.sqrt(shapes_of(region.project(extent)).area.iloc[0] / bands[0].size)
-    step = math.ceil(_SMALLEST_SQUARE_M / max(cell_m, 1e-3) - 0.05) or 1
+    step = math.ceil(smallest_m / max(cell_m, 1e-3) - 0.05) or 1
     while True:
         sums = bands
         for axis in (1, 2):
             sums = np.add.reduceat(sums, np.arange(0, sums.shape[axis], step), axis=axis, dtype=float)
         row, column = np.nonzero(sums.any(axis=0))
-        if len(row) <= _MOST_SQUARES:
+        if len(row) <= most:
             break
         step = math.ceil(step * 1.2)
     names = [tr("Square {row}-{column}").format(row=r + 1, column=c + 1) for r, c in zip(row, column, strict=True)]

@@ -19,6 +19,7 @@ from ..common.messages import QuakeCareError
 from ..inputs.formats.crs import in_degrees, shapes_of
 from ..inputs.formats.table import Table
 from ..inputs.hazards import stated_magnitude
+from ..inputs.homes import read_home_table
 from ..inputs.joins import read_joined
 from ..inputs.population_grid import read_population_grid
 from ..inputs.reader import Reader, title_of
@@ -27,7 +28,7 @@ from ..inputs.sites.roster import Roster
 from ..planning.loading import input_files, load_streets
 from ..results.geopackage import write_layers
 from ..study.file import scenario_study
-from ..study.layers import USUAL_FIELDS, Areas, Layer, Places, Shaking, fields_named, is_grid_file
+from ..study.layers import USUAL_FIELDS, Areas, Homes, Layer, Places, Shaking, fields_named, is_grid_file
 from ..study.parse import to_plain
 from ..study.schema import Study
 from ..study.spec import declared
@@ -86,6 +87,8 @@ class _Converter:
                 data[key] |= self._done[identity]
         if study.faults and "magnitude" not in data["earthquake"]:  # the panel always has one
             data["earthquake"]["magnitude"] = stated_magnitude(self.reader, self.reader.read(study.faults))
+        if study.homes and is_grid_file(Path(study.homes.path)):
+            data["homes"].setdefault("weight_field", "band_1")
         if study.candidates:
             table, copied = self._table(study.candidates), data["candidates"]["path"] == str(self._path)
             feature_ids = np.arange(1, len(table) + 1) if copied else table.cells.index.to_numpy()
@@ -98,9 +101,11 @@ class _Converter:
         return data
 
     def _table(self, source: Layer) -> Table:
-        if isinstance(source, Areas) and is_grid_file(Path(source.path)):
-            streets = load_streets(self._study.roads, self._study.traffic, self.reader).streets
-            return read_population_grid(self.reader, source, Region.around(streets))
+        if isinstance(source, (Areas, Homes)) and is_grid_file(Path(source.path)):
+            region = Region.around(load_streets(self._study.roads, self._study.traffic, self.reader).streets)
+            if isinstance(source, Homes):
+                return read_home_table(self.reader, source, region)
+            return read_population_grid(self.reader, source, region)
         return read_joined(self.reader, source)[0] if isinstance(source, Places) else self.reader.read(source)
 
     def _plain_layer(self, key: str, source: Layer) -> dict[str, Any]:
@@ -156,5 +161,6 @@ def _as_text(table: Table, field: str) -> Objects:
 
 def _is_fraction(source: Layer, field: str) -> bool:
     return any(
-        getattr(source, f"{key}_field", None) == field for key in ("injury_rate", "damage", "pga", "speed_factor")
+        getattr(source, f"{key}_field", None) == field
+        for key in ("injury_rate", "damage", "pga", "speed_factor", "weight")
     )

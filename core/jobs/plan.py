@@ -18,6 +18,7 @@ from ..planning.loading import input_files, provenance
 from ..planning.plans import find_plans
 from ..planning.situation import prepare
 from ..results.geopackage import write_plan
+from ..results.journeys import Journeys
 from ..results.layers import PlanLayers, plan_layers, rival_trips
 from ..results.summary import summarise
 from ..study.schema import Study
@@ -54,10 +55,11 @@ def run(
     plans = find_plans(situation, study.solver, monitor)
 
     monitor.emit(Stage(Message("stage_results", "Writing the results"), 0.9))
-    layers = plan_layers(situation, plans.plan)
-    summary = summarise(situation, plans, layers, monitor.warnings)
+    own, rivals = Journeys(situation, plans.plan), {key: Journeys(situation, p) for key, p in plans.rivals.items()}
+    layers = plan_layers(own)
+    summary = summarise(plans.solution, own, rivals, layers, monitor.warnings)
     with staged(out, outdated) as folder:
-        trips = rival_trips(situation, plans.rivals)
+        trips = rival_trips(own, rivals)
         write_plan(folder / "plan.gpkg", study.classes, layers, trips, {**record, "summary": summary})
         (folder / "summary.json").write_text(json.dumps(summary, ensure_ascii=False, indent=2), encoding="utf-8")
         if export_instance:

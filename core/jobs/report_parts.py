@@ -30,7 +30,9 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
     stored = Stored(plan)
     if "summary" not in stored.record:
         raise QuakeCareError("not_a_result", "{path} is not a QuakeCare result. Choose a plan.gpkg.", path=plan)
-    layers = PlanLayers(*map(stored.layer, PlanLayers.__annotations__))
+    layers = PlanLayers(
+        *(stored.catchments() if key == "catchments" else stored.layer(key) for key in PlanLayers.__annotations__)
+    )
     summary, dispatch, styles = (
         stored.record["summary"],
         dispatch_table(stored),
@@ -45,7 +47,7 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
         draw_fairness(folder / "fairness.png", summary)
         draw_loads(folder / "loads.png", layers.sites)
         write_dispatch(folder, dispatch)
-        write_layers(folder / "atlas.gpkg", atlas_frames(hospitals, dispatch))
+        write_layers(folder / "atlas.gpkg", atlas_frames(hospitals, dispatch, layers.catchments))
         for other in map(Stored, analyses):
             if "sweep" in other.record:
                 draw_sweep(folder / "sweep.png", other.record["sweep"])

@@ -62,6 +62,7 @@ class Routes:
     eligible: Bools  # route × class
     starts: Ints  # route r runs over arcs[starts[r]:starts[r + 1]]
     arcs: Ints
+    trip_costs: Floats | None = None  # route × class: for each person, on top of the kilometres
 
     @classmethod
     def from_paths(cls, area: Ints, site: Ints, eligible: Bools, paths: Sequence[Ints]) -> Routes:
@@ -103,6 +104,14 @@ class Instance:
     @cached_property
     def route_length(self) -> Floats:
         return np.asarray(self.incidence @ self.arcs.length)
+
+    def trip_cost(self, route: Ints, injury: Ints) -> Floats:
+        costs = self.routes.trip_costs
+        return np.zeros(len(route)) if costs is None else costs[route, injury]
+
+    def person_cost(self, route: Ints, injury: Ints) -> Floats:
+        """All that is paid for each person of a class on a route."""
+        return self.transport_cost * self.route_length[route] + self.trip_cost(route, injury)
 
     def arc_times(self, ambulances: Floats | float) -> Floats:
         return self.arcs.times(ambulances, self.alpha, self.beta)

@@ -100,4 +100,6 @@ def evaluate(instance: Instance, plan: Plan) -> Evaluation:
         "overflow": float(sites.overflow_cost @ overflow),
         "lateness": float(classes.lateness_cost @ lateness),
     }
+    if routes.trip_costs is not None:
+        cost_parts["trips"] = float(instance.trip_cost(plan.route, plan.injury) @ plan.people)
     return Evaluation(arc_flow, arc_time, flow_time, load, overflow, lateness, cost_parts, bool(feasible))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import gzip
 import json
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -41,8 +42,12 @@ def instance_from_dict(data: Any) -> Instance:
     classes, arcs, areas, sites, routes = (top.records(key) for key in ("classes", "arcs", "areas", "sites", "routes"))
     temporary = np.array([site.flag("temporary") for site in sites], dtype=bool)
     eligible: Bools = np.zeros((len(routes), len(classes)), dtype=bool)
+    trip_costs = np.zeros(eligible.shape)
     for r, route in enumerate(routes):
-        eligible[r, route.indices("classes", len(classes))] = True
+        users = route.indices("classes", len(classes))
+        eligible[r, users] = True
+        if "trip_costs" in route.data:  # if a class is listed twice, its first entry counts
+            trip_costs[r, users[::-1]] = route.numbers("trip_costs", len(users))[::-1]
     instance = Instance(
         name=str(top.data.get("name", "")),
         alpha=top.number("alpha"),
@@ -86,7 +91,7 @@ def instance_from_dict(data: Any) -> Instance:
         ),
     )
     _require_finite_times(instance)
-    return instance
+    return replace(instance, routes=replace(instance.routes, trip_costs=trip_costs)) if trip_costs.any() else instance
 
 
 def _require_finite_times(instance: Instance) -> None:

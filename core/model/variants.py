@@ -24,8 +24,8 @@ def with_open_sites(instance: Instance, opened: Ints) -> Instance:
     return replace(instance, max_temporary=len(opened), sites=fixed)
 
 
-def congestion_blind(instance: Instance) -> Instance:
-    """Only the shortest route to each site, at free-flow times. Routes keep their numbers."""
+def congestion_blind(instance: Instance, trip_costs: Floats | None) -> Instance:
+    """Only the shortest route to each site, at free-flow times and their trip costs. Routes keep their numbers."""
     routes, count = instance.routes, len(instance.routes.area)
     order, eligible = np.argsort(instance.route_length, kind="stable"), np.zeros_like(routes.eligible)
     pair = routes.area.astype(np.int64) * len(instance.sites.capacity) + routes.site
@@ -35,7 +35,7 @@ def congestion_blind(instance: Instance) -> Instance:
     # Without congestion routes do not interact, so each can be a single arc.
     own, free_time = np.arange(count), instance.incidence @ instance.arcs.free_time
     arcs = Arcs(own, own, instance.route_length, free_time, np.ones(count), np.zeros(count))
-    straight = Routes(routes.area, routes.site, eligible, np.arange(count + 1), own)
+    straight = Routes(routes.area, routes.site, eligible, np.arange(count + 1), own, trip_costs)
     return replace(instance, alpha=0.0, arcs=arcs, routes=straight)
 
 
@@ -56,6 +56,10 @@ def stacked(instances: Sequence[Instance], weights: Floats) -> Instance:
         return np.concatenate([column + shift for column, shift in zip(columns, np.cumsum([0, *sizes]), strict=False)])
 
     routes = [part.routes for part in instances]
+    trip_costs = [
+        weight * (np.zeros(part.routes.eligible.shape) if part.routes.trip_costs is None else part.routes.trip_costs)
+        for part, weight in weighted
+    ]
     return replace(
         first,
         classes=Classes(
@@ -75,6 +79,7 @@ def stacked(instances: Sequence[Instance], weights: Floats) -> Instance:
             linalg.block_diag(*(part.eligible for part in routes)).astype(bool),
             np.append(0, shifted([part.starts[1:] for part in routes], [len(part.arcs) for part in routes])),
             shifted([part.arcs for part in routes], [len(part.arcs.length) for part in instances]),
+            linalg.block_diag(*trip_costs) if any(part.any() for part in trip_costs) else None,
         ),
     )
 

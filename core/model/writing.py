@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..common.files import staged
-from ..common.versions import INSTANCE_VERSION
+from ..common.versions import INSTANCE_VERSION, SOLUTION_VERSION
 from .instance import Instance
 from .plan import Solution
 
@@ -22,7 +22,7 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
     for site in sites:
         del site["overflow_cost" if site["temporary"] else "opening_cost"]
     return {
-        "version": INSTANCE_VERSION,
+        "version": 1 if routes.trip_costs is None else INSTANCE_VERSION,
         "name": instance.name,
         "alpha": instance.alpha,
         "beta": instance.beta,
@@ -40,13 +40,14 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
                 "classes": np.flatnonzero(routes.eligible[r]).tolist(),
                 "arcs": routes.path(r).tolist(),
             }
+            | ({} if routes.trip_costs is None else {"trip_costs": routes.trip_costs[r, routes.eligible[r]].tolist()})
             for r in range(len(routes.area))
         ],
     }
 
 
 def solution_to_dict(solution: Solution) -> dict[str, Any]:
-    data = {"version": INSTANCE_VERSION, "status": solution.status, "backend": solution.backend}
+    data = {"version": SOLUTION_VERSION, "status": solution.status, "backend": solution.backend}
     plan = solution.plan
     if plan is None:
         bound = None if solution.reason else solution.lower_bound

@@ -13,6 +13,7 @@ from ..inputs.formats.crs import true_lengths_m
 from ..inputs.roads import BY_DIRECTION
 from ..study.layers import Areas
 from .bans import Step
+from .homes import Stretches, find_stretches, plan_cuts
 from .origins import Origins, place_origins
 from .snapping import Snaps, snap
 from .streets import RoadMap
@@ -55,6 +56,7 @@ class AreaGraph(Graph):
     origins: Origins
     starts: Snaps  # of the origins
     bans: list[tuple[int, ...]]  # runs of arcs that no route may follow
+    stretches: Stretches | None  # of the areas whose people are spread; those have no origins yet
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,15 @@ def _lengths_km(streets: gpd.GeoDataFrame) -> Floats:
     return np.maximum(true_lengths_m(streets.geometry.to_numpy(), streets.crs), _SHORTEST_ARC_M) / 1000
 
 
-def attach_areas(roads: RoadMap, areas: gpd.GeoDataFrame, source: Areas, max_snap_m: float) -> AreaGraph:
-    origins = place_origins(areas, roads.streets, source)
-    streets, starts = snap(roads.streets, roads.obstacles, origins.shape, origins.point, max_snap_m)
+def attach_areas(
+    roads: RoadMap, areas: gpd.GeoDataFrame, homes: gpd.GeoDataFrame | None, source: Areas, max_snap_m: float
+) -> AreaGraph:
+    shapes, spread, cuts = areas.geometry.to_numpy(), np.zeros(len(areas), dtype=bool), None
+    if source.origin == "spread":
+        spread, cuts = plan_cuts(shapes, roads.streets)
+    origins = place_origins(areas, roads.streets, source, ~spread)
+    streets, starts = snap(roads.streets, roads.obstacles, origins.shape, origins.point, max_snap_m, cuts)
+    stretches = find_stretches(np.where(spread, shapes, np.array(None)), streets, homes) if spread.any() else None
     graph = directed(streets)
     bans = [_as_arcs(graph, run) for run in roads.bans]
     # Nor may a route shake a ban off by turning round in the middle of it.
@@ -95,7 +103,13 @@ def attach_areas(roads: RoadMap, areas: gpd.GeoDataFrame, source: Areas, max_sna
         for place, arc in enumerate(run[1:-1], 1)
         if streets["two_way"].iloc[graph.street[arc]]
     ]
-    return AreaGraph(**vars(graph), origins=origins, starts=starts, bans=bans)
+    return AreaGraph(**vars(graph), origins=origins, starts=starts, bans=bans, stretches=stretches)
+
+
+def cut_bans(network: Network) -> list[tuple[int, ...]]:
+    """The bans as runs of the network's own arcs."""
+    uncut = network.uncut
+    return [_as_arcs(network, tuple((uncut.street[arc], uncut.backward[arc]) for arc in run)) for run in uncut.bans]
 
 
 def _as_arcs(graph: Graph, run: tuple[Step, ...]) -> tuple[int, ...]:

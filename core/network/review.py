@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from ..common.events import Monitor
-from ..common.messages import QuakeCareError
+from ..common.messages import Message, QuakeCareError
 from ..inputs.loaded import Inputs
 from ..inputs.places import named_places
 from .graph import Network
 from .snapping import NOTABLE_GAP_M
 
 
-def review_snaps(network: Network, inputs: Inputs, limit_m: float, monitor: Monitor) -> None:
+def review_snaps(network: Network, inputs: Inputs, limit_m: float, timed: bool, monitor: Monitor) -> None:
+    """``timed`` says whether travel times include the way between a place and its road."""
     lost = inputs.sites[(network.sites.node < 0) & inputs.in_play]
     if len(required := lost[lost["state"] == "must_open"]):
         raise QuakeCareError(
@@ -54,8 +55,10 @@ def review_snaps(network: Network, inputs: Inputs, limit_m: float, monitor: Moni
         for title, far in places[notable].assign(gap_m=snaps.gap_m[notable]).groupby("layer", sort=False):
             monitor.warn(
                 "long_snaps",
-                "{layer}: up to {gap:.0f} m from the nearest usable road, a stretch that travel times leave out: "
-                "{names}.",
+                "{layer}: up to {gap:.0f} m from the nearest usable road, {counted}: {names}.",
+                counted=Message("gap_timed", "a stretch that is timed at 15 km/h")
+                if timed
+                else Message("gap_untimed", "a stretch that travel times leave out"),
                 layer=title,
                 gap=far["gap_m"].max(),
                 names=named_places(far),

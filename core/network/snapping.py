@@ -31,9 +31,17 @@ def doorstep_streets(streets: gpd.GeoDataFrame) -> Bools:
 
 
 def snap(
-    streets: gpd.GeoDataFrame, obstacles: Objects, shapes: Objects, doors: Objects, max_snap_m: float
+    streets: gpd.GeoDataFrame,
+    obstacles: Objects,
+    shapes: Objects,
+    doors: Objects,
+    max_snap_m: float,
+    cuts: tuple[Ints, Floats] | None = None,
 ) -> tuple[gpd.GeoDataFrame, Snaps]:
-    """The streets cut where places join them, each piece with its ``parent`` row, and each place's node."""
+    """The streets cut where places join them, each piece with its ``parent`` row, and each place's node.
+
+    ``cuts`` are further streets to cut, and at how many metres.
+    """
     lines, usable, doorstep = (
         np.asarray(streets.geometry.values),
         streets["usable"].to_numpy(),
@@ -59,7 +67,10 @@ def snap(
     near = gap_m <= max_snap_m
     node, names = np.full(len(shapes), -1), np.where(near, streets["name"].to_numpy()[street], "")
     gap_m = np.where(np.isinf(gap_m), np.nan, gap_m)
-    streets, node[near] = _cut(streets, street[near], shapely.line_locate_point(lines[street[near]], doors[near]))
+    spots = street[near], shapely.line_locate_point(lines[street[near]], doors[near])
+    more = cuts or (street[:0], gap_m[:0])
+    streets, nodes = _cut(streets, np.append(spots[0], more[0]), np.append(spots[1], more[1]))
+    node[near] = nodes[: near.sum()]
     return streets, Snaps(node, gap_m, names, cut_off)
 
 

@@ -17,9 +17,11 @@ from ..inputs.places import named_places
 from ..model.instance import Arcs, Areas, Classes, Instance, Sites
 from ..model.plan import Plan, Solution
 from ..network.graph import Network
+from ..routing.doorsteps import Doors, off_road_minutes
 from ..routing.routes import RouteSet
 from ..study.schema import Costs, InjuryClasses, Rescue, Traffic
 from .shortage import without_room
+from .trip_costs import Trips
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,9 @@ class Terms:
     rescue: Rescue
     costs: Costs
     max_open: int | None
+    door_to_door: bool
+    preset: str
+    overrides: list[str]
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,8 @@ class Problem:
     fallback: Bools  # route × class
     unreachable: Floats  # people over the horizon, input area × class: all who are not in the plan
     no_room: Floats  # those of them who could reach a site, but none with room
+    cut_off_before: Floats  # and those whom no road joined to a site even before the earthquake
+    off_road_min: Floats  # per route: between its places and the road
 
 
 def period_count(rescue_rate_per_hour: float) -> int:
@@ -54,7 +61,13 @@ def period_count(rescue_rate_per_hour: float) -> int:
 
 
 def assemble(
-    terms: Terms, inputs: Inputs, network: Network, damage: Damage, found: RouteSet, monitor: Monitor
+    terms: Terms,
+    inputs: Inputs,
+    network: Network,
+    doors: Doors | None,
+    damage: Damage,
+    found: RouteSet,
+    monitor: Monitor,
 ) -> Problem:
     periods, routes = period_count(terms.rescue.rate_per_hour), found.routes
     origins, area = np.unique(routes.area, return_inverse=True)
@@ -96,12 +109,24 @@ def assemble(
             arcs=(np.cumsum(used, dtype=np.int32) - 1)[routes.arcs],
         ),
     )
+    off_road_m = network.starts.gap_m[routes.area] + network.sites.gap_m[routes.site]
+    off_road_min = off_road_minutes(off_road_m) * terms.door_to_door
+    trips = Trips(instance, network, doors, routes.area, arcs, off_road_min)
+    costs = trips.costs(terms.classes, damage.arcs.times(0.0, instance.alpha, instance.beta))
+    instance = replace(instance, routes=replace(instance.routes, trip_costs=costs))
+    before, never = (
+        np.zeros_like(unreachable),
+        network.starts.cut_off | ~(network.starts.gap_m == 0) & (network.starts.node < 0),
+    )
+    np.add.at(before, network.origins.area, injured * ~served * never[:, None])
     left, no_room = without_room(instance, not inputs.sites["temporary"].all()), np.zeros_like(unreachable)
     np.add.at(no_room, network.origins.area[origins], left * periods)
     if left.any():
         instance = replace(instance, areas=Areas(instance.areas.node, instance.areas.injured - left))
-    problem = Problem(instance, periods, origins, sites, arcs, found.fallback, unreachable + no_room, no_room)
-    _warn_of_areas(problem, inputs, network, monitor)
+    problem = Problem(
+        instance, periods, origins, sites, arcs, found.fallback, unreachable + no_room, no_room, before, off_road_min
+    )
+    _warn_of_areas(problem, inputs, network, terms.door_to_door, monitor)
     _warn_of_sites(problem, inputs, monitor)
     return problem
 
@@ -137,14 +162,24 @@ def _more_room(instance: Instance) -> Message:
     return Message("add_sites", "Add sites, or capacity.")
 
 
-def _warn_of_areas(problem: Problem, inputs: Inputs, network: Network, monitor: Monitor) -> None:
+def _warn_of_areas(problem: Problem, inputs: Inputs, network: Network, door_to_door: bool, monitor: Monitor) -> None:
     instance = problem.instance
-    if (cut_off := problem.unreachable - problem.no_room > 1e-9 * problem.unreachable).any():
+    before = problem.cut_off_before * door_to_door
+    if before.any():
+        monitor.warn(
+            "cut_off_before",
+            "{people:,.0f} injured {people:lives|live} where no road led to a site even before the earthquake, and "
+            "{people:is|are} not in the plan: {names}. That is most often a gap in the road data; the map shows where.",
+            people=whole_up(before.sum()),
+            names=named_places(inputs.areas[before.any(axis=1)]),
+        )
+    since = problem.unreachable - problem.no_room - before
+    if (cut_off := since > 1e-9 * problem.unreachable).any():
         monitor.warn(
             "unreachable_areas",
             "No road joins these areas to a site that admits them, so {people:,.0f} injured {people:is|are} not in "
             "the plan: {names}.",
-            people=whole_up((problem.unreachable - problem.no_room).sum()),
+            people=whole_up(since.sum()),
             names=named_places(inputs.areas[cut_off.any(axis=1)]),
         )
     if problem.no_room.any():

@@ -15,6 +15,7 @@ from ..inputs.areas import read_areas
 from ..inputs.formats.crs import shapes_of
 from ..inputs.ground_motion import read_ground_motion
 from ..inputs.hazards import Hazards, read_barriers, read_closures, read_faults, read_polygons, read_zones
+from ..inputs.homes import read_homes
 from ..inputs.loaded import Inputs
 from ..inputs.places import with_distinct_names
 from ..inputs.reader import Reader, title_of
@@ -60,6 +61,9 @@ def load_inputs(study: Study, reader: Reader, region: Region) -> Inputs:
         load_hazards(study, reader, region),
         [frame for frame in frames if frame is not None and len(frame)],
     )
+    homes = reader.attempt(read_homes, reader, study.homes, region) if study.homes else None
+    if study.homes and study.areas.origin != "spread":
+        reader.monitor.warn("homes_unused", 'The layer of homes has no effect, because "areas.origin" is not "spread".')
     if people is None or reader.faults:
         raise (reader.faults or [])[0]
     if not sites:
@@ -67,7 +71,7 @@ def load_inputs(study: Study, reader: Reader, region: Region) -> Inputs:
             "no_sites_found", "The study area holds no hospital and no candidate. Enlarge it or its margin."
         )
     joined = pd.concat(sites, ignore_index=True)
-    return Inputs(*people, with_distinct_names(joined, (joined["state"] != "double").to_numpy()), hazards)
+    return Inputs(*people, with_distinct_names(joined, (joined["state"] != "double").to_numpy()), hazards, homes)
 
 
 def load_hazards(study: RoadStudy, reader: Reader, region: Region) -> Hazards:

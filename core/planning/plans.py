@@ -19,6 +19,7 @@ from ..solver.solve import solve_instance
 from ..study.schema import SolverOptions
 from .assemble import over_horizon, require_plan
 from .situation import Situation
+from .trip_costs import Trips
 from .urgency import urgent_first
 
 _GIVEN_TIME_SHARE = 0.3
@@ -36,7 +37,7 @@ def find_plans(situation: Situation, options: SolverOptions, monitor: Monitor) -
     instance, started = situation.problem.instance, time.monotonic()
     choose_backends(options, monitor.muted())  # a missing licence should not wait for the baselines
     monitor.emit(Stage(Message("stage_baselines", "Working out the plans to compare with"), 0.45))
-    rivals, bound = baseline_plans(instance, options, monitor)
+    rivals, bound = baseline_plans(instance, options, monitor, _costs_on_empty_roads(situation))
     if rivals and (given := _given_plan(situation, options, monitor)):
         rivals["given"] = given
     rivals = {key: plan if key == "nearest" else urgent_first(instance, plan) for key, plan in rivals.items()}
@@ -50,6 +51,13 @@ def find_plans(situation: Situation, options: SolverOptions, monitor: Monitor) -
     solution = replace(solution, plan=plan, cost=cost, lower_bound=min(solution.lower_bound, cost))
     cache.store(_last_plan_key(situation), (_route_keys(situation)[plan.route], plan.injury, plan.people))
     return Plans(solution, plan, rivals)
+
+
+def _costs_on_empty_roads(situation: Situation) -> Floats | None:
+    problem, instance = situation.problem, situation.problem.instance
+    origin = problem.origins[instance.routes.area]
+    trips = Trips(instance, situation.network, situation.doors, origin, problem.arcs, problem.off_road_min)
+    return trips.costs(situation.terms.classes, situation.damage.arcs.free_time)
 
 
 def _given_plan(situation: Situation, options: SolverOptions, monitor: Monitor) -> Plan | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,10 +16,14 @@ from ..hazard.damage import Damage, assess_damage, search_minutes
 from ..inputs.loaded import Inputs
 from ..inputs.reader import Reader, title_of
 from ..inputs.region import Region
+from ..network.cells import Cells, with_cells
 from ..network.graph import Network, attach_areas, attach_sites
 from ..network.review import review_snaps
 from ..network.streets import RoadMap
+from ..routing.doorsteps import Doors
 from ..routing.routes import class_limits_km, find_routes
+from ..study.parse import to_plain
+from ..study.presets import overrides
 from ..study.schema import Study
 from .assemble import Problem, Terms, assemble
 from .loading import load_inputs, load_streets, streets_key
@@ -33,6 +37,8 @@ class Situation:
     damage: Damage
     problem: Problem
     given: Ints | None  # the sites of the present plan, if the study names one
+    cells: Cells | None
+    doors: Doors | None
 
     @cached_property
     def site_names(self) -> Objects:
@@ -54,19 +60,34 @@ def prepare(study: Study, reader: Reader) -> Situation:
 
     monitor.emit(Stage(Message("stage_network", "Attaching places to the roads"), 0.25))
     network = _network(study, reader, roads, inputs)
-    review_snaps(network, inputs, study.routes.max_snap_m, monitor)
+    max_snap_m, door_to_door = study.routes.max_snap_m, study.areas.origin == "spread"
+    review_snaps(network, inputs, max_snap_m, door_to_door, monitor)
 
     monitor.emit(Stage(Message("stage_damage", "Estimating road damage"), 0.3))
     damage = assess_damage(quake, traffic, inputs.hazards, network, monitor)
 
     monitor.emit(Stage(Message("stage_routes", "Finding routes"), 0.35))
+    closed = np.isinf(damage.arcs.free_time)
+    network, cells = with_cells(network, inputs, closed, study.areas.split_km2, max_snap_m, monitor)
     minutes = search_minutes(quake, traffic, inputs.hazards, network, damage)
     given = np.flatnonzero(inputs.sites["given"]) if study.sites.given else None
     limits_km = class_limits_km(study.routes, study.classes, traffic)
     routes = find_routes(study.routes, limits_km, network, inputs, minutes, monitor, given)
 
-    terms = Terms(study.name, study.classes, traffic, study.rescue, study.costs, study.sites.max_open)
-    return Situation(terms, inputs, network, damage, assemble(terms, inputs, network, damage, routes, monitor), given)
+    terms = Terms(
+        study.name,
+        study.classes,
+        traffic,
+        study.rescue,
+        study.costs,
+        study.sites.max_open,
+        door_to_door,
+        study.preset,
+        overrides(to_plain(study)),
+    )
+    doors = Doors.of(network, cells) if cells else None
+    problem = assemble(terms, inputs, network, doors, damage, routes, monitor)
+    return Situation(terms, inputs, network, damage, problem, given, cells, doors)
 
 
 def _network(study: Study, reader: Reader, roads: RoadMap, inputs: Inputs) -> Network:
@@ -80,10 +101,13 @@ def _network(study: Study, reader: Reader, roads: RoadMap, inputs: Inputs) -> Ne
     areas, *sites = (shapely.to_wkb(column.to_numpy()).tolist() for column in shapes)
     max_snap_m = study.routes.max_snap_m
     options = study.areas.origin, study.areas.split_km2, max_snap_m
-    key = key_of("areas attached", streets_key(study.roads, study.traffic, reader), areas, options)
+    homes = study.homes and (replace(study.homes, path=""), reader.hashes(study.homes))
+    key = key_of("areas attached", streets_key(study.roads, study.traffic, reader), areas, homes, options)
 
     def work() -> Network:
-        graph = remembered(key, reader.monitor, lambda: attach_areas(roads, inputs.areas, study.areas, max_snap_m))
+        graph = remembered(
+            key, reader.monitor, lambda: attach_areas(roads, inputs.areas, inputs.homes, study.areas, max_snap_m)
+        )
         return attach_sites(graph, roads.obstacles, inputs.sites, max_snap_m)
 
     return remembered(key_of("sites attached", key, sites), reader.monitor, work)

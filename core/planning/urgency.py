@@ -20,9 +20,9 @@ _NEW_ROUTES_PER_GROUP = 12
 
 
 def urgent_first(instance: Instance, plan: Plan) -> Plan:
-    """The same sites, at no more cost."""
+    """The same sites, at no more cost. Trip costs already say how urgent each class is, so they leave nothing to do."""
     windows = instance.classes.window
-    if len(set(windows)) < 2 or not len(plan.route):
+    if len(set(windows)) < 2 or not len(plan.route) or instance.routes.trip_costs is not None:
         return plan
     weight: Floats = np.float64(0.01) ** np.unique(windows, return_inverse=True)[1]
     best = evaluate(instance, plan)

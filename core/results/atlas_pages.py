@@ -16,12 +16,15 @@ _AREA_LETTERS, _STREET_LETTERS = 22, 64
 _LINES_PER_PAGE, _LINES_BETWEEN_ROWS = 37, 0.7
 
 
-def atlas_frames(hospitals: gpd.GeoDataFrame, dispatch: pd.DataFrame) -> Frames:
+def atlas_frames(hospitals: gpd.GeoDataFrame, dispatch: pd.DataFrame, catchments: gpd.GeoDataFrame) -> Frames:
     pages: list[tuple[object, ...]] = []
     arrivals = []
     for _, site in hospitals.iterrows():
         mine = dispatch[dispatch["site_id"] == site["site_id"]]
-        west, south, east, north = shapely.total_bounds([site.geometry.buffer(_LEAST_HALF_WIDTH_M), *mine["geometry"]])
+        homes = catchments.geometry[catchments["site_id"] == site["site_id"]]
+        west, south, east, north = shapely.total_bounds(
+            [site.geometry.buffer(_LEAST_HALF_WIDTH_M), *mine["geometry"], *homes]
+        )
         frame = shapely.box(west, south - 0.2 * (north - south), east, north)  # room for the scale bar
         text = fill(
             tr("Patients: {people:,.0f}. Capacity: {capacity:,.0f}. Neighbourhoods served: {areas}."),
@@ -47,5 +50,8 @@ def atlas_frames(hospitals: gpd.GeoDataFrame, dispatch: pd.DataFrame) -> Frames:
     book = gpd.GeoDataFrame(pages, columns=["page", "site_id", "name", "text", "geometry"], crs=hospitals.crs)
     return {
         "pages": (book.assign(folio=[f"{page} / {len(book)}" for page in book["page"]]), "Polygon"),
-        "arrivals": (gpd.GeoDataFrame(arrivals, columns=columns, geometry="geometry", crs=hospitals.crs), "LineString"),
+        "arrivals": (
+            gpd.GeoDataFrame(arrivals, columns=columns, geometry="geometry", crs=hospitals.crs),
+            "MultiLineString",
+        ),
     }

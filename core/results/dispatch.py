@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy import optimize, sparse
 
 from ..arrays import Bools, Floats, Ints
@@ -86,7 +87,7 @@ def dispatch_table(stored: Stored) -> pd.DataFrame:
         for key, injury in zip(class_keys(classes), classes, strict=True)
         if len(cut_off)
     ]
-    routes = stored.layer("routes")
+    routes = _by_area(stored.layer("routes"))
     table = pd.concat([routes, *stranded], ignore_index=True) if stranded else routes
     table["injury"] = table["class"].map({injury.name: number for number, injury in enumerate(classes)})
     table = table[table["people"] > 0]
@@ -102,11 +103,29 @@ def dispatch_table(stored: Stored) -> pd.DataFrame:
     return table[table["whole"] > 0].sort_values(["area", "area_id", "injury", "minutes"])
 
 
+def _by_area(routes: pd.DataFrame) -> pd.DataFrame:
+    """A dispatcher knows neighbourhoods, not cells: their routes become one row for each class and site."""
+    if "from_cell" not in routes or not routes["from_cell"].any():
+        return routes
+    cells = routes[routes["from_cell"]].assign(person_min=lambda table: table["people"] * table["minutes"])
+    rules = {"area": "first", "site": "first", "main_streets": "first", "people": "sum", "person_min": "sum"}
+    rows = cells.groupby(["area_id", "class", "site_id"], as_index=False).agg(
+        rules | {"worst_minutes": "max", "geometry": lambda lines: shapely.multilinestrings(lines.to_numpy())}
+    )
+    rows = rows.assign(minutes=rows["person_min"] / rows["people"], streets=rows["main_streets"], from_cell=True)
+    return pd.concat([pd.DataFrame(routes[~routes["from_cell"]]), pd.DataFrame(rows)], ignore_index=True)
+
+
 def write_dispatch(folder: Path, table: pd.DataFrame) -> None:
     header = [tr("Area"), tr("Injury class"), tr("Hospital"), tr("People"), tr("Travel time (min)"), tr("Route")]
     shown = table.assign(minutes=table["minutes"].round(1))[
         ["area", "class_label", "site", "whole", "minutes", "streets"]
     ]
+    if "from_cell" in table and table["from_cell"].any():
+        header, shown = (
+            [*header, tr("Longest trip (min)")],
+            shown.assign(worst=table["worst_minutes"].round(1).to_numpy()),
+        )
     rows = [header, *shown.astype(object).where(shown.notna(), None).to_numpy().tolist()]
     totals = {
         key: table.groupby([key, f"{key}_id"])["whole"].sum().droplevel(1).reset_index().to_numpy().tolist()

@@ -15,12 +15,13 @@ from ..arrays import Floats
 from ..common.i18n import tr
 from ..hazard.damage import Damage
 from ..inputs.formats.text import plain_letters
-from ..model.plan import Evaluation, Plan, evaluate
 from ..network.graph import Graph
 from ..planning.situation import Situation
 from ..study.schema import InjuryClasses, Traffic
+from .journeys import ON_TIME_WITHIN_MIN, Journeys, spread_of
+from .street_layers import catchment_layer, directions, flow_layer
 
-ON_TIME_WITHIN_MIN = 1e-3  # a plan that uses a window to the full lands this close to it
+_CUT_OFF_MARGIN_M = 35
 _OVERFLOW_PEOPLE = 1e-3
 
 
@@ -32,43 +33,31 @@ class PlanLayers:
     roads: gpd.GeoDataFrame
     areas: gpd.GeoDataFrame
     unreachable: gpd.GeoDataFrame
+    catchments: gpd.GeoDataFrame  # empty unless people are spread along their streets
 
     @property
     def areas_are_polygons(self) -> bool:
         return bool(self.areas.geom_type.iloc[0] != "Point")
 
 
-def plan_layers(situation: Situation, plan: Plan) -> PlanLayers:
-    evaluation = evaluate(situation.problem.instance, plan)
-    routes = _routes(situation, plan, evaluation)
-    areas = _areas(situation, routes)
-    roads = road_layer(
-        situation.terms.traffic, situation.network, situation.damage, arc_ambulances(situation, evaluation)
-    )
+def plan_layers(journeys: Journeys) -> PlanLayers:
+    situation, catchments = journeys.situation, catchment_layer(journeys)
+    areas = _areas(situation, journeys.rides)
     return PlanLayers(
-        site_layer(situation, plan, evaluation),
-        routes,
-        _flows(situation, plan),
-        roads,
+        site_layer(journeys),
+        _routes(journeys),
+        flow_layer(journeys),
+        road_layer(situation.terms.traffic, situation.network, situation.damage, journeys.ambulances),
         areas,
-        _unreachable(situation, areas),
+        _unreachable(situation, areas, catchments),
+        catchments,
     )
 
 
-def arc_ambulances(situation: Situation, evaluation: Evaluation) -> Floats:
-    """Per hour, on every arc of the network."""
-    ambulances = np.zeros(len(situation.network.tail))
-    ambulances[situation.problem.arcs] = evaluation.arc_flow
-    return ambulances
-
-
-def rival_trips(situation: Situation, rivals: dict[str, Plan]) -> pd.DataFrame:
+def rival_trips(own: Journeys, rivals: dict[str, Journeys]) -> pd.DataFrame:
     """The trips of the plans that the plan is compared with, without geometry."""
-    none = np.zeros(0, dtype=int)
-    return pd.concat(
-        trip_table(situation, plan, evaluate(situation.problem.instance, plan)).assign(plan=key)
-        for key, plan in (rivals or {"": Plan(none, none, none, np.zeros(0))}).items()
-    ).reset_index(drop=True)
+    tables = [trip_table(journeys).assign(plan=key) for key, journeys in rivals.items()]
+    return pd.concat(tables or [trip_table(own)[:0].assign(plan="")], ignore_index=True)
 
 
 def class_keys(classes: InjuryClasses) -> list[str]:
@@ -82,6 +71,7 @@ def road_layer(traffic: Traffic, network: Graph, damage: Damage, ambulances: Flo
     arcs, streets = damage.arcs, network.streets
     closed = np.isinf(arcs.free_time)
     if_open = np.where(closed, np.nan, 1)
+    minutes = arcs.times(ambulances, traffic.alpha, traffic.beta) * if_open
     columns = {
         **{key: streets[key].to_numpy()[network.street] for key in ("source_id", "name", "road_class", "two_way")},
         "length_m": arcs.length * 1000,
@@ -94,12 +84,14 @@ def road_layer(traffic: Traffic, network: Graph, damage: Damage, ambulances: Flo
         "ambulance_flow": ambulances,
         "congestion_ratio": (arcs.background + ambulances) / arcs.capacity * if_open,
         "free_minutes": arcs.free_time * if_open,
-        "minutes": arcs.times(ambulances, traffic.alpha, traffic.beta) * if_open,
+        "minutes": minutes,
+        "own_delay": minutes / (arcs.times(0.0, traffic.alpha, traffic.beta) * if_open) - 1,
     }
     return gpd.GeoDataFrame(columns, geometry=network.arc_lines(np.arange(len(ambulances))), crs=streets.crs)
 
 
-def site_layer(situation: Situation, plan: Plan, evaluation: Evaluation) -> gpd.GeoDataFrame:
+def site_layer(journeys: Journeys) -> gpd.GeoDataFrame:
+    situation, plan, evaluation = journeys.situation, journeys.plan, journeys.evaluation
     table, problem = situation.inputs.sites, situation.problem
     load, overflow, opened = np.zeros(len(table)), np.zeros(len(table)), np.zeros(len(table), dtype=bool)
     load[problem.sites], overflow[problem.sites] = (
@@ -127,80 +119,68 @@ def site_layer(situation: Situation, plan: Plan, evaluation: Evaluation) -> gpd.
     return gpd.GeoDataFrame(columns, geometry=table["centre"].to_numpy(), crs=table.crs)[table["state"] != "double"]
 
 
-def _routes(situation: Situation, plan: Plan, evaluation: Evaluation) -> gpd.GeoDataFrame:
-    problem, network, routes = situation.problem, situation.network, situation.problem.instance.routes
-    origins = network.node_points(network.starts.node[problem.origins[routes.area[plan.route]]])
+def _routes(journeys: Journeys) -> gpd.GeoDataFrame:
+    problem, network = journeys.situation.problem, journeys.situation.network
+    origins = network.node_points(network.starts.node[journeys.origin])
     names, lines, streets = network.streets["name"].to_numpy()[network.street], [], []
-    for route, origin in zip(plan.route, origins, strict=True):
-        arcs = problem.arcs[routes.path(route)]
+    for route, origin in zip(journeys.plan.route, origins, strict=True):
+        arcs = problem.arcs[problem.instance.routes.path(route)]
         points = shapely.get_coordinates([origin, *network.arc_lines(arcs)])
         moves = np.append(True, np.diff(points, axis=0).any(axis=1))
         lines.append(shapely.LineString(points[moves] if moves.sum() > 1 else points[[0, 0]]))
         streets.append(" → ".join(name for name, _ in itertools.groupby(filter(None, names[arcs]))))
-    table = trip_table(situation, plan, evaluation).assign(streets=pd.Series(streets, dtype=object))
-    return gpd.GeoDataFrame(table, geometry=lines, crs=situation.inputs.areas.crs)
+    table = trip_table(journeys).assign(
+        streets=pd.Series(streets, dtype=object), from_cell=journeys.in_cell, main_streets=directions(journeys)
+    )
+    return gpd.GeoDataFrame(table, geometry=lines, crs=journeys.situation.inputs.areas.crs)
 
 
-def trip_table(situation: Situation, plan: Plan, evaluation: Evaluation) -> pd.DataFrame:
-    problem, inputs, instance = situation.problem, situation.inputs, situation.problem.instance
-    area = situation.network.origins.area[problem.origins[instance.routes.area[plan.route]]]
-    site = problem.sites[instance.routes.site[plan.route]]
-    lateness = evaluation.flow_time - instance.classes.window[plan.injury]
+def trip_table(journeys: Journeys) -> pd.DataFrame:
+    """One row for each flow. From a cell, ``minutes`` is the mean over its streets."""
+    situation, plan, times = journeys.situation, journeys.plan, spread_of(journeys.rides, ["flow"])
+    instance, minutes = situation.problem.instance, times["minutes"].to_numpy()
+    lateness = minutes - instance.classes.window[plan.injury]
     columns = {
-        "area_id": area,
-        "area": inputs.areas["name"].to_numpy()[area],
-        "site_id": site,
-        "site": situation.site_names[site],
+        "area_id": journeys.area,
+        "area": situation.inputs.areas["name"].to_numpy()[journeys.area],
+        "site_id": journeys.site,
+        "site": situation.site_names[journeys.site],
         "class": np.array(instance.classes.name, dtype=object)[plan.injury],
-        "people": plan.people * problem.periods,
+        "people": journeys.people,
         "people_per_hour": plan.people,
         "length_km": instance.route_length[plan.route],
-        "minutes": evaluation.flow_time,
+        "minutes": minutes,
         "lateness": np.where(lateness > ON_TIME_WITHIN_MIN, lateness, 0.0),
-        "fallback": problem.fallback[plan.route, plan.injury],
+        "fallback": situation.problem.fallback[plan.route, plan.injury],
+        **{key: times[key].to_numpy() for key in ("least_minutes", "worst_minutes", "share_in_time")},
     }
     return pd.DataFrame(columns)
 
 
-def _flows(situation: Situation, plan: Plan) -> gpd.GeoDataFrame:
-    """Each class's routes added up, as stretches of road that carry one number of people."""
-    problem, rows = situation.problem, []
-    for injury, name in enumerate(problem.instance.classes.name):
-        mine = plan.injury == injury
-        people = (problem.instance.incidence[plan.route[mine]].T @ plan.people[mine] * problem.periods).round(6)
-        used = np.flatnonzero(people)
-        lines = situation.network.arc_lines(problem.arcs[used])
-        for count, which in pd.Series(people[used]).groupby(people[used]).indices.items():
-            merged = shapely.line_merge(shapely.multilinestrings(lines[which]), directed=True)
-            rows += [(name, count, line) for line in shapely.get_parts(merged)]
-    table = pd.DataFrame(rows, columns=["class", "people", "geometry"]).astype({"people": float})
-    return gpd.GeoDataFrame(table, crs=situation.inputs.areas.crs)
-
-
-def trip_measures(trips: pd.DataFrame, injured: float) -> dict[str, float]:
+def trip_measures(rides: pd.DataFrame, injured: float) -> dict[str, float]:
     """Minutes are over those carried; the share in time is over all the injured, carried or not."""
-    people, minutes = trips["people"].to_numpy(), trips["minutes"].to_numpy()
+    people, minutes = rides["people"].to_numpy(), rides["minutes"].to_numpy()
     return {
         "injured": injured,
         "mean_minutes": float(people @ minutes / people.sum()) if len(people) else np.nan,
+        "p95_minutes": float(np.quantile(minutes, 0.95, weights=people, method="inverted_cdf"))
+        if len(people)
+        else np.nan,
         "worst_minutes": float(minutes.max()) if len(people) else np.nan,
-        "share_in_time": min(float(people[trips["lateness"].to_numpy() == 0].sum() / injured), 1.0)
+        "share_in_time": min(float(people[rides["lateness"].to_numpy() == 0].sum() / injured), 1.0)
         if injured
         else np.nan,
     }
 
 
-def _areas(situation: Situation, routes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+def _areas(situation: Situation, trips: pd.DataFrame) -> gpd.GeoDataFrame:
     table, injured = situation.inputs.areas, situation.inputs.injured
-    trips = pd.DataFrame(routes[["area_id", "class", "people", "minutes", "lateness"]])
-    by_area, by_class = trips.groupby("area_id").indices, trips.groupby(["area_id", "class"]).indices
+    by_area, by_class = trips.groupby("area_id").indices, trips.groupby(["area_id", "injury"]).indices
     rows = []
     for area in range(len(table)):
         row = trip_measures(trips.iloc[by_area.get(area, [])], injured[area].sum())
-        for key, injury, count in zip(
-            class_keys(situation.terms.classes), situation.terms.classes, injured[area], strict=True
-        ):
-            own = trip_measures(trips.iloc[by_class.get((area, injury.name), [])], count)
+        for injury, key in enumerate(class_keys(situation.terms.classes)):
+            own = trip_measures(trips.iloc[by_class.get((area, injury), [])], injured[area, injury])
             row |= {f"{key}_{name}": value for name, value in own.items()}
         rows.append(row)
     columns = {
@@ -215,15 +195,17 @@ def _areas(situation: Situation, routes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(columns, geometry=table["geometry" if polygons else "centre"].to_numpy(), crs=table.crs)
 
 
-def _unreachable(situation: Situation, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+def _unreachable(situation: Situation, areas: gpd.GeoDataFrame, catchments: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Where only some streets of an area are left out, its shape is a band along those."""
     network = situation.network
     far, apart = (
         np.isin(areas["area_id"], network.origins.area[rows])
-        for rows in (network.starts.node < 0, network.starts.cut_off)
+        for rows in ((network.starts.node < 0) & (network.starts.gap_m != 0), network.starts.cut_off)
     )
     no_room = situation.problem.no_room.sum(axis=1)
+    before = situation.problem.cut_off_before.sum(axis=1)
     reason = np.select(
-        [no_room > areas["unreachable"] / 2, far, apart],
+        [no_room > areas["unreachable"] / 2, far, apart & (before >= (areas["unreachable"] - no_room) / 2)],
         [
             tr("No site within reach has room"),
             tr("Too far from any usable road"),
@@ -236,6 +218,11 @@ def _unreachable(situation: Situation, areas: gpd.GeoDataFrame) -> gpd.GeoDataFr
         for key, count in zip(class_keys(situation.terms.classes), situation.problem.unreachable.T, strict=True)
     }
     table = areas[["area_id", "source_id", "name", "snap_m", "geometry"]].assign(
-        injured=areas["unreachable"], **counts, reason=reason, no_room=no_room
+        injured=areas["unreachable"], **counts, reason=reason, no_room=no_room, cut_off_before=before
     )
+    for area, lost in catchments[catchments["site_id"] < 0].groupby("area_id").geometry:
+        if table.geometry[area].area and table["injured"][area] < 0.999 * areas["injured"][area]:
+            table.loc[area, "geometry"] = shapely.union_all(
+                shapely.buffer(lost.unique(), _CUT_OFF_MARGIN_M, quad_segs=3)
+            )
     return table[table["injured"] > 0]

@@ -31,6 +31,14 @@ class Stored:
                 "not_a_result", "{path} is not a QuakeCare result. Choose a plan.gpkg.", path=self.path
             ) from error
 
+    def catchments(self) -> pd.DataFrame:
+        """Empty for a plan from before there were any."""
+        if "preset" in self.record["summary"]:
+            return self.layer("catchments")
+        return self.layer("flows")[:0].assign(
+            **dict.fromkeys(("name", "site_id", "site", "minutes", "worst_minutes"), 0)
+        )
+
     @cached_property
     def record(self) -> dict[str, Any]:
         table = self.layer(RUN_TABLE)

@@ -3,26 +3,33 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from ..common.messages import Message, listing
 from ..common.versions import RESULT_VERSION
 from ..common.wording import percent_down, whole_up
-from ..planning.plans import Plans
-from ..planning.situation import Situation
+from ..model.plan import Solution
+from ..study.presets import RECOMMENDED
+from .journeys import Journeys
 from .layers import PlanLayers
 from .measures import measure
 
 
-def summarise(situation: Situation, plans: Plans, layers: PlanLayers, warnings: list[Message]) -> dict[str, Any]:
-    terms, injured, problem, solution = situation.terms, situation.inputs.injured, situation.problem, plans.solution
-    names, rivals = (
-        [injury.name for injury in terms.classes],
-        {key: measure(situation, plan) for key, plan in plans.rivals.items()},
-    )
+def summarise(
+    solution: Solution, own: Journeys, others: dict[str, Journeys], layers: PlanLayers, warnings: list[Message]
+) -> dict[str, Any]:
+    situation, rivals = own.situation, {key: measure(journeys) for key, journeys in others.items()}
+    terms, injured, problem = situation.terms, situation.inputs.injured, situation.problem
+    names = [injury.name for injury in terms.classes]
     summary = {
         "version": RESULT_VERSION,
         "name": terms.name,
+        "preset": terms.preset,
+        "overrides": terms.overrides,
+        "door_to_door": terms.door_to_door,
+        "cells": len(set(own.origin[own.in_cell])),
+        "cell_km2": situation.cells and situation.cells.size_km2,
         "status": solution.status,
         "cost": solution.cost,
         "lower_bound": solution.lower_bound,
@@ -31,12 +38,13 @@ def summarise(situation: Situation, plans: Plans, layers: PlanLayers, warnings: 
         "injured": dict(zip(names, injured.sum(axis=0).tolist(), strict=True)),
         "unreachable": dict(zip(names, problem.unreachable.sum(axis=0).tolist(), strict=True)),
         "no_room": dict(zip(names, problem.no_room.sum(axis=0).tolist(), strict=True)),
+        "cut_off_before": dict(zip(names, problem.cut_off_before.sum(axis=0).tolist(), strict=True)),
         "unreachable_areas": layers.unreachable["name"].tolist(),
         "areas": len(injured),
         "periods": problem.periods,
         "magnitude": situation.damage.magnitude,
         "gamma": situation.damage.gamma,
-        **measure(situation, plans.plan),
+        **measure(own),
         "given": rivals.pop("given", None),
         "baselines": rivals,
     }
@@ -55,7 +63,8 @@ def without_nan(value: Any) -> Any:
 
 def headlines(summary: dict[str, Any], layers: PlanLayers) -> list[Message]:
     lines = []
-    cut_off = layers.unreachable["injured"] - layers.unreachable["no_room"]
+    before = layers.unreachable["cut_off_before"] * summary["door_to_door"]
+    cut_off = layers.unreachable["injured"] - layers.unreachable["no_room"] - before
     if (far := cut_off > 1e-9 * layers.unreachable["injured"]).any():
         lines.append(
             Message(
@@ -72,6 +81,16 @@ def headlines(summary: dict[str, Any], layers: PlanLayers) -> list[Message]:
                 "{people:,.0f} injured can reach no site with room and {people:is|are} not in this plan: {names}.",
                 people=whole_up(layers.unreachable["no_room"].sum()),
                 names=listing(layers.unreachable["name"][layers.unreachable["no_room"] > 0]),
+            )
+        )
+    if before.any():
+        lines.append(
+            Message(
+                "headline_unreachable",
+                "{people:,.0f} injured {people:lives|live} where the roads, as mapped, were cut off before the "
+                "earthquake, and {people:is|are} not in this plan: {names}.",
+                people=whole_up(before.sum()),
+                names=listing(layers.unreachable["name"][before > 0], most=3),
             )
         )
     opened = [site["name"] for site in summary["open_sites"]]
@@ -91,6 +110,7 @@ def headlines(summary: dict[str, Any], layers: PlanLayers) -> list[Message]:
             people=sum(summary["injured"].values()),
         )
     )
+    lines += _class_headlines(summary)
     if summary["worst_area"] is not None:
         lines.append(
             Message(
@@ -108,6 +128,8 @@ def headlines(summary: dict[str, Any], layers: PlanLayers) -> list[Message]:
                 people=whole_up(summary["overflow"]),
             )
         )
+    if summary["ambulances_needed"]:
+        lines.append(_ambulances(summary))
     if given := summary["given"]:
         lines.append(
             Message(
@@ -119,7 +141,70 @@ def headlines(summary: dict[str, Any], layers: PlanLayers) -> list[Message]:
                 best=summary["cost"],
             )
         )
-    return [*lines, proof(summary["status"], summary["gap"])]
+    return [*lines, _method(summary), proof(summary["status"], summary["gap"])]
+
+
+def _class_headlines(summary: dict[str, Any]) -> Iterator[Message]:
+    """A small class must not vanish behind the total."""
+    carried = {name: row for name, row in summary["classes"].items() if row["at_hospitals"] + row["at_field_hospitals"]}
+    shortest_min = min(row["window_min"] for row in summary["classes"].values())
+    for name, row in carried.items():
+        label = Message("class", name) if name in ("heavy", "moderate") else name
+        yield Message(
+            "headline_class",
+            "Of the {people:,.0f} {name} {people:case|cases}, {percent:g}% arrive within {window:g} minutes. Their "
+            "mean trip takes {mean:.1f}, and 95% take at most {p95:.1f}.",
+            people=row["injured"],
+            name=label,
+            percent=percent_down(row["share_in_time"]),
+            window=row["window_min"],
+            mean=row["mean_minutes"],
+            p95=row["p95_minutes"],
+        )
+        urgent = row["window_min"] == shortest_min and len(summary["classes"]) > 1
+        if row["at_field_hospitals"] >= 0.5 and (urgent or row["field_penalty_min"]):
+            onward = Message(
+                "onward",
+                "With the onward transfer, which we put at {penalty:g} minutes, full care takes {minutes:.1f} on "
+                "average.",
+                penalty=row["field_penalty_min"],
+                minutes=row["minutes_to_full_care"],
+            )
+            yield Message(
+                "headline_field",
+                "Of the {name} cases, field hospitals take {field:,.0f} and hospitals {hospital:,.0f}. {onward}",
+                name=label,
+                field=row["at_field_hospitals"],
+                hospital=row["at_hospitals"],
+                onward=onward if row["field_penalty_min"] else "",
+            )
+
+
+def _ambulances(summary: dict[str, Any]) -> Message:
+    quicker = whole_up(summary["ambulances_needed_in_12_hours"])
+    return Message(
+        "headline_ambulances",
+        "It takes at least {count:,} {count:ambulance|ambulances}, if the rescue is spread evenly over {hours} "
+        "{hours:hour|hours}. {other}",
+        count=whole_up(summary["ambulances_needed"]),
+        hours=summary["periods"],
+        other=Message("in_12_hours", "Over 12 hours: at least {count:,}.", count=quicker)
+        if summary["periods"] != 12
+        else "",
+    )
+
+
+def _method(summary: dict[str, Any]) -> Message:
+    return Message(
+        "headline_preset",
+        "{preset} {times}",
+        preset=Message("preset_recommended", "Preset: recommended.")
+        if summary["preset"] == RECOMMENDED
+        else Message("preset_paper", "Preset: paper."),
+        times=Message("door_to_door", "Times are estimates from door to door.")
+        if summary["door_to_door"]
+        else Message("from_one_point", "Times count from an area's starting point, and some streets take far longer."),
+    )
 
 
 def proof(status: str, gap: float) -> Message:

@@ -52,8 +52,8 @@ def find_routes(
             "For speed, {count} of {total} {total:area|areas} got routes to only the nearest {cap} of the candidates, "
             'and of the hospitals. The proven gap holds among those routes. Set "routes.nearest_sites" to 0 to lift '
             "the cap.",
-            count=len(chooser.capped),
-            total=len(origins),
+            count=len(set(network.origins.area[sorted(chooser.capped)])),
+            total=len(set(network.origins.area[origins])),
             cap=chooser.cap,
         )
     owners, paths, fallback = [], [], []

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Bools
+from ..arrays import Bools, Floats
 from ..common.events import Monitor
 from ..model.instance import Instance
 from ..model.plan import Plan
@@ -19,9 +19,14 @@ _MOST_WORK = 500
 _TIME_SHARE, _RELAXATION_TIME_SHARE = 0.2, 0.4  # time spent on a relaxation also proves the real plan
 
 
-def baseline_plans(instance: Instance, options: SolverOptions, monitor: Monitor) -> tuple[dict[str, Plan], float]:
-    """The plans, if there is any plan at all, and what finding them has proven of the instance's lowest cost."""
-    simple = congestion_blind(instance)
+def baseline_plans(
+    instance: Instance, options: SolverOptions, monitor: Monitor, blind_costs: Floats | None = None
+) -> tuple[dict[str, Plan], float]:
+    """The plans, if there is any plan at all, and what finding them has proven of the instance's lowest cost.
+
+    ``blind_costs`` are the trip costs as they would be on empty roads.
+    """
+    simple = congestion_blind(instance, instance.routes.trip_costs if blind_costs is None else blind_costs)
     relaxes = _is_relaxation(simple, instance)
     quick = replace(
         SolverOptions(),
@@ -41,10 +46,13 @@ def _is_relaxation(simple: Instance, instance: Instance) -> bool:
     routes, minutes = instance.routes, simple.arcs.free_time
     pair = np.unique(routes.area.astype(np.int64) * len(instance.sites.capacity) + routes.site, return_inverse=True)[1]
     route, injury = np.nonzero(simple.routes.eligible)
-    shortest_minutes = np.zeros((len(pair), routes.eligible.shape[1]))
-    shortest_minutes[pair[route], injury] = minutes[route]
-    slower = shortest_minutes[pair] > minutes[:, None] * (1 + 1e-12)
-    return not instance.shared_windows and not (slower & routes.eligible).any()
+    shortest = np.zeros((len(pair), routes.eligible.shape[1]), dtype=int)
+    shortest[pair[route], injury] = route
+    route, injury = np.nonzero(routes.eligible)
+    shortest = shortest[pair[route], injury]
+    slower = minutes[shortest] > minutes[route] * (1 + 1e-12)
+    dearer = simple.trip_cost(shortest, injury) > instance.trip_cost(route, injury) * (1 + 1e-12)
+    return not (instance.shared_windows or slower.any() or dearer.any())
 
 
 def nearest_plan(instance: Instance, blind: Plan) -> Plan:

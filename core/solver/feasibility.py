@@ -62,6 +62,7 @@ def find_any_plan(search: Search) -> Message | None:
     free = replace(
         instance,
         transport_cost=0.0,
+        routes=replace(instance.routes, trip_costs=None),
         sites=replace(instance.sites, opening_cost=nothing, overflow_cost=nothing),
         classes=replace(instance.classes, lateness_cost=0 * instance.classes.lateness_cost),
     )

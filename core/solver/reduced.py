@@ -111,7 +111,7 @@ def reduce(instance: Instance) -> Reduced:
     routes, injured = instance.routes, instance.areas.injured
     route, injury = np.nonzero(routes.eligible & (injured[routes.area] > 0) & usable_sites(instance)[routes.site, None])
     group = (np.cumsum(injured > 0) - 1).reshape(injured.shape)[routes.area[route], injury]
-    cost = instance.transport_cost * instance.route_length[route]
+    cost = instance.person_cost(route, injury)
     order = np.lexsort((cost, group))
     route, injury = route[order], injury[order]
     background_time = (instance.incidence @ instance.arc_times(0.0))[route]

@@ -13,6 +13,7 @@ from ..common.messages import QuakeCareError
 from ..common.versions import STUDY_VERSION
 from .layers import Layer
 from .parse import parse_section, to_plain
+from .presets import RECOMMENDED, with_defaults, without_defaults
 from .rules import check_rules
 from .schema import RoadStudy, Scenario, SolverOptions, Study
 from .spec import declared
@@ -54,7 +55,7 @@ def road_study_from_dict(data: Mapping[str, Any]) -> RoadStudy:
 
 def changed(study: Study, changes: Mapping[str, Any]) -> Study:
     """The study, without its scenarios, with some keys replaced. Keys may be nested or dotted."""
-    data, nested = {**to_plain(study), "scenarios": []}, _merged({}, changes)
+    data, nested = {**without_defaults(to_plain(study)), "scenarios": []}, _merged({}, changes)
     if {"faults", "shaking"} & nested.keys() or "fault_distance_km" in _merged({"earthquake": {}}, nested)[
         "earthquake"
     ]:
@@ -130,14 +131,28 @@ def _checked(cls: type[S], data: Mapping[str, Any]) -> S:
             found=version,
             known=STUDY_VERSION,
         )
+    if isinstance(data, Mapping):
+        data = with_defaults(data, with_classes=cls is Study)
+        _require_minute_costs(data)
     study = parse_section(cls, data)
     check_rules(study)
     return study
 
 
+def _require_minute_costs(data: Mapping[str, Any]) -> None:
+    for injury in data.get("classes", ()) if data.get("preset") == RECOMMENDED else ():
+        if isinstance(injury, Mapping) and "name" in injury and injury.get("minute_cost") is None:
+            raise QuakeCareError(
+                "class_without_minute_cost",
+                'The class "{name}" needs a "minute_cost": what a minute of its trips weighs, where heavy cases have 4 '
+                "and moderate ones 1.",
+                name=injury["name"],
+            )
+
+
 def study_to_json(study: RoadStudy) -> str:
-    """The whole study, defaults included, so that it means the same if a default changes."""
-    return json.dumps(to_plain(study), ensure_ascii=False, indent=2)
+    """What the preset supplies is left out, so that the file follows a change of preset."""
+    return json.dumps(without_defaults(to_plain(study)), ensure_ascii=False, indent=2)
 
 
 def load_study(path: str | Path) -> Study:

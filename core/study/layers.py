@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from .spec import REQUIRED, Kind, Shape, choice, declare, declared, field_name, number, section, text
+from .spec import REQUIRED, Assumed, Kind, Shape, choice, declare, declared, field_name, number, section, text
 
 Values = tuple["str | float", ...]
 OSM_SUFFIXES = (".osm", ".pbf", ".osm.gz", ".osm.bz2")
@@ -172,12 +172,20 @@ class Areas(Places):
     )
     origin: str = choice(
         "streets",
-        ("streets", "centroid"),
+        ("streets", "centroid", "spread"),
         "Start of routes",
-        "In a polygon: the middle of its streets (the residential ones, where classes are known), or its centroid.",
+        "In a polygon: the middle of its streets (the residential ones, where classes are known), its centroid, or "
+        "spread along them all, with times from door to door.",
+        recommended="spread",
     )
     split_km2: float | None = number(
-        None, 0.01, 1e4, "km²", "Split areas above", "A larger polygon gets one starting point for each such area."
+        None,
+        0.01,
+        1e4,
+        "km²",
+        "Split areas above",
+        "A larger polygon gets one starting point for each such area. The default is coarser for a large study.",
+        recommended=Assumed(0.25),
     )
     damaged_buildings_fields: tuple[str, ...] = field_name(
         "Damaged buildings",
@@ -187,6 +195,14 @@ class Areas(Places):
     )
     all_buildings_fields: tuple[str, ...] = field_name(
         "All buildings", "Counts that add up to all the area's buildings.", (), shape=Shape.LIST
+    )
+
+
+@dataclass(frozen=True)
+class Homes(Layer):
+    weight_field: str | None = field_name(
+        "People",
+        "Or anything in step with them, such as floor area. Otherwise a polygon's area, or a raster's first band.",
     )
 
 
@@ -231,7 +247,9 @@ class Candidates(CareSites):
         1.0, 0, 1, "share", "Usable share", "The part of that area that can hold patients.", advanced=False
     )
     default_area_m2: float = number(520.0, 0, 1e6, "m²", "Default area", "Usable area of a site that has none.")
-    area_per_patient_m2: float = number(1.3, 0.1, 100, "m²", "Area per patient", "The space one patient needs.")
+    area_per_patient_m2: float = number(
+        1.3, 0.1, 100, "m²", "Area per patient", "The space one patient needs.", recommended=3.5
+    )
     opening_cost_field: str | None = field_name("Opening cost", "Replaces the one opening cost, site by site.")
 
 

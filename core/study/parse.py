@@ -108,7 +108,7 @@ def _in_range(spec: Spec, value: float, key: str) -> float:
             hint=hint,
         )
     if spec.kind is Kind.NUMBER:
-        return float(value)
+        return value if isinstance(value, Assumed) else float(value)
     if value != int(value):
         raise _wrong_type(key, value, Message("an_integer", "a whole number"))
     return int(value)

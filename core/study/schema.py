@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..common.versions import STUDY_VERSION
-from .layers import Areas, Barriers, Candidates, Hospitals, Layer, Roads, Shaking, StudyArea, Values, Zones
+from .layers import Areas, Barriers, Candidates, Homes, Hospitals, Layer, Roads, Shaking, StudyArea, Values, Zones
 from .spec import REQUIRED, Assumed, Kind, Shape, choice, declare, integer, number, section, text
 
 ACCELERATIONS = ("warm_start", "auxiliary", "fixed_bound", "iterated_bound", "cut_bundles")
@@ -21,6 +21,13 @@ class InjuryClass:
         REQUIRED, 0, 1e9, "per min", "Lateness cost", "Paid for each minute by which its worst trip is late."
     )
     share: float | None = number(None, 0, 1, "share", "Share", "Its part of the injured, with a population field.")
+    minute_cost: float = number(0.0, 0, 1e6, "per person-min", "Minute cost", "Paid for each minute of each trip.")
+    late_minute_cost: float = number(
+        0.0, 0, 1e7, "per person-min", "Late minute cost", "Paid on top, for each minute of a trip beyond the window."
+    )
+    field_penalty_min: float = number(
+        0.0, 0, 1440, "min", "Onward transfer", "What a trip to a field hospital lacks until full care."
+    )
 
 
 InjuryClasses = tuple[InjuryClass, ...]
@@ -52,6 +59,8 @@ class Earthquake:
     fit_gamma: bool = declare(
         Kind.FLAG, False, "Fit γ", "Choose γ so that the worst-hit road has just the lowest survival."
     )
+    ground_motion: str = choice("paper", ("paper",), "Shaking model", "How shaking follows from the earthquake.")
+    road_damage: str = choice("paper", ("paper",), "Road damage model", "How damage follows from the shaking.")
 
 
 @dataclass(frozen=True)
@@ -78,6 +87,9 @@ class Rescue:
     )
     shared_windows: bool = declare(
         Kind.FLAG, False, "Shared windows", "Hold a used route to the window of every class that may use it."
+    )
+    handling_min: float = number(
+        30.0, 0, 1440, "min", "Handling time", "Loading and handing over one patient; only for the count of ambulances."
     )
 
 
@@ -111,14 +123,22 @@ class Routing:
 
 @dataclass(frozen=True)
 class Costs:
-    transport: float = number(1.0, 0, 1e9, "per person-km", "Transport cost", "Carrying one person one kilometre.")
-    opening: float = number(50.0, 0, 1e9, "per site", "Opening cost", "Keeping one field hospital open an hour.")
-    overflow: float = number(50.0, 0, 1e9, "per person", "Overflow cost", "One admission beyond a hospital's beds.")
+    transport: float = number(
+        1.0, 0, 1e9, "per person-km", "Transport cost", "Carrying one person one kilometre.", recommended=0.0
+    )
+    opening: float = number(
+        50.0, 0, 1e9, "per site", "Opening cost", "Keeping one field hospital open an hour.", recommended=30.0
+    )
+    overflow: float = number(
+        50.0, 0, 1e9, "per person", "Overflow cost", "One admission beyond a hospital's beds.", recommended=240.0
+    )
 
 
 @dataclass(frozen=True)
 class SolverOptions:
-    gap: float = number(1e-4, 0, 1, "share", "Gap", "Stop once the plan is proven this close to optimal.")
+    gap: float = number(
+        1e-4, 0, 1, "share", "Gap", "Stop once the plan is proven this close to optimal.", recommended=1e-3
+    )
     time_limit_s: float = number(300.0, 0, 1e7, "s", "Time limit", "Stop then with the best plan and bound so far.")
     backend: str = choice(
         "auto",
@@ -206,6 +226,14 @@ class RoadStudy:
     version: int = integer(REQUIRED, 1, STUDY_VERSION, "Version", "The version of the study format.")
     roads: Roads = section(Roads, REQUIRED, "Roads", "An OpenStreetMap file, GraphML or a line layer.")
     name: str = text("QuakeCare study", "Study name", "The title of maps and layer groups.", advanced=False)
+    preset: str = choice(
+        "paper",
+        ("paper", "recommended"),
+        "Preset",
+        "It supplies defaults; any value that is set wins. `recommended` times trips from door to door and puts people "
+        "first; `paper` is the published model.",
+        advanced=False,
+    )
     credits: str = text("", "Data credits", "Printed on the map.")
     earthquake: Earthquake = section(Earthquake, Earthquake, "Earthquake", "Shaking and road damage.")
     faults: Layer | None = section(Layer, None, "Faults", "Fault lines or an epicentre; the nearest counts.")
@@ -223,6 +251,12 @@ class RoadStudy:
 @dataclass(frozen=True)
 class Study(RoadStudy):
     areas: Areas = section(Areas, None, "Areas", "Neighbourhoods and their injured.", required=True)
+    homes: Homes | None = section(
+        Homes,
+        None,
+        "Homes",
+        "Buildings or people, to say where in each area its people live. Otherwise: along its streets.",
+    )
     hospitals: Hospitals | None = section(Hospitals, None, "Hospitals", "The permanent hospitals.")
     candidates: Candidates | None = section(Candidates, None, "Candidates", "Possible field hospitals.")
     sites: SiteChoices = section(SiteChoices, SiteChoices, "Sites", "Which candidates may, must or must not open.")

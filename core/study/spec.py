@@ -48,6 +48,7 @@ class Spec:
     shape: Shape = Shape.ONE
     section: Any = None
     advanced: bool = True
+    recommended: Any = None  # the default under that preset, where it is not the paper's
     required: bool = False  # for a key that follows keys with defaults, which Python 3.9 cannot leave without one
 
 

@@ -9,9 +9,9 @@ from shared_data import ROOT, data_folder
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("city", ["cambridge", "baltimore", "san_francisco"])
-def test_other_cities_pass_the_independent_checker(tmp_path, city):
-    study = ROOT / "examples" / city / "study.toml"
+@pytest.mark.parametrize("city", ["cambridge", "baltimore", "san_francisco", "istanbul"])
+def test_the_examples_pass_the_independent_checker(tmp_path, city):
+    study = ROOT / "examples" / city / ("bakirkoy.toml" if city == "istanbul" else "study.toml")
     done = quakecare("run", study, "--data", data_folder() / city, "--out", tmp_path, "--export-instance")
     assert done.returncode == 0, done.stderr
     summary = json.loads((tmp_path / "summary.json").read_text())
@@ -20,4 +20,4 @@ def test_other_cities_pass_the_independent_checker(tmp_path, city):
     )
     assert summary["status"] == "optimal"
     assert sum(summary["unreachable"].values()) <= 0.02 * sum(summary["injured"].values())
-    assert "invented" in summary["name"]
+    assert summary["preset"] == "recommended" and ("invented" in summary["name"]) == (city != "istanbul")

@@ -3,7 +3,7 @@
 import pytest
 from qgis.core import QgsVectorLayerJoinInfo
 from qgis.PyQt.QtCore import QUrl
-from qgis_helpers import add_layer, render, rows, run
+from qgis_helpers import add_layer, pixels_of, render, rows, run
 from shared_data import ROOT, data_folder
 
 
@@ -51,7 +51,7 @@ def test_project_layers_and_the_study_file_give_one_plan(project, tmp_path, pict
     }
     from_layers = run("plan", parameters)
     study = {
-        "STUDY": str(ROOT / "examples/istanbul/bakirkoy.toml"),
+        "STUDY": str(ROOT / "examples/istanbul/bakirkoy_paper.toml"),
         "DATA": str(data),
         "OUTPUT": str(tmp_path / "file"),
     }
@@ -60,5 +60,18 @@ def test_project_layers_and_the_study_file_give_one_plan(project, tmp_path, pict
     assert len(rows(from_layers["PLAN_SITES"])) == len(rows(from_file["PLAN_SITES"])) == 7 + 61
     assert from_layers["COST"] == pytest.approx(from_file["COST"], rel=1e-6)
     assert sum(route["people"] for route in rows(from_layers["PLAN_ROUTES"])) == pytest.approx(581 + 2701)
+
+
+def test_the_streets_are_drawn_by_site_and_by_minutes(project, tmp_path, pictures):
+    from quakecare.core.common import palette
+    from quakecare.ui.maps.group import layers_in
+
+    study = {"STUDY": str(ROOT / "examples/istanbul/bakirkoy.toml"), "DATA": str(data_folder() / "istanbul")}
+    run("runstudy", {**study, "OUTPUT": str(tmp_path)})
     group = project.layerTreeRoot().children()[0]
-    render(group.checkedLayers(), group.children()[-1].layer()).save(str(pictures / "bakirkoy.png"))
+    layers, picture = layers_in(group), render(group.checkedLayers(), group.children()[-1].layer())
+    picture.save(str(pictures / "bakirkoy.png"))
+    assert all(pixels_of(picture, colour) > 20 for colour in palette.CATCHMENT_COLOURS[:4])
+    picture = render([layers[key] for key in ("sites", "catchments/minutes_1", "areas")], layers["areas"])
+    picture.save(str(pictures / "bakirkoy-minutes.png"))
+    assert all(pixels_of(picture, colour) > 20 for colour in palette.WINDOW_COLOURS[:4])

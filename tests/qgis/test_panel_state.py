@@ -88,3 +88,30 @@ def test_a_study_that_cannot_be_read_is_not_overwritten(state, project, stored):
     state.load()
     state.set(NAME="other")
     assert state.fault and project.readEntry("quakecare", "study")[0] == stored
+
+
+def test_a_switch_of_preset_changes_what_the_analyst_has_not_set(state):
+    from quakecare.ui.panel.pages.data import DataPage
+    from quakecare.ui.panel.widgets.form import Page
+
+    page = Page(state)
+    group = page.group("")
+    group.settings("COSTS_OPENING", "COSTS_OVERFLOW")
+    DataPage._add_class_table(page, group, "costs", ("name", "minute_cost", "late_minute_cost"), ["", "", ""], "")
+    page.refresh()
+    opening, overflow, table = (page.widgets[name] for name in ("COSTS_OPENING", "COSTS_OVERFLOW", "costs"))
+
+    def shown():
+        return opening.value(), overflow.value(), [table.item(row, n).text() for row in (0, 1) for n in (1, 2)]
+
+    assert shown() == (30, 240, ["4", "12", "1", "3"])
+    opening.setValue(50)
+    table.item(0, 1).setText("5")
+    assert shown() == (50, 240, ["5", "15", "1", "3"])
+    state.set(PRESET="paper")
+    assert shown() == (50, 50, ["5", "0", "0", "0"])
+    state.set(PRESET="recommended")
+    state.load()
+    assert shown() == (50, 240, ["5", "15", "1", "3"])
+    opening.clear()
+    assert (opening.value(), state.parameters()["COSTS_OPENING"]) == (30, None)

@@ -34,6 +34,23 @@ def test_a_stored_project_keeps_its_clicks_and_its_plan(stored, project):
         assert cost == pytest.approx(expected["cost"], rel=1e-4)
 
 
+def test_a_stored_project_that_is_switched_plans_like_a_new_study(stored, project):
+    from quakecare.ui.panel.state import State
+
+    owner = QObject()
+    assert project.read(str(stored / "project.qgs"))
+    state = State(owner)
+    assert (state["PRESET"], state["COSTS_OVERFLOW"]) == ("paper", 50)
+    state.set(PRESET="recommended")
+    switched = run("plan", {**state.parameters(), "OUTPUT": str(stored / "switched"), "LOAD": False})
+    state.close()
+    study = (stored / "choices.toml").read_text(encoding="utf-8")
+    (stored / "new.toml").write_text('preset = "recommended"\n' + study, encoding="utf-8")
+    new = run("runstudy", {"STUDY": str(stored / "new.toml"), "OUTPUT": str(stored / "new"), "LOAD": False})
+    assert switched["COST"] == pytest.approx(new["COST"], rel=1e-6)
+    assert read_json(stored / "switched/summary.json")["overrides"] == []
+
+
 def test_stored_results_load_and_make_a_report(stored, project):
     from quakecare.ui.maps.group import add_comparison_group, add_plan_group, layers_in
 

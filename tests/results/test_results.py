@@ -1,3 +1,4 @@
+import gzip
 import hashlib
 import json
 
@@ -26,9 +27,10 @@ def assert_layers_agree(folder):
     assert sites["open"][sites["load"] > 0].all()
     assert routes.length.to_numpy() == approx(1000 * routes["length_km"].to_numpy(), rel=1e-3, abs=0.1)
     person_m = routes["people"] @ routes.length
-    assert flows["people"] @ flows.length == approx(person_m)
+    assert flows["people"] @ flows.length == approx(person_m, rel=0.1 if summary["cells"] else 1e-6)
     assert roads["ambulance_flow"] @ roads.length * summary["periods"] == approx(person_m)
-    assert roads["ambulance_flow"] @ roads["minutes"] == approx(routes["people_per_hour"] @ routes["minutes"])
+    if not summary["door_to_door"]:
+        assert roads["ambulance_flow"] @ roads["minutes"] == approx(routes["people_per_hour"] @ routes["minutes"])
     assert areas["worst_minutes"].max() == approx(summary["worst_minutes"])
     assert np.average(areas["share_in_time"].fillna(0), weights=areas["injured"]) == approx(summary["share_in_time"])
     return summary
@@ -38,7 +40,7 @@ def assert_layers_agree(folder):
 def test_bakirkoy(tmp_path):
     data = data_folder() / "istanbul"
     done = quakecare(
-        "run", ROOT / "examples/istanbul/bakirkoy.toml", "--data", data, "--out", tmp_path, "--export-instance"
+        "run", ROOT / "examples/istanbul/bakirkoy_paper.toml", "--data", data, "--out", tmp_path, "--export-instance"
     )
     assert done.returncode == 0, done.stderr
     summary = assert_layers_agree(tmp_path)
@@ -63,7 +65,9 @@ def test_the_demo_is_labelled_invented_and_congestion_changes_its_plan(tmp_path)
     assert (folder / "map.png").read_bytes().startswith(b"\x89PNG")
     blind = summary["baselines"]["congestion_blind"]
     assert blind["cost"] > 1.05 * summary["cost"]
-    assert blind["share_in_time"] < summary["share_in_time"] == pytest.approx(1)
+    assert blind["weighted_minutes_to_full_care"] > summary["weighted_minutes_to_full_care"]
+    assert checked_cost(folder / "instance.json.gz", folder / "solution.json") == approx(summary["cost"], rel=1e-6)
+    assert json.loads(gzip.decompress((folder / "instance.json.gz").read_bytes()))["version"] == 2  # 0.1.0 refuses it
 
 
 def test_the_geopackage_records_what_made_it(town):

@@ -25,7 +25,10 @@ METHODS = [{}, {"master": "mosek"}, {"method": "classic", "master": "mosek"}, {"
 
 
 def small(beta=2):
-    return {**congested_instance(2, 5), "beta": beta}
+    data = congested_instance(2, 5)
+    for number, route in enumerate(data["routes"]):
+        route["trip_costs"] = [(number + injury) % 3 for injury in route["classes"]]
+    return {**data, "beta": beta}
 
 
 def mosek_check(beta, spoil=lambda result: result):

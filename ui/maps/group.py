@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsVectorLayer
+from qgis.PyQt.QtXml import QDomDocument
 
 from ...core.common.i18n import tr
 from ...core.common.messages import QuakeCareError
 from ...core.common.versions import RUN_TABLE, require_readable
+from ...core.common.wording import class_label, most_urgent
 
 RESULT_PROPERTY, INPUTS_PROPERTY, _COVERED = "quakecare/result", "quakecare/inputs", "quakecare/covered"
 PLAN_KINDS = ("plan", "comparison")
@@ -24,6 +26,7 @@ def layer_titles() -> dict[str, str]:
         "flows": tr("Ambulance flows (width: people)"),
         "routes": tr("Routes"),
         "unreachable": tr("Unreachable areas"),
+        "catchments": tr("Catchments"),
         "roads": tr("Roads: traffic ÷ capacity"),
         "areas": tr("Areas"),
     }
@@ -48,7 +51,7 @@ def new_group(project: Any, name: str) -> Any:
 
 
 def add_result_group(project: Any, path: Path, name: str, titles: dict[str, str], hidden: tuple[str, ...] = ()) -> Any:
-    """The file's layers that have features, top first, as a group of their own."""
+    """The file's layers that have features, top first, as a group of their own. A key may be ``layer/style``."""
     group = new_group(project, name)
     group.setCustomProperty(RESULT_PROPERTY, path.stem)
     for key, title in titles.items():
@@ -77,15 +80,36 @@ def show_only(project: Any, shown: Any) -> None:
 
 
 def result_layer(path: Path, key: str, title: str) -> Any:
-    layer = QgsVectorLayer(layer_uri(path, key), title, "ogr")
+    table, _, style = key.partition("/")
+    layer = QgsVectorLayer(layer_uri(path, table), title, "ogr")
+    if style:
+        styles, document = QgsVectorLayer(layer_uri(path, "layer_styles"), "", "ogr"), QDomDocument()
+        for row in styles.getFeatures(f"f_table_name = '{table}' AND styleName = '{style}'"):
+            document.setContent(row["styleQML"])
+            layer.importNamedStyle(document)
     layer.setReadOnly(True)
     layer.setCustomProperty(RESULT_PROPERTY, key)
     return layer
 
 
 def add_plan_group(project: Any, path: Path) -> Any:
-    name = tr("Plan: {name}").format(name=read_record(path)["summary"]["name"])
-    return add_result_group(project, path, name, layer_titles(), ("routes",))
+    summary = read_record(path)["summary"]
+    views = street_titles(summary)
+    titles: dict[str, str] = {}
+    for key, title in layer_titles().items():
+        titles |= {f"{key}/{style}": own for style, own in views.items()} if key == "catchments" else {key: title}
+    shown = f"catchments/catchments_{list(summary['classes']).index(most_urgent(summary)[0]) + 1}"
+    hidden = ("routes", *(key for key in titles if "/" in key and key != shown))
+    return add_result_group(project, path, tr("Plan: {name}").format(name=summary["name"]), titles, hidden)
+
+
+def street_titles(summary: dict[str, Any]) -> dict[str, str]:
+    """The views of the layer of catchments, by the names of their styles."""
+    return {
+        f"{style}_{number}": title.format(name=class_label(name))
+        for style, title in (("catchments", tr("Catchments: {name}")), ("minutes", tr("Minutes to care: {name}")))
+        for number, name in enumerate(summary["classes"] if summary.get("cells") else (), 1)
+    }
 
 
 def difference_title(entry: dict[str, Any]) -> str:

@@ -17,9 +17,20 @@ from ..algorithms.study.project_study import SHAKING_SOURCES
 from ..maps.group import INPUTS_PROPERTY, layer_uri, new_group, show_only
 from ..maps.inputs import style_input
 from .choices import STATES, Choices, Site
-from .state import SETTINGS, State
+from .state import SETTINGS, State, only_set
 
-_TOP_FIRST = ("hospitals", "candidates", "barriers", "faults", "roads", "study_area", "zones", "shaking", "areas")
+_TOP_FIRST = (
+    "hospitals",
+    "candidates",
+    "barriers",
+    "faults",
+    "roads",
+    "study_area",
+    "zones",
+    "shaking",
+    "homes",
+    "areas",
+)
 
 
 def open_study(state: State, study: Mapping[str, Any]) -> None:
@@ -76,11 +87,12 @@ def _values(study: Mapping[str, Any], layers: _Layers) -> dict[str, Any]:
         else:
             values[section.upper()] = layers.add(section.upper(), source)
     fields = study["areas"]["injured_fields"]
-    return values | {
+    values |= {
         "classes": [{**injury, "field": fields.get(injury["name"], "")} for injury in study["classes"]],
         "injured_from": "counts" if fields else "population",
         "shaking_from": next(name for name in SHAKING_SOURCES if values.get(name) is not None),
     }
+    return only_set(values, study["preset"])
 
 
 class _Layers:

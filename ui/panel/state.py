@@ -14,9 +14,10 @@ from ...core.common.messages import Message, QuakeCareError
 from ...core.common.versions import PROJECT_VERSION
 from ...core.study.file import SCENARIO_SECTIONS
 from ...core.study.parse import to_plain
+from ...core.study.presets import RECOMMENDED, class_without_defaults
 from ...core.study.schema import DEFAULT_CLASSES
 from ...core.study.spec import Kind
-from ..algorithms.study.injured import CLASS_KEYS
+from ..algorithms.study.injured import CLASS_KEYS, COST_KEYS
 from ..algorithms.study.parameters import LAYERS, SECTIONS, is_blank, settings_of
 from ..algorithms.study.project_study import SCENARIO_COLUMNS, SHAKING_SOURCES
 from . import guesses
@@ -33,7 +34,9 @@ _DEFAULTS = {
         for name, setting in SETTINGS.items()
         if isinstance(setting.default, tuple)
     },
-    "classes": [{**injury, "field": ""} for injury in to_plain(DEFAULT_CLASSES)],
+    **{name: None for name, setting in SETTINGS.items() if setting.follows_preset},
+    "PRESET": RECOMMENDED,
+    "classes": [{**class_without_defaults("paper", injury), "field": ""} for injury in to_plain(DEFAULT_CLASSES)],
     "injured_from": "counts",
     "shaking_from": "FAULTS",
     "scenarios": [],
@@ -41,6 +44,17 @@ _DEFAULTS = {
     "KEY": "sites.max_open",
     "VALUES": "0..10:2",
 }
+
+
+def only_set(values: Mapping[str, Any], preset: str) -> dict[str, Any]:
+    """A value that the preset would supply anyway counts as not set, and so follows a change of preset."""
+    kept = dict(values)
+    for name in kept.keys() & SETTINGS.keys():
+        if SETTINGS[name].follows_preset and kept[name] == SETTINGS[name].default_under(preset):
+            kept[name] = None
+    if "classes" in kept:
+        kept["classes"] = [class_without_defaults(preset, injury) for injury in kept["classes"]]
+    return kept
 
 
 class State(QObject):
@@ -63,14 +77,18 @@ class State(QObject):
         self.load()
 
     def __getitem__(self, name: str) -> Any:
-        return self._values.get(name, _DEFAULTS.get(name))
+        value = self._values.get(name, _DEFAULTS.get(name))
+        if value is None and name in SETTINGS and SETTINGS[name].follows_preset:
+            return SETTINGS[name].default_under(self["PRESET"])
+        return value
 
     def layer(self, name: str) -> Any:
         layer = self.project.mapLayer(self[name] or "")
         return layer if isinstance(layer, QgsVectorLayer) else None
 
     def set(self, **values: Any) -> None:
-        self._values.update(values)
+        plain = {name: value for name, value in values.items() if name != "classes"}  # their table sees to its own
+        self._values.update(values | only_set(plain, values.get("PRESET", self["PRESET"])))
         self._save()
         if any(name.startswith("CANDIDATES") for name in values):
             self._reread_sites()
@@ -145,7 +163,7 @@ class State(QObject):
     def parameters(self, with_sites: bool = True) -> dict[str, Any]:
         if self.fault:
             raise QuakeCareError.saying(self.fault)
-        values = {name: self[name] for name in {**_DEFAULTS, **self._values} if name.isupper()}
+        values = {name: value for name, value in {**_DEFAULTS, **self._values}.items() if name.isupper()}
         values |= {name: None for name in LAYER_IDS if not self.layer(name)}
         values |= {name: None for name in SHAKING_SOURCES if name != self["shaking_from"]}
         counted = self["injured_from"] == "counts"
@@ -154,6 +172,7 @@ class State(QObject):
         )
         rows = [injury if counted else {**injury, "field": ""} for injury in self["classes"]]
         values["CLASSES"] = [injury.get(key, "") for injury in rows for key in CLASS_KEYS]
+        values["CLASS_COSTS"] = [injury.get(key, "") for injury in rows for key in COST_KEYS]
         values["CLOSURES"] = self.choices.closure_cells()
         values["SCENARIOS"] = [
             cell for row in self["scenarios"] for cell in self._scenario_cells(row, values["CLASSES"])
@@ -200,6 +219,8 @@ class State(QObject):
                     )
                 else:
                     self._values, self._history = dict(data["values"]), [Choices.from_plain(data["choices"])]
+                    if data["version"] == 1:  # which had no presets, and stored the defaults as if they were set
+                        self._values = only_set(self._values | {"PRESET": "paper", "classes": self["classes"]}, "paper")
         except (ValueError, KeyError, TypeError):
             self.fault = Message(
                 "damaged_project", "This project's study is damaged. Import a study, or start a new project."
@@ -208,7 +229,11 @@ class State(QObject):
 
     def _save(self) -> None:
         if not self.fault:  # what cannot be read must not be overwritten
-            data = {"version": PROJECT_VERSION, "values": self._values, "choices": to_plain(self.choices)}
+            data = {
+                "version": PROJECT_VERSION,
+                "values": {"PRESET": self["PRESET"], **self._values},
+                "choices": to_plain(self.choices),
+            }
             self.project.writeEntry("quakecare", "study", json.dumps(data))
 
     def _reread_sites(self, *_: object) -> None:

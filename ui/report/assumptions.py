@@ -8,15 +8,18 @@ from typing import Any
 from ...core.common.i18n import fill, local_digits, tr
 from ...core.common.messages import Message
 from ...core.common.wording import Rows, choice_label, class_label
-from ...core.study.spec import Kind
+from ...core.study.schema import InjuryClass
+from ...core.study.spec import Kind, declared
 from ..algorithms.study.keys import readable
-from ..algorithms.study.parameters import SECTIONS, settings_of
+from ..algorithms.study.parameters import SECTIONS, Setting, settings_of
 from .flow import Flow
 
 _SECTIONS = ("earthquake", "traffic", "rescue", "routes", "costs", "sites")
 _ALSO = (
     "AREAS_INJURED_FACTOR",
     "AREAS_INJURY_RATE",
+    "AREAS_ORIGIN",
+    "AREAS_SPLIT_KM2",
     "HOSPITALS_FREE_SHARE",
     "CANDIDATES_USABLE_SHARE",
     "CANDIDATES_AREA_PER_PATIENT_M2",
@@ -31,7 +34,7 @@ def write_assumptions(flow: Flow, record: Mapping[str, Any]) -> None:
     proof = tr(
         "This plan costs {cost:,.2f}, and no plan that keeps to the same routes and limits can cost less than "
         "{lower_bound:,.2f}: "
-        "a gap of {gap:.3%}. Cost is a weighted sum, per hour, of opened sites, kilometres, overflow and lateness, "
+        "a gap of {gap:.3%}. Cost is a weighted sum, per hour, of opened sites, travel, overflow and lateness, "
         "not money. "
         "The injured are taken to arrive evenly over {periods} hours."
     )
@@ -49,7 +52,11 @@ def write_assumptions(flow: Flow, record: Mapping[str, Any]) -> None:
 
 def _assumptions(study: Mapping[str, Any], summary: Mapping[str, Any]) -> Rows:
     gamma, used = summary["gamma"], {key: summary[key] for key in ("gamma", "magnitude") if key in summary}
-    rows = [[tr("Parameter"), tr("Value")]]
+    rows = [[tr("Parameter"), tr("Value")], [tr("Preset"), choice_label(study.get("preset", "paper"))]]
+    rows += (
+        [[tr("Set otherwise than by the preset"), ", ".join(summary["overrides"])]] if summary.get("overrides") else []
+    )
+    used["split_km2"] = summary.get("cell_km2") or study["areas"].get("split_km2")
     for section in SECTIONS:
         for setting in settings_of(section):
             value = used.get(setting.key, study.get(section, {}).get(setting.key))
@@ -57,8 +64,10 @@ def _assumptions(study: Mapping[str, Any], summary: Mapping[str, Any]) -> Rows:
             if (section in _SECTIONS or setting.id in _ALSO) and not unused:
                 rows.append([setting.full_label, _shown(value, setting.spec.kind)])
     for injury in study["classes"]:
-        for label, key in ((tr("Window (min)"), "window_min"), (tr("Lateness cost"), "lateness_cost")):
-            rows.append([f"{label}: {class_label(injury['name'])}", _shown(injury[key], Kind.NUMBER)])
+        for key, spec, _ in declared(InjuryClass):
+            if spec.kind is Kind.NUMBER and key != "share" and (injury.get(key) or key == "lateness_cost"):
+                label = Setting("", key, spec, None).label
+                rows.append([f"{label}: {class_label(injury['name'])}", _shown(injury[key], Kind.NUMBER)])
     return rows + ([[tr("Closures"), str(len(study["closures"]))]] if study["closures"] else [])
 
 

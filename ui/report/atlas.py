@@ -30,7 +30,8 @@ def write_atlas(sheets: Sheets, layers: ReportLayers, plan: Path, folder: Path) 
     pages = layers.get(folder / "atlas.gpkg", "pages", "", tr("Atlas pages"))
     arrivals = layers.get(folder / "atlas.gpkg", "arrivals", "arrivals", tr("Routes"))
     items = sheets.new_page("", "atlas")
-    sheets.fill(items, credits=credits_of(read_record(plan)))
+    record = read_record(plan)
+    sheets.fill(items, credits=credits_of(record))
     set_format(items["heading"], resized(format_of(items["heading"]), _LONG_NAME))
     for name, field in (("heading", "name"), ("text", "text"), ("page", "folio")):
         if name in items:
@@ -40,7 +41,8 @@ def write_atlas(sheets: Sheets, layers: ReportLayers, plan: Path, folder: Path) 
         layers.get(plan, "roads", "plain", tr("Roads")),
         layers.get(plan, "areas", "areas", layer_titles()["areas"]),
     ]
-    furnish(sheets, items, [site, arrivals, *ground], [arrivals], extent_of([pages]), titled=False)
+    served = [layers.get(plan, "catchments", "atlas", tr("Catchments"))] if record["summary"].get("cells") else []
+    furnish(sheets, items, [site, arrivals, *served, *ground], [arrivals, *served], extent_of([pages]), titled=False)
     items["map"].setAtlasDriven(True)
     items["map"].setAtlasScalingMode(QgsLayoutItemMap.AtlasScalingMode.Auto)
     items["map"].setAtlasMargin(0.25)

@@ -10,7 +10,7 @@ from ...core.common import wording
 from ...core.common.i18n import number, tr
 from ...core.common.messages import Message
 from ..algorithms.study.keys import readable
-from ..maps.group import difference_title, layer_titles, read_record
+from ..maps.group import difference_title, layer_titles, read_record, street_titles
 from .assumptions import write_assumptions
 from .flow import Flow
 from .maps import ReportLayers, extent_of, furnish
@@ -46,7 +46,11 @@ class Report:
             )
         )
         baselines.text(
-            tr("The plan weighs the worst lateness, not how many are late, so a baseline can have more people in time.")
+            tr("The plan weighs minutes to full care, so a baseline can have shorter trips by ending them in schools.")
+            if self._summary["cost_parts"].get("trips")
+            else tr(
+                "The plan weighs the worst lateness, not how many are late, so a baseline can have more people in time."
+            )
         )
         baselines.table("", wording.baseline_table(self._summary, full=True))
         baselines.picture(self._folder / "fairness.png", tr("Fairness against speed"))
@@ -132,6 +136,19 @@ class Report:
             ),
         ):
             self._map_page(heading, about, [dots, roads, areas], [roads, dots])
+        if self._summary.get("cells"):
+            for style, title in street_titles(self._summary).items():
+                is_time = style.startswith("minutes")
+                about = (
+                    tr("From each street's doors to the site that the plan gives it; an estimate.")
+                    if is_time
+                    else tr(
+                        "The site that each street's injured go to. Where they are shared, the one that takes the most."
+                    )
+                )
+                streets = self.layer("catchments", style, tr("Minutes") if is_time else tr("Hospital"))
+                self._map_page(title, about, [dots, streets, plain, areas], [streets])
+            return
         minutes = self.layer("areas", "minutes", tr("Longest trip (min)"))
         about = tr("The longest trip that anyone from each neighbourhood makes, in minutes.")
         self._map_page(tr("Time to care"), about, [dots, cut_off, plain, minutes], [minutes, dots, cut_off])

@@ -21,7 +21,8 @@ _MARKERS = {"plan": "o", "congestion_blind": "s", "nearest": "^", "given": "D"}
 def draw_times(path: Path, trips: pd.DataFrame, summary: dict[str, Any]) -> None:
     """Per class and area, the range of travel times and their mean. ``trips`` has a ``plan`` column."""
     plans, classes = list(plans_of(summary)), summary["classes"]
-    slowest = trips.groupby("area_id")["minutes"].max().nlargest(_MOST_AREAS).index[::-1]
+    trips = trips.assign(**{key: trips.get(key, trips["minutes"]) for key in ("least_minutes", "worst_minutes")})
+    slowest = trips.groupby("area_id")["worst_minutes"].max().nlargest(_MOST_AREAS).index[::-1]
     trips = trips[trips["area_id"].isin(slowest)].assign(
         person_minutes=lambda table: table["people"] * table["minutes"]
     )
@@ -31,7 +32,7 @@ def draw_times(path: Path, trips: pd.DataFrame, summary: dict[str, Any]) -> None
             for shift, plan in zip(np.linspace(0.24, -0.24, len(plans)), plans, strict=True):
                 areas = trips[(trips["plan"] == plan) & (trips["class"] == name)].groupby("area_id")
                 row, colour = slowest.get_indexer(areas.size().index) + shift, palette.PLAN_COLOURS[plan]
-                axes.hlines(row, areas["minutes"].min(), areas["minutes"].max(), colour, linewidth=1.2)
+                axes.hlines(row, areas["least_minutes"].min(), areas["worst_minutes"].max(), colour, linewidth=1.2)
                 axes.plot(
                     areas["person_minutes"].sum() / areas["people"].sum(), row, _MARKERS[plan], color=colour, ms=3.5
                 )

@@ -115,11 +115,12 @@ def _draw_ground(axes: Axes, layers: PlanLayers) -> list[Any]:
 
 
 def _draw_flows(axes: Axes, classes: InjuryClasses, layers: PlanLayers) -> list[Any]:
-    most = max([*layers.flows["people"], 1])
+    most, gathering = max([*layers.flows["people"], 1]), len(layers.catchments) > 0
     handles: list[Any] = []
     for index, injury in enumerate(classes):
         flows, colour = layers.flows[layers.flows["class"] == injury.name], palette.class_colour(index)
-        widths = (1.5 if index else 0.7) + 6 * flows["people"].to_numpy() / most
+        share = flows["people"].to_numpy() / most
+        widths = 0.1 + 6 * share**0.7 if gathering else (1.5 if index else 0.7) + 6 * share
         lines = LineCollection(
             _paths(flows.geometry),
             colors=colour,
@@ -132,7 +133,10 @@ def _draw_flows(axes: Axes, classes: InjuryClasses, layers: PlanLayers) -> list[
         handles.append(
             Line2D([], [], color=colour, lw=3, label=tr("Injury class: {name}").format(name=class_label(injury.name)))
         )
-    origins = shapely.get_coordinates(shapely.get_point(layers.routes.geometry.to_numpy(), 0))
+    starts = layers.routes.geometry[~layers.routes["from_cell"]].to_numpy()
+    if not len(starts):
+        return handles
+    origins = shapely.get_coordinates(shapely.get_point(starts, 0))
     handles.append(
         axes.scatter(
             origins[:, 0],
@@ -261,10 +265,10 @@ def _legends(figure: Figure, handles: list[Any]) -> None:
 def _panel(figure: Figure, left: float, summary: dict[str, Any], used: Any) -> None:
     y = 0.925
     for headline in summary["headlines"]:
-        if headline["code"] != "headline_open":  # the list below names them
-            text = textwrap.fill(str(Message.from_json(headline)), 48, max_lines=4, placeholder="…")
-            figure.text(left, y, text, size=10, va="top", linespacing=1.3)
-            y -= 0.0225 * (text.count("\n") + 1) + 0.012
+        if headline["code"] not in ("headline_open", "headline_field") and y > 0.4:  # the list below has the sites
+            text = textwrap.fill(str(Message.from_json(headline)), 60, max_lines=4, placeholder="…")
+            figure.text(left, y, text, size=8.3, va="top", linespacing=1.3)
+            y -= 0.0183 * (text.count("\n") + 1) + 0.008
     for kind, title in (("temporary", tr("Field hospitals to open")), ("permanent", tr("Hospitals"))):
         rows = [(number, site) for number, site in enumerate(used.itertuples(), 1) if site.kind == kind]
         room = min(_MOST_LISTED, int((y - 0.2) / 0.021))

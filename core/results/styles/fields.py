@@ -15,6 +15,7 @@ def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[s
     trips = {
         "injured": tr("Injured"),
         "mean_minutes": tr("Mean trip (min)"),
+        "p95_minutes": tr("95% arrive within (min)"),
         "worst_minutes": tr("Longest trip (min)"),
         "share_in_time": tr("Share in time"),
     }
@@ -55,6 +56,12 @@ def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[s
         "no_room": tr("Injured for whom there is no room"),
         "state": tr("State"),
         "closed": tr("Closed"),
+        "least_minutes": tr("Shortest trip (min)"),
+        "share": tr("Share of the street's injured"),
+        "own_delay": tr("Time that ambulances add (share)"),
+        "from_cell": tr("From a group of streets"),
+        "main_streets": tr("Main streets"),
+        "cut_off_before": tr("Injured cut off before the earthquake"),
         "severity": tr("Severity"),
         "code": tr("Code"),
         "message": tr("Problem"),

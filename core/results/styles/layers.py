@@ -10,26 +10,29 @@ from xml.etree.ElementTree import Element  # nosec B405
 import geopandas as gpd
 
 from ...common import palette
-from ...common.i18n import tr
+from ...common.i18n import fill, tr
 from ...common.wording import class_label
 from ...study.schema import InjuryClasses
 from ..layers import PlanLayers
 from .fields import aliases, map_tip
 from .qml import Rule, labels, quoted, rgba, style, symbol, symbol_layer
+from .streets import catchment_styles
 
 Styles = dict[str, dict[str, str]]  # layer, then style name; the first style of a layer is its default
 _AROUND_POINT, _HORIZONTAL, ORDERED_AROUND_POINT = 0, 4, 6
 _WHITE = "#ffffff"
+_MAIN_FLOW_SHARE = 0.06
 
 
 def plan_styles(classes: InjuryClasses, layers: PlanLayers) -> Styles:
     return {
         "sites": {"sites": _sites(classes, layers.sites)},
         "routes": {"routes": _routes(classes, layers.routes)},
-        "flows": {"flows": _flows(classes, layers.flows)},
+        "flows": {"flows": _flows(classes, layers.flows, len(layers.catchments) > 0)},
         "roads": road_styles(layers.roads),
         "areas": _areas(classes, layers.areas, layers.areas_are_polygons),
         "unreachable": {"unreachable": _unreachable(classes, layers.unreachable, layers.areas_are_polygons)},
+        "catchments": catchment_styles(classes, layers.catchments, layers.sites),
     }
 
 
@@ -50,6 +53,10 @@ def road_styles(roads: gpd.GeoDataFrame) -> dict[str, str]:
 
     congestion = _classes("congestion_ratio", palette.CONGESTION_BREAKS, palette.CONGESTION_COLOURS, line)
     survival = _classes("survival", palette.SURVIVAL_BREAKS, palette.SURVIVAL_COLOURS, line, scale=100, unit=" %")
+    slowed = symbol_layer("SimpleLine", level=1, line_color=rgba(palette.OWN_DELAY), line_width=0.45, capstyle="round")
+    label = fill(tr("Ambulances add {share:.0%} or more to the time"), share=palette.OWN_DELAY_BREAK)
+    if (roads["own_delay"] >= palette.OWN_DELAY_BREAK).any() if "own_delay" in roads else False:
+        congestion.append(Rule(label, f'"own_delay" >= {palette.OWN_DELAY_BREAK}', symbol("line", slowed)))
     return {
         "congestion": style([*congestion, closed_rule()], names, tip, display='"name"'),
         "survival": style([*survival, closed_rule()], names, tip, display='"name"'),
@@ -159,8 +166,11 @@ def class_rules(classes: InjuryClasses, draw: Callable[[int], Element]) -> list[
     ]
 
 
-def _flows(classes: InjuryClasses, flows: gpd.GeoDataFrame) -> str:
-    width = f'(0.55 + 2.2 * "people" / {max([*flows["people"], 1]):.6g})'
+def _flows(classes: InjuryClasses, flows: gpd.GeoDataFrame, gathering: bool) -> str:
+    most = max([*flows["people"], 1])
+    main = f'"people" >= {_MAIN_FLOW_SHARE * most:.6g}' if gathering else "TRUE"
+    # Flows that gather from the side streets begin as hairlines, without arrows.
+    width = f'({0.05 if gathering else 0.55} + 2.2 * ("people" / {most:.6g}) ^ {0.7 if gathering else 1})'
 
     def arrowed(index: int) -> Element:
         colour, level = palette.class_colour(index), len(classes) - index  # the gravest class on top
@@ -168,7 +178,11 @@ def _flows(classes: InjuryClasses, flows: gpd.GeoDataFrame) -> str:
         offset = f"{-0.5 if index == 0 else 0.5} * {width}"
         line = symbol_layer(
             "SimpleLine",
-            {"outlineWidth": width, "offset": offset},
+            {
+                "outlineWidth": width,
+                "offset": offset,
+                "enabled": f'"people" >= {_MAIN_FLOW_SHARE / 20 * most * gathering:.6g} OR @map_scale < 15000',
+            },
             level=level,
             line_color=rgba(colour),
             line_width=1.2,
@@ -178,7 +192,7 @@ def _flows(classes: InjuryClasses, flows: gpd.GeoDataFrame) -> str:
         head = symbol("marker", _marker("filled_arrowhead", colour, 2.6, f"1.9 + 1.6 * {width}", outline=colour))
         arrows = symbol_layer(
             "MarkerLine",
-            {"offset": offset},
+            {"offset": offset, "enabled": main},
             head,
             level,
             placement="interval",
@@ -189,7 +203,7 @@ def _flows(classes: InjuryClasses, flows: gpd.GeoDataFrame) -> str:
         )
         casing = symbol_layer(
             "SimpleLine",
-            {"outlineWidth": f"{width} + 0.7", "offset": offset},
+            {"outlineWidth": f"{width} + 0.7", "offset": offset, "enabled": main},
             line_color=rgba(_WHITE),
             line_width=1.9,
             capstyle="round",
@@ -261,7 +275,9 @@ def difference_style(polygons: bool, cut_off: bool) -> str:
     names = aliases((), "", ["name", *measures, *(f"{key}_change" for key in measures)])
     rules = _classes("worst_minutes_change", palette.CHANGE_BREAKS, palette.CHANGE_COLOURS, patch)
     rules.append(Rule(tr("No trips"), '"worst_minutes_change" IS NULL', patch(palette.UNUSED)))
-    rules += [Rule(tr("Not in the plan"), '"unreachable" > 0', _hatched(polygons))] * cut_off
+    rules += [
+        Rule(tr("Not in the plan"), '"unreachable" > "injured" / 2 OR "unreachable_change" >= 0.5', _hatched(polygons))
+    ] * cut_off
     tip = map_tip("name", names, {"injured_change": 0, "mean_minutes_change": 1, "worst_minutes_change": 1})
     label = labels(
         '"name"', 7.5, bold=False, placement=_HORIZONTAL if polygons else _AROUND_POINT, priority=3, distance="2"

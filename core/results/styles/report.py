@@ -7,10 +7,11 @@ from xml.etree.ElementTree import Element  # nosec B405
 
 from ...common import palette
 from ...common.i18n import tr
+from ...common.wording import class_label
 from ...study.schema import InjuryClasses
 from ..layers import PlanLayers
 from .layers import ORDERED_AROUND_POINT, Styles, class_rules, closed_rule, site_rules, site_size
-from .qml import Rule, labels, rgba, style, symbol, symbol_layer
+from .qml import Rule, labels, quoted, rgba, style, symbol, symbol_layer
 
 _THIS_PAGE = "\"site_id\" = attribute(@atlas_feature, 'site_id')"
 
@@ -54,7 +55,18 @@ def report_styles(classes: InjuryClasses, layers: PlanLayers, listed: Sequence[i
                 outline_width=0.4,
             ),
         )
-        return symbol("line", line, symbol_layer("MarkerLine", None, dot, level=1, placement="firstvertex"))
+        start = symbol_layer("MarkerLine", None, dot, level=1, placement="firstvertex")
+        return symbol("line", line, *[start] * (not len(layers.catchments)))
+
+    def served(index: int) -> Element:
+        """The gravest class is the thinnest, and on top."""
+        colour, level = palette.tint(palette.class_colour(index)), len(classes) - index
+        return symbol(
+            "line",
+            symbol_layer(
+                "SimpleLine", level=level, line_color=rgba(colour), line_width=0.6 + 0.9 * index, capstyle="round"
+            ),
+        )
 
     def on_this_page(rules: list[Rule]) -> str:
         return style([Rule(rule.label, f"({rule.filter}) AND {_THIS_PAGE}", rule.symbol) for rule in rules], {}, "")
@@ -66,5 +78,17 @@ def report_styles(classes: InjuryClasses, layers: PlanLayers, listed: Sequence[i
             "atlas": on_this_page(site_rules("6")[:3]),
         },
         "roads": {"plain": style([Rule(tr("Roads"), "TRUE", symbol("line", grey)), closed_rule()], {}, "")},
+        "catchments": {
+            "atlas": on_this_page(
+                [
+                    Rule(
+                        tr("Streets that it serves: {name}").format(name=class_label(injury.name)),
+                        f'"class" = {quoted(injury.name)}',
+                        served(index),
+                    )
+                    for index, injury in enumerate(classes)
+                ]
+            )
+        },
         "arrivals": {"arrivals": on_this_page(class_rules(classes, route))},
     }

@@ -13,12 +13,12 @@ from qgis.core import (
 )
 
 from ....core.common.i18n import tr
-from ....core.common.messages import QuakeCareError
-from ....core.study.parse import to_plain
+from ....core.common.messages import QuakeCareError, suggestion
 from ....core.study.schema import DEFAULT_CLASSES
 from .parameters import Values, as_number, described
 
 CLASS_KEYS = ("name", "field", "window_min", "lateness_cost", "share")
+COST_KEYS = ("name", "minute_cost", "late_minute_cost", "field_penalty_min")
 
 
 def class_headers() -> list[str]:
@@ -35,6 +35,7 @@ def injured_parameters() -> list[Any]:
     aliases = QgsProcessingParameterMatrix(
         "SHAPES_ALIASES", tr("Shapes: Aliases"), 1, headers=[tr("In the table"), tr("In the shapes")], optional=True
     )
+    cost_headers = [tr("Class"), tr("Minute cost"), tr("Late minute cost"), tr("Onward transfer")]
     return [
         described(
             field("HEAVY_FIELD", tr("Areas: Heavily injured"), "AREAS"),
@@ -47,6 +48,16 @@ def injured_parameters() -> list[Any]:
         described(
             QgsProcessingParameterMatrix("CLASSES", tr("Injury classes"), 2, headers=class_headers(), optional=True),
             tr("Your own classes and windows, in place of the heavily and the moderately injured."),
+            advanced=True,
+        ),
+        described(
+            QgsProcessingParameterMatrix(
+                "CLASS_COSTS", tr("Costs of the classes"), 2, headers=cost_headers, optional=True
+            ),
+            tr(
+                "What a minute of a trip costs, what a late one costs on top, and the onward transfer from a field "
+                "hospital. Blank cells follow the preset."
+            ),
             advanced=True,
         ),
         described(shapes, tr("Needed only if the areas are a table without geometry."), advanced=True),
@@ -73,7 +84,7 @@ def read_classes(values: Values) -> tuple[list[dict[str, Any]], dict[str, str]]:
     """The study's classes, and the field of each."""
     fields = {"heavy": values.read("String", "HEAVY_FIELD"), "moderate": values.read("String", "MODERATE_FIELD")}
     rows = values.rows("CLASSES", len(CLASS_KEYS))
-    classes = to_plain(DEFAULT_CLASSES)
+    classes: list[dict[str, Any]] = [{"name": injury.name} for injury in DEFAULT_CLASSES]
     if rows:
         if any(fields.values()):
             raise QuakeCareError(
@@ -85,6 +96,18 @@ def read_classes(values: Values) -> tuple[list[dict[str, Any]], dict[str, str]]:
             | {key: as_number(cell, tr("Injury classes")) for key, cell in zip(CLASS_KEYS[2:], row[2:]) if cell != ""}
             for row in rows
         ]
+    by_name = {injury["name"]: injury for injury in classes}
+    for name, *cells in values.rows("CLASS_COSTS", len(COST_KEYS)):
+        if str(name) not in by_name:
+            raise QuakeCareError(
+                "unknown_class",
+                '"{key}" names the unknown class "{name}". {hint}',
+                key=tr("Costs of the classes"),
+                name=name,
+                hint=suggestion(str(name), by_name),
+            )
+        label = tr("Costs of the classes")
+        by_name[str(name)] |= {key: as_number(cell, label) for key, cell in zip(COST_KEYS[1:], cells) if cell != ""}
     return classes, {name: field for name, field in fields.items() if field}
 
 

@@ -24,6 +24,7 @@ from qgis.core import (
 from ....core.common.i18n import tr
 from ....core.common.messages import QuakeCareError
 from ....core.study.layers import Layer
+from ....core.study.presets import RECOMMENDED, default_under
 from ....core.study.schema import SiteChoices, Study
 from ....core.study.spec import REQUIRED, Kind, Shape, Spec, declared
 
@@ -64,6 +65,14 @@ class Setting:
         return tr(self.spec.label) + (f" ({unit})" if unit else "")
 
     @property
+    def follows_preset(self) -> bool:
+        return self.spec.recommended is not None
+
+    def default_under(self, preset: str) -> Any:
+        default = default_under(preset, self.spec, self.default)
+        return float(default) if isinstance(default, float) else default
+
+    @property
     def full_label(self) -> str:
         return f"{tr(SECTIONS[self.section].label)}: {self.label}" if self.section else self.label
 
@@ -87,11 +96,19 @@ def layer_parameter(section: str) -> Any:
     definition = QgsProcessingParameterFeatureSource(
         section.upper(), tr(spec.label), [geometry], optional=section not in ("roads", "areas")
     )
-    return described(definition, tr(spec.help), advanced=section in ("zones", "study_area", "shaking", "barriers"))
+    return described(
+        definition, tr(spec.help), advanced=section in ("zones", "study_area", "shaking", "barriers", "homes")
+    )
 
 
 def setting_parameter(setting: Setting) -> Any:
-    spec, default, label = setting.spec, setting.default, setting.full_label
+    spec, default, label, help_text = setting.spec, setting.default, setting.full_label, tr(setting.spec.help)
+    if setting.follows_preset:
+        both = tr("If it is not set: {paper} under the paper's preset, and {recommended} under the recommended one.")
+        help_text += " " + both.format(
+            paper="–" if default is None else default, recommended=setting.default_under(RECOMMENDED)
+        )
+        default = None
     if spec.shape is Shape.TABLE:
         definition = QgsProcessingParameterMatrix(
             setting.id, label, 1, headers=[tr("Value"), tr("Meaning")], optional=True
@@ -113,8 +130,15 @@ def setting_parameter(setting: Setting) -> Any:
         definition = QgsProcessingParameterBoolean(setting.id, label, default)
     elif spec.kind is Kind.CHOICE:
         definition = QgsProcessingParameterEnum(
-            setting.id, label, list(spec.choices), defaultValue=default, usesStaticStrings=True
+            setting.id,
+            label,
+            list(spec.choices),
+            defaultValue=default,
+            optional=default is None,
+            usesStaticStrings=True,
         )
+        if setting.id == "PRESET":  # a call without it keeps its meaning, but the dialog begins with the better one
+            definition.setGuiDefaultValueOverride(RECOMMENDED)
     elif spec.kind is Kind.TEXT:
         definition = QgsProcessingParameterString(setting.id, label, default or None, optional=True)
     else:
@@ -124,7 +148,7 @@ def setting_parameter(setting: Setting) -> Any:
             setting.id, label, kind, default, default is None, spec.low, spec.high
         )
         definition.setMetadata({"widget_wrapper": {"decimals": decimals(spec)}})
-    return described(definition, tr(spec.help), spec.advanced)
+    return described(definition, help_text, spec.advanced)
 
 
 def keys_of(cls: type) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,9 @@ from typing import Any
 from ....core.common.i18n import tr
 from ....core.common.messages import Message
 from ....core.common.wording import class_label
+from ....core.study.presets import class_defaults, class_without_defaults
 from ...algorithms.fetch import fetched_layers
-from ...algorithms.study.injured import CLASS_KEYS
+from ...algorithms.study.injured import CLASS_KEYS, COST_KEYS
 from ...maps.group import read_record
 from ..reading import Reading
 from ..state import RATE_IDS
@@ -67,6 +69,11 @@ class DataPage(Page):
         )
 
         self._add_classes(self.group(tr("Injury classes"), folded=True))
+        homes = self.group(
+            tr("Where people live"), folded=True, when=lambda: state["AREAS_ORIGIN"] == "spread" or state.layer("HOMES")
+        )
+        homes.layer("HOMES")
+        homes.the_rest("homes")
         outline = self.group(tr("Study area"), folded=True)
         outline.layer("STUDY_AREA")
         outline.the_rest("study_area")
@@ -150,23 +157,51 @@ class DataPage(Page):
         )
 
     def _add_classes(self, group: Group) -> None:
-        state = self.state
-
-        def report(cells: list[str]) -> None:
-            fields = {injury["name"]: injury["field"] for injury in state["classes"]}
-            rows = [dict(zip(_TABLE_KEYS, cells[start:])) for start in range(0, len(cells), len(_TABLE_KEYS))]
-            state.set(classes=[{**row, "field": fields.get(row["name"], "")} for row in rows])
-
-        headers = [tr("Class"), tr("Window\n(min)"), tr("Cost per\nmin late"), tr("Share")]
-        group.row(
+        self._add_class_table(
+            group,
             "classes",
-            "",
+            _TABLE_KEYS,
+            [tr("Class"), tr("Window\n(min)"), tr("Cost per\nmin late"), tr("Share")],
             tr(
                 "Each class's time window, the cost of each minute by which its worst trip is late, and its share of "
                 "population × rate."
             ),
-            editors.table_editor(headers, report),
-            value=lambda: [injury.get(key, "") for injury in state["classes"] for key in _TABLE_KEYS],
+        )
+        self._add_class_table(
+            group,
+            "class_costs",
+            COST_KEYS,
+            [tr("Class"), tr("Cost per\nminute"), tr("More per\nlate min"), tr("Transfer\n(min)")],
+            tr(
+                "What a minute of a trip costs, what a late one costs on top, and the onward transfer from a field "
+                "hospital. Blank cells follow the preset."
+            ),
+        )
+
+    def _add_class_table(self, group: Group, name: str, keys: Sequence[str], headers: list[str], about: str) -> None:
+        """It shows the preset's defaults, and stores only the cells that the user changes."""
+        state = self.state
+
+        def shown(injury: dict[str, Any]) -> dict[str, Any]:
+            return class_defaults(state["PRESET"], injury) | {key: cell for key, cell in injury.items() if cell != ""}
+
+        def edited(old: dict[str, Any], row: dict[str, str]) -> dict[str, Any]:
+            changes = {key: text for key, text in row.items() if text != editors.cell_text(shown(old).get(key, ""))}
+            if "name" in changes and old.get("name"):  # defaults go by the name, but what was in sight should stay
+                old = shown(old)
+            own = class_without_defaults(state["PRESET"], old | changes)
+            return {key: cell for key, cell in (old | changes).items() if key in own or not {key, "name"} & {*changes}}
+
+        def report(cells: list[str]) -> None:
+            rows = [dict(zip(keys, cells[start:])) for start in range(0, len(cells), len(keys))]
+            olds = state["classes"]
+            if len(rows) != len(olds):
+                olds = [next((old for old in olds if old["name"] == row["name"]), {"field": ""}) for row in rows]
+            state.set(classes=[{"name": ""} | edited(old, row) for old, row in zip(olds, rows)])
+
+        editor = editors.table_editor(headers, report, spare_row=name == "classes")
+        group.row(
+            name, "", about, editor, value=lambda: [shown(c).get(key, "") for c in state["classes"] for key in keys]
         )
 
     def _check(self) -> None:

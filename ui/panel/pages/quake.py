@@ -112,7 +112,7 @@ class QuakePage(Page):
         )
         group.wide(row_of(road, area))
         spec = next(spec for key, spec, _ in declared(Closure) if key == "speed_factor")
-        speed = editors.number_editor(spec, 0.0, group.setter("area_speed_factor"))
+        speed = editors.number_editor(spec, lambda: 0.0, False, group.setter("area_speed_factor"))
         group.row("area_speed_factor", f"{tr('Speed in a new area')} ({SHARE_UNIT})", tr("0 closes the roads."), speed)
         self._count = plain_label()
         self._undo = self.button(

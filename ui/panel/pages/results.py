@@ -143,7 +143,7 @@ class ResultsPage(Page):
             if not run["error"]
         }
         first = 2 if any(run.get("unreachable") for run in result["runs"]) else 3
-        rows = [[row[0], *row[first:7]] for row in wording.run_table(result)]  # what fits a dock
+        rows = [[row[0], *row[first:-1]] for row in wording.run_table(result)]  # what fits a dock
         reading.table(tr("Click a run to open its plan"), rows, links)
         if result.get("shared"):
             reading.table(

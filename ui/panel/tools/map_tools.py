@@ -212,6 +212,9 @@ class RouteTool(Tool):
                 tr("{name}: {people:,.0f} {people:person|people}, the longest trip {minutes:.1f} minutes."),
                 name=routes[0][field.removesuffix("_id")],
                 people=sum(route["people"] for route in routes),
-                minutes=max(route["minutes"] for route in routes),
+                minutes=max(
+                    route["worst_minutes" if "worst_minutes" in route.fields().names() else "minutes"]
+                    for route in routes
+                ),
             )
         )

@@ -42,19 +42,24 @@ class _Number(QgsDoubleSpinBox):
         return text.rstrip("0").rstrip(locale.decimalPoint()) if self.decimals() else text
 
 
-def number_editor(spec: Spec, default: float | None, report: Report) -> Editor:
+def number_editor(spec: Spec, default: Callable[[], float | None], optional: bool, report: Report) -> Editor:
+    """Its clear button gives the default, which may change with the preset."""
     box, low, high = _Number(), spec.low or 0, spec.high or 0
     step = 1 if spec.kind is Kind.INTEGER or high > 20 else 0.1 if high > 5 else 0.01
-    unset = low - step if default is None else None
+    unset = low - step if optional else None
     box.setDecimals(decimals(spec))
     box.setRange(low if unset is None else unset, high)
     box.setSingleStep(step)
     box.setKeyboardTracking(False)
-    box.setClearValue(*((default,) if unset is None else (unset, tr("not set"))))
     box.valueChanged.connect(
         lambda value: report(None if value < low else int(value) if spec.kind is Kind.INTEGER else value)
     )
-    return Editor(box, lambda value: box.setValue(box.minimum() if value is None else value))
+
+    def show(value: float | None) -> None:
+        box.setClearValue(*((unset, tr("not set")) if default() is None else (default(),)))
+        box.setValue(box.minimum() if value is None else value)
+
+    return Editor(box, show)
 
 
 def flag_editor(label: str, report: Report) -> Editor:
@@ -131,6 +136,10 @@ def fields_editor(layer: Callable[[], Any], report: Report) -> Editor:
     return Editor(box, show)
 
 
+def cell_text(cell: object) -> str:
+    return f"{cell:.10g}" if isinstance(cell, float) else str(cell)
+
+
 def table_editor(headers: Sequence[str], report: Report, spare_row: bool = True) -> Editor:
     """Its value is its cells, row by row. A blank row at the end takes a new entry."""
     table, width = QTableWidget(0, len(headers)), len(headers)
@@ -140,9 +149,7 @@ def table_editor(headers: Sequence[str], report: Report, spare_row: bool = True)
     table.verticalHeader().setDefaultSectionSize(table.fontMetrics().height() + 8)
 
     def show(cells: Sequence[Any] | None) -> None:
-        texts = [f"{cell:.10g}" if isinstance(cell, float) else str(cell) for cell in cells or ()] + [
-            ""
-        ] * width * spare_row
+        texts = [*map(cell_text, cells or ()), *[""] * width * spare_row]
         table.setRowCount(len(texts) // width)
         for index, text in enumerate(texts):
             if item := table.item(*divmod(index, width)):

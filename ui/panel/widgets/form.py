@@ -214,8 +214,11 @@ class Group:
             elif spec.kind is Kind.CHOICE:
                 editor = editors.choice_editor({value: choice_label(value) for value in spec.choices}, report)
             else:
-                editor = editors.number_editor(spec, setting.default, report)
+                editor = editors.number_editor(spec, partial(self._default, name), setting.default is None, report)
             self.row(name, label, tr(spec.help), editor, when)
+
+    def _default(self, name: str) -> Any:
+        return SETTINGS[name].default_under(self.state["PRESET"])
 
     def the_rest(self, section: str, elsewhere: Iterable[str] = (), when: Condition | None = None) -> None:
         """The section's values that are not on the page yet, so that a new parameter appears by itself."""

@@ -1,0 +1,96 @@
+"""Replay a plan from its GeoPackage, street by street. It shares no code with the engine, nor reads its catchments.
+
+People live along each area's residential streets, belong to the nearest start of a route, are shared out as that
+start's routes are, and drive the quickest way at the stored times. Turn restrictions are not stored, so not kept.
+"""
+
+import geopandas as gpd
+import networkx as nx
+import numpy as np
+import pandas as pd
+import shapely
+
+ON_FOOT_M_PER_MIN = 250
+
+
+def ends(line):
+    return tuple(tuple(np.round(line.coords[end], 2)) for end in (0, -1))
+
+
+def graph_of(arcs):
+    """Reversed, so that a search from a place gives the times to it."""
+    graph = nx.DiGraph()
+    for tail, head, weight in sorted(arcs, key=lambda arc: -arc[2]):
+        graph.add_edge(head, tail, weight=weight)
+    return graph
+
+
+def doors_in(polygon, roads):
+    """Every 20 m or so: its metres, and each arc that passes it with the share of that arc ahead."""
+    inside = roads[roads.intersects(polygon) & ~roads["road_class"].str.startswith("motorway")]
+    homes = inside[inside["road_class"].isin(["residential", "living_street"])]
+    homes = homes if len(homes) else inside
+    for _, both in homes.groupby(homes.normalize().to_wkb()):
+        line = both.geometry.iloc[0]
+        count = int(np.ceil(line.length / 20))
+        for spot in shapely.line_interpolate_point(line, (np.arange(count) + 0.5) / count, normalized=True):
+            if polygon.covers(spot):
+                arcs = [(arc, 1 - arc.geometry.project(spot, normalized=True)) for arc in both.itertuples()]
+                yield line.length / count, arcs
+
+
+def replay(path):
+    """A row for each door, class and site, with its people and minutes; infinite for those cut off."""
+    roads, routes, areas, sites = (gpd.read_file(path, layer=name) for name in ("roads", "routes", "areas", "sites"))
+    roads = roads.assign(ends=roads.geometry.map(ends))
+    routes = routes.assign(
+        start=[ends(line)[0] for line in routes.geometry], end=[ends(line)[1] for line in routes.geometry]
+    )
+    usable = roads[~roads["closed"]]
+    driving = graph_of([(*arc.ends, arc.minutes) for arc in usable.itertuples()])
+    served = set(nx.multi_source_dijkstra_path_length(driving, set(routes["end"])))
+    carried = [(*arc.ends[::-1], arc.length_m) for arc in usable.itertuples() if arc.ends[1] not in served]
+    timed = graph_of(
+        [
+            *((*arc.ends, arc.minutes) for arc in usable.itertuples()),
+            *((a, b, m / ON_FOOT_M_PER_MIN) for a, b, m in carried),
+        ]
+    )
+    measured = graph_of([*((*arc.ends, arc.length_m) for arc in usable.itertuples()), *carried])
+    to_site = {end: nx.single_source_dijkstra_path_length(timed, end) for end in set(routes["end"])}
+    last_min = sites.set_index("site_id")["snap_m"] / ON_FOOT_M_PER_MIN
+
+    rows = []
+    for area in areas.itertuples():
+        own, doors = routes[routes["area_id"] == area.area_id], list(doors_in(area.geometry, roads))
+        if own.empty:
+            continue
+        metres, paths = nx.multi_source_dijkstra(measured, set(own["start"]))
+        shared = own.assign(share=own["people"] / own.groupby(["start", "class"])["people"].transform("sum"))
+        from_start = {start: table.to_dict("records") for start, table in shared.groupby("start")}
+        all_m = sum(length_m for length_m, _ in doors)
+        for length_m, arcs in doors:
+            injured = {name: getattr(area, f"{name}_injured") * length_m / all_m for name in set(own["class"])}
+            ways = [
+                (ahead * arc.length_m + metres[arc.ends[1]], arc.ends[1])
+                for arc, ahead in arcs
+                if arc.ends[1] in metres
+            ]
+            if not ways:
+                rows += [(name, people, np.inf) for name, people in injured.items()]
+            for route in from_start[paths[min(ways)[1]][0]] if ways else ():
+                minutes = min(
+                    ahead * arc.minutes + to_site[route["end"]].get(arc.ends[1], np.inf) for arc, ahead in arcs
+                )
+                rows.append(
+                    (route["class"], injured[route["class"]] * route["share"], minutes + last_min[route["site_id"]])
+                )
+    return pd.DataFrame(rows, columns=["class", "people", "minutes"])
+
+
+def figures(rides, name, window_min):
+    """The mean and the worst of those who arrive, and the share of all who are in time."""
+    own = rides[rides["class"] == name]
+    arrive = own[np.isfinite(own["minutes"])]
+    in_time = own["people"][own["minutes"] <= window_min].sum() / own["people"].sum()
+    return np.average(arrive["minutes"], weights=arrive["people"]), arrive["minutes"].max(), in_time

@@ -1,0 +1,53 @@
+"""The stated figures against a replay that shares no code with the engine."""
+
+import geopandas as gpd
+import pytest
+from pytest import approx
+from replay import figures, replay
+from shared_data import ROOT, data_folder
+
+from quakecare import api
+from quakecare.core.study.file import changed
+
+pytestmark = pytest.mark.slow
+MILD = {"earthquake.gamma": 2}
+
+
+def bakirkoy(out, changes):
+    study = changed(api.load_study(ROOT / "examples/istanbul/bakirkoy.toml"), changes)
+    return api.run_study(study, out, data=data_folder() / "istanbul").summary
+
+
+def replayed(summary, folder):
+    rides, found = replay(folder / "plan.gpkg"), {}
+    for name, stated in summary["classes"].items():
+        mean, worst, in_time = found[name] = figures(rides, name, stated["window_min"])
+        assert stated["mean_minutes"] == approx(mean, rel=0.03)
+        assert stated["worst_minutes"] == approx(worst, rel=0.1)
+        assert stated["share_in_time"] == approx(in_time, abs=0.02)
+    for rival in summary["baselines"].values():
+        if len(rival["open_sites"]) == len(summary["open_sites"]):
+            assert rival["weighted_minutes_to_full_care"] > 0.99 * summary["weighted_minutes_to_full_care"]
+    return found
+
+
+def test_the_demo(tmp_path):
+    study = changed(api.load_study(api.write_demo(tmp_path)), MILD)
+    assert replayed(api.run_study(study, tmp_path, data=tmp_path).summary, tmp_path)["heavy"][2] > 0.9
+
+
+def test_bakirkoy_under_the_papers_shaking_beats_the_papers_plan(tmp_path):
+    like_the_paper = {"candidates.area_per_patient_m2": 1.3, "sites.max_open": 4, "costs.opening": 0}
+    summary = bakirkoy(tmp_path, like_the_paper | {"classes.heavy.field_penalty_min": 0})
+    mean, _, in_time = replayed(summary, tmp_path)["heavy"]
+    assert mean <= 7.1 and in_time == approx(0.772, abs=0.005)
+
+
+def test_bakirkoy_fills_its_hospitals_with_heavy_cases_whatever_the_size_of_the_cells(tmp_path):
+    summary = bakirkoy(tmp_path, MILD)
+    replayed(summary, tmp_path)
+    free_beds = gpd.read_file(tmp_path / "plan.gpkg", layer="sites").query("kind == 'permanent'")["capacity"].sum()
+    assert summary["classes"]["heavy"]["at_hospitals"] >= 0.85 * free_beds
+    chosen = [site["source_id"] for site in summary["open_sites"]]
+    finer = bakirkoy(tmp_path / "finer", MILD | {"areas.split_km2": 0.125, "sites.given": chosen})
+    assert finer["cells"] > 1.5 * summary["cells"] and finer["given"]["cost"] <= 1.01 * finer["lower_bound"]
