@@ -18,7 +18,7 @@ import numpy as np
 import pulp
 from measure import hardware
 from spopt.locate import PMedian
-from studies import EXAMPLES, THIRTY_TIMES
+from studies import EXAMPLES, PAPER, THIRTY_TIMES
 
 from quakecare import api
 from quakecare.core.inputs.reader import Reader
@@ -66,9 +66,9 @@ def compare(name: str, study: api.Study, data: Path) -> None:
 
 if __name__ == "__main__":
     print(f"{hardware()}\n| Study | Method | Sites | Cost | Worst minutes | In time | s |\n{'|---' * 7}|")
-    four = api.load_study(EXAMPLES / "four_districts.toml")
+    four = changed(api.load_study(EXAMPLES / "four_districts.toml"), PAPER)
     for title, case in (
-        ("Bakırköy", api.load_study(EXAMPLES / "bakirkoy.toml")),
+        ("Bakırköy", api.load_study(EXAMPLES / "bakirkoy_paper.toml")),
         ("Four districts", four),
         ("30 times", changed(four, THIRTY_TIMES)),
     ):

@@ -23,6 +23,7 @@ from quakecare.core.results.stored import Stored
 from quakecare.core.study.file import changed, load_study, study_to_json
 
 EXAMPLES = Path(__file__).parent.parent / "examples" / "istanbul"
+PAPER = {"preset": "paper", "costs.opening": 15, "solver.gap": 0.001}
 THIRTY_TIMES = {"areas.injured_factor": 30, "solver.gap": 0.01}
 BRIDGE_CLOSED = {"closures": [{"wkt": "LINESTRING (29.031 41.042, 29.038 41.049)"}], "solver.gap": 0.01}
 _STAGES = {
@@ -75,9 +76,16 @@ class Bench:
         print(f"| {name} | {usage.seconds:.1f} | {cells} | {summary['cost']:.2f} | {summary['gap']:.3%} |", flush=True)
         return summary
 
+    def _four_districts(self) -> Path:
+        path = self.scratch / "four.json"
+        path.write_text(study_to_json(changed(load_study(EXAMPLES / "four_districts.toml"), PAPER)))
+        return path
+
     def istanbul(self) -> None:
-        self.run("Bakırköy", EXAMPLES / "bakirkoy.toml")
-        four = EXAMPLES / "four_districts.toml"
+        self.run("Bakırköy, recommended", EXAMPLES / "bakirkoy.toml")
+        self.run("Four districts, recommended", EXAMPLES / "four_districts.toml")
+        self.run("Bakırköy", EXAMPLES / "bakirkoy_paper.toml")
+        four = self._four_districts()
         self.run("Four districts", four)
         schools = (
             Stored(self.scratch / "out" / "plan.gpkg").layer("sites").query("kind == 'temporary'")["source_id"].tolist()
@@ -107,7 +115,7 @@ class Bench:
 
     def cap(self) -> None:
         for name, changes in (("Four districts, no cap", {}), ("30 times, no cap", THIRTY_TIMES)):
-            self.run(name, EXAMPLES / "four_districts.toml", {**changes, "routes.nearest_sites": 0})
+            self.run(name, self._four_districts(), {**changes, "routes.nearest_sites": 0})
 
     def city(self) -> None:
         for scale, kind in ((1, "lines"), (3, "lines"), (10, "lines"), (10, "osm")):

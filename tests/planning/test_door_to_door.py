@@ -96,7 +96,7 @@ def test_a_closure_cuts_off_the_streets_behind_it_and_no_others(street):
     street.study["closures"] = [{"wkt": wkt((400, 0))}]
     summary = street.set("areas", split_km2=10).run()
     assert summary["unreachable"]["heavy"] == approx(2.5) and not any(summary["cut_off_before"].values())
-    assert summary["mean_minutes"] == approx(3.5) and "25 injured" in street.warning("unreachable_areas")
+    assert summary["mean_minutes"] == approx(3.5) and "West" in street.warning("unreachable_areas")
 
 
 def test_a_closed_street_between_open_ones_strands_nobody(town):

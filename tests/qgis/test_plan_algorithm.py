@@ -21,7 +21,7 @@ def test_project_layers_give_the_command_lines_plan_as_a_styled_group(project, d
     from quakecare.core.common import palette
 
     log = Log()
-    result = run("plan", town_parameters(demo, tmp_path / "out"), log)
+    result = run("plan", {**town_parameters(demo, tmp_path / "out"), "PRESET": "recommended"}, log)
     assert result["COST"] == pytest.approx(json.loads((demo / "summary.json").read_text())["cost"], rel=1e-9)
     assert "Finding routes" in log.texts
     assert any(text.startswith("Best cost") for text in log.texts)
@@ -30,6 +30,7 @@ def test_project_layers_give_the_command_lines_plan_as_a_styled_group(project, d
         "Hospitals (size: patients)",
         "Ambulance flows (width: people)",
         "Routes",
+        *(f"{view}: {name}" for view in ("Catchments", "Minutes to care") for name in ("heavy", "moderate")),
         "Roads: traffic ÷ capacity",
         "Areas",
     ]
@@ -40,7 +41,7 @@ def test_project_layers_give_the_command_lines_plan_as_a_styled_group(project, d
 
 
 def test_a_result_opens_styled_without_the_plugin(demo):
-    for name in ("sites", "routes", "flows", "roads", "areas", "unreachable"):
+    for name in ("sites", "routes", "flows", "roads", "areas", "unreachable", "catchments"):
         layer = QgsVectorLayer(f"{demo}/plan.gpkg|layername={name}", name, "ogr")
         assert layer.renderer().type() == "RuleRenderer"
         assert [field.name() for field in layer.fields() if not field.alias()] == ["fid"]

@@ -81,19 +81,20 @@ def test_bakirkoy_report_holds_the_geopackages_numbers(project, bakirkoy, tmp_pa
 
     pages, routes = pages_of(result["REPORT"]), rows(f"{plan}|layername=routes")
     opened = [site for site in rows(f"{plan}|layername=sites") if site["open"]]
-    people = sum(route["people"] for route in routes)
-    in_time = sum(route["people"] for route in routes if not route["lateness"]) / people
+    people = sum(area["injured"] for area in rows(f"{plan}|layername=areas"))
+    in_time = sum(route["people"] * route["share_in_time"] for route in routes) / people
     for figure in (
         shown(people),
         shown(int(1000 * in_time) / 10, 1),
-        shown(max(route["minutes"] for route in routes), 1),
+        shown(max(route["worst_minutes"] for route in routes), 1),
     ):
         assert figure in pages[0]
     for site in opened:
         places, either = round(site["capacity"]), (math.floor(site["load"]), math.ceil(site["load"]))
-        assert any(re.search(rf" {shown(n)} +{shown(places)} +{max(n - places, 0)}\n", pages[5]) for n in either)
+        assert any(re.search(rf" {shown(n)} +{shown(places)} +{max(n - places, 0)}\n", pages[8]) for n in either)
+    assert sum(site["name"][:20] in pages[0] for site in opened) >= 4
     assert ("Sahra hastanesi" if language == "tr" else "Field hospital") in pages[0]
-    assert all("OpenStreetMap" in page for page in pages[1:5])
+    assert all("OpenStreetMap" in page for page in pages[1:8])
     atlas = " ".join(" ".join(pages_of(tmp_path / "atlas.pdf")).split())
     assert all(site["name"] in atlas for site in opened)
 

@@ -54,13 +54,15 @@ def add_result_group(project: Any, path: Path, name: str, titles: dict[str, str]
     """The file's layers that have features, top first, as a group of their own. A key may be ``layer/style``."""
     group = new_group(project, name)
     group.setCustomProperty(RESULT_PROPERTY, path.stem)
+    nodes = {}
     for key, title in titles.items():
         layer = result_layer(path, key, title)
         if layer.isValid() and layer.featureCount():
-            node = group.addLayer(project.addMapLayer(layer, False))
-            node.setItemVisibilityChecked(key not in hidden)
-            node.setExpanded(key not in (*hidden, "areas"))
+            nodes[key] = group.addLayer(project.addMapLayer(layer, False))
+            nodes[key].setItemVisibilityChecked(key not in hidden)
     show_only(project, group)
+    for key, node in nodes.items():
+        node.setExpanded(key not in (*hidden, "areas"))
     return group
 
 

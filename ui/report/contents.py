@@ -72,7 +72,7 @@ class Report:
             self._sheets.fill(flow.items, **{f"figure_{n}": figure, f"caption_{n}": caption})
         flow.text(summary["name"], 1.15, bold=True)
         for headline in summary["headlines"]:
-            if headline["code"] != "headline_open":  # the table names them
+            if headline["code"] not in ("headline_open", "headline_class"):  # the tables have those
                 flow.text(str(Message.from_json(headline)), 1.05, bold=headline["code"] == "headline_unreachable")
         flow.text(
             tr(
@@ -82,13 +82,13 @@ class Report:
             0.9,
         )
         flow.table(tr("Injury classes"), wording.class_table(summary), 0.2)
+        flow.table(tr("Field hospitals to open"), wording.open_site_table(summary), 0.72, this_page_only=True)
         flow.table(
             tr("The plan against the baselines"),
             wording.baseline_table(summary, full=False),
             0.28,
             this_page_only=True,
         )
-        flow.table(tr("Field hospitals to open"), wording.open_site_table(summary), 0.72, this_page_only=True)
 
     def _map_page(
         self, heading: str, text: str, layers: Sequence[Any], explained: Sequence[Any], key: str = ""

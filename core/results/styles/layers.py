@@ -181,7 +181,7 @@ def _flows(classes: InjuryClasses, flows: gpd.GeoDataFrame, gathering: bool) -> 
             {
                 "outlineWidth": width,
                 "offset": offset,
-                "enabled": f'"people" >= {_MAIN_FLOW_SHARE / 20 * most * gathering:.6g} OR @map_scale < 15000',
+                "enabled": f'"people" >= {_MAIN_FLOW_SHARE / 3 * most * gathering:.6g} OR @map_scale < 15000',
             },
             level=level,
             line_color=rgba(colour),

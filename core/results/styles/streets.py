@@ -16,7 +16,7 @@ from ...study.schema import InjuryClasses
 from .fields import aliases, map_tip
 from .qml import Rule, quoted, rgba, style, symbol, symbol_layer
 
-_WIDTH_MM = "clamp(0.35, 26000 / @map_scale, 2.4)"
+_WIDTH_MM = "clamp(0.55, 32000 / @map_scale, 2.4)"
 
 
 def site_colours(sites: gpd.GeoDataFrame) -> dict[int, str]:
@@ -53,9 +53,9 @@ def catchment_styles(classes: InjuryClasses, catchments: gpd.GeoDataFrame, sites
         lost = Rule(tr("Not in the plan"), '"site_id" < 0', street_line(palette.INK, dashed=True))
         by_colour: dict[str, dict[int, str]] = {}
         for site, name in own[own["site_id"] >= 0].groupby("site_id")["site"].first().items():
-            by_colour.setdefault(colours[site], {})[site] = clipped(name, 38)
+            by_colour.setdefault(colours[site], {})[site] = name
         to_sites = [
-            Rule(str(listing(users.values(), 1)), f'"site_id" IN ({", ".join(map(str, users))})', street_line(colour))
+            Rule(_label(list(users.values())), f'"site_id" IN ({", ".join(map(str, users))})', street_line(colour))
             for colour, users in sorted(by_colour.items(), key=lambda pair: palette.CATCHMENT_COLOURS.index(pair[0]))
         ]
         for key, rules in (("catchments", to_sites), ("minutes", _minute_rules(injury.window_min))):
@@ -63,6 +63,11 @@ def catchment_styles(classes: InjuryClasses, catchments: gpd.GeoDataFrame, sites
             rules = [Rule(rule.label, f"{mine} AND {rule.filter}", rule.symbol) for rule in rules]
             styles[f"{key}_{number}"] = style(rules, names, tip, largest_first='-"share"', display='"name"')
     return styles
+
+
+def _label(names: list[str]) -> str:
+    """Short enough for two columns of a legend."""
+    return str(listing((clipped(name, 44 if len(names) == 1 else 22) for name in names), 1))
 
 
 def _minute_rules(window_min: float) -> list[Rule]:
