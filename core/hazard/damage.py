@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..common.events import Monitor
-from ..inputs.hazards import Hazards
 from ..inputs.osm.tags import BY_LEAVE
+from ..inputs.quake.hazards import Hazards
 from ..model.instance import Arcs
 from ..network.graph import Graph, Network
 from ..study.schema import Earthquake, Traffic

@@ -13,8 +13,8 @@ from ..common.events import Monitor
 from ..common.messages import Message, QuakeCareError, listing
 from ..inputs.formats.crs import true_lengths_m
 from ..inputs.formats.table import spots_of
-from ..inputs.ground_motion import GroundMotion
-from ..inputs.hazards import Faults, Hazards
+from ..inputs.quake.ground_motion import GroundMotion
+from ..inputs.quake.hazards import Faults, Hazards
 from ..study.schema import Earthquake
 from ..study.spec import Assumed
 

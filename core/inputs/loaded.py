@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 
 from ..arrays import Bools, Floats
-from .hazards import Hazards
+from .quake.hazards import Hazards
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,10 @@ from ..common.files import refuse_overwriting, staged
 from ..common.messages import QuakeCareError
 from ..inputs.formats.crs import in_degrees, shapes_of
 from ..inputs.formats.table import Table
-from ..inputs.hazards import stated_magnitude
-from ..inputs.homes import read_home_table
 from ..inputs.joins import read_joined
-from ..inputs.population_grid import read_population_grid
+from ..inputs.people.homes import read_home_table
+from ..inputs.people.population_grid import read_population_grid
+from ..inputs.quake.hazards import stated_magnitude
 from ..inputs.reader import Reader, title_of
 from ..inputs.region import Region
 from ..inputs.sites.roster import Roster

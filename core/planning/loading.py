@@ -11,13 +11,13 @@ import pandas as pd
 from ..cache import key_of, remembered
 from ..common.events import Stage
 from ..common.messages import Message, QuakeCareError
-from ..inputs.areas import read_areas
 from ..inputs.formats.crs import shapes_of
-from ..inputs.ground_motion import read_ground_motion
-from ..inputs.hazards import Hazards, read_barriers, read_closures, read_faults, read_polygons, read_zones
-from ..inputs.homes import read_homes
 from ..inputs.loaded import Inputs
+from ..inputs.people.areas import read_areas
+from ..inputs.people.homes import read_homes
 from ..inputs.places import with_distinct_names
+from ..inputs.quake.ground_motion import read_ground_motion
+from ..inputs.quake.hazards import Hazards, read_barriers, read_closures, read_faults, read_polygons, read_zones
 from ..inputs.reader import Reader, title_of
 from ..inputs.region import Region
 from ..inputs.roads import read_roads

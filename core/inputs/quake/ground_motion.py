@@ -11,14 +11,14 @@ import numpy as np
 import scipy
 import shapely
 
-from ..arrays import Floats
-from ..common.messages import QuakeCareError
-from ..study.layers import Shaking, is_grid_file
-from .formats.crs import WGS84, in_degrees, require_near, shapes_of
-from .formats.rasters import opened_raster, read_band, transformed
-from .formats.xml_files import read_xml, xml_errors
-from .reader import Reader, require_rows, title_of, with_valid_shapes
-from .region import Region
+from ...arrays import Floats
+from ...common.messages import QuakeCareError
+from ...study.layers import Shaking, is_grid_file
+from ..formats.crs import WGS84, in_degrees, require_near, shapes_of
+from ..formats.rasters import opened_raster, read_band, transformed
+from ..formats.xml_files import read_xml, xml_errors
+from ..reader import Reader, require_rows, title_of, with_valid_shapes
+from ..region import Region
 
 _STRONGEST_G = 4.5  # above any shaking ever recorded
 _LONE_POINT_REACH_M = 5000

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..arrays import Ints
-from ..common.i18n import tr
-from ..common.messages import QuakeCareError, suggestion
-from ..study.layers import Areas, Layer, fields_named
-from .formats.crs import WGS84, shapes_of
-from .formats.rasters import opened_raster, read_band, transformed
-from .formats.table import Table
-from .reader import Reader, title_of
-from .region import Region
+from ...arrays import Ints
+from ...common.i18n import tr
+from ...common.messages import QuakeCareError, suggestion
+from ...study.layers import Areas, Layer, fields_named
+from ..formats.crs import WGS84, shapes_of
+from ..formats.rasters import opened_raster, read_band, transformed
+from ..formats.table import Table
+from ..reader import Reader, title_of
+from ..region import Region
 
 _MOST_SQUARES = 1000
 _SMALLEST_SQUARE_M = 400  # smaller ones mostly lie between the streets

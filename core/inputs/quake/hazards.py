@@ -12,19 +12,19 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..arrays import Objects
-from ..common.events import Monitor
-from ..common.files import read_bytes
-from ..common.i18n import tr
-from ..common.messages import Message, QuakeCareError
-from ..study.layers import Barriers, Layer, Zones
-from ..study.schema import Closure
-from .formats.crs import WGS84, distances_km, in_degrees, require_near, shapes_of
-from .formats.decoding import decode
-from .formats.table import Table
+from ...arrays import Objects
+from ...common.events import Monitor
+from ...common.files import read_bytes
+from ...common.i18n import tr
+from ...common.messages import Message, QuakeCareError
+from ...study.layers import Barriers, Layer, Zones
+from ...study.schema import Closure
+from ..formats.crs import WGS84, distances_km, in_degrees, require_near, shapes_of
+from ..formats.decoding import decode
+from ..formats.table import Table
+from ..reader import Reader, require_rows, with_valid_shapes
+from ..region import Region
 from .ground_motion import GroundMotion
-from .reader import Reader, require_rows, with_valid_shapes
-from .region import Region
 
 _FARTHEST_FAULT_KM, _DISTANT_FAULT_KM = 1000, 200
 

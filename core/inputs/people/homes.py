@@ -8,12 +8,12 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 
-from ..study.layers import Homes, is_grid_file
-from .formats.crs import shapes_of
-from .formats.table import Table
+from ...study.layers import Homes, is_grid_file
+from ..formats.crs import shapes_of
+from ..formats.table import Table
+from ..reader import Reader, require_rows
+from ..region import Region
 from .population_grid import read_population_grid
-from .reader import Reader, require_rows
-from .region import Region
 
 _SMALLEST_SQUARE_M, _MOST_SQUARES = 50, 200_000
 

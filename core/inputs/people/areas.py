@@ -8,20 +8,20 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from ..arrays import Floats
-from ..common.i18n import tr
-from ..common.messages import Message, QuakeCareError
-from ..study.layers import Areas, is_grid_file
-from ..study.schema import InjuryClasses
-from .counted_once import counted_once
-from .formats.crs import shapes_of
-from .formats.limits import MOST_AREAS, require_at_most
-from .formats.table import Table
-from .joins import read_joined
-from .places import place_frame, with_distinct_names
+from ...arrays import Floats
+from ...common.i18n import tr
+from ...common.messages import Message, QuakeCareError
+from ...study.layers import Areas, is_grid_file
+from ...study.schema import InjuryClasses
+from ..counted_once import counted_once
+from ..formats.crs import shapes_of
+from ..formats.limits import MOST_AREAS, require_at_most
+from ..formats.table import Table
+from ..joins import read_joined
+from ..places import place_frame, with_distinct_names
+from ..reader import Reader, missing_shapes, require_rows
+from ..region import Region
 from .population_grid import read_population_grid
-from .reader import Reader, missing_shapes, require_rows
-from .region import Region
 
 
 def read_area_table(reader: Reader, source: Areas, region: Region) -> tuple[Table, Table | None]:

@@ -1,0 +1,1 @@
+"""The earthquake, the ground, and the damage that has been seen."""
