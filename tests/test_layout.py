@@ -41,6 +41,6 @@ def test_no_stage_takes_the_whole_study():
         for node in nodes(path)
         if isinstance(node, ast.arg)
         and node.annotation
-        and ast.unparse(node.annotation).split()[0] in ("Study", "RoadStudy")
+        and ast.unparse(node.annotation).split()[0] in ("Study", "DamageStudy")
     ]
     assert takers == []

@@ -209,6 +209,7 @@ def run_rows(runs: Sequence[Run]) -> list[dict[str, Any]]:
                 "injured": sum(run.summary["injured"].values()),
                 "unreachable": sum(run.summary["unreachable"].values()),
                 "cut_off_before": _cut_off_before(run.summary),
+                "estimated": run.summary["estimated"],
                 "preset": run.summary["preset"],
                 "classes": run.summary["classes"],
                 "open_count": len(run.summary["open_sites"]),

@@ -11,7 +11,7 @@ from ..common.events import Stage
 from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError
 from ..common.osm_servers import NOMINATIM_URL, OVERPASS_URL
-from ..study.file import load_study, read_study_file, road_study_from_dict, search_folders
+from ..study.file import impact_study_from_dict, load_study, read_study_file, road_study_from_dict, search_folders
 from .console import reporting, say, send, show_warnings
 from .options import Data, Events, Out, StudyFile
 
@@ -45,6 +45,16 @@ def damage(study_file: StudyFile, out: Out, data: Data = None, events: Events = 
 
         study = road_study_from_dict(read_study_file(study_file))
         verdict = preview_damage(study, search_folders(study_file, data), out, monitor)
+    _finish(verdict, monitor.warnings, events)
+
+
+def impact(study_file: StudyFile, out: Out, data: Data = None, events: Events = False) -> None:
+    """Estimate each area's shaking, collapses and injured: impact.gpkg and impact.csv. It needs no roads."""
+    with reporting(events) as monitor:
+        from ..jobs.impact import estimate_impact
+
+        study = impact_study_from_dict(read_study_file(study_file))
+        verdict = estimate_impact(study, search_folders(study_file, data), out, monitor)
     _finish(verdict, monitor.warnings, events)
 
 

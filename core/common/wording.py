@@ -7,8 +7,10 @@ from collections.abc import Mapping
 from typing import Any, Callable
 
 from .i18n import number, percent, tr
+from .messages import Message
 
 Rows = list[list[str]]  # the first is the header
+RANGE_FACTOR = 3  # we take an estimate of the injured to lie between a third and three times itself
 
 
 def class_label(name: str) -> str:
@@ -45,6 +47,27 @@ def choice_label(value: str) -> str:
         "classic": tr("Classic Benders"),
         "two-phase": tr("Two-phase"),
         "monolithic": tr("Monolithic"),
+        "bssa14": tr("Boore and others, 2014"),
+        "fragility": tr("Bridges and debris"),
+        "strike_slip": tr("Strike-slip"),
+        "normal": tr("Normal"),
+        "reverse": tr("Reverse"),
+        "unknown": tr("Unknown"),
+        "mixed_concrete": tr("Mixed concrete"),
+        "old_masonry": tr("Old masonry"),
+        "modern_concrete": tr("Modern concrete"),
+        "timber": tr("Timber houses"),
+        "old": tr("Old"),
+        "middle": tr("Middle-aged"),
+        "new": tr("New"),
+        "low": tr("Low-rise"),
+        "mid": tr("Mid-rise"),
+        "high": tr("High-rise"),
+        "slight": tr("Slight"),
+        "moderate": tr("Moderate"),
+        "extensive": tr("Extensive"),
+        "complete": tr("Complete"),
+        "collapsed": tr("Collapsed"),
         "mosek": "MOSEK",
         "highs": "HiGHS",
     }.get(value, value)
@@ -58,6 +81,29 @@ def percent_down(share: float) -> float:
 def whole_up(people: float) -> int:
     """Part of a person is one, but a solver's rounding error is not."""
     return max(math.ceil(people - 1e-6 - 1e-8 * people), int(people > 0))
+
+
+def rough(people: float) -> float:
+    """An estimate, to no more digits than it can bear."""
+    return float(f"{people:.2g}") if people >= 100 else 5 * round(people / 5) if people >= 10 else round(people)
+
+
+def people_text(people: float, estimated: object) -> str:
+    if not estimated or not people:
+        return number(people)
+    return f"≈ {number(rough(people))}" if people >= 1 else "< 1"
+
+
+def estimate_message(people: float) -> Message:
+    return Message(
+        "headline_estimate",
+        "The injured are estimated from the shaking and the buildings: about {people:,.0f}, and we would put the range "
+        "at {low:,.0f} to {high:,.0f}. A city's total is good to a factor of two or so; a neighbourhood's often is "
+        "not.",
+        people=rough(people),
+        low=rough(people / RANGE_FACTOR),
+        high=rough(people * RANGE_FACTOR),
+    )
 
 
 def in_time(share: float | None) -> str:
@@ -88,7 +134,7 @@ def class_table(summary: Mapping[str, Any]) -> Rows:
     return [header] + [
         [
             class_label(name),
-            number(row["injured"]),
+            people_text(row["injured"], summary.get("estimated")),
             number(row["window_min"], 1 if row["window_min"] % 1 else 0),
             number(row["mean_minutes"], 1),
             number(row.get("p95_minutes"), 1),
@@ -100,18 +146,21 @@ def class_table(summary: Mapping[str, Any]) -> Rows:
 
 
 def open_site_table(summary: Mapping[str, Any]) -> Rows:
-    rows = [[site["name"], number(site["load"]), number(site["capacity"])] for site in summary["open_sites"]]
+    estimated = summary.get("estimated")
+    rows = [
+        [site["name"], people_text(site["load"], estimated), number(site["capacity"])] for site in summary["open_sites"]
+    ]
     return [[tr("Field hospital"), tr("Patients"), tr("Capacity")], *rows]
 
 
 def baseline_table(summary: Mapping[str, Any], full: bool) -> Rows:
     """Measures down, plans across."""
     plans = plans_of(summary)
-    columns = [_measure_cells(plan, full) for plan in plans.values()]
+    columns = [_measure_cells(plan, full, summary.get("estimated")) for plan in plans.values()]
     return [["", *map(plan_label, plans)], *([label, *(column[label] for column in columns)] for label in columns[0])]
 
 
-def _measure_cells(plan: Mapping[str, Any], full: bool) -> dict[str, str]:
+def _measure_cells(plan: Mapping[str, Any], full: bool, estimated: object) -> dict[str, str]:
     """Results of the first release lack some measures."""
     urgent_name, urgent = most_urgent(plan)
     of_urgent, transfers = (
@@ -124,12 +173,12 @@ def _measure_cells(plan: Mapping[str, Any], full: bool) -> dict[str, str]:
     if transfers:
         cells[f"{tr('To full care (min)')}: {of_urgent}"] = number(urgent["minutes_to_full_care"], 1)
     if "at_hospitals" in urgent:
-        cells[f"{tr('At hospitals')}: {of_urgent}"] = number(urgent["at_hospitals"])
+        cells[f"{tr('At hospitals')}: {of_urgent}"] = people_text(urgent["at_hospitals"], estimated)
     cells |= {
         tr("Mean trip (min)"): number(plan["mean_minutes"], 1),
         tr("Longest trip (min)"): number(plan["worst_minutes"], 1),
         tr("Field hospitals"): number(len(plan["open_sites"])),
-        tr("Over capacity"): number(plan["overflow"]),
+        tr("Over capacity"): people_text(plan["overflow"], estimated),
         tr("Cost"): number(plan["cost"], 1),
     }
     if not full:
@@ -138,10 +187,12 @@ def _measure_cells(plan: Mapping[str, Any], full: bool) -> dict[str, str]:
         cells |= {
             tr("95% arrive within (min)"): number(plan["p95_minutes"], 1),
             tr("Not in the plan"): number(whole_up(sum(row["unreachable"] for row in plan["classes"].values()))),
-            f"{tr('At field hospitals')}: {of_urgent}": number(urgent["at_field_hospitals"]),
+            f"{tr('At field hospitals')}: {of_urgent}": people_text(urgent["at_field_hospitals"], estimated),
             tr("Ambulances, at least"): number(whole_up(plan["ambulances_needed"])),
             tr("Added by ambulance traffic (min)"): number(plan["own_delay_minutes"], 2),
         }
+    if plan.get("mean_p_open") is not None:
+        cells[tr("Chance that a route is open")] = percent(plan["mean_p_open"])
     if plan.get("weighted_minutes_to_full_care") is not None:
         cells[tr("To full care, weighted by urgency (min)")] = number(plan["weighted_minutes_to_full_care"], 1)
     parts = {
@@ -177,7 +228,7 @@ def run_table(analysis: Mapping[str, Any]) -> Rows:
         return in_time(run["classes"].get(urgent, {}).get("share_in_time"))
 
     columns: dict[str, Callable[[Mapping[str, Any]], str]] = {
-        tr("Injured"): lambda run: number(run["injured"]),
+        tr("Injured"): lambda run: people_text(run["injured"], run.get("estimated")),
         tr("Not in the plan"): lambda run: number(whole_up(run["unreachable"])),
         tr("Field hospitals"): lambda run: number(run["open_count"]),
         tr("In time"): lambda run: in_time(run["share_in_time"]),

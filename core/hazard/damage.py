@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import geopandas as gpd
 import numpy as np
 
 from ..arrays import Floats
 from ..common.events import Monitor
 from ..inputs.osm.tags import BY_LEAVE
-from ..inputs.quake.hazards import Hazards
+from ..inputs.people.areas import People
 from ..model.instance import Arcs
 from ..network.graph import Graph, Network
-from ..study.schema import Earthquake, Traffic
+from ..study.layers import DAMAGE_STATES
+from ..study.schema import Traffic
 from .barriers import slowdowns
-from .shaking import shake
+from .blockage import Risk, find_bridges, find_debris
+from .motion import Source
+from .shaking import Shaking, shake
 
 # Vehicles an hour per lane, and lanes per direction where the layer gives none: round planning figures.
 _ROAD_CLASSES = {
@@ -40,16 +44,21 @@ class Damage:
     """
 
     arcs: Arcs
-    pga_g: Floats
-    survival: Floats
     base_capacity: Floats
-    gamma: float | None
-    magnitude: float | None
+    shaking: Shaking  # these two per street
+    risk: Risk | None
 
 
-def assess_damage(quake: Earthquake, traffic: Traffic, hazards: Hazards, network: Graph, monitor: Monitor) -> Damage:
-    streets, street = network.streets, network.street
-    shaking = shake(quake, hazards, streets, monitor)
+def assess_damage(
+    source: Source,
+    traffic: Traffic,
+    network: Graph,
+    people: People | None,
+    homes: gpd.GeoDataFrame | None,
+    monitor: Monitor,
+) -> Damage:
+    streets, street, hazards = network.streets, network.street, source.hazards
+    shaking = shake(source, streets, monitor)
     speed_kmh = np.nan_to_num(network.by_direction("speed_kmh"), nan=traffic.speed_kmh)
     base = base_capacity(traffic, network, speed_kmh, monitor)
     arcs = Arcs(
@@ -60,16 +69,27 @@ def assess_damage(quake: Earthquake, traffic: Traffic, hazards: Hazards, network
         capacity=base * shaking.survival[street],
         background=base * traffic.background_share,
     )
-    return Damage(arcs, shaking.pga_g[street], shaking.survival[street], base, shaking.gamma, shaking.magnitude)
+    if source.quake.road_damage != "fragility":
+        return Damage(arcs, base, shaking, None)
+    seen = hazards.observed.buildings if hazards.observed else None
+    ruins = np.zeros(0, object) if seen is None else seen.geometry[seen["state"] == len(DAMAGE_STATES) - 1].to_numpy()
+    debris = find_debris(network, people and people.areas, homes, ruins, monitor)
+    rate = (
+        debris.rate(people.areas["collapsed"].to_numpy(), people.buildings)
+        if people
+        else debris.rate(np.zeros(0), None)
+    )
+    return Damage(
+        arcs, base, shaking, Risk(debris, rate, find_bridges(streets, source.quake.bridge_class, shaking.motion))
+    )
 
 
-def search_minutes(quake: Earthquake, traffic: Traffic, hazards: Hazards, network: Network, damage: Damage) -> Floats:
+def search_minutes(source: Source, traffic: Traffic, network: Network, damage: Damage) -> Floats:
     """Each arc's time for finding the quickest routes. Plans are timed with ``damage`` itself.
 
     Shaking is taken before sites cut the streets, so that a new site leaves the routes to the others as they were.
     """
-    lenient = replace(hazards, motion=hazards.motion and replace(hazards.motion, outside="nearest"))
-    survival = shake(quake, lenient, network.uncut.streets, Monitor()).survival[network.uncut_street]
+    survival = shake(source, network.uncut.streets, Monitor(), lenient=True).survival[network.uncut_street]
     arcs = replace(damage.arcs, capacity=damage.base_capacity * survival)
     return arcs.times(0.0, traffic.alpha, traffic.beta)
 

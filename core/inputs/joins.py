@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,8 @@ from .formats.text import fold
 from .reader import Reader, require_rows, with_points
 
 Key = tuple[str, ...]
+LeaveOut = Callable[[Table, Table, Iterable[str]], None]
+_MOST_LEFT_OUT = 100
 
 
 def read_joined(reader: Reader, source: Places, counted_fields: Sequence[str] = ()) -> tuple[Table, Table | None]:
@@ -30,12 +33,30 @@ def read_joined(reader: Reader, source: Places, counted_fields: Sequence[str] = 
     table, spare, of_people = whole.filtered(), None, isinstance(source, Areas)
     refuse_totals(table, counted_fields, reader.monitor, of_people)
     table = with_points(table)
-    for join in source.joins:
-        other = require_rows(reader.read(join, fields_named(source)))
-        table, rows = _match(table, other, join)
+    others = [(require_rows(reader.read(join, fields_named(source))), join) for join in source.joins]
+
+    def leave_out(lost: Table, other: Table, fields: Iterable[str]) -> None:
+        people = _people_in(lost, others, counted_fields) if of_people else 0
+        keys = zip(_spellings(lost, fields), lost.names(), strict=True)
+        names = (" / ".join(filter(None, dict.fromkeys([*key, name]))) for key, name in keys)
+        reader.monitor.warn(
+            "rows_left_out",
+            "{layer}: left out {count:,} {count:row that matches|rows that match} nothing in {other}: {names}. "
+            "{people}",
+            layer=lost.title,
+            other=other.title,
+            count=len(lost),
+            names=listing(names, most=_MOST_LEFT_OUT),
+            people=Message("people_left_out", "With them go {people:,.0f} known people.", people=people)
+            if people
+            else "",
+        )
+
+    for other, join in others:
+        table, rows = _match(table, other, join, leave_out)
         if of_people and any(other.find(field) and not table.find(field) for field in counted_fields):
             refuse_totals(other, counted_fields, reader.monitor, of_people)
-            _require_all_taken(whole if all(map(whole.find, join.on)) else table, other, join)
+            _require_all_taken(whole if all(map(whole.find, join.on)) else table, other, join, leave_out)
         joined = other.take(rows)
         added = joined.cells.loc[:, [not table.find(field) for field in joined.cells]]
         table = replace(table, cells=pd.concat([table.cells, added.set_axis(table.cells.index)], axis=1))
@@ -63,6 +84,8 @@ def _keys(spellings: list[Key], join: Join, aliased: bool) -> list[Key]:
     aliases = {
         fold(name, join.ignore_words): fold(to, join.ignore_words) for name, to in join.aliases.items() if aliased
     }
+    if join.last_number:
+        spellings = [tuple(["", *re.findall(r"\d+", part)][-1] for part in spelling) for spelling in spellings]
     folded = ([fold(part, join.ignore_words) for part in spelling] for spelling in spellings)
     return [tuple(aliases.get(part, part) for part in parts) for parts in folded]
 
@@ -74,12 +97,15 @@ def _left_keys(table: Table, right: list[Key], join: Join) -> list[Key]:
     return [written if written in known else aliased for written, aliased in pairs]
 
 
-def _match(table: Table, other: Table, join: Join) -> tuple[Table, Ints]:
+def _match(table: Table, other: Table, join: Join, leave_out: LeaveOut) -> tuple[Table, Ints]:
     spellings, their_spellings = _spellings(table, join.on), _spellings(other, join.on.values())
     right = _keys(their_spellings, join, False)
     left = _left_keys(table, right, join)
     counts, position = Counter(key for key in right if all(key)), {key: row for row, key in enumerate(right)}
-    if lost := [row for row, key in enumerate(left) if not counts[key]]:
+    lost = [row for row, key in enumerate(left) if not counts[key]]
+    if join.unmatched == "leave_out" and 0 < len(lost) < len(left):
+        leave_out(table.take(lost), other, join.on)
+    elif lost:
         free = {"/".join(key): " / ".join(their_spellings[position[key]]) for key in counts.keys() - set(left)}
         close = difflib.get_close_matches("/".join(left[lost[0]]), sorted(free), n=1)
         hint = Message("closest_match", 'The nearest to the first is "{name}".', name=free[close[0]]) if close else ""
@@ -96,12 +122,29 @@ def _match(table: Table, other: Table, join: Join) -> tuple[Table, Ints]:
     return table.take(matched), np.array([position[key] for key in left if counts[key]], dtype=np.intp)
 
 
-def _require_all_taken(table: Table, other: Table, join: Join) -> None:
+def _require_all_taken(table: Table, other: Table, join: Join, leave_out: LeaveOut) -> None:
     spellings = _spellings(other, join.on.values())
     right = _keys(spellings, join, False)
     taken = set(_left_keys(table, right, join))
-    if lost := [row for row, key in enumerate(right) if key not in taken]:
+    lost = [row for row, key in enumerate(right) if key not in taken]
+    if lost and join.unmatched == "leave_out":
+        leave_out(other.take(lost), table, join.on.values())
+    elif lost:
         table.fail(_unmatched(other, table, lost, spellings, ""))
+
+
+def _people_in(rows: Table, others: list[tuple[Table, Join]], fields: Sequence[str]) -> float:
+    """The injured or, without those, the population; from these rows' own fields, or from any table joined to them."""
+    total = 0.0
+    for field in fields:
+        holder = rows if rows.find(field) else None
+        for other, join in others:
+            if holder is None and other.find(field) and all(map(rows.find, join.on)):
+                right = _keys(_spellings(other, join.on.values()), join, False)
+                wanted = set(_left_keys(rows, right, join))
+                holder = other.take(np.array([all(key) and key in wanted for key in right], dtype=bool))
+        total += 0 if holder is None else np.nansum(holder.numbers(field, blank_ok=True))
+    return total
 
 
 def _unmatched(

@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 
 from ..arrays import Bools, Floats
+from .people.buildings import Buildings
 from .quake.hazards import Hazards
 
 
@@ -20,6 +21,8 @@ class Inputs:
     sites: gpd.GeoDataFrame  # hospitals, then candidates
     hazards: Hazards
     homes: gpd.GeoDataFrame | None
+    buildings: Buildings | None
+    estimated: bool  # the injured are our estimate, not the study's counts
 
     @property
     def in_play(self) -> Bools:

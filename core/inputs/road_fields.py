@@ -15,8 +15,9 @@ from ..arrays import Bools, Floats, Ints, Objects
 from ..common.events import Monitor
 from ..common.messages import Message, listing
 from ..study.layers import ROAD_TAGS, Roads
+from ..study.schema import BRIDGE_CLASSES
 from .formats.table import Table
-from .formats.text import plain_letters
+from .formats.text import fold, plain_letters
 from .osm import tags
 
 _TRUE_WORDS = ("yes", "y", "1", "true", "t", "evet", "var", "x")
@@ -171,14 +172,20 @@ class RoadFields:
         self._warn_of_gaps(field, values)
         return values
 
-    def levels(self) -> Ints:
-        """0 on the ground, above it on a bridge, below it in a tunnel."""
-        stated = self._stated_levels()
-        bridge, tunnel = (
-            self._marked("bridge", self._source.bridge_field),
-            self._marked("tunnel", self._source.tunnel_field),
-        )
-        return np.where(stated != 0, stated, np.where(bridge, 1, -1 * tunnel))
+    def structures(self) -> dict[str, Ints]:
+        """``level`` is 0 on the ground. ``bridge_class`` is a HAZUS number, -1 for the usual one, or 0 for none."""
+        table, source, stated = self._table, self._source, self._stated_levels()
+        bridge, tunnel = self._marked("bridge", source.bridge_field), self._marked("tunnel", source.tunnel_field)
+        level = np.where(stated != 0, stated, np.where(bridge, 1, -1 * tunnel))
+        if not (source.bridge_field or table.find("bridge")):
+            bridge = level > 0
+        numbers = {name.lower(): n for n, own in enumerate(BRIDGE_CLASSES, 1) for name in (own, str(n))} | {"": 0}
+        texts = table.texts(source.bridge_class_field)
+        own = _for_each_row(lambda text: numbers.get(fold(text), -1), texts).astype(int)
+        problem = Message("unknown_bridge_class", "Write a class from HWB1 to HWB28, or leave it blank.")
+        table.refuse(own < 0, source.bridge_class_field or "", problem)
+        along = table.texts(table.find("bridge_along")) != ""
+        return {"level": level, "bridge_class": np.where(own > 0, own, -1 * (bridge | along))}
 
     def _stated_levels(self) -> Ints:
         table, named = self._table, self._source.level_field

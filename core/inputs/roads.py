@@ -21,7 +21,17 @@ from .road_fields import RoadFields, obstacle_rows
 
 # Speed and lanes along a line, and against it.
 BY_DIRECTION = {"speed_kmh": "back_speed_kmh", "lanes": "back_lanes"}
-ATTRIBUTES = ("name", "road_class", "two_way", *BY_DIRECTION, "capacity", "level", "private", *BY_DIRECTION.values())
+ATTRIBUTES = (
+    "name",
+    "road_class",
+    "two_way",
+    *BY_DIRECTION,
+    "capacity",
+    "level",
+    "private",
+    *BY_DIRECTION.values(),
+    "bridge_class",
+)
 _WIDEST_KM = 2000
 _SAME_NODE_DEGREES = 1e-5  # about a metre
 
@@ -62,7 +72,7 @@ def read_roads(reader: Reader, source: Roads, lanes_matter: bool) -> RoadLines:
         **fields.speeds(direction),
         **fields.lanes(direction, lanes_matter),
         "capacity": fields.capacities(),
-        "level": fields.levels(),
+        **fields.structures(),
         "private": access[kept] == "private",
         **nodes,
     }

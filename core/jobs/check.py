@@ -15,6 +15,7 @@ import shapely
 from ..common.events import Monitor
 from ..common.files import refuse_overwriting, staged
 from ..common.messages import Message, QuakeCareError
+from ..common.wording import estimate_message, rough
 from ..inputs.formats.crs import WGS84
 from ..inputs.reader import Reader
 from ..inputs.region import Region
@@ -47,7 +48,7 @@ def check_study(study: Study, folders: Sequence[Path], out: Path | None, monitor
     roads = lenient.attempt(load_streets, study.roads, study.traffic, lenient)
     streets = None if roads is None else roads.streets
     anywhere = Region(pyproj.CRS.from_epsg(6933), shapely.box(-180, -90, 180, 90))
-    lenient.attempt(load_inputs, study, lenient, anywhere if streets is None else Region.around(streets))
+    lenient.attempt(load_inputs, study, lenient, anywhere if streets is None else Region.around(streets), streets)
     if not faults:
         situation = lenient.attempt(prepare, study, Reader(folders, monitor))
     if situation is not None and (reason := obvious_obstacle(reduce(situation.problem.instance))):
@@ -82,9 +83,10 @@ def _notes(situation: Situation) -> list[Message]:
         Message(
             "check_capacity",
             "{needed:,.0f} injured {needed:needs|need} care, and there is room for up to {places:,.0f}.",
-            needed=situation.inputs.injured.sum(),
+            needed=(rough if situation.inputs.estimated else float)(situation.inputs.injured.sum()),
             places=total_places(situation.problem),
         ),
+        *[estimate_message(situation.inputs.injured.sum())] * situation.inputs.estimated,
         Message("check_snaps", "Every place in the plan lies within {gap:.0f} m of its road.", gap=gaps_m.max()),
     ]
 

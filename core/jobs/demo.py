@@ -116,7 +116,16 @@ def _areas(land: shapely.Geometry, rng: np.random.Generator) -> dict[str, object
         shapes[here] = shapely.segmentize(shapely.intersection(shapely.get_parts(cells), bank), 0.5)
     population = (rng.uniform(7, 16, len(seeds)) * 1000).round(-1)
     injured = population * np.interp(shapely.get_y(points), [2, 20], [0.085, 0.025])  # soft ground by the shore
+    old, buildings = (
+        np.interp(shapely.get_y(points), [2, 12], [0.45, 0.05]),
+        population / 40,
+    )  # the old town is there too
     counts = {"population": population, "heavy": 0.15 * injured, "moderate": 0.85 * injured}
+    counts |= {
+        "old_buildings": old * buildings,
+        "middle_buildings": 0.3 * buildings,
+        "new_buildings": (0.7 - old) * buildings,
+    }
     return {"name": _AREAS, **{key: values.round().astype(int) for key, values in counts.items()}, "geometry": shapes}
 
 

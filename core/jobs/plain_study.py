@@ -28,7 +28,7 @@ from ..inputs.sites.roster import Roster
 from ..planning.loading import input_files, load_streets
 from ..results.geopackage import write_layers
 from ..study.file import scenario_study
-from ..study.layers import USUAL_FIELDS, Areas, Homes, Layer, Places, Shaking, fields_named, is_grid_file
+from ..study.layers import USUAL_FIELDS, Areas, Homes, Layer, Places, Shaking, Soil, fields_named, is_grid_file
 from ..study.parse import to_plain
 from ..study.schema import Study
 from ..study.spec import declared
@@ -45,6 +45,8 @@ _TEXT_KEYS = (
     "speed",
     "lanes",
     "bridge",
+    "bridge_class",
+    "building_type",
     "tunnel",
     "level",
     "from_node",
@@ -77,7 +79,7 @@ class _Converter:
     def plain_study(self, study: Study) -> dict[str, Any]:
         data = to_plain(study)
         for key, source in vars(study).items():
-            if isinstance(source, Layer):
+            if isinstance(source, Layer) and source.path:
                 identity = repr(
                     [key, sorted(fields_named(source)), [getattr(source, name, 0) for name in _READING_KEYS]]
                 )
@@ -111,7 +113,7 @@ class _Converter:
     def _plain_layer(self, key: str, source: Layer) -> dict[str, Any]:
         path = self.reader.locate(source)
         as_it_is = {"path": str(path), "layer": source.layer, "title": source.title or source.layer or path.stem}
-        if isinstance(source, Shaking) and is_grid_file(path):
+        if key == "observed" or (isinstance(source, (Shaking, Soil)) and is_grid_file(path)):
             return as_it_is | {"crs": source.crs}
         if path.suffix.lower() in _PLAIN_FORMATS and not any(getattr(source, name, None) for name in _CONVERTING_KEYS):
             return as_it_is

@@ -13,7 +13,7 @@ from ..common.events import Monitor, Stage
 from ..common.files import staged
 from ..common.i18n import number, tr
 from ..common.messages import Message, QuakeCareError
-from ..common.wording import Rows
+from ..common.wording import Rows, people_text
 from ..results.atlas_pages import atlas_frames
 from ..results.dispatch import dispatch_table, write_dispatch
 from ..results.geopackage import write_layers
@@ -36,7 +36,7 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
     summary, dispatch, styles = (
         stored.record["summary"],
         dispatch_table(stored),
-        plan_styles(stored.study.classes, layers),
+        plan_styles(stored.study.classes, layers, stored.record["summary"].get("estimated", False)),
     )
     hospitals = layers.sites[layers.sites["open"]].sort_values(["kind", "load"], ascending=False, kind="stable")
     for layer, own in report_styles(stored.study.classes, layers, hospitals["site_id"].tolist()).items():
@@ -60,10 +60,10 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
                     "{path} holds no comparison or sweep. Choose a comparison.gpkg or a sweep.gpkg.",
                     path=other.path,
                 )
-    return {"styles": styles, "hospitals": _hospital_table(hospitals, dispatch)}
+    return {"styles": styles, "hospitals": _hospital_table(hospitals, dispatch, summary.get("estimated"))}
 
 
-def _hospital_table(hospitals: pd.DataFrame, dispatch: pd.DataFrame) -> Rows:
+def _hospital_table(hospitals: pd.DataFrame, dispatch: pd.DataFrame, estimated: object) -> Rows:
     """In the dispatch's whole people, as the atlas has them."""
     sent = dispatch.groupby("site_id")["whole"].sum()
     kinds = {"temporary": tr("Field hospital"), "permanent": tr("Hospital")}
@@ -71,9 +71,9 @@ def _hospital_table(hospitals: pd.DataFrame, dispatch: pd.DataFrame) -> Rows:
         [
             f"{row}. {site.name}",
             kinds[site.kind],
-            number(sent.get(site.site_id, 0)),
+            people_text(sent.get(site.site_id, 0), estimated),
             number(site.capacity),
-            number(max(sent.get(site.site_id, 0) - round(site.capacity), 0)),
+            people_text(max(sent.get(site.site_id, 0) - round(site.capacity), 0), estimated),
         ]
         for row, site in enumerate(hospitals.itertuples(), 1)
     ]

@@ -29,6 +29,13 @@ class Stretches:
     by_length: Bools  # nothing but its length says how many live there
 
 
+def home_streets(streets: gpd.GeoDataFrame) -> Bools:
+    """The residential streets or, where those are few, all that have doors."""
+    lived = doorstep_streets(streets) & streets["part"].isin(streets["part"][streets["usable"]]).to_numpy()
+    residential, length_m = lived & streets["road_class"].isin(HOME_STREETS).to_numpy(), streets.length.to_numpy()
+    return residential if length_m[residential].sum() > 0.1 * length_m[lived].sum() else lived
+
+
 def _clipped(areas: Objects, streets: gpd.GeoDataFrame) -> tuple[Ints, Ints, Objects]:
     """Each piece of a street that someone may live on, within a polygon: its area, its street and its line."""
     joined = streets["part"].isin(streets["part"][streets["usable"]])

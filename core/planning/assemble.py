@@ -34,6 +34,7 @@ class Terms:
     rescue: Rescue
     costs: Costs
     max_open: int | None
+    blocked_penalty_min: float
     door_to_door: bool
     preset: str
     overrides: list[str]
@@ -53,6 +54,7 @@ class Problem:
     no_room: Floats  # those of them who could reach a site, but none with room
     cut_off_before: Floats  # and those whom no road joined to a site even before the earthquake
     off_road_min: Floats  # per route: between its places and the road
+    p_open: Floats  # per route
 
 
 def period_count(rescue_rate_per_hour: float) -> int:
@@ -111,7 +113,8 @@ def assemble(
     )
     off_road_m = network.starts.gap_m[routes.area] + network.sites.gap_m[routes.site]
     off_road_min = off_road_minutes(off_road_m) * terms.door_to_door
-    trips = Trips(instance, network, doors, routes.area, arcs, off_road_min)
+    p_open = damage.risk.p_open(instance.incidence, network.street[arcs]) if damage.risk else np.ones(len(area))
+    trips = Trips(instance, network, doors, routes.area, arcs, off_road_min, terms.blocked_penalty_min * (1 - p_open))
     costs = trips.costs(terms.classes, damage.arcs.times(0.0, instance.alpha, instance.beta))
     instance = replace(instance, routes=replace(instance.routes, trip_costs=costs))
     before, never = (
@@ -124,7 +127,17 @@ def assemble(
     if left.any():
         instance = replace(instance, areas=Areas(instance.areas.node, instance.areas.injured - left))
     problem = Problem(
-        instance, periods, origins, sites, arcs, found.fallback, unreachable + no_room, no_room, before, off_road_min
+        instance,
+        periods,
+        origins,
+        sites,
+        arcs,
+        found.fallback,
+        unreachable + no_room,
+        no_room,
+        before,
+        off_road_min,
+        p_open,
     )
     _warn_of_areas(problem, inputs, network, terms.door_to_door, monitor)
     _warn_of_sites(problem, inputs, monitor)

@@ -56,7 +56,8 @@ def find_plans(situation: Situation, options: SolverOptions, monitor: Monitor) -
 def _costs_on_empty_roads(situation: Situation) -> Floats | None:
     problem, instance = situation.problem, situation.problem.instance
     origin = problem.origins[instance.routes.area]
-    trips = Trips(instance, situation.network, situation.doors, origin, problem.arcs, problem.off_road_min)
+    risk_min = situation.terms.blocked_penalty_min * (1 - problem.p_open)
+    trips = Trips(instance, situation.network, situation.doors, origin, problem.arcs, problem.off_road_min, risk_min)
     return trips.costs(situation.terms.classes, situation.damage.arcs.free_time)
 
 

@@ -13,7 +13,9 @@ from ..cache import key_of, remembered
 from ..common.events import Stage
 from ..common.messages import Message, QuakeCareError
 from ..hazard.damage import Damage, assess_damage, search_minutes
+from ..hazard.motion import Source
 from ..inputs.loaded import Inputs
+from ..inputs.people.areas import People
 from ..inputs.reader import Reader, title_of
 from ..inputs.region import Region
 from ..network.cells import Cells, with_cells
@@ -33,6 +35,7 @@ from .loading import load_inputs, load_streets, streets_key
 class Situation:
     terms: Terms
     inputs: Inputs
+    source: Source
     network: Network
     damage: Damage
     problem: Problem
@@ -56,7 +59,7 @@ def prepare(study: Study, reader: Reader) -> Situation:
     roads = load_streets(study.roads, traffic, reader)
 
     monitor.emit(Stage(Message("stage_inputs", "Reading the layers"), 0.15))
-    inputs = load_inputs(study, reader, Region.around(roads.streets))
+    inputs = load_inputs(study, reader, Region.around(roads.streets), roads.streets)
 
     monitor.emit(Stage(Message("stage_network", "Attaching places to the roads"), 0.25))
     network = _network(study, reader, roads, inputs)
@@ -64,15 +67,17 @@ def prepare(study: Study, reader: Reader) -> Situation:
     review_snaps(network, inputs, max_snap_m, door_to_door, monitor)
 
     monitor.emit(Stage(Message("stage_damage", "Estimating road damage"), 0.3))
-    damage = assess_damage(quake, traffic, inputs.hazards, network, monitor)
+    source, people = Source(quake, inputs.hazards), People(inputs.areas, inputs.injured, inputs.buildings)
+    damage = assess_damage(source, traffic, network, people, inputs.homes, monitor)
 
     monitor.emit(Stage(Message("stage_routes", "Finding routes"), 0.35))
     closed = np.isinf(damage.arcs.free_time)
     network, cells = with_cells(network, inputs, closed, study.areas.split_km2, max_snap_m, monitor)
-    minutes = search_minutes(quake, traffic, inputs.hazards, network, damage)
+    minutes = search_minutes(source, traffic, network, damage)
+    blockages = damage.risk.rates(network.streets)[network.street] if damage.risk else None
     given = np.flatnonzero(inputs.sites["given"]) if study.sites.given else None
     limits_km = class_limits_km(study.routes, study.classes, traffic)
-    routes = find_routes(study.routes, limits_km, network, inputs, minutes, monitor, given)
+    routes = find_routes(study.routes, limits_km, network, inputs, minutes, monitor, given, blockages)
 
     terms = Terms(
         study.name,
@@ -81,13 +86,14 @@ def prepare(study: Study, reader: Reader) -> Situation:
         study.rescue,
         study.costs,
         study.sites.max_open,
+        study.routes.blocked_penalty_min,
         door_to_door,
         study.preset,
         overrides(to_plain(study)),
     )
     doors = Doors.of(network, cells) if cells else None
     problem = assemble(terms, inputs, network, doors, damage, routes, monitor)
-    return Situation(terms, inputs, network, damage, problem, given, cells, doors)
+    return Situation(terms, inputs, source, network, damage, problem, given, cells, doors)
 
 
 def _network(study: Study, reader: Reader, roads: RoadMap, inputs: Inputs) -> Network:

@@ -28,6 +28,7 @@ class Trips:
     origin: Ints  # per route
     arcs: Ints  # per arc of the instance
     off_road_min: Floats  # per route
+    risk_min: Floats  # per route: what the chance of a blockage costs, though it adds to no reported time
 
     def costs(self, classes: InjuryClasses, arc_minutes: Floats) -> Floats | None:
         """Route × class, for one person; None if minutes cost nothing. ``arc_minutes`` covers the whole network."""
@@ -44,7 +45,9 @@ class Trips:
         for routes, owner, share, door_min in self._from_doors(route_min, arc_minutes):
             minutes[routes] = np.bincount(owner, share * door_min)
             late_min[routes] = np.column_stack([np.bincount(owner, share * (door_min - w).clip(0)) for w in windows])
-        to_full_care = minutes[:, None] + penalty_min * instance.sites.temporary[instance.routes.site, None]
+        to_full_care = (minutes + self.risk_min)[:, None] + penalty_min * instance.sites.temporary[
+            instance.routes.site, None
+        ]
         return np.asarray(per_minute * to_full_care + per_late_minute * late_min)
 
     def _from_doors(self, route_min: Floats, arc_minutes: Floats) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:

@@ -26,7 +26,8 @@ def write_plan(
     area_type = "MultiPolygon" if layers.areas_are_polygons else "Point"
     types = {"sites": "Point", "areas": area_type, "unreachable": area_type}
     frames = {name: (frame, types.get(name, "LineString")) for name, frame in vars(layers).items()}
-    write_geopackage(path, {**frames, "rival_trips": (rival_trips, None)}, plan_styles(classes, layers), record)
+    styles = plan_styles(classes, layers, record["summary"]["estimated"])
+    write_geopackage(path, {**frames, "rival_trips": (rival_trips, None)}, styles, record)
 
 
 def write_geopackage(path: Path, frames: Frames, styles: Styles, record: Mapping[str, Any]) -> None:

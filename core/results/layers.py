@@ -14,6 +14,7 @@ import shapely
 from ..arrays import Floats
 from ..common.i18n import tr
 from ..hazard.damage import Damage
+from ..hazard.impact import LIKELY
 from ..inputs.formats.text import plain_letters
 from ..network.graph import Graph
 from ..planning.situation import Situation
@@ -67,6 +68,12 @@ def class_keys(classes: InjuryClasses) -> list[str]:
     return keys if usable else [f"class_{number}" for number in range(1, len(keys) + 1)]
 
 
+def impact_keys(classes: InjuryClasses) -> list[str]:
+    """A field for each class, which must not be one that an area already has."""
+    taken = ("source_id", "name", "population", "pga_g", "collapsed", "injured", "geometry", "geom", "fid")
+    return [f"{key}_injured" if key in taken else key for key in class_keys(classes)]
+
+
 def road_layer(traffic: Traffic, network: Graph, damage: Damage, ambulances: Floats) -> gpd.GeoDataFrame:
     arcs, streets = damage.arcs, network.streets
     closed = np.isinf(arcs.free_time)
@@ -76,8 +83,8 @@ def road_layer(traffic: Traffic, network: Graph, damage: Damage, ambulances: Flo
         **{key: streets[key].to_numpy()[network.street] for key in ("source_id", "name", "road_class", "two_way")},
         "length_m": arcs.length * 1000,
         "closed": closed,
-        "pga_g": damage.pga_g,
-        "survival": damage.survival,
+        "pga_g": damage.shaking.motion.pga_g[network.street],
+        "survival": damage.shaking.survival[network.street],
         "base_capacity": damage.base_capacity,
         "capacity": arcs.capacity * ~closed,
         "background_flow": arcs.background * ~closed,
@@ -87,6 +94,9 @@ def road_layer(traffic: Traffic, network: Graph, damage: Damage, ambulances: Flo
         "minutes": minutes,
         "own_delay": minutes / (arcs.times(0.0, traffic.alpha, traffic.beta) * if_open) - 1,
     }
+    if damage.risk:
+        columns["bridge"] = damage.risk.bridges.structure[network.street] >= 0
+        columns["p_blocked"] = np.where(closed, 1.0, damage.risk.p_blocked[network.street])
     return gpd.GeoDataFrame(columns, geometry=network.arc_lines(np.arange(len(ambulances))), crs=streets.crs)
 
 
@@ -115,6 +125,8 @@ def site_layer(journeys: Journeys) -> gpd.GeoDataFrame:
         "utilisation": load / np.where(capacity > 0, capacity, np.nan),
         "on_network": situation.network.sites.node >= 0,
         "snap_m": situation.network.sites.gap_m,
+        "p_unusable": table["p_unusable"],
+        "likely_unusable": table["temporary"].astype(bool) & (table["p_unusable"] > LIKELY),
     }
     return gpd.GeoDataFrame(columns, geometry=table["centre"].to_numpy(), crs=table.crs)[table["state"] != "double"]
 
@@ -153,6 +165,7 @@ def trip_table(journeys: Journeys) -> pd.DataFrame:
         "lateness": np.where(lateness > ON_TIME_WITHIN_MIN, lateness, 0.0),
         "fallback": situation.problem.fallback[plan.route, plan.injury],
         **{key: times[key].to_numpy() for key in ("least_minutes", "worst_minutes", "share_in_time")},
+        **({"p_open": situation.problem.p_open[plan.route]} if situation.damage.risk else {}),
     }
     return pd.DataFrame(columns)
 
@@ -188,6 +201,7 @@ def _areas(situation: Situation, trips: pd.DataFrame) -> gpd.GeoDataFrame:
         "source_id": table["source_id"],
         "name": table["name"],
         **pd.DataFrame(rows),
+        **(table[["pga_g", "collapsed"]] if situation.inputs.buildings else {}),
         "unreachable": situation.problem.unreachable.sum(axis=1),
         "snap_m": pd.Series(situation.network.starts.gap_m).groupby(situation.network.origins.area).max(),
     }

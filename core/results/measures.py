@@ -47,6 +47,7 @@ def measure(journeys: Journeys) -> dict[str, Any]:
         "mean_congestion_ratio": float(pd.Series(congestion[np.isfinite(arcs.free_time)]).mean()),
         "own_delay_minutes": _mean(evaluation.flow_time - background_min[journeys.plan.route], journeys.people),
         "weighted_minutes_to_full_care": _mean(rides["minutes"] + rides["transfer_min"], rides["people"] * weights),
+        "mean_p_open": situation.damage.risk and _mean(problem.p_open[journeys.plan.route], journeys.people),
         "ambulances_needed": ambulance_hours / problem.periods,
         "ambulances_needed_in_12_hours": ambulance_hours / 12,
         "classes": {

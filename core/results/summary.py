@@ -6,9 +6,12 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ..common.messages import Message, listing
 from ..common.versions import RESULT_VERSION
-from ..common.wording import percent_down, whole_up
+from ..common.wording import estimate_message, percent_down, rough, whole_up
+from ..hazard.blockage import Risk
 from ..model.plan import Solution
 from ..study.presets import RECOMMENDED
 from .journeys import Journeys
@@ -42,8 +45,11 @@ def summarise(
         "unreachable_areas": layers.unreachable["name"].tolist(),
         "areas": len(injured),
         "periods": problem.periods,
-        "magnitude": situation.damage.magnitude,
-        "gamma": situation.damage.gamma,
+        "magnitude": situation.damage.shaking.magnitude,
+        "gamma": situation.damage.shaking.gamma,
+        "estimated": situation.inputs.estimated,
+        "pga_g": [float(pick(situation.damage.shaking.motion.pga_g)) for pick in (np.min, np.max)],
+        "blockage": situation.damage.risk and blockage(situation.damage.risk),
         **measure(own),
         "given": rivals.pop("given", None),
         "baselines": rivals,
@@ -51,6 +57,35 @@ def summarise(
     summary["headlines"] = [message.to_json() for message in headlines(summary, layers)]
     summary["warnings"] = [message.to_json() for message in warnings]
     return dict(without_nan(summary))
+
+
+def blockage(risk: Risk) -> dict[str, Any]:
+    """What to expect on an average day."""
+    return {
+        "bridges": len(risk.bridges.p_shut),
+        "bridges_shut": float(risk.bridges.p_shut.sum()),
+        "streets_blocked": float(-np.expm1(-risk.debris_rate).sum()),
+    }
+
+
+def blockage_message(expected: dict[str, Any]) -> Message:
+    bridges = Message(
+        "bridges_shut",
+        "On average we expect {shut:.1f} of {count:,} {count:bridge|bridges} to be shut.",
+        shut=expected["bridges_shut"],
+        count=expected["bridges"],
+    )
+    debris = Message(
+        "streets_blocked",
+        "We estimate that debris blocks about {count:,.0f} {count:street|streets}.",
+        count=rough(expected["streets_blocked"]),
+    )
+    return Message(
+        "headline_blockage",
+        "{debris} {bridges}",
+        debris=debris if expected["streets_blocked"] else Message("no_debris_counted", "No debris is counted."),
+        bridges=bridges if expected["bridges"] else Message("no_bridges", "The roads mark no bridge."),
+    )
 
 
 def without_nan(value: Any) -> Any:
@@ -102,14 +137,25 @@ def headlines(summary: dict[str, Any], layers: PlanLayers) -> list[Message]:
         lines.append(Message("headline_open_one", "Open one field hospital: {name}.", name=opened[0]))
     else:
         lines.append(Message("headline_open_none", "The plan opens no field hospital."))
+    if len(ruined := layers.sites[layers.sites["open"] & layers.sites["likely_unusable"]]):
+        lines.append(
+            Message(
+                "headline_unusable",
+                "Judging by the buildings around them, these will more likely than not be unusable, so plan on tents "
+                "in their grounds: {names}.",
+                names=listing(ruined["name"]),
+            )
+        )
+    injured = sum(summary["injured"].values())
     lines.append(
         Message(
             "headline_in_time",
-            "{percent:g}% of the {people:,.0f} injured reach care in time.",
+            "{percent:g}% of the {people} injured reach care in time.",
             percent=percent_down(summary["share_in_time"]),
-            people=sum(summary["injured"].values()),
+            people=_people(summary, injured),
         )
     )
+    lines += [estimate_message(injured)] if summary["estimated"] else []
     lines += _class_headlines(summary)
     if summary["worst_area"] is not None:
         lines.append(
@@ -124,12 +170,23 @@ def headlines(summary: dict[str, Any], layers: PlanLayers) -> list[Message]:
         lines.append(
             Message(
                 "headline_overflow",
-                "Hospitals must admit {people:,.0f} more than their free beds.",
-                people=whole_up(summary["overflow"]),
+                "Hospitals must admit {people} more than their free beds.",
+                people=_people(summary, whole_up(summary["overflow"])),
             )
         )
     if summary["ambulances_needed"]:
         lines.append(_ambulances(summary))
+    if summary["blockage"]:
+        lines.append(blockage_message(summary["blockage"]))
+    if summary["mean_p_open"] is not None and summary["mean_p_open"] < 0.995:
+        lines.append(
+            Message(
+                "headline_risk",
+                "A planned route has an estimated {chance:.0%} chance of being open all the way. The times here assume "
+                "that it is.",
+                chance=summary["mean_p_open"],
+            )
+        )
     if given := summary["given"]:
         lines.append(
             Message(
@@ -144,6 +201,12 @@ def headlines(summary: dict[str, Any], layers: PlanLayers) -> list[Message]:
     return [*lines, _method(summary), proof(summary["status"], summary["gap"])]
 
 
+def _people(summary: dict[str, Any], people: float) -> Message:
+    if summary["estimated"] and people:
+        return Message("roughly", "roughly {people:,.0f}", people=max(rough(people), 1))
+    return Message("people", "{people:,.0f}", people=people)
+
+
 def _class_headlines(summary: dict[str, Any]) -> Iterator[Message]:
     """A small class must not vanish behind the total."""
     carried = {name: row for name, row in summary["classes"].items() if row["at_hospitals"] + row["at_field_hospitals"]}
@@ -152,9 +215,10 @@ def _class_headlines(summary: dict[str, Any]) -> Iterator[Message]:
         label = Message("class", name) if name in ("heavy", "moderate") else name
         yield Message(
             "headline_class",
-            "Of the {people:,.0f} {name} {people:case|cases}, {percent:g}% arrive within {window:g} minutes. Their "
+            "Of the {people} {name} {count:case|cases}, {percent:g}% arrive within {window:g} minutes. Their "
             "mean trip takes {mean:.1f}, and 95% take at most {p95:.1f}.",
-            people=row["injured"],
+            people=_people(summary, row["injured"]),
+            count=row["injured"],
             name=label,
             percent=percent_down(row["share_in_time"]),
             window=row["window_min"],
@@ -172,10 +236,10 @@ def _class_headlines(summary: dict[str, Any]) -> Iterator[Message]:
             )
             yield Message(
                 "headline_field",
-                "Of the {name} cases, field hospitals take {field:,.0f} and hospitals {hospital:,.0f}. {onward}",
+                "Of the {name} cases, field hospitals take {field} and hospitals {hospital}. {onward}",
                 name=label,
-                field=row["at_field_hospitals"],
-                hospital=row["at_hospitals"],
+                field=_people(summary, row["at_field_hospitals"]),
+                hospital=_people(summary, row["at_hospitals"]),
                 onward=onward if row["field_penalty_min"] else "",
             )
 

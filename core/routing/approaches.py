@@ -14,6 +14,7 @@ from .trees import Path, exactly_summable
 from .turns import with_bans
 
 _LINK = float(exactly_summable(np.array(1e-12)))
+_MIN_PER_BLOCKAGE = 60  # so high that the safest route is found, and of those that are as safe, the quickest
 
 Spot: TypeAlias = tuple[float, ...]  # where a site is, in terms that do not change when other sites come and go
 
@@ -24,7 +25,7 @@ class Approaches:
     After those come the copies and links that turn restrictions need.
     """
 
-    def __init__(self, network: Network, minutes: Floats) -> None:
+    def __init__(self, network: Network, minutes: Floats, blockages: Floats | None = None) -> None:
         """``minutes`` is per arc of the network, and infinite on a closed one."""
         uncut, self._backward = network.uncut, network.uncut.backward
         whole = np.searchsorted(uncut.street, network.uncut_street) + network.backward
@@ -39,9 +40,11 @@ class Approaches:
         count = len(uncut.tail)
         self.whole = np.append(np.arange(count), whole[arrivals]).astype(np.int32)
         self.tail, self.head = uncut.tail[self.whole], np.append(uncut.head, network.head[arrivals])
-        self.length_km, self.minutes = (
+        self.has_risk = blockages is not None and bool(blockages.any())
+        wary_min = minutes if blockages is None else minutes + _MIN_PER_BLOCKAGE * blockages
+        self.length_km, self.minutes, self.wary_min = (
             exactly_summable(np.append(np.bincount(whole, amount), [amount[part].sum() for part in parts]))
-            for amount in (network.length_km, minutes)
+            for amount in (network.length_km, minutes, wary_min)
         )
         self.starts, self._site_nodes = network.starts.node, network.sites.node
         self._entries: dict[int, list[int]] = {}  # per node in mid-street, its approaches
@@ -53,12 +56,21 @@ class Approaches:
             self._piece_counts[self.head[arc], int(self._backward[self.whole[arc]])] = len(part)
         self.spots = [self._spot(node) for node in self._site_nodes.tolist()]
         # All that routes depend on, but for the sites.
-        self.roads = uncut.tail, uncut.head, self.length_km[:count], self.minutes[:count], uncut.bans
+        self.roads = (
+            uncut.tail,
+            uncut.head,
+            self.length_km[:count],
+            self.minutes[:count],
+            self.wary_min[:count].astype(np.float32),
+            uncut.bans,
+        )
 
         size = max(self.tail.max(), self.head.max()) + 1
         self.tail, self.head, source, ending = with_bans(self.tail, self.head, self.whole, uncut.bans, size)
         self.whole = np.append(self.whole, -1)[source].astype(np.int32)
-        self.length_km, self.minutes = (np.append(amount, _LINK)[source] for amount in (self.length_km, self.minutes))
+        self.length_km, self.minutes, self.wary_min = (
+            np.append(amount, _LINK)[source] for amount in (self.length_km, self.minutes, self.wary_min)
+        )
         self.sites = np.array([ending.get(node, node) for node in self._site_nodes.tolist()], dtype=int)
         self._has_copies = bool(ending)
 

@@ -39,11 +39,15 @@ def find_routes(
     minutes: Floats,
     monitor: Monitor,
     keep: Ints | None = None,
+    blockages: Floats | None = None,
 ) -> RouteSet:
-    """``minutes`` is each arc's time after damage, infinite if it is closed. The cap spares the sites in ``keep``."""
+    """``minutes`` is each arc's time after damage, infinite if it is closed. The cap spares the sites in ``keep``.
+
+    ``blockages`` are those to expect on each arc.
+    """
     origins = np.flatnonzero((network.starts.node >= 0) & inputs.injured[network.origins.area].any(axis=1)).tolist()
     chooser = _Chooser(options, limits_km, network, inputs, len(origins), keep)
-    graph = Approaches(network, minutes)
+    graph = Approaches(network, minutes, blockages)
     store = PathStore(graph, options, float(limits_km.max()))
     store.cover(origins, chooser.choose)
     if chooser.capped:

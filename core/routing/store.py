@@ -12,7 +12,7 @@ from ..study.schema import Routing
 from .alternatives import ROUNDING_KM, KShortest, ViaRoutes
 from .approaches import Approaches, Spot
 from .survey import Choose, Survey, Surveyor
-from .trees import Path, Search, Tree, climb
+from .trees import Digraph, Path, Search, Tree, climb
 
 Pair = tuple[list[Path], Path]  # the paths within the limits, the shortest first; and the quickest, however long
 
@@ -73,13 +73,25 @@ class PathStore:
             paths.append(fastest)
         return paths, fastest
 
+    def _add_safest(self, inward: Digraph, node: int, pairs: dict[int, Pair]) -> None:
+        graph = self._graph
+        reach = max((graph.wary_min[np.asarray(quickest)].sum() for _, quickest in pairs.values()), default=0.0)
+        onward = inward.search(node, reach).arc
+        for origin, (paths, _) in pairs.items():
+            safest = climb(onward, graph.head, graph.starts[origin])
+            if safest not in paths and graph.length_km[np.asarray(safest)].sum() <= self._longest_km:
+                paths.append(safest)
+
     def _add_alternatives(self, found: dict[int, dict[int, Pair]], trees: dict[int, Tree]) -> None:
         """Complete these pairs, and enter them in the store."""
         graph, count, by_length = self._graph, self._options.per_pair, self._surveyor.by_length
         via = ViaRoutes(by_length, self._options.max_overlap)
+        wary = Digraph(graph.head, graph.tail, graph.wary_min) if graph.has_risk else None
         while found:
             site, pairs = found.popitem()
             node, passing = graph.sites[site], graph.passing(site)
+            if wary is not None:
+                self._add_safest(wary, node, {origin: pair for origin, pair in pairs.items() if self._wants_more(pair)})
             limits_km = {origin: self._limit_km(origin, site) for origin in pairs if self._wants_more(pairs[origin])}
             if limits_km and self._options.alternatives == "k_shortest":
                 yen = KShortest(by_length, passing)

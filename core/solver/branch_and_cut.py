@@ -2,19 +2,33 @@
 
 from __future__ import annotations
 
+from .heuristics.exchange import offer_priced_plans
 from .heuristics.schedule import Heuristics
 from .node import Node
+from .prices import Market
 from .search import Search
 from .tree.branching import Brancher
 from .tree.frontier import Frontier
 from .tree.master import ROOT_ROUNDS, Master, Outcome
 
 _NODE_ROUNDS = 2
+_LEAST_PRICED_SITES, _LEAST_PRICED_GROUPS, _FIRST_STEPS = 20, 120, 600  # below that, the linear program is quicker
 _MANY_SITES, _TOO_MANY_TO_CUT = 15, 40  # partly open; with the latter, a good plan comes far sooner than a good bound
 
 
 def solve_by_tree(search: Search) -> None:
     master = Master(search)
+    if len(search.layout.candidates) >= _LEAST_PRICED_SITES and len(search.problem.demand) >= _LEAST_PRICED_GROUPS:
+        market = Market(search)
+        relaxed = market.relax(_FIRST_STEPS)
+        search.prove(min(relaxed.bound, search.cost))
+        if not search.over:
+            offer_priced_plans(search, market, relaxed)
+            relaxed = market.relax(_FIRST_STEPS, relaxed)  # a good plan gives the steps their right length
+            search.prove(min(relaxed.bound, search.cost))
+        if search.over:
+            return
+        master.start_from(market, relaxed)
     brancher, frontier = Brancher(search, master), Frontier()
     root = master.solve(Node.root(search.layout), 0)
     search.prove(min(root.node.bound, search.cost))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,18 +11,21 @@ from typing import Any, TypeVar
 from ..common.files import marked_encoding, read_bytes
 from ..common.messages import QuakeCareError
 from ..common.versions import STUDY_VERSION
-from .layers import Layer
+from .layers import Layer, is_grid_file
 from .parse import parse_section, to_plain
 from .presets import RECOMMENDED, with_defaults, without_defaults
 from .rules import check_rules
-from .schema import RoadStudy, Scenario, SolverOptions, Study
+from .schema import DamageStudy, Scenario, SolverOptions, Study
 from .spec import declared
 
-S = TypeVar("S", bound=RoadStudy)
+S = TypeVar("S", bound=DamageStudy)
+_PEOPLE_SECTIONS = ("areas", "homes", "study_area", "classes")
 SCENARIO_SECTIONS = {
     "earthquake",
     "faults",
     "shaking",
+    "vs30",
+    "observed",
     "zones",
     "barriers",
     "closures",
@@ -44,23 +47,43 @@ def study_from_dict(data: Mapping[str, Any]) -> Study:
     return study
 
 
-def road_study_from_dict(data: Mapping[str, Any]) -> RoadStudy:
-    """Only what road damage needs; the rest of a study may be there or not."""
-    others = {key for key, _, _ in declared(Study)} - {key for key, _, _ in declared(RoadStudy)}
-    return _checked(
-        RoadStudy,
-        {key: value for key, value in data.items() if key not in others} if isinstance(data, Mapping) else data,
-    )
+def road_study_from_dict(data: Mapping[str, Any]) -> DamageStudy:
+    """Only what road damage needs; the rest of a study may be there or not. Debris needs the areas' buildings."""
+    roads = _part(data, "roads", _PEOPLE_SECTIONS)
+    has_debris = roads.earthquake.road_damage == "fragility" and data.get("areas") is not None
+    return _part(data, "roads", ()) if has_debris else roads
+
+
+def impact_study_from_dict(data: Mapping[str, Any]) -> DamageStudy:
+    """Only what the injured depend on. Roads count only where they say where people live, or how far the city goes."""
+    study = _part(data, "areas", ("zones", "barriers", "closures", "traffic"))
+    areas = study.areas
+    if areas and areas.population is None:
+        return replace(study, homes=None, roads=study.roads if is_grid_file(Path(areas.path)) else None)
+    return study
+
+
+def _part(data: Mapping[str, Any], needed: str, unused: Sequence[str]) -> DamageStudy:
+    whole = {key: spec for key, spec, _ in declared(Study)}
+    others = whole.keys() - {key for key, _, _ in declared(DamageStudy)} | set(unused)
+    kept = {key: value for key, value in data.items() if key not in others} if isinstance(data, Mapping) else data
+    study = _checked(DamageStudy, kept)
+    if getattr(study, needed) is None:
+        raise QuakeCareError(
+            "missing_key", 'The study lacks "{key}". Add it: {help}', key=needed, help=whole[needed].help
+        )
+    return study
 
 
 def changed(study: Study, changes: Mapping[str, Any]) -> Study:
     """The study, without its scenarios, with some keys replaced. Keys may be nested or dotted."""
     data, nested = {**without_defaults(to_plain(study)), "scenarios": []}, _merged({}, changes)
-    if {"faults", "shaking"} & nested.keys() or "fault_distance_km" in _merged({"earthquake": {}}, nested)[
-        "earthquake"
-    ]:
+    quake = nested["earthquake"] if isinstance(nested.get("earthquake"), Mapping) else {}
+    if {"faults", "shaking"} & nested.keys() or {"fault_distance_km", "rupture_wkt"} & quake.keys():
+        # One source of shaking replaces another.
         data = {key: value for key, value in data.items() if key in nested or key not in ("faults", "shaking")}
-        data["earthquake"].pop("fault_distance_km", None)  # one source of shaking replaces another
+        for key in ("fault_distance_km", "rupture_wkt"):
+            data["earthquake"].pop(key, None)
     if isinstance(nested.get("classes"), Mapping):  # such as classes.heavy.window_min
         named = _merged({injury["name"]: injury for injury in data["classes"]}, nested["classes"], dotted=False)
         nested["classes"] = list(named.values())
@@ -84,7 +107,7 @@ def with_paths(study: Study, path_of: Callable[[Layer], str]) -> Study:
 
     def moved(layer: Any) -> Any:
         joins = {"joins": tuple(map(moved, layer.joins))} if hasattr(layer, "joins") else {}
-        return replace(layer, path=path_of(layer), **joins)
+        return replace(layer, path=layer.path and path_of(layer), **joins)
 
     return replace(study, **{key: moved(layer) for key, layer in vars(study).items() if isinstance(layer, Layer)})
 
@@ -132,8 +155,9 @@ def _checked(cls: type[S], data: Mapping[str, Any]) -> S:
             known=STUDY_VERSION,
         )
     if isinstance(data, Mapping):
-        data = with_defaults(data, with_classes=cls is Study)
-        _require_minute_costs(data)
+        data = with_defaults(data, whole=cls is Study)
+        if cls is Study:
+            _require_minute_costs(data)
     study = parse_section(cls, data)
     check_rules(study)
     return study
@@ -150,7 +174,7 @@ def _require_minute_costs(data: Mapping[str, Any]) -> None:
             )
 
 
-def study_to_json(study: RoadStudy) -> str:
+def study_to_json(study: DamageStudy) -> str:
     """What the preset supplies is left out, so that the file follows a change of preset."""
     return json.dumps(without_defaults(to_plain(study)), ensure_ascii=False, indent=2)
 

@@ -44,9 +44,13 @@ USUAL_FIELDS = (
         "entrance_wkt",
         "mag",
         "magnitude",
+        "bridge_along",
     ),
 )
 _USUAL_KEYS = {re.sub("[:_]", "", name) for name in USUAL_FIELDS}
+STOCKS = ("mixed_concrete", "old_masonry", "modern_concrete", "timber")
+AGES, HEIGHTS = ("old", "middle", "new"), ("low", "mid", "high")
+DAMAGE_STATES = ("slight", "moderate", "extensive", "complete", "collapsed")
 DIRECTIONS = ("both", "forward", "backward", "closed")
 
 
@@ -94,6 +98,15 @@ class Join(Layer):
     ignore_words: tuple[str, ...] = text(
         (), "Ignored words", "Words left out when names are compared, such as Mahallesi.", shape=Shape.LIST
     )
+    last_number: bool = declare(
+        Kind.FLAG, False, "Code in a label", "Compare only the last number in each key: 40139 in `Burgazada-40139`."
+    )
+    unmatched: str = choice(
+        "refuse",
+        ("refuse", "leave_out"),
+        "Unmatched rows",
+        "Stop with an error, or leave them out with a warning that names them and totals their people.",
+    )
 
 
 @dataclass(frozen=True)
@@ -125,6 +138,7 @@ class Roads(Layer):
     lanes_field: str | None = field_name("Lanes", "Lanes in both directions together.")
     capacity_field: str | None = field_name("Road capacity", "Vehicles an hour in each direction, undamaged.")
     bridge_field: str | None = field_name("Bridge", "Marks bridges; by default a field called `bridge`.")
+    bridge_class_field: str | None = field_name("Bridge class field", "Each bridge's HAZUS class, HWB1 to HWB28.")
     tunnel_field: str | None = field_name("Tunnel", "Marks tunnels; by default a field called `tunnel`.")
     level_field: str | None = field_name("Level", "0 on the ground, 1 above it; by default a field called `layer`.")
     from_node_field: str | None = field_name(
@@ -161,12 +175,55 @@ class Places(Layer):
 
 @dataclass(frozen=True)
 class Areas(Places):
+    path: str = text("", "File", "Without one, `population` is spread over squares that cover the home streets.")
     injured_fields: Mapping[str, str] = field_name(
         "Injured", "The count for each class: class = field.", dict, shape=Shape.TABLE, advanced=False
     )
-    population_field: str | None = field_name("Population", "Used with an injury rate in place of counts.")
+    population_field: str | None = field_name("Population", "The people who live in each area.")
+    population: float | None = number(
+        None, 1, 1e8, "people", "Total population", "In place of a field: one total, spread along the home streets."
+    )
     injury_rate: float | None = number(None, 0, 1, "share", "Injury rate", "The population that needs a hospital.")
     injury_rate_field: str | None = field_name("Injury rate field", "The injury rate of each area, from 0 to 1.")
+    stock: str | None = choice(
+        None,
+        STOCKS,
+        "Building stock",
+        "What most people live in. With a population and no counts, the injured are estimated from it.",
+        advanced=False,
+    )
+    age_fields: Mapping[str, str] = field_name(
+        "Buildings by age",
+        "Counts or shares of `old` (before seismic codes), `middle` and `new` (a modern code): age = field.",
+        dict,
+        shape=Shape.TABLE,
+        keys=AGES,
+    )
+    height_fields: Mapping[str, str] = field_name(
+        "Buildings by height",
+        "Counts or shares of `low` (about 1 to 3 storeys), `mid` (4 to 7) and `high`: height = field.",
+        dict,
+        shape=Shape.TABLE,
+        keys=HEIGHTS,
+    )
+    type_fields: Mapping[str, str] = field_name(
+        "Buildings by type",
+        "In place of a stock, ages and heights: counts or shares by HAZUS type, such as `C3L-PC` = field.",
+        dict,
+        shape=Shape.TABLE,
+    )
+    damage_fields: Mapping[str, str] = field_name(
+        "Assessed damage",
+        "Buildings that are `slight`, `moderate`, `extensive`, `complete` or `collapsed`, each counted once: state = "
+        "field. They replace the estimate, except in an area where all are blank.",
+        dict,
+        shape=Shape.TABLE,
+        keys=DAMAGE_STATES,
+    )
+    people_per_building: float | None = number(
+        None, 1, 5000, "", "People per building", "Where buildings are not counted. Unset, it follows from the stock."
+    )
+    indoor_share: float = number(1.0, 0.01, 1, "share", "People indoors", "When the earthquake strikes; 1 is by night.")
     injured_factor: float = number(
         1.0, 0.001, 1000, "", "Scale the injured", "Multiplies every count, to try a worse or a milder day."
     )
@@ -196,6 +253,14 @@ class Areas(Places):
     all_buildings_fields: tuple[str, ...] = field_name(
         "All buildings", "Counts that add up to all the area's buildings.", (), shape=Shape.LIST
     )
+
+    @property
+    def knows_buildings(self) -> bool:
+        return bool(self.stock or self.age_fields or self.height_fields or self.type_fields or self.damage_fields)
+
+    @property
+    def estimates_injured(self) -> bool:
+        return not self.injured_fields and self.injury_rate is None and not self.injury_rate_field
 
 
 @dataclass(frozen=True)
@@ -231,8 +296,15 @@ class Hospitals(CareSites):
     free_share: float = number(0.5, 0, 1, "share", "Free beds", "The beds not already taken.", advanced=False)
     damage_field: str | None = field_name("Damage", "The share of the hospital's beds lost, from 0 to 1.")
     damage_ratio: float = number(
-        0.0, 0, 1, "share", "Beds lost", "Applies where neither a field nor the area's buildings give it."
+        Assumed(0.0), 0, 1, "share", "Beds lost", "Applies where neither a field nor the area's buildings give it."
     )
+    building_type: str | None = text(
+        None,
+        "Building type",
+        "Where nothing gives the beds lost, they follow from the shaking of a building of this HAZUS type.",
+        recommended="C1M-MC",
+    )
+    building_type_field: str | None = field_name("Building type field", "Each hospital's own HAZUS type.")
 
 
 @dataclass(frozen=True)
@@ -275,6 +347,11 @@ class Shaking(Layer):
         "Roads outside it",
         "Stop with an error, or give them the nearest covered road's shaking.",
     )
+
+
+@dataclass(frozen=True)
+class Soil(Layer):
+    vs30_field: str = field_name("Vs30 field", "For polygons or points; a raster has it in its first band.", "vs30")
 
 
 @dataclass(frozen=True)

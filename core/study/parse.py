@@ -56,6 +56,14 @@ def _parse_value(spec: Spec, value: Any, key: str, root: type) -> Any:
     if spec.shape is Shape.TABLE:
         if not isinstance(value, Mapping):
             raise _wrong_type(key, value, Message("a_table", "a table of name = value pairs"))
+        for name in value if spec.keys else ():
+            if name not in spec.keys:
+                raise QuakeCareError(
+                    "unknown_key",
+                    'The study has an unknown key "{key}". {hint}',
+                    key=f"{key}.{name}",
+                    hint=suggestion(name, spec.keys),
+                )
         return {name: _parse_one(spec, item, f"{key}.{name}", root) for name, item in value.items()}
     return _parse_one(spec, value, key, root)
 

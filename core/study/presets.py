@@ -45,7 +45,7 @@ def _section_defaults(preset: object, section: str) -> dict[str, Any]:
     return {key: default_under(preset, spec, default) for key, spec, default in keys if spec.recommended is not None}
 
 
-def with_defaults(data: Mapping[str, Any], with_classes: bool) -> dict[str, Any]:
+def with_defaults(data: Mapping[str, Any], whole: bool) -> dict[str, Any]:
     """Whatever is malformed is left for the parser."""
     preset, filled = data.get("preset"), dict(data)
 
@@ -53,11 +53,11 @@ def with_defaults(data: Mapping[str, Any], with_classes: bool) -> dict[str, Any]
         return {**own, **{key: value for key, value in defaults.items() if own.get(key) is None}}
 
     for section, (spec, default) in _SECTIONS.items():
-        implied = with_classes or section == "earthquake"
+        implied = whole or section == "earthquake"
         own = {} if data.get(section) is None and implied and isinstance(default, spec.section) else data.get(section)
         if isinstance(own, Mapping):
             filled[section] = completed(own, _section_defaults(preset, section))
-    if with_classes:
+    if whole or "classes" in data:
         classes = data.get("classes")
         classes = [{"name": usual.name} for usual in DEFAULT_CLASSES] if classes is None else classes
         filled["classes"] = [

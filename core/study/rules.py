@@ -7,20 +7,20 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 
 from ..common.messages import QuakeCareError, listing, suggestion
-from .layers import Condition, Join, Layer
-from .schema import RoadStudy, Study
+from .layers import Areas, Condition, Join, Layer, fields_named
+from .schema import DamageStudy, InjuryClasses, Study
 
 
-def layers_of(study: RoadStudy) -> Iterator[tuple[str, Layer]]:
+def layers_of(study: DamageStudy) -> Iterator[tuple[str, Layer]]:
     """Every layer that the study names, with its dotted key."""
     for key, layer in vars(study).items():
-        if isinstance(layer, Layer):
+        if isinstance(layer, Layer) and (layer.path or key != "areas"):
             yield key, layer
             for n, join in enumerate(getattr(layer, "joins", ()), 1):
                 yield f"{key}.joins[{n}]", join
 
 
-def check_rules(study: RoadStudy) -> None:
+def check_rules(study: DamageStudy) -> None:
     for key, layer in layers_of(study):
         _check_layer(key, layer)
     _exactly_one(
@@ -28,12 +28,16 @@ def check_rules(study: RoadStudy) -> None:
             "faults": study.faults,
             "shaking": study.shaking,
             "earthquake.fault_distance_km": study.earthquake.fault_distance_km,
+            "earthquake.rupture_wkt": study.earthquake.rupture_wkt,
         }
     )
-    _together("roads", study.roads, "from_node_field", "to_node_field")
+    if study.roads:
+        _together("roads", study.roads, "from_node_field", "to_node_field")
     _check_zone(study)
+    if study.areas:
+        _check_people(study.areas, study.roads is not None)
+        _check_injured(study.areas, study.classes, study.observed is not None)
     if isinstance(study, Study):
-        _check_injured(study)
         _check_sites(study)
 
 
@@ -46,12 +50,11 @@ def _check_sites(study: Study) -> None:
             "choices_without_candidates",
             "Some sites must open or are excluded, but the study has no candidates. Add that layer.",
         )
-    _together("areas", study.areas, "damaged_buildings_fields", "all_buildings_fields")
     if study.hospitals is None and study.candidates is None and not study.sites.added:
         raise QuakeCareError("no_sites", "The study names nowhere to take the injured. Add hospitals or candidates.")
 
 
-def _check_zone(study: RoadStudy) -> None:
+def _check_zone(study: DamageStudy) -> None:
     if study.earthquake.zone > len(study.earthquake.zone_factors):
         raise QuakeCareError(
             "unknown_zone",
@@ -87,18 +90,40 @@ def _check_layer(key: str, layer: Layer) -> None:
         raise QuakeCareError("join_without_keys", '"{key}" needs "on": the fields that must match.', key=key)
 
 
-def _check_injured(study: Study) -> None:
-    areas, names = study.areas, [injury.name for injury in study.classes]
+def _check_people(areas: Areas, has_roads: bool) -> None:
+    if areas.damaged_buildings_fields:
+        _together("areas", areas, "damaged_buildings_fields", "all_buildings_fields")
+    if areas.population is not None:
+        _exactly_one({"areas.population": areas.population, "areas.population_field": areas.population_field})
+        if not has_roads:
+            raise QuakeCareError(
+                "total_without_roads",
+                '"areas.population" is spread along the home streets. Add the roads, or name a field of population.',
+            )
+    if not areas.path and (areas.population is None or fields_named(areas) or areas.joins):
+        raise QuakeCareError(
+            "no_area_layer", 'Give the areas a layer ("path"), or give only "areas.population" and no fields.'
+        )
+    if areas.type_fields:
+        for key in ("stock", "age_fields", "height_fields"):
+            _exactly_one({"areas.type_fields": areas.type_fields, f"areas.{key}": getattr(areas, key) or None})
+
+
+def _check_injured(areas: Areas, classes: InjuryClasses, observed: bool) -> None:
+    names = [injury.name for injury in classes]
     if not names or not all(names) or len({name.casefold() for name in names}) < len(names):
         raise QuakeCareError("bad_classes", '"classes" needs at least one class, each with a name of its own.')
-    _exactly_one(
-        {"areas.injured_fields": areas.injured_fields or None, "areas.population_field": areas.population_field}
-    )
+    population = areas.population_field or areas.population
     rates = {"areas.injury_rate": areas.injury_rate, "areas.injury_rate_field": areas.injury_rate_field}
-    if areas.population_field is not None:
-        _exactly_one(rates)
-        shares = [injury.share for injury in study.classes]
-        if None in shares or not math.isclose(sum(share or 0 for share in shares), 1):
+    # Beside counts, a population serves only to reckon how many buildings there are.
+    if not (areas.injured_fields and (areas.knows_buildings or observed)):
+        _exactly_one({"areas.injured_fields": areas.injured_fields or None, "areas.population_field": population})
+    if not areas.injured_fields:
+        if not (areas.estimates_injured and (areas.knows_buildings or observed)):
+            _exactly_one(rates | ({"areas.stock": None} if areas.estimates_injured else {}))
+        shares = [injury.share for injury in classes]
+        by_severity = areas.estimates_injured and set(names) == {"heavy", "moderate"}
+        if not by_severity and (None in shares or not math.isclose(sum(share or 0 for share in shares), 1)):
             raise QuakeCareError(
                 "bad_shares", 'With a population field, give each class a "share"; they must add up to 1.'
             )

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..common.versions import STUDY_VERSION
-from .layers import Areas, Barriers, Candidates, Homes, Hospitals, Layer, Roads, Shaking, StudyArea, Values, Zones
+from .layers import Areas, Barriers, Candidates, Homes, Hospitals, Layer, Roads, Shaking, Soil, StudyArea, Values, Zones
 from .spec import REQUIRED, Assumed, Kind, Shape, choice, declare, integer, number, section, text
 
+BRIDGE_CLASSES = tuple(f"HWB{number}" for number in range(1, 29))
+_ROADS_HELP, _AREAS_HELP = "An OpenStreetMap file, GraphML or a line layer.", "Neighbourhoods and their people."
 ACCELERATIONS = ("warm_start", "auxiliary", "fixed_bound", "iterated_bound", "cut_bundles")
 
 
@@ -48,6 +50,32 @@ class Earthquake:
     fault_distance_km: float | None = number(
         None, 0, 2000, "km", "Fault distance", "One distance for all roads, in place of a fault layer.", advanced=False
     )
+    rupture_wkt: str | None = text(
+        None, "Epicentre or fault", "In place of a fault layer: a point or a line, as WKT in longitude and latitude."
+    )
+    strike_deg: float | None = number(
+        None,
+        0,
+        360,
+        "°",
+        "Fault direction",
+        "Clockwise from north. It turns an epicentre into a rupture of the usual length, centred on it.",
+    )
+    mechanism: str = choice(
+        "strike_slip", ("strike_slip", "normal", "reverse", "unknown"), "Mechanism", "How the fault slips."
+    )
+    vs30: float = number(
+        400.0,
+        50,
+        4000,
+        "m/s",
+        "Soil, Vs30",
+        "The speed of shear waves in the top 30 m: about 200 in soft soil, 400 in stiff soil and 760 on rock.",
+        advanced=False,
+    )
+    bridge_class: str = choice(
+        "HWB10", BRIDGE_CLASSES, "Bridge class", "The HAZUS class of bridges without their own. HWB5 is the weakest."
+    )
     zone: int = integer(1, 1, 20, "Seismic zone", "1 is the worst. Applies where no zone polygon does.", advanced=False)
     zone_factors: tuple[float, ...] = number(
         (0.95, 0.85, 0.75, 0.65), 0, 10, "per g", "Zone factors", "For zones 1, 2 and so on.", shape=Shape.LIST
@@ -59,8 +87,20 @@ class Earthquake:
     fit_gamma: bool = declare(
         Kind.FLAG, False, "Fit γ", "Choose γ so that the worst-hit road has just the lowest survival."
     )
-    ground_motion: str = choice("paper", ("paper",), "Shaking model", "How shaking follows from the earthquake.")
-    road_damage: str = choice("paper", ("paper",), "Road damage model", "How damage follows from the shaking.")
+    ground_motion: str = choice(
+        "paper",
+        ("paper", "bssa14"),
+        "Shaking model",
+        "`bssa14` is Boore and others (2014). The paper's formula gives about three times as much.",
+        recommended="bssa14",
+    )
+    road_damage: str = choice(
+        "paper",
+        ("paper", "fragility"),
+        "Road damage model",
+        "Under both, roads lose capacity. `fragility` adds each street's chance of being blocked.",
+        recommended="fragility",
+    )
 
 
 @dataclass(frozen=True)
@@ -119,6 +159,9 @@ class Routing:
         "Routes that really differ, or the exact k shortest, which suit only coarse networks.",
     )
     max_snap_m: float = number(500.0, 0, 1e5, "m", "Farthest road", "How far from a road a place may lie.")
+    blocked_penalty_min: float = number(
+        10.0, 0, 1440, "min", "Blocked route", "What a trip is taken to lose if its route is blocked; only a cost."
+    )
 
 
 @dataclass(frozen=True)
@@ -220,11 +263,11 @@ class Scenario:
 
 
 @dataclass(frozen=True)
-class RoadStudy:
-    """The part of a study that road damage depends on."""
+class DamageStudy:
+    """The part of a study that damage to roads, and to buildings and people, depends on."""
 
     version: int = integer(REQUIRED, 1, STUDY_VERSION, "Version", "The version of the study format.")
-    roads: Roads = section(Roads, REQUIRED, "Roads", "An OpenStreetMap file, GraphML or a line layer.")
+    roads: Roads | None = section(Roads, None, "Roads", _ROADS_HELP)
     name: str = text("QuakeCare study", "Study name", "The title of maps and layer groups.", advanced=False)
     preset: str = choice(
         "paper",
@@ -240,32 +283,41 @@ class RoadStudy:
     shaking: Shaking | None = section(
         Shaking, None, "Shaking", "Peak ground acceleration (PGA), in place of faults and a magnitude."
     )
+    vs30: Soil | None = section(Soil, None, "Soil", "Vs30 in m/s, as a raster, polygons or points.")
+    observed: Layer | None = section(
+        Layer,
+        None,
+        "Observed damage",
+        "A Copernicus EMS grading product, as downloaded. It closes roads, and counts damaged buildings.",
+    )
     zones: Zones | None = section(Zones, None, "Seismic zones", "Polygons with a zone number.")
     barriers: Barriers | None = section(
         Barriers, None, "Barriers", "Points, lines or polygons that close or slow roads."
     )
     closures: tuple[Closure, ...] = section(Closure, (), "Closures", "Barriers that are in no layer.", shape=Shape.LIST)
     traffic: Traffic = section(Traffic, Traffic, "Traffic", "Speeds, capacities and congestion.")
-
-
-@dataclass(frozen=True)
-class Study(RoadStudy):
-    areas: Areas = section(Areas, None, "Areas", "Neighbourhoods and their injured.", required=True)
+    areas: Areas | None = section(Areas, None, "Areas", _AREAS_HELP)
     homes: Homes | None = section(
         Homes,
         None,
         "Homes",
         "Buildings or people, to say where in each area its people live. Otherwise: along its streets.",
     )
-    hospitals: Hospitals | None = section(Hospitals, None, "Hospitals", "The permanent hospitals.")
-    candidates: Candidates | None = section(Candidates, None, "Candidates", "Possible field hospitals.")
-    sites: SiteChoices = section(SiteChoices, SiteChoices, "Sites", "Which candidates may, must or must not open.")
     study_area: StudyArea | None = section(
         StudyArea, None, "Study area", "Polygons. Only places whose centre lies inside take part; roads are not cut."
     )
     classes: tuple[InjuryClass, ...] = section(
         InjuryClass, DEFAULT_CLASSES, "Injury classes", "Any number of classes.", shape=Shape.LIST
     )
+
+
+@dataclass(frozen=True)
+class Study(DamageStudy):
+    roads: Roads = section(Roads, None, "Roads", _ROADS_HELP, required=True)
+    areas: Areas = section(Areas, None, "Areas", _AREAS_HELP, required=True)
+    hospitals: Hospitals | None = section(Hospitals, None, "Hospitals", "The permanent hospitals.")
+    candidates: Candidates | None = section(Candidates, None, "Candidates", "Possible field hospitals.")
+    sites: SiteChoices = section(SiteChoices, SiteChoices, "Sites", "Which candidates may, must or must not open.")
     rescue: Rescue = section(Rescue, Rescue, "Rescue", "The horizon and the time windows.")
     routes: Routing = section(Routing, Routing, "Routes", "Which routes the plan may choose from.")
     costs: Costs = section(Costs, Costs, "Costs", "Relative weights, per hour of the horizon.")

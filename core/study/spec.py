@@ -46,6 +46,7 @@ class Spec:
     high: float | None = None
     choices: tuple[str, ...] = ()
     shape: Shape = Shape.ONE
+    keys: tuple[str, ...] = ()  # of a table that takes only these
     section: Any = None
     advanced: bool = True
     recommended: Any = None  # the default under that preset, where it is not the paper's

@@ -55,8 +55,12 @@ ROUTING = {
     "alternatives": "k_shortest",
     "max_snap_m": 5,
 }
+ROUTED = [key for key, _, _ in declared(Routing) if key != "blocked_penalty_min"]  # which is only a cost
 CHANGES = {
-    **{key: lambda town, key=key: town.set("routes", **{key: ROUTING[key]}) for key, _, _ in declared(Routing)},
+    **{key: lambda town, key=key: town.set("routes", **{key: ROUTING[key]}) for key in ROUTED},
+    "risk": lambda town: town.set("earthquake", road_damage="fragility").set(
+        "areas", damage_fields={"collapsed": "heavy"}
+    ),
     "roads": lambda town: town.roads(grid(4)[1:]),
     "one-ways": lambda town: town.set("roads", direction_field="way"),
     "speeds": lambda town: town.set("roads", speed_field="speed"),

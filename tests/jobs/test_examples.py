@@ -1,6 +1,7 @@
 """The examples, on their publishers' files."""
 
 import json
+import runpy
 
 import pytest
 from commands import checked_cost, quakecare
@@ -9,7 +10,7 @@ from shared_data import ROOT, data_folder
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("city", ["cambridge", "baltimore", "san_francisco", "istanbul"])
+@pytest.mark.parametrize("city", ["cambridge", "baltimore", "san_francisco", "kahramanmaras", "istanbul"])
 def test_the_examples_pass_the_independent_checker(tmp_path, city):
     study = ROOT / "examples" / city / ("bakirkoy.toml" if city == "istanbul" else "study.toml")
     done = quakecare("run", study, "--data", data_folder() / city, "--out", tmp_path, "--export-instance")
@@ -19,5 +20,16 @@ def test_the_examples_pass_the_independent_checker(tmp_path, city):
         summary["cost"], rel=1e-6
     )
     assert summary["status"] == "optimal"
-    assert sum(summary["unreachable"].values()) <= 0.02 * sum(summary["injured"].values())
+    assert sum(summary["cut_off_before" if city == "kahramanmaras" else "unreachable"].values()) <= 0.02 * sum(
+        summary["injured"].values()
+    )
     assert summary["preset"] == "recommended" and ("invented" in summary["name"]) == (city != "istanbul")
+
+
+def test_the_estimates_against_the_recordings_and_the_municipalitys_table(tmp_path):
+    validation = runpy.run_path(str(ROOT / "benchmarks" / "validation.py"))
+    stations = validation["stations"](data_folder())
+    assert len(stations) >= 70 and validation["share_within"](stations["bssa14"], stations["recorded"], 2) >= 0.7
+    table = validation["neighbourhoods"](data_folder(), tmp_path)
+    assert len(table) >= 900 and 0.5 <= table["ours"].sum() / table["theirs"].sum() <= 2
+    assert table["ours"].corr(table["theirs"], method="spearman") >= 0.85

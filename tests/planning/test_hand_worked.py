@@ -6,7 +6,8 @@ import shapely
 from pytest import approx
 from towns import frame
 
-from quakecare.core.hazard.shaking import peak_ground_acceleration_g, survival
+from quakecare.core.hazard.motion import paper_pga_g
+from quakecare.core.hazard.shaking import survival
 from quakecare.core.model.instance import Arcs
 from quakecare.core.planning.assemble import period_count
 
@@ -16,7 +17,7 @@ from quakecare.core.planning.assemble import period_count
     [(7.5, 10, 1.048915), (7.5, 60, 0.262229), (7.7, 20, 0.854801)],  # 6.5·403.4288/2500, /10000; 6.5·473.4281/3600
 )
 def test_pga(magnitude, km, expected):
-    assert peak_ground_acceleration_g(6.5, magnitude, np.array([km])) == approx([expected], abs=1e-6)
+    assert paper_pga_g(6.5, magnitude, np.array([km])) == approx([expected], abs=1e-6)
 
 
 def test_survival_and_its_floor():
@@ -51,18 +52,18 @@ def test_each_arc_has_its_own_fault_distance_and_zone(town):
     town.layer("zones", frame([shapely.box(2000, -99, 4000, 99)], zone=[4]))
     damage = town.prepare().damage
     # The pieces begin 20, 20.5 and 22.5 km from the fault: PGA 2622.287 / 60², 60.5², 62.5².
-    assert sorted(set(damage.survival.round(9))) == approx(
+    assert sorted(set(damage.shaking.survival.round(9))) == approx(
         [1 - 0.95 * 0.728413, 1 - 0.95 * 0.716423, 1 - 0.65 * 0.671306], abs=1e-5
     )
     assert "2 of 3 streets lie in no seismic zone" in town.warning("outside_zones")
 
 
 def test_the_floor_is_reported_and_gamma_can_be_fitted(town):
-    assert town.set("earthquake", fault_distance_km=5).prepare().damage.survival == approx(0.084)
+    assert town.set("earthquake", fault_distance_km=5).prepare().damage.shaking.survival == approx(0.084)
     assert "100.0% of the streets" in town.warning("survival_floor")
     damage = town.set("earthquake", fit_gamma=True, min_survival=0.2).prepare().damage
-    assert damage.gamma == approx(4.226924, abs=1e-5)  # 0.8·45² / (0.95·403.4288)
-    assert damage.survival == approx(0.2)
+    assert damage.shaking.gamma == approx(4.226924, abs=1e-5)  # 0.8·45² / (0.95·403.4288)
+    assert damage.shaking.survival == approx(0.2)
     assert not town.warning("survival_floor")
 
 

@@ -176,6 +176,13 @@ class Analyst:
         self.press(self.dock.quake, "damage")
         self.finish()
         self.look("damage")
+        if os.environ.get("ANALYST_ANALYSES"):
+            self.state.set(injured_from="buildings", AREAS_POPULATION_FIELD="population")
+            self.press(self.dock.quake, "impact")
+            self.finish()
+            self.look("impact")
+            assert "yaklaşık" in self.dock.quake.verdict.text()
+            self.state.set(injured_from="counts")
         return busiest.geometry().asWkt(1)
 
     def explore(self, path):

@@ -66,6 +66,7 @@ def town_parameters(demo, out):
         **{key: add_layer(f"{path}|layername={name}", name) for key, name in names.items()},
         "HEAVY_FIELD": "heavy",
         "MODERATE_FIELD": "moderate",
+        "AREAS_AGE_FIELDS": [cell for age in ("old", "middle", "new") for cell in (age, f"{age}_buildings")],
         "HOSPITALS_BEDS_FIELD": "beds",
         "CANDIDATES_CAPACITY_FIELD": "capacity",
         "SITES_MAX_OPEN": 10,

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from overpass_stand_in import bakirkoy_reply, serving
 from qgis.core import (
+    QgsExpression,
     QgsFeature,
     QgsGeometry,
     QgsProcessingContext,
@@ -121,3 +122,29 @@ def test_an_unchanged_layer_is_copied_to_the_same_bytes(project, demo, tmp_path)
     given = town_parameters(demo, tmp_path)
     copies = [Path(run("savestudy", given)["OUTPUT"], "inputs/roads.gpkg").read_bytes() for _ in range(2)]
     assert copies[0] == copies[1]
+
+
+def test_the_injured_are_estimated_without_roads_and_labelled_as_an_estimate(project, demo, tmp_path):
+    given = {
+        key: value for key, value in town_parameters(demo, tmp_path).items() if key in ("AREAS", "FAULTS", "OUTPUT")
+    }
+    result = run(
+        "impact",
+        {**given, "PRESET": "recommended", "AREAS_POPULATION_FIELD": "population", "AREAS_STOCK": "old_masonry"},
+    )
+    layer = project.layerTreeRoot().findGroup("Shaking and the injured").children()[0].layer()
+    area, context = next(layer.getFeatures()), layer.createExpressionContext()
+    context.setFeature(area)
+    label = QgsExpression(layer.labeling().settings().fieldName).evaluate(context)
+    assert label == f"{area['name']}\n≈ {float(format(area['injured'], '.2g')):,.0f}"
+    assert f"{label.partition(chr(10))[2]} (" in QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context)
+    assert area["heavy_high"] == pytest.approx(3 * area["heavy"]) and Path(result["TABLE"]).exists()
+
+
+def test_roads_and_one_total_of_population_give_a_plan(project, demo, tmp_path):
+    given = {
+        key: value for key, value in town_parameters(demo, tmp_path).items() if key in ("ROADS", "HOSPITALS", "OUTPUT")
+    }
+    given |= {"PRESET": "recommended", "AREAS_POPULATION": 50_000, "AREAS_STOCK": "old_masonry"}
+    result = run("plan", {**given, "EARTHQUAKE_FAULT_DISTANCE_KM": 10})
+    assert result["STATUS"] == "optimal" and len(rows(result["PLAN_AREAS"])) > 20

@@ -10,7 +10,7 @@ from quakecare import api
 from quakecare.core.study.file import changed
 
 pytestmark = pytest.mark.slow
-MILD = {"earthquake.gamma": 2}
+PAPERS_QUAKE = {"earthquake.ground_motion": "paper", "earthquake.road_damage": "paper"}
 
 
 def bakirkoy(out, changes):
@@ -32,22 +32,26 @@ def replayed(summary, folder):
 
 
 def test_the_demo(tmp_path):
-    study = changed(api.load_study(api.write_demo(tmp_path)), MILD)
+    study = api.load_study(api.write_demo(tmp_path))
     assert replayed(api.run_study(study, tmp_path, data=tmp_path).summary, tmp_path)["heavy"][2] > 0.9
 
 
 def test_bakirkoy_under_the_papers_shaking_beats_the_papers_plan(tmp_path):
     like_the_paper = {"candidates.area_per_patient_m2": 1.3, "sites.max_open": 4, "costs.opening": 0}
-    summary = bakirkoy(tmp_path, like_the_paper | {"classes.heavy.field_penalty_min": 0})
+    summary = bakirkoy(tmp_path, like_the_paper | PAPERS_QUAKE | {"classes.heavy.field_penalty_min": 0})
     mean, _, in_time = replayed(summary, tmp_path)["heavy"]
     assert mean <= 7.1 and in_time == approx(0.772, abs=0.005)
 
 
-def test_bakirkoy_fills_its_hospitals_with_heavy_cases_whatever_the_size_of_the_cells(tmp_path):
-    summary = bakirkoy(tmp_path, MILD)
+def test_bakirkoy_fills_its_hospitals_with_heavy_cases_and_its_sites_hold_with_finer_cells_and_a_stronger_quake(
+    tmp_path,
+):
+    summary = bakirkoy(tmp_path, {})
     replayed(summary, tmp_path)
     free_beds = gpd.read_file(tmp_path / "plan.gpkg", layer="sites").query("kind == 'permanent'")["capacity"].sum()
     assert summary["classes"]["heavy"]["at_hospitals"] >= 0.85 * free_beds
     chosen = [site["source_id"] for site in summary["open_sites"]]
-    finer = bakirkoy(tmp_path / "finer", MILD | {"areas.split_km2": 0.125, "sites.given": chosen})
+    finer = bakirkoy(tmp_path / "finer", {"areas.split_km2": 0.125, "sites.given": chosen})
     assert finer["cells"] > 1.5 * summary["cells"] and finer["given"]["cost"] <= 1.01 * finer["lower_bound"]
+    stronger = bakirkoy(tmp_path / "stronger", {"earthquake.magnitude": 7.6, "sites.given": chosen})
+    assert stronger["given"]["cost"] <= 1.01 * stronger["lower_bound"]

@@ -15,6 +15,7 @@ from shared_data import benchmark_folder
 from quakecare import api
 from quakecare.core.model.plan import evaluate
 from quakecare.core.model.reading import instance_from_dict
+from quakecare.core.solver import branch_and_cut
 from quakecare.core.solver.node import Node
 from quakecare.core.solver.solve import solve_instance
 from quakecare.core.study.schema import ACCELERATIONS, SolverOptions
@@ -69,6 +70,20 @@ def test_branching_on_sets_of_like_sites(monkeypatch):
             solution.lower_bound * (1 - 1e-7) <= independent_solution(data)["cost"] == approx(solution.cost, rel=2e-5)
         )
     assert len(covers) >= 3
+
+
+@pytest.mark.slow
+def test_prices_never_cut_off_the_best_plan(monkeypatch):
+    monkeypatch.setattr(branch_and_cut, "_LEAST_PRICED_SITES", 1)
+    monkeypatch.setattr(branch_and_cut, "_LEAST_PRICED_GROUPS", 1)
+    for seed in range(80):
+        assert_agrees(seed, OPTIONS)
+    for seed, most in enumerate((2, 3, 16, 16)):
+        data = {**congested_instance(10, 16, seed), "alpha": 0, "max_temporary": most}
+        solution = solve_instance(instance_from_dict(data), OPTIONS, api.Monitor())
+        assert (
+            solution.lower_bound * (1 - 1e-7) <= independent_solution(data)["cost"] == approx(solution.cost, rel=2e-5)
+        )
 
 
 def test_the_random_instances_hold_the_edge_cases():

@@ -1,19 +1,24 @@
-"""The algorithms that look at a study without solving it: road damage, and the check of its inputs."""
+"""The algorithms that look at a study without solving it: road damage, the injured, and the check of its inputs."""
 
 from __future__ import annotations
 
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString, QgsProcessingOutputVectorLayer
+from qgis.core import (
+    QgsProcessingOutputFile,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+    QgsProcessingOutputVectorLayer,
+)
 
 from ...core.common.i18n import tr
 from ...core.common.messages import Message
-from ..maps.group import add_result_group, layer_uri
+from ..maps.group import add_result_group, blockage_title, layer_uri, read_record
 from .base import EngineAlgorithm, tell
 from .study.keys import readable
 from .study.parameters import Values
-from .study.project_study import ROAD_SECTIONS, ProjectStudy, study_parameters
+from .study.project_study import IMPACT_SECTIONS, ROAD_SECTIONS, ProjectStudy, study_parameters
 
 
 class DamageAlgorithm(EngineAlgorithm):
@@ -28,7 +33,8 @@ class DamageAlgorithm(EngineAlgorithm):
             "Works out the share of its capacity that each road keeps, and which roads the barriers close, without "
             "solving anything.\n"
             "Give the roads and one source of shaking: a fault layer, one distance to the fault, or a layer or grid "
-            "of peak ground acceleration."
+            "of peak ground acceleration. With the areas' buildings, it also gives each street's chance of being "
+            "blocked by debris."
         )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -39,7 +45,7 @@ class DamageAlgorithm(EngineAlgorithm):
         self.addOutput(QgsProcessingOutputString("MESSAGE", tr("Summary")))
 
     def gather(self, values: Values) -> None:
-        self._study = ProjectStudy(values, roads_only=True)
+        self._study = ProjectStudy(values, ROAD_SECTIONS)
 
     def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
         verdict = self.engine(["damage", str(self._study.write(folder, feedback)), "--out", str(folder)], feedback)[
@@ -49,9 +55,55 @@ class DamageAlgorithm(EngineAlgorithm):
         return {"DAMAGE": layer_uri(folder / "damage.gpkg", "roads"), "MESSAGE": str(Message.from_json(verdict))}
 
     def show(self, project: Any, outputs: dict[str, Any]) -> None:
-        add_result_group(
-            project, Path(outputs["OUTPUT"], "damage.gpkg"), tr("Road damage"), {"roads": tr("Roads: capacity left")}
+        path, titles = Path(outputs["OUTPUT"], "damage.gpkg"), {"roads": tr("Roads: capacity left")}
+        if read_record(path)["study"]["earthquake"]["road_damage"] == "fragility":
+            titles = {"roads/blockage": blockage_title(), **titles}
+        add_result_group(project, path, tr("Road damage"), titles, tuple(titles)[1:])
+
+
+class ImpactAlgorithm(EngineAlgorithm):
+    def name(self) -> str:
+        return "impact"
+
+    def displayName(self) -> str:
+        return tr("Estimate the injured")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Estimates each area's shaking, collapsed buildings and injured, from its population and whatever is known "
+            "of its buildings. It needs no roads.\n"
+            "A city's total is good to a factor of two or so; a neighbourhood's often is not."
         )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for definition in study_parameters(IMPACT_SECTIONS, needed=""):
+            self.addParameter(definition)
+        self.add_output_parameters()
+        self.addOutput(QgsProcessingOutputVectorLayer("IMPACT", tr("Injured")))
+        self.addOutput(QgsProcessingOutputFile("TABLE", tr("Table")))
+        self.addOutput(QgsProcessingOutputString("MESSAGE", tr("Summary")))
+
+    def gather(self, values: Values) -> None:
+        self._study = ProjectStudy(values, IMPACT_SECTIONS)
+
+    def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
+        arguments = ["impact", str(self._study.write(folder, feedback)), "--out", str(folder)]
+        verdict = self.engine(arguments, feedback)["message"]
+        tell(feedback, [verdict])
+        return {
+            "IMPACT": layer_uri(folder / "impact.gpkg", "areas"),
+            "TABLE": str(folder / "impact.csv"),
+            "MESSAGE": str(Message.from_json(verdict)),
+        }
+
+    def show(self, project: Any, outputs: dict[str, Any]) -> None:
+        path = Path(outputs["OUTPUT"], "impact.gpkg")
+        estimated = read_record(path)["impact"]["estimated"]
+        titles = {
+            "areas": tr("Injured: an estimate, a third to three times") if estimated else tr("Injured"),
+            "areas/shaking": tr("Ground acceleration (g)"),
+        }
+        add_result_group(project, path, tr("Shaking and the injured"), titles, ("areas/shaking",))
 
 
 class CheckAlgorithm(EngineAlgorithm):

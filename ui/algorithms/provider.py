@@ -8,13 +8,13 @@ from qgis.PyQt.QtGui import QIcon
 from .. import ICON
 from .analyses import CompareAlgorithm, SweepAlgorithm
 from .fetch import FetchAlgorithm
-from .inspection import CheckAlgorithm, DamageAlgorithm
+from .inspection import CheckAlgorithm, DamageAlgorithm, ImpactAlgorithm
 from .plan import PlanAlgorithm, RunStudyAlgorithm
 from .report import ReportAlgorithm
 from .study_files import SaveStudyAlgorithm, UnpackAlgorithm
 
 _ALGORITHMS = (
-    *(PlanAlgorithm, RunStudyAlgorithm, DamageAlgorithm, CheckAlgorithm, FetchAlgorithm),
+    *(PlanAlgorithm, RunStudyAlgorithm, ImpactAlgorithm, DamageAlgorithm, CheckAlgorithm, FetchAlgorithm),
     *(CompareAlgorithm, SweepAlgorithm, ReportAlgorithm, SaveStudyAlgorithm, UnpackAlgorithm),
 )
 

@@ -32,6 +32,10 @@ def layer_titles() -> dict[str, str]:
     }
 
 
+def blockage_title() -> str:
+    return tr("Roads: chance of being blocked")
+
+
 def layer_uri(path: Path, layer: str) -> str:
     return f"{path}|layername={layer}"
 
@@ -62,7 +66,9 @@ def add_result_group(project: Any, path: Path, name: str, titles: dict[str, str]
             nodes[key].setItemVisibilityChecked(key not in hidden)
     show_only(project, group)
     for key, node in nodes.items():
-        node.setExpanded(key not in (*hidden, "areas"))
+        expanded = key not in hidden and (key != "areas" or path.stem == "impact")
+        node.setExpanded(not expanded)  # the layer tree heeds only a change
+        node.setExpanded(expanded)
     return group
 
 
@@ -100,6 +106,8 @@ def add_plan_group(project: Any, path: Path) -> Any:
     titles: dict[str, str] = {}
     for key, title in layer_titles().items():
         titles |= {f"{key}/{style}": own for style, own in views.items()} if key == "catchments" else {key: title}
+        if key == "roads" and summary.get("blockage"):
+            titles["roads/blockage"] = blockage_title()
     shown = f"catchments/catchments_{list(summary['classes']).index(most_urgent(summary)[0]) + 1}"
     hidden = ("routes", *(key for key in titles if "/" in key and key != shown))
     return add_result_group(project, path, tr("Plan: {name}").format(name=summary["name"]), titles, hidden)

@@ -136,7 +136,7 @@ class Dock(QgsDockWidget):
             self._show_problem(error.message)
             return
         if was_empty:
-            state.project.setCrs(state.layer("AREAS").crs())
+            state.project.setCrs((state.layer("AREAS") or state.layer("ROADS")).crs())
             labelling = state.project.labelingEngineSettings()
             labelling.setFlag(labelling.UsePartialCandidates, False)  # no names cut by the map's edge
             state.project.setLabelingEngineSettings(labelling)
@@ -145,7 +145,7 @@ class Dock(QgsDockWidget):
         QTimer.singleShot(50, self._zoom_to_areas)  # after QGIS's own zoom to a project's first layers
 
     def _zoom_to_areas(self) -> None:
-        if areas := self.bench.state.layer("AREAS"):
+        if areas := self.bench.state.layer("AREAS") or self.bench.state.layer("ROADS"):
             self.bench.zoom_to_layer(areas)
 
     def _show_problem(self, message: Message) -> None:

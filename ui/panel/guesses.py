@@ -21,6 +21,7 @@ FIELDS = {
     "CANDIDATES_NAME_FIELD": _NAMES,
     "CANDIDATES_CAPACITY_FIELD": ("capacity", "kapasite"),
     "SHAKING_PGA_FIELD": ("pga", "pga.*"),
+    "VS30_VS30_FIELD": ("vs_?30.*",),
     "ZONES_ZONE_FIELD": ("zone", "bolge", "derece"),
 }
 _INJURED = {

@@ -13,11 +13,12 @@ from ...core.common.messages import QuakeCareError
 from ...core.study.layers import is_grid_file
 from ...core.study.schema import Closure
 from ...core.study.spec import Kind, Shape
+from ..algorithms.study.parameters import FILES
 from ..algorithms.study.project_study import SHAKING_SOURCES
 from ..maps.group import INPUTS_PROPERTY, layer_uri, new_group, show_only
 from ..maps.inputs import style_input
 from .choices import STATES, Choices, Site
-from .state import SETTINGS, State, only_set
+from .state import RATE_IDS, SETTINGS, State, only_set
 
 _TOP_FIRST = (
     "hospitals",
@@ -28,6 +29,8 @@ _TOP_FIRST = (
     "study_area",
     "zones",
     "shaking",
+    "vs30",
+    "observed",
     "homes",
     "areas",
 )
@@ -76,20 +79,25 @@ def _values(study: Mapping[str, Any], layers: _Layers) -> dict[str, Any]:
         values[name] = value
     for section in filter(study.get, _TOP_FIRST):
         source = study[section]
-        if section == "shaking" and is_grid_file(Path(source["path"])):
+        file = next((name for name, own in FILES.items() if own == section), None)
+        if file and (section == "observed" or is_grid_file(Path(source["path"]))):
             if source["crs"]:
                 raise QuakeCareError(
                     "raster_without_crs",
                     '{layer} has no CRS. Give it one, or set the layer\'s "crs".',
                     layer=source["title"],
                 )
-            values["SHAKING_GRID"] = source["path"]
-        else:
+            values[file] = source["path"]
+        elif source["path"]:
             values[section.upper()] = layers.add(section.upper(), source)
     fields = study["areas"]["injured_fields"]
     values |= {
         "classes": [{**injury, "field": fields.get(injury["name"], "")} for injury in study["classes"]],
-        "injured_from": "counts" if fields else "population",
+        "injured_from": "counts"
+        if fields
+        else "population"
+        if any(name in values for name in RATE_IDS)
+        else "buildings",
         "shaking_from": next(name for name in SHAKING_SOURCES if values.get(name) is not None),
     }
     return only_set(values, study["preset"])

@@ -26,7 +26,11 @@ from .choices import Choices, Site
 DEGREES = QgsCoordinateReferenceSystem("EPSG:4326")
 SETTINGS = {setting.id: setting for section in ("", *SECTIONS) for setting in settings_of(section)}
 LAYER_IDS = (*(section.upper() for section in LAYERS), "SHAPES")
-RATE_IDS = ("AREAS_POPULATION_FIELD", "AREAS_INJURY_RATE", "AREAS_INJURY_RATE_FIELD")
+POPULATION_IDS, RATE_IDS = (
+    ("AREAS_POPULATION_FIELD", "AREAS_POPULATION"),
+    ("AREAS_INJURY_RATE", "AREAS_INJURY_RATE_FIELD"),
+)
+_BUILDING_IDS = ("AREAS_STOCK", *(f"AREAS_{key}_FIELDS" for key in ("AGE", "HEIGHT", "TYPE", "DAMAGE")), "OBSERVED")
 _DEFAULTS = {
     **{name: setting.default for name, setting in SETTINGS.items() if isinstance(setting.default, (int, float, str))},
     **{
@@ -52,6 +56,8 @@ def only_set(values: Mapping[str, Any], preset: str) -> dict[str, Any]:
     for name in kept.keys() & SETTINGS.keys():
         if SETTINGS[name].follows_preset and kept[name] == SETTINGS[name].default_under(preset):
             kept[name] = None
+    if preset != RECOMMENDED and kept.get("HOSPITALS_DAMAGE_RATIO") == 0:
+        kept["HOSPITALS_DAMAGE_RATIO"] = None
     if "classes" in kept:
         kept["classes"] = [class_without_defaults(preset, injury) for injury in kept["classes"]]
     return kept
@@ -160,6 +166,24 @@ class State(QObject):
 
     # What the algorithms get.
 
+    @property
+    def knows_buildings(self) -> bool:
+        """A table of fields counts once one of its second cells is filled."""
+        return any(any(self[name][1::2]) if isinstance(self[name], list) else self[name] for name in _BUILDING_IDS)
+
+    def uses(self, name: str) -> bool:
+        """Whether a population or a rate counts, given where the injured come from. A field beats a single number."""
+        if name in RATE_IDS:
+            wanted = self["injured_from"] == "population"
+        else:
+            wanted = self["injured_from"] != "counts" or self.knows_buildings
+        return bool(
+            wanted
+            and (
+                self.layer("AREAS") if name.endswith("_FIELD") else not (self.layer("AREAS") and self[f"{name}_FIELD"])
+            )
+        )
+
     def parameters(self, with_sites: bool = True) -> dict[str, Any]:
         if self.fault:
             raise QuakeCareError.saying(self.fault)
@@ -167,9 +191,7 @@ class State(QObject):
         values |= {name: None for name in LAYER_IDS if not self.layer(name)}
         values |= {name: None for name in SHAKING_SOURCES if name != self["shaking_from"]}
         counted = self["injured_from"] == "counts"
-        values |= dict.fromkeys(
-            RATE_IDS if counted else ["AREAS_INJURY_RATE"] if self["AREAS_INJURY_RATE_FIELD"] else []
-        )
+        values |= {name: None for name in (*POPULATION_IDS, *RATE_IDS) if not self.uses(name)}
         rows = [injury if counted else {**injury, "field": ""} for injury in self["classes"]]
         values["CLASSES"] = [injury.get(key, "") for injury in rows for key in CLASS_KEYS]
         values["CLASS_COSTS"] = [injury.get(key, "") for injury in rows for key in COST_KEYS]
@@ -186,7 +208,11 @@ class State(QObject):
         names = [name for name, setting in SETTINGS.items() if setting.section in sections]
         names += [
             *SHAKING_SOURCES,
+            *POPULATION_IDS,
             *RATE_IDS,
+            "VS30",
+            "VS30_GRID",
+            "OBSERVED",
             "ZONES",
             "BARRIERS",
             "CLOSURES",

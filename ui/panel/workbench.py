@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 from ...core.common.i18n import tr
 from ...core.common.messages import QuakeCareError
 from .runner import Runner
-from .state import DEGREES, State
+from .state import DEGREES, POPULATION_IDS, State
 from .tools.map_tools import Tool
 from .tools.overlay import Overlay
 from .widgets.form import Page
@@ -60,28 +60,44 @@ class Workbench(QObject):
             self.iface.actionPan().trigger()
 
     def road_parameters(self) -> dict[str, Any]:
-        """Says in the dock's own words what is still missing."""
-        state = self.state
-        values = state.parameters(with_sites=False)
-        self._require(state.layer("ROADS"), tr("the roads"), tr("Data"))
-        self._require(
-            values.get(state["shaking_from"]) not in (None, ""), tr("where the shaking comes from"), tr("Earthquake")
-        )
+        """With the neighbourhoods, for their debris, only once those are complete."""
+        self._require(self.state.layer("ROADS"), tr("the roads"), tr("Data"))
+        values = self._shaking_parameters()
+        try:
+            self._require_people()
+        except QuakeCareError:
+            return values | {"AREAS": None, "AREAS_POPULATION": None}
         return values
 
+    def impact_parameters(self) -> dict[str, Any]:
+        self._require_people()
+        return self._shaking_parameters()
+
     def parameters(self) -> dict[str, Any]:
-        state, page = self.state, tr("Data")
-        self._require(state.layer("ROADS"), tr("the roads"), page)
-        self._require(state.layer("AREAS"), tr("the neighbourhoods"), page)
-        if state["injured_from"] == "counts":
+        """Says in the dock's own words what is still missing."""
+        self._require(self.state.layer("ROADS"), tr("the roads"), tr("Data"))
+        self.impact_parameters()
+        return self.state.parameters()
+
+    def _shaking_parameters(self) -> dict[str, Any]:
+        values = self.state.parameters(with_sites=False)
+        given = values.get(self.state["shaking_from"]) not in (None, "")
+        self._require(given, tr("where the shaking comes from"), tr("Earthquake"))
+        return values
+
+    def _require_people(self) -> None:
+        state, page, mode = self.state, tr("Data"), self.state["injured_from"]
+        population = any(state.uses(name) and state[name] for name in POPULATION_IDS)
+        self._require(state.layer("AREAS") or (population and mode != "counts"), tr("the neighbourhoods"), page)
+        if mode == "counts":
             self._require(
                 all(injury["field"] for injury in state["classes"]), tr("a field for each class of injured"), page
             )
-        else:
+        elif mode == "population":
             rate = state["AREAS_INJURY_RATE"] is not None or state["AREAS_INJURY_RATE_FIELD"]
-            self._require(state["AREAS_POPULATION_FIELD"] and rate, tr("the population and the injury rate"), page)
-        self.road_parameters()
-        return state.parameters()
+            self._require(population and rate, tr("the population and the injury rate"), page)
+        else:
+            self._require(population and state.knows_buildings, tr("the population and the building stock"), page)
 
     @staticmethod
     def _require(given: object, what: str, page: str) -> None:

@@ -18,13 +18,17 @@ _SECTIONS = ("earthquake", "traffic", "rescue", "routes", "costs", "sites")
 _ALSO = (
     "AREAS_INJURED_FACTOR",
     "AREAS_INJURY_RATE",
+    "AREAS_POPULATION",
+    "AREAS_STOCK",
+    "AREAS_PEOPLE_PER_BUILDING",
+    "AREAS_INDOOR_SHARE",
     "AREAS_ORIGIN",
     "AREAS_SPLIT_KM2",
     "HOSPITALS_FREE_SHARE",
+    "HOSPITALS_BUILDING_TYPE",
     "CANDIDATES_USABLE_SHARE",
     "CANDIDATES_AREA_PER_PATIENT_M2",
 )
-_FORMULA_ONLY = ("magnitude", "gamma", "fit_gamma")
 _HASH_LETTERS = 16
 
 
@@ -51,7 +55,7 @@ def write_assumptions(flow: Flow, record: Mapping[str, Any]) -> None:
 
 
 def _assumptions(study: Mapping[str, Any], summary: Mapping[str, Any]) -> Rows:
-    gamma, used = summary["gamma"], {key: summary[key] for key in ("gamma", "magnitude") if key in summary}
+    idle, used = _idle_keys(study, summary), {key: summary[key] for key in ("gamma", "magnitude") if key in summary}
     rows = [[tr("Parameter"), tr("Value")], [tr("Preset"), choice_label(study.get("preset", "paper"))]]
     rows += (
         [[tr("Set otherwise than by the preset"), ", ".join(summary["overrides"])]] if summary.get("overrides") else []
@@ -60,7 +64,7 @@ def _assumptions(study: Mapping[str, Any], summary: Mapping[str, Any]) -> Rows:
     for section in SECTIONS:
         for setting in settings_of(section):
             value = used.get(setting.key, study.get(section, {}).get(setting.key))
-            unused = value in (None, []) or (gamma is None and setting.key in _FORMULA_ONLY)
+            unused = value in (None, []) or setting.key in idle
             if (section in _SECTIONS or setting.id in _ALSO) and not unused:
                 rows.append([setting.full_label, _shown(value, setting.spec.kind)])
     for injury in study["classes"]:
@@ -71,6 +75,14 @@ def _assumptions(study: Mapping[str, Any], summary: Mapping[str, Any]) -> Rows:
     return rows + ([[tr("Closures"), str(len(study["closures"]))]] if study["closures"] else [])
 
 
+def _idle_keys(study: Mapping[str, Any], summary: Mapping[str, Any]) -> set[str]:
+    """Those that had no effect on this plan."""
+    idle = {"rupture_wkt", *(() if summary.get("estimated") else ("indoor_share",))}
+    idle |= {"gamma", "fit_gamma"} if summary["gamma"] is None else {"vs30", "mechanism"}
+    idle |= {"magnitude", "ground_motion", "vs30", "mechanism", "strike_deg"} if "shaking" in study else set()
+    return idle | (set() if summary.get("blockage") else {"bridge_class", "blocked_penalty_min"})
+
+
 def _shown(value: Any, kind: Kind) -> str:
     if kind is Kind.VALUE:
         return str(len(value))
@@ -78,7 +90,7 @@ def _shown(value: Any, kind: Kind) -> str:
         return "; ".join(_shown(item, kind) for item in value)
     if kind is Kind.FLAG:
         return tr("yes") if value else tr("no")
-    return choice_label(value) if kind is Kind.CHOICE else local_digits(f"{value:,.6g}")
+    return choice_label(value) if kind in (Kind.CHOICE, Kind.TEXT) else local_digits(f"{value:,.6g}")
 
 
 def _inputs(record: Mapping[str, Any]) -> Rows:

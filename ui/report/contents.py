@@ -10,7 +10,7 @@ from ...core.common import wording
 from ...core.common.i18n import number, tr
 from ...core.common.messages import Message
 from ..algorithms.study.keys import readable
-from ..maps.group import difference_title, layer_titles, read_record, street_titles
+from ..maps.group import blockage_title, difference_title, layer_titles, read_record, street_titles
 from .assumptions import write_assumptions
 from .flow import Flow
 from .maps import ReportLayers, extent_of, furnish
@@ -136,6 +136,10 @@ class Report:
             ),
         ):
             self._map_page(heading, about, [dots, roads, areas], [roads, dots])
+        if self._summary.get("blockage"):
+            roads = self.layer("roads", "blockage", blockage_title())
+            about = tr("Each street's estimated chance of being blocked, by debris or by a damaged bridge.")
+            self._map_page(tr("Blocked streets"), about, [dots, roads, areas], [roads, dots])
         if self._summary.get("cells"):
             for style, title in street_titles(self._summary).items():
                 is_time = style.startswith("minutes")

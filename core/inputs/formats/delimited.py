@@ -37,14 +37,14 @@ def read_csv(path: Path, source: Layer, title: str, wanted: set[str], monitor: M
     require_at_most(path.stat().st_size, MOST_TABLE_BYTES, title)
     text = decode(read_bytes(path), source, title, monitor, wanted).rstrip("\x1a")
     declared = re.match(r'"?sep=(.)', text)
-    separator = (
-        declared[1]
-        if declared
-        else max(
-            _SEPARATORS,
-            key=lambda mark: max(_header_scores(_split(text, mark, title, strict=False), wanted), default=(0, 0)),
-        )
-    )
+
+    def fit(mark: str) -> tuple[tuple[int, int], int]:
+        """A header of one name fits every separator, and then the one that every row has is taken."""
+        rows = list(itertools.islice(_split(text, mark, title, strict=False), _HEADER_WITHIN_ROWS))
+        fewest = min((len(cells) for _, cells in rows if cells), default=0)
+        return max(_header_scores(rows, wanted), default=(0, 0)), fewest
+
+    separator = declared[1] if declared else max(_SEPARATORS, key=fit)
     return _frame(list(_split(text, separator, title, strict=True)), title, wanted)
 
 

@@ -171,7 +171,8 @@ class Table:
         )
 
     def names(self) -> Objects:
-        return self.texts(getattr(self.source, "name_field", None) or self.find("name"))
+        names = self.texts(getattr(self.source, "name_field", None) or self.find("name"))
+        return np.where(names == "Unknown", "", names)  # as Copernicus writes for no name
 
     def describe(self, rows: Any) -> Message:
         """Rows by their number and, where they have one, their name."""

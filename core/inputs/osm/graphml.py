@@ -55,6 +55,8 @@ def _cells(data: dict[str, Any]) -> dict[str, Any]:
     """Where osmnx merged ways it keeps a list of their values, or the one value that some of them had."""
     cells = {key: _worst(key, value) if isinstance(value, list) else value for key, value in data.items()}
     if isinstance(data.get("osmid"), list):  # a bridge somewhere along it does not lift the whole street
+        if str(cells.get("bridge", "no")) not in tags.FALSE_WORDS:
+            cells["bridge_along"] = "yes"
         for key in ("bridge", "tunnel", "layer"):
             if key in cells and tags.access({key: str(cells[key])}) == "open":
                 cells[key] = ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import geopandas as gpd
@@ -19,44 +20,74 @@ from ..formats.limits import MOST_AREAS, require_at_most
 from ..formats.table import Table
 from ..joins import read_joined
 from ..places import place_frame, with_distinct_names
+from ..quake.copernicus import Observed
 from ..reader import Reader, missing_shapes, require_rows
 from ..region import Region
+from .buildings import Buildings, read_buildings
 from .population_grid import read_population_grid
+from .total import spread_total, squares
+
+
+@dataclass(frozen=True)
+class People:
+    areas: gpd.GeoDataFrame
+    injured: Floats | None  # area × class, over the whole horizon; None if they are to be estimated
+    buildings: Buildings | None
 
 
 def read_area_table(reader: Reader, source: Areas, region: Region) -> tuple[Table, Table | None]:
     """With the shapes that a join left over."""
     if is_grid_file(Path(source.path)):
         return read_population_grid(reader, source, region), None
-    return read_joined(reader, source, [*source.injured_fields.values(), *filter(None, [source.population_field])])
+    return read_joined(reader, source, counted_fields(source))
+
+
+def counted_fields(source: Areas) -> list[str]:
+    return list(source.injured_fields.values() or filter(None, [source.population_field]))
 
 
 def read_areas(
-    reader: Reader, source: Areas, classes: InjuryClasses, region: Region
-) -> tuple[gpd.GeoDataFrame, Floats]:
-    """The areas, and their injured over the whole horizon (area × class)."""
-    table, spare = read_area_table(reader, source, region)
-    table = _within(reader, region.project(require_rows(table)), region)
+    reader: Reader,
+    source: Areas,
+    classes: InjuryClasses,
+    region: Region,
+    homes: gpd.GeoDataFrame | None,
+    observed: Observed | None,
+) -> People:
+    """``homes`` are weighted points to spread a total population over."""
+    if source.path or homes is None:
+        table, spare = read_area_table(reader, source, region)
+        table = _within(reader, region.project(require_rows(table)), region)
+    else:
+        table, spare = squares(source, homes, region), None
     require_at_most(len(table), MOST_AREAS, table.title)
     if spare is not None:
         _warn_of_spare_shapes(reader, spare, table, region)
-    if source.population_field is None:
-        injured = np.column_stack([table.numbers(source.injured_fields[injury.name]) for injury in classes])
-    else:
-        rate = (
-            table.numbers(source.injury_rate_field, 0, 1, fractional=True)
-            if source.injury_rate_field
-            else source.injury_rate or 0.0
-        )
-        injured = np.outer(table.numbers(source.population_field) * rate, [injury.share or 0.0 for injury in classes])
-    if not injured.any() and not reader.faults:
+    people = table.numbers(source.population_field) if source.population_field else np.full(len(table), np.nan)
+    if source.population and homes is not None:
+        people = spread_total(source.population, table, homes)
+    counts = people[:, None] if source.estimates_injured else _injured(table, source, classes, people)
+    if not counts.any() and not reader.faults:
         raise QuakeCareError(
             "nobody_injured", "{layer} counts no injured at all. Check the fields that hold them.", layer=table.title
         )
-    kept = counted_once(table, injured, reader.monitor)
-    table = table.take(kept)
-    areas = place_frame(table, tr("Area"), table.names(), damage_ratio=_damage_ratio(table, source))
-    return with_distinct_names(areas), injured[kept] * source.injured_factor
+    kept = counted_once(table, counts, reader.monitor)
+    table, people, buildings = table.take(kept), people[kept], None
+    if source.population:
+        people = people * source.population / people.sum()
+    if source.knows_buildings or observed is not None:
+        buildings = read_buildings(table, source, people, observed, reader.monitor)
+    areas = place_frame(table, tr("Area"), table.names(), damage_ratio=_damage_ratio(table, source), population=people)
+    injured = None if source.estimates_injured else counts[kept] * source.injured_factor
+    return People(with_distinct_names(areas), injured, buildings)
+
+
+def _injured(table: Table, source: Areas, classes: InjuryClasses, people: Floats) -> Floats:
+    if source.injured_fields:
+        return np.column_stack([table.numbers(source.injured_fields[injury.name]) for injury in classes])
+    field = source.injury_rate_field
+    rate = table.numbers(field, 0, 1, fractional=True) if field else source.injury_rate or 0.0
+    return np.outer(people * rate, [injury.share or 0.0 for injury in classes])
 
 
 def _within(reader: Reader, table: Table, region: Region) -> Table:
@@ -93,7 +124,7 @@ def _warn_of_spare_shapes(reader: Reader, spare: Table, table: Table, region: Re
 
 
 def _damage_ratio(table: Table, source: Areas) -> Floats:
-    if not source.all_buildings_fields:
+    if not source.damaged_buildings_fields:
         return np.full(len(table), np.nan)
     damaged, buildings = (
         np.sum([table.numbers(field) for field in fields], axis=0)

@@ -13,7 +13,7 @@ from ...arrays import Ints
 from ...common.i18n import tr
 from ...common.messages import QuakeCareError, suggestion
 from ...study.layers import Areas, Layer, fields_named
-from ..formats.crs import WGS84, shapes_of
+from ..formats.crs import shapes_of
 from ..formats.rasters import opened_raster, read_band, transformed
 from ..formats.table import Table
 from ..reader import Reader, title_of
@@ -45,20 +45,7 @@ def read_population_grid(
                 )
         window = whole = Window(0, 0, raster.width, raster.height)
         if raster.width * raster.height > _WHOLE_UP_TO_CELLS:  # it may well cover a whole country
-            wanted = gpd.GeoSeries([region.roads_extent], crs=WGS84).to_crs(region.crs)
-            wanted = gpd.GeoSeries([*wanted, *filter(None, [region.boundary])], crs=region.crs).envelope.segmentize(
-                1000
-            )
-            across, down = transformed(~raster.transform, *shapely.get_coordinates(wanted.to_crs(crs).to_numpy()).T)
-            rows, columns = (
-                np.clip([math.floor(at.min()), math.ceil(at.max())], 0, size)
-                for at, size in ((down, raster.height), (across, raster.width))
-            )
-            window = Window.from_slices(tuple(rows), tuple(columns))
-        if not window.width or not window.height:
-            raise QuakeCareError(
-                "raster_elsewhere", "{layer} does not cover the roads. Check its CRS and extent.", layer=title
-            )
+            window = region.window_in(raster, crs, title)
         bands = np.nan_to_num([read_band(raster, known.index(field) + 1, title, window) for field in fields])
         to_map = raster.window_transform(window)
     if (bands < 0).any():
@@ -68,7 +55,7 @@ def read_population_grid(
             layer=title,
             lowest=bands.min(),
         )
-    if window != whole and isinstance(source, Areas):
+    if window != whole and isinstance(source, Areas) and region.anchor is None:
         reader.monitor.warn(
             "raster_cut",
             "{layer} reaches beyond the roads. Only the people within their extent are planned for.",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,14 +13,14 @@ import shapely
 from ...arrays import Floats
 from ...common.messages import QuakeCareError
 from ...study.layers import Shaking, is_grid_file
-from ..formats.crs import WGS84, in_degrees, require_near, shapes_of
-from ..formats.rasters import opened_raster, read_band, transformed
+from ..formats.crs import WGS84, in_degrees
+from ..formats.rasters import opened_raster, read_band
 from ..formats.xml_files import read_xml, xml_errors
 from ..reader import Reader, require_rows, title_of, with_valid_shapes
 from ..region import Region
+from .surfaces import Surface, feature_surface, raster_surface
 
 _STRONGEST_G = 4.5  # above any shaking ever recorded
-_LONE_POINT_REACH_M = 5000
 _UNITS = {"pctg": "%g", "%g": "%g", "g": "g"}
 
 
@@ -30,15 +29,18 @@ class GroundMotion:
     """``sample`` gives the PGA at points in the study's CRS, in the layer's own unit, and NaN where it has none."""
 
     title: str
-    sample: Callable[[gpd.GeoSeries], Floats]
+    sample: Surface
     g_per_unit: float
     outside: str  # what becomes of the streets that it does not cover
+    sa1_g: Surface | None = None  # these only from a ShakeMap
+    sigmas: tuple[Surface, Surface] | None = None  # of the logarithms of PGA and of SA(1.0)
 
 
 def read_ground_motion(reader: Reader, source: Shaking, region: Region) -> GroundMotion:
     path, title, stated = reader.locate(source), title_of(source), None
+    more: dict[str, Surface] = {}
     if path.suffix.lower() == ".xml":
-        sample, highest, stated = _shakemap(path, title)
+        sample, highest, stated, more = _shakemap(path, title)
     elif is_grid_file(path):
         sample, highest, stated = _raster(path, source, title)
     else:
@@ -83,34 +85,39 @@ def read_ground_motion(reader: Reader, source: Shaking, region: Region) -> Groun
         values = sample(points)
         return np.where((values == 0) & (highest > 0), np.nan, values)
 
-    return GroundMotion(title, without_zeros, 0.01 if unit == "%g" else 1.0, source.outside)
+    sigmas = (more["STDPGA"], more.get("STDPSA10", more["STDPGA"])) if "STDPGA" in more else None
+    return GroundMotion(title, without_zeros, 0.01 if unit == "%g" else 1.0, source.outside, more.get("PSA10"), sigmas)
 
 
-def _shakemap(path: Path, title: str) -> tuple[Callable[[gpd.GeoSeries], Floats], float, str]:
+def _shakemap(path: Path, title: str) -> tuple[Surface, float, str, dict[str, Surface]]:
+    """PGA, its highest value and its unit; and by name, whichever the grid has of SA(1.0), in g, and of the scatter."""
     root = read_xml(path, title)
     with xml_errors(title):
         fields = {field.get("name", "").upper(): field for field in root.findall("{*}grid_field")}
-        column = {name: int(fields[name].get("index")) - 1 for name in ("LON", "LAT", "PGA")}
-        unit = _UNITS[fields["PGA"].get("units", "").lower()]
         grid = root.findall("{*}grid_specification")[0]
         shape = int(grid.attrib["nlat"]), int(grid.attrib["nlon"]), len(fields)
         cells = np.array(root.findtext("{*}grid_data", "").split(), dtype=float).reshape(shape)
-        longitudes = np.unwrap(cells[0, :, column["LON"]], period=360)
-        pga = cells[:, :, column["PGA"]]
-        surface = scipy.interpolate.RegularGridInterpolator(
-            (cells[:, 0, column["LAT"]], longitudes),
-            np.where((pga > 0) | (pga.max() == 0), pga, np.nan),
-            bounds_error=False,
-        )
+        values = {name: cells[:, :, int(field.get("index")) - 1] for name, field in fields.items()}
+        latitudes, longitudes = values["LAT"][:, 0], np.unwrap(values["LON"][0], period=360)
 
-    def sample(points: gpd.GeoSeries) -> Floats:
-        degrees = points.to_crs(WGS84)
-        return surface((degrees.y.to_numpy(), (degrees.x.to_numpy() - longitudes.min()) % 360 + longitudes.min()))
+        def surface(known: Floats) -> Surface:
+            between = scipy.interpolate.RegularGridInterpolator((latitudes, longitudes), known, bounds_error=False)
 
-    return sample, float(np.nanmax(pga)), unit
+            def sample(points: gpd.GeoSeries) -> Floats:
+                east, north = shapely.get_coordinates(points.to_crs(WGS84).to_numpy()).T
+                return between((north, (east - longitudes.min()) % 360 + longitudes.min()))
+
+            return sample
+
+        pga, unit = values["PGA"], _UNITS[fields["PGA"].get("units", "").lower()]
+        more = {name: surface(values[name].clip(0)) for name in ("STDPGA", "STDPSA10") if name in values}
+        if "PSA10" in values:
+            sa1_g = values["PSA10"] / (100 if _UNITS[fields["PSA10"].get("units", "").lower()] == "%g" else 1)
+            more["PSA10"] = surface(np.where(sa1_g > 0, sa1_g, np.nan))
+        return surface(np.where((pga > 0) | (pga.max() == 0), pga, np.nan)), float(np.nanmax(pga)), unit, more
 
 
-def _raster(path: Path, source: Shaking, title: str) -> tuple[Callable[[gpd.GeoSeries], Floats], float, str | None]:
+def _raster(path: Path, source: Shaking, title: str) -> tuple[Surface, float, str | None]:
     with opened_raster(path, source, title) as (raster, crs):
         if raster.count > 1 and source.band is None:
             raise QuakeCareError(
@@ -130,47 +137,11 @@ def _raster(path: Path, source: Shaking, title: str) -> tuple[Callable[[gpd.GeoS
             lowest=np.nanmin(cells),
         )
 
-    def sample(points: gpd.GeoSeries) -> Floats:
-        column, row = transformed(to_cell, *shapely.get_coordinates(points.to_crs(crs).to_numpy()).T)
-        inside = (row >= 0) & (row < cells.shape[0]) & (column >= 0) & (column < cells.shape[1])
-        values = np.full(len(points), np.nan)
-        values[inside] = cells[row[inside].astype(int), column[inside].astype(int)]
-        return values
-
-    return sample, float(np.nan_to_num(cells).max()), unit
+    return raster_surface(cells, to_cell, crs), float(np.nan_to_num(cells).max()), unit
 
 
-def _features(reader: Reader, source: Shaking, region: Region) -> tuple[Callable[[gpd.GeoSeries], Floats], float]:
+def _features(reader: Reader, source: Shaking, region: Region) -> tuple[Surface, float]:
     table = in_degrees(with_valid_shapes(require_rows(reader.read(source))))
-    require_near(table, region.roads_extent, 100)
+    region.require_near(table, 100)
     pga = table.numbers(source.pga_field, fractional=True)
-    shapes = shapes_of(table).to_crs(region.crs).to_numpy()
-    dimensions = set(shapely.get_dimensions(shapes).tolist())
-    if dimensions not in ({0}, {2}):
-        raise QuakeCareError(
-            "pga_shapes",
-            "{layer} must hold only polygons or only points. For contour lines, use the grid that they came from.",
-            layer=table.title,
-        )
-    finite = np.isfinite(shapely.bounds(shapes)).all(axis=1)
-    shapes, pga, highest = shapes[finite], pga[finite], float(pga.max())
-
-    def in_polygons(points: gpd.GeoSeries) -> Floats:
-        point, polygon = shapely.STRtree(shapes).query(points.to_numpy(), "intersects")
-        values = np.full(len(points), np.nan)
-        np.fmax.at(values, point, pga[polygon])
-        return values
-
-    def nearest_point(points: gpd.GeoSeries) -> Floats:
-        """A point speaks for the ground up to twice the usual spacing of the points away."""
-        spots, owner = shapely.get_coordinates(shapes, return_index=True)
-        tree, apart = scipy.spatial.KDTree(spots), np.unique(spots, axis=0)
-        reach_m = (
-            2 * np.median(scipy.spatial.KDTree(apart).query(apart, 2)[0][:, 1])
-            if len(apart) > 1
-            else _LONE_POINT_REACH_M
-        )
-        away_m, nearest = tree.query(shapely.get_coordinates(points.to_numpy()))
-        return np.where(away_m <= reach_m, pga[owner[nearest]], np.nan)
-
-    return (in_polygons if dimensions == {2} else nearest_point), highest
+    return feature_surface(table, pga, region, np.fmax), float(pga.max())

@@ -19,12 +19,14 @@ from ...common.i18n import tr
 from ...common.messages import Message, QuakeCareError
 from ...study.layers import Barriers, Layer, Zones
 from ...study.schema import Closure
-from ..formats.crs import WGS84, distances_km, in_degrees, require_near, shapes_of
+from ..formats.crs import WGS84, distances_km, in_degrees, shapes_of
 from ..formats.decoding import decode
 from ..formats.table import Table
 from ..reader import Reader, require_rows, with_valid_shapes
 from ..region import Region
+from .copernicus import Observed
 from .ground_motion import GroundMotion
+from .soil import SoilMap
 
 _FARTHEST_FAULT_KM, _DISTANT_FAULT_KM = 1000, 200
 
@@ -42,6 +44,8 @@ class Hazards:
     zones: gpd.GeoDataFrame | None
     motion: GroundMotion | None
     barriers: list[gpd.GeoDataFrame]  # name and speed_factor, 0 for closed
+    soil: SoilMap | None
+    observed: Observed | None
 
 
 def read_polygons(reader: Reader, source: Layer, region: Region) -> Table:
@@ -57,16 +61,20 @@ def read_polygons(reader: Reader, source: Layer, region: Region) -> Table:
     return table
 
 
-def read_faults(reader: Reader, source: Layer, region: Region) -> Faults:
-    table = require_rows(reader.read(source))
+def read_faults(reader: Reader, source: Layer | str, region: Region) -> Faults:
+    """From a layer, or from WKT."""
+    drawn = isinstance(source, str)
+    table = (
+        _drawn(tr("Epicentre or fault"), [""], [source])
+        if isinstance(source, str)
+        else require_rows(reader.read(source))
+    )
     planes = gpd.GeoSeries(shapes_of(table).map(_planes, na_action="ignore"), crs=shapes_of(table).crs)
     table = in_degrees(with_valid_shapes(replace(table, shapes=planes)))
     shapes = shapes_of(table).to_numpy()
     away_km = distances_km(shapes, region.roads_extent)
     swapped_km = distances_km(shapely.transform(shapes, np.fliplr), region.roads_extent).min()
-    require_near(
-        table, region.roads_extent, _DISTANT_FAULT_KM if swapped_km < _DISTANT_FAULT_KM else _FARTHEST_FAULT_KM
-    )
+    region.require_near(table, _DISTANT_FAULT_KM if swapped_km < _DISTANT_FAULT_KM else _FARTHEST_FAULT_KM)
     if away_km.min() > _DISTANT_FAULT_KM:
         reader.monitor.warn(
             "distant_fault",
@@ -76,7 +84,7 @@ def read_faults(reader: Reader, source: Layer, region: Region) -> Faults:
         )
     # A world-wide layer cannot be drawn in one UTM zone, and its far faults shake nothing here.
     shapes = np.asarray(shapes_of(table)[away_km <= _FARTHEST_FAULT_KM].to_crs(region.crs).values)
-    return Faults(table.title, shapes, stated_magnitude(reader, table))
+    return Faults(table.title, shapes, None if drawn else stated_magnitude(reader, table))
 
 
 def stated_magnitude(reader: Reader, table: Table) -> float | None:
@@ -115,16 +123,19 @@ def read_barriers(reader: Reader, source: Barriers, region: Region) -> gpd.GeoDa
 
 
 def read_closures(closures: Sequence[Closure], region: Region) -> gpd.GeoDataFrame:
-    shapes = shapely.from_wkt([closure.wkt for closure in closures], on_invalid="ignore")
     names = [closure.name or tr("Closure {number}").format(number=number) for number, closure in enumerate(closures, 1)]
-    cells = pd.DataFrame({"name": names, "wkt": [closure.wkt for closure in closures]}, index=range(1, len(names) + 1))
-    table = Table(
-        Layer(""), tr("Closures"), cells, gpd.GeoSeries(shapely.force_2d(shapes), index=cells.index, crs=WGS84)
-    )
+    table = _drawn(tr("Closures"), names, [closure.wkt for closure in closures])
+    columns = {"name": names, "speed_factor": [closure.speed_factor for closure in closures]}
+    return gpd.GeoDataFrame(columns, geometry=shapes_of(region.project(table)).values)
+
+
+def _drawn(title: str, names: list[str], texts: list[str]) -> Table:
+    shapes = shapely.force_2d(shapely.from_wkt(texts, on_invalid="ignore"))
+    cells = pd.DataFrame({"name": names, "wkt": texts}, index=range(1, len(names) + 1))
+    table = Table(Layer(""), title, cells, gpd.GeoSeries(shapes, index=cells.index, crs=WGS84))
     table.refuse(
         shapely.is_missing(shapes),
         "wkt",
         Message("bad_wkt", "Write a shape such as POINT (28.87 40.98), longitude first."),
     )
-    columns = {"name": names, "speed_factor": [closure.speed_factor for closure in closures]}
-    return gpd.GeoDataFrame(columns, geometry=shapes_of(region.project(table)).values)
+    return table

@@ -10,10 +10,12 @@ from ...common.i18n import tr
 from ...common.messages import Message, QuakeCareError
 from ...study.layers import Hospitals
 from ...study.schema import InjuryClasses
+from ...study.spec import Assumed
 from ..formats.table import Table
 from ..formats.text import fold
 from ..joins import read_joined
 from ..osm.tags import FALSE_WORDS
+from ..people.building_types import known_type, type_advice, type_number
 from ..places import named_places, optional_numbers, warn_of_default
 from ..reader import Reader
 from ..region import Region
@@ -43,6 +45,7 @@ _OUT_OF_USE = {
 def read_hospitals(
     reader: Reader, source: Hospitals, classes: InjuryClasses, region: Region, areas: gpd.GeoDataFrame | None
 ) -> gpd.GeoDataFrame:
+    """A hospital with a ``building_type`` of 0 or more has yet to lose the beds that the shaking takes."""
     table = within_region(reader, region.project(read_joined(reader, source, [source.beds_field or "beds"])[0]), region)
     faults_before = len(reader.faults or ())
     beds = stated_numbers(table, source.beds_field, BED_FIELDS, 1e5)
@@ -56,15 +59,19 @@ def read_hospitals(
     disused = doubles.highest(1.0 * (disused & speaks_for_all))[single] > 0
     damage = doubles.highest(optional_numbers(table, source.damage_field, 1))[single]
     emergency = doubles.highest(_emergency(table))[single]
+    kind = doubles.highest(_building_types(table, source))[single]
     table, frame = table.take(single), frame[single]
 
     by_area = areas is not None and bool(areas["damage_ratio"].notna().any())
     damage = np.where(np.isnan(damage), _damage_around(frame, areas), damage) if by_area else damage
     beds = _filled_beds(reader, table, source, beds, ~disused & (damage != 1))
-    if np.isnan(damage).any() and (source.damage_field or by_area):
-        default = Message("default_damage", "a damage ratio of {ratio:g}", ratio=source.damage_ratio)
-        warn_of_default(reader, table, np.isnan(damage), default)
-    standing = beds * (1 - np.nan_to_num(damage, nan=source.damage_ratio)) * ~disused
+    if source.building_type and isinstance(source.damage_ratio, Assumed):
+        kind = np.nan_to_num(kind, nan=known_type(source.building_type, "hospitals.building_type"))
+    kind = np.where(np.isnan(damage), np.nan_to_num(kind, nan=-1), -1).astype(int)
+    if (unknown := np.isnan(damage) & (kind < 0)).any() and (source.damage_field or by_area):
+        default = Message("default_damage", "a damage ratio of {ratio:g}", ratio=float(source.damage_ratio))
+        warn_of_default(reader, table, unknown, default)
+    standing = beds * (1 - np.where(unknown, float(source.damage_ratio), np.nan_to_num(damage))) * ~disused
     # Under a check, a faulty figure has a stand-in, which says nothing of the hospital.
     closed = standing < 0.5 if len(reader.faults or ()) == faults_before else disused
     for rows, cause in (
@@ -89,7 +96,15 @@ def read_hospitals(
             names=named_places(frame[quiet]),
         )
     state, capacity = np.where(closed, "closed", "permanent"), standing * source.free_share * ~closed
-    return frame.assign(temporary=False, state=state, opening_cost=0.0, capacity=capacity)
+    return frame.assign(temporary=False, state=state, opening_cost=0.0, capacity=capacity, building_type=kind)
+
+
+def _building_types(table: Table, source: Hospitals) -> Floats:
+    """NaN where the layer gives none."""
+    texts = table.texts(source.building_type_field if len(table) else None)
+    numbers = np.array([type_number(text) if text else np.nan for text in texts], dtype=float)
+    table.refuse(numbers < 0, source.building_type_field or "", type_advice())
+    return numbers
 
 
 def _filled_beds(reader: Reader, table: Table, source: Hospitals, beds: Floats, needed: Bools) -> Floats:

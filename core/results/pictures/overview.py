@@ -22,7 +22,7 @@ from ...common import palette
 from ...common.i18n import number as whole
 from ...common.i18n import tr
 from ...common.messages import Message
-from ...common.wording import class_label, clipped
+from ...common.wording import class_label, clipped, people_text
 from ...study.schema import InjuryClasses
 from ..layers import PlanLayers
 from .figures import picture, set_apart
@@ -279,7 +279,9 @@ def _panel(figure: Figure, left: float, summary: dict[str, Any], used: Any) -> N
         y -= 0.05
         for number, site in rows[:room]:
             figure.text(left, y, f"{number}  {clipped(site.name, 39)}", size=8)
-            figure.text(0.99, y, f"{whole(site.load)} / {whole(site.capacity)}", size=8, ha="right")
+            figure.text(
+                0.99, y, f"{people_text(site.load, summary['estimated'])} / {whole(site.capacity)}", size=8, ha="right"
+            )
             y -= 0.021
         if len(rows) > room:
             figure.text(left, y, tr("and {count} more").format(count=len(rows) - room), size=8, color=palette.QUIET_INK)

@@ -6,9 +6,11 @@ import html
 from collections.abc import Iterable
 
 from ...common.i18n import tr
-from ...common.wording import class_label
+from ...common.wording import RANGE_FACTOR, class_label
 from ...study.schema import InjuryClasses
-from ..layers import class_keys
+from ..layers import class_keys, impact_keys
+
+ESTIMATE = -1
 
 
 def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[str, str]:
@@ -47,6 +49,13 @@ def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[s
         "two_way": tr("Two-way"),
         "pga_g": tr("Ground acceleration (g)"),
         "survival": tr("Share of capacity left"),
+        "bridge": tr("Bridge"),
+        "p_blocked": tr("Chance of being blocked"),
+        "p_open": tr("Chance of being open"),
+        "p_unusable": tr("Chance of being unusable"),
+        "likely_unusable": tr("Likely to be unusable"),
+        "population": tr("Population"),
+        "collapsed": tr("Collapsed buildings"),
         "base_capacity": tr("Undamaged capacity (vehicles/h)"),
         "background_flow": tr("Other traffic (vehicles/h)"),
         "ambulance_flow": tr("Ambulances per hour"),
@@ -75,11 +84,24 @@ def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[s
     }
     for key, injury in zip(class_keys(classes), classes, strict=True):
         known |= {f"{key}_{name}": f"{alias}: {class_label(injury.name)}" for name, alias in trips.items()}
+    for key, injury in zip(impact_keys(classes), classes, strict=True):
+        label = class_label(injury.name)
+        known = {
+            key: f"{tr('Injured')}: {label}",
+            f"{key}_low": f"{tr('Low end')}: {label}",
+            f"{key}_high": f"{tr('High end')}: {label}",
+        } | known
     return {field: known[field] for field in fields if field != "geometry"}
 
 
+def roughly(value: str) -> str:
+    """An expression that shows an estimate as ``wording.rough`` does."""
+    step = f"if({value} >= 100, 10 ^ (floor(log10({value})) - 1), if({value} >= 10, 5, 1))"
+    return f"format_number(round({value} / {step}) * {step}, 0)"
+
+
 def map_tip(title: str, names: dict[str, str], decimals: dict[str, int | None]) -> str:
-    """HTML with a bold ``title`` field over the fields in ``decimals``; None marks a text field."""
+    """HTML with a bold ``title`` field over the fields in ``decimals``: None for text, and ``ESTIMATE`` for a range."""
     rows = (
         f"{html.escape(names[field])}: {_as_text(field) if places is None else _as_number(field, places)}"
         for field, places in decimals.items()
@@ -92,4 +114,7 @@ def _as_text(field: str) -> str:
 
 
 def _as_number(field: str, places: int) -> str:
+    if places == ESTIMATE:
+        best, low, high = (roughly(f'("{field}" * {times})') for times in (1, 1 / RANGE_FACTOR, RANGE_FACTOR))
+        return f"[% coalesce('≈ ' || {best} || ' (' || {low} || ' – ' || {high} || ')', '–') %]"
     return f"""[% coalesce(format_number("{field}", {places}), '–') %]"""

@@ -13,8 +13,8 @@ from ...common import palette
 from ...common.i18n import fill, tr
 from ...common.wording import class_label
 from ...study.schema import InjuryClasses
-from ..layers import PlanLayers
-from .fields import aliases, map_tip
+from ..layers import PlanLayers, impact_keys
+from .fields import ESTIMATE, aliases, map_tip, roughly
 from .qml import Rule, labels, quoted, rgba, style, symbol, symbol_layer
 from .streets import catchment_styles
 
@@ -24,13 +24,13 @@ _WHITE = "#ffffff"
 _MAIN_FLOW_SHARE = 0.06
 
 
-def plan_styles(classes: InjuryClasses, layers: PlanLayers) -> Styles:
+def plan_styles(classes: InjuryClasses, layers: PlanLayers, estimated: bool) -> Styles:
     return {
-        "sites": {"sites": _sites(classes, layers.sites)},
+        "sites": {"sites": _sites(classes, layers.sites, estimated)},
         "routes": {"routes": _routes(classes, layers.routes)},
         "flows": {"flows": _flows(classes, layers.flows, len(layers.catchments) > 0)},
         "roads": road_styles(layers.roads),
-        "areas": _areas(classes, layers.areas, layers.areas_are_polygons),
+        "areas": _areas(classes, layers.areas, layers.areas_are_polygons, estimated),
         "unreachable": {"unreachable": _unreachable(classes, layers.unreachable, layers.areas_are_polygons)},
         "catchments": catchment_styles(classes, layers.catchments, layers.sites),
     }
@@ -60,7 +60,15 @@ def road_styles(roads: gpd.GeoDataFrame) -> dict[str, str]:
     return {
         "congestion": style([*congestion, closed_rule()], names, tip, display='"name"'),
         "survival": style([*survival, closed_rule()], names, tip, display='"name"'),
+        **({"blockage": _blockage(names, line)} if "p_blocked" in roads else {}),
     }
+
+
+def _blockage(names: dict[str, str], line: Callable[[str], Element]) -> str:
+    rules = _classes("p_blocked", palette.CHANCE_BREAKS, palette.CHANCE_COLOURS, line, scale=100, unit=" %")
+    rules = [Rule(rule.label, f'{rule.filter} AND NOT "closed"', rule.symbol) for rule in rules]
+    tip = map_tip("name", names, {"p_blocked": 2, "pga_g": 2})
+    return style([*rules, closed_rule()], names, tip, largest_first='-"p_blocked"', display='"name"')
 
 
 def closed_rule() -> Rule:
@@ -141,14 +149,20 @@ def site_rules(size: str, some_closed: bool = False) -> list[Rule]:
     ]
 
 
-def _sites(classes: InjuryClasses, sites: gpd.GeoDataFrame) -> str:
+def _sites(classes: InjuryClasses, sites: gpd.GeoDataFrame, estimated: bool) -> str:
     size, names = site_size(sites), aliases(classes, "sites", sites)
-    label = """if("load" > 0, "name" || ' (' || format_number("load", 0) || ')', NULL)"""
+    load = "'≈ ' || " + roughly('"load"') if estimated else 'format_number("load", 0)'
+    label = f"""if("load" > 0, "name" || ' (' || {load} || ')', NULL)"""
+    shown: dict[str, int | None] = {"load": ESTIMATE * estimated, "capacity": 0, "overflow": 0, "p_unusable": 2}
+    rules = site_rules(size, "closed" in set(sites["state"]))
+    if "likely_unusable" in sites and (sites["likely_unusable"] & sites["open"]).any():
+        ring = symbol("marker", _marker("circle", palette.WARNING, 6.5, f"1.1 * {size} + 1.6", outline=palette.WARNING))
+        rules.append(Rule(tr("Its building is likely to be unusable"), '"likely_unusable" AND "open"', ring))
     labeling = labels(label, 8, bold=True, placement=ORDERED_AROUND_POINT, priority=10, distance=f"0.55 * {size} + 0.5")
     return style(
-        site_rules(size, "closed" in set(sites["state"])),
+        rules,
         names,
-        map_tip("name", names, {"load": 0, "capacity": 0, "overflow": 0}),
+        map_tip("name", names, {key: places for key, places in shown.items() if key in names}),
         labeling,
         '"load"',
         '"name"',
@@ -296,10 +310,33 @@ def chosen_sites_style(has_shared_set: bool) -> str:
     return style(rules, names, map_tip("name", names, {"chosen_in": None}), label, display='"name"')
 
 
-def _areas(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: bool) -> dict[str, str]:
+def impact_styles(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: bool, estimated: bool) -> dict[str, str]:
+    patch, names = functools.partial(_patch, polygons), aliases(classes, "areas", areas)
+    counts = dict.fromkeys(["injured", *impact_keys(classes)], ESTIMATE * estimated)
+    tip = map_tip("name", names, {**counts, "pga_g": 2})
+    injured = "'≈ ' || " + roughly('"injured"') if estimated else 'format_number("injured", 0)'
+    # Round breaks, each about three times the last, so that an estimate's range spans one class each way.
+    steps = [step * 10**power for power in range(7) for step in (1, 3)]
+    top = max(sum(step <= areas["injured"].quantile(0.95) for step in steps), 4)
+
+    def view(field: str, breaks: tuple[float, ...], colours: tuple[str, ...], figure: str) -> str:
+        label = f"""if(@map_scale < 120000 OR {len(areas)} < 60, "name" || '\\n' || {figure}, NULL)"""
+        placement = _HORIZONTAL if polygons else _AROUND_POINT
+        labeling = labels(label, 7.5, bold=False, placement=placement, priority=5, distance="2")
+        return style(_classes(field, breaks, colours, patch), names, tip, labeling, display='"name"')
+
+    return {
+        "injured": view("injured", tuple(steps[top - 4 : top]), palette.HARM_COLOURS, injured),
+        "shaking": view("pga_g", palette.PGA_BREAKS, palette.MINUTES_COLOURS, """format_number("pga_g", 2) || ' g'"""),
+    }
+
+
+def _areas(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: bool, estimated: bool) -> dict[str, str]:
     patch = functools.partial(_patch, polygons)
     names = aliases(classes, "areas", areas)
-    tip = map_tip("name", names, {"injured": 0, "mean_minutes": 1, "worst_minutes": 1, "share_in_time": 2})
+    tip = map_tip(
+        "name", names, {"injured": ESTIMATE * estimated, "mean_minutes": 1, "worst_minutes": 1, "share_in_time": 2}
+    )
     placement = _HORIZONTAL if polygons else _AROUND_POINT
     plain = labels('"name"', 7.5, palette.QUIET_INK, bold=False, placement=placement, priority=2, distance="2")
     timed = labels(

@@ -40,6 +40,12 @@ class Cuts:
             if cut not in known
         ]
 
+    def openings_of(self, columns: Ints) -> list[Cut]:
+        site = self._layout.candidate[columns]
+        return self._openings(
+            np.unique((self._problem.group[columns] * self._layout.open.stop + site)[site >= 0]).tolist()
+        )
+
     def _openings(self, keys: list[int]) -> list[Cut]:
         layout, count = self._layout, self._layout.open.stop
         for key in keys:

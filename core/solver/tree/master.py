@@ -18,6 +18,7 @@ from ..cuts.crowding import crowding_cuts
 from ..cuts.gomory import gomory_cuts
 from ..cuts.linear import Cuts
 from ..node import Cut, Node, Point, Start
+from ..prices import Market, Relaxed
 from ..reduced import least_per_group
 from ..search import DUST, OBJECTIVE_SIZE, Search
 
@@ -26,6 +27,7 @@ _LARGEST_COST = 1e11
 _MOST_ROUNDS, _GOMORY_ROUNDS = 200, 15
 _PRICED_PER_GROUP = 5
 _SPARE_PER_GROUP = 3
+_SEED_MARGIN = 1.03
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,25 @@ class Master:
         self._cuts = Cuts(search.problem, search.layout)
         self._root_proofs: list[tuple[Node, Floats, float]] = []
         self._box, self._box_cost = Node.root(search.layout), math.inf
+        self._seed: Start | None = None
+        self._at_root = True
+
+    def start_from(self, market: Market, relaxed: Relaxed) -> None:
+        """Rule out the sites that good prices rule out, and begin with the columns and cuts that they call for.
+
+        Found one round at a time, those take dozens of rounds.
+        """
+        layout, problem, root = self._layout, self._problem, Node.root(self._layout)
+        reduced = np.zeros(layout.branchable.stop)
+        reduced[layout.open] = relaxed.worth
+        self._root_proofs.append((root, reduced, relaxed.bound))
+        alive = self._within_best(root).alive(problem, layout)[market.columns]
+        pair, people, _ = market.takings(relaxed.price * _SEED_MARGIN, np.flatnonzero(alive))
+        nearest = least_per_group(market.group, np.flatnonzero(alive), market.cost, _SPARE_PER_GROUP)
+        columns = np.union1d(market.columns[np.append(pair, nearest)], self._search.columns)
+        variables = np.concatenate([np.arange(layout.shares.start), layout.shares.start + columns])
+        start = Start(variables, variables[:0], (), np.ones(len(layout.row_upper), dtype=bool))
+        self._seed = start.extended(variables[:0], self._cuts.openings_of(market.columns[pair[people > 0]]))
 
     def lateness_tolerance(self, node: Node) -> float:
         """A cost of lateness too small to matter at this node."""
@@ -75,13 +96,13 @@ class Master:
 
     def solve(self, node: Node, crowding_rounds: int, cutoff: float | None = None) -> Outcome:
         search, problem, layout = self._search, self._problem, self._layout
-        is_root = node.start is None and not self._root_proofs
+        is_root, self._at_root = self._at_root, False
         if cutoff is None:
             node = self._within_best(node)
         alive = node.alive(problem, layout)
         if node.is_empty(layout) or not np.logical_or.reduceat(alive, problem.group_starts).all():
             return Outcome(replace(node, bound=math.inf), None)
-        start, bound, penalty, point = node.start or self._first_start(alive), node.bound, 1.0, None
+        start, bound, penalty, point = node.start or self._seed or self._first_start(alive), node.bound, 1.0, None
         cutoff = search.cutoff if cutoff is None else cutoff
         for _ in range(_MOST_ROUNDS):
             solved = None if search.interrupted() else self._solve_once(node, start, alive, penalty)

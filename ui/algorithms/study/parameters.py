@@ -29,7 +29,8 @@ from ....core.study.schema import SiteChoices, Study
 from ....core.study.spec import REQUIRED, Kind, Shape, Spec, declared
 
 SECTIONS = {key: spec for key, spec, _ in declared(Study) if spec.section and spec.shape is Shape.ONE}
-LAYERS = [key for key, spec in SECTIONS.items() if issubclass(spec.section, Layer)]
+LAYERS = [key for key, spec in SECTIONS.items() if issubclass(spec.section, Layer) and key != "observed"]
+FILES = {"SHAKING_GRID": "shaking", "VS30_GRID": "vs30", "OBSERVED": "observed"}  # which the engine opens itself
 LISTS = {
     "CLOSURES": next(spec for key, spec, _ in declared(Study) if key == "closures"),
     "SITES_ADDED": next(spec for key, spec, _ in declared(SiteChoices) if key == "added"),
@@ -80,8 +81,9 @@ class Setting:
 def settings_of(section: str) -> Iterator[Setting]:
     for key, spec, default in declared(SECTIONS[section].section if section else Study):
         if key not in _NOT_PARAMETERS and spec.kind is not Kind.SECTION:
+            # No beds lost is not the same as none given, so that one has no default to show.
             plain = float(default) if isinstance(default, float) else default  # Qt knows no kinds of float
-            yield Setting(section, key, spec, None if default is REQUIRED else plain)
+            yield Setting(section, key, spec, None if default is REQUIRED or key == "damage_ratio" else plain)
 
 
 def described(definition: Any, help_text: str, advanced: bool = False) -> Any:
@@ -91,13 +93,11 @@ def described(definition: Any, help_text: str, advanced: bool = False) -> Any:
     return definition
 
 
-def layer_parameter(section: str) -> Any:
+def layer_parameter(section: str, optional: bool) -> Any:
     spec, geometry = SECTIONS[section], _GEOMETRY.get(section, _TYPES.TypeVectorAnyGeometry)
-    definition = QgsProcessingParameterFeatureSource(
-        section.upper(), tr(spec.label), [geometry], optional=section not in ("roads", "areas")
-    )
+    definition = QgsProcessingParameterFeatureSource(section.upper(), tr(spec.label), [geometry], optional=optional)
     return described(
-        definition, tr(spec.help), advanced=section in ("zones", "study_area", "shaking", "barriers", "homes")
+        definition, tr(spec.help), advanced=section in ("zones", "study_area", "shaking", "barriers", "homes", "vs30")
     )
 
 
@@ -111,7 +111,11 @@ def setting_parameter(setting: Setting) -> Any:
         default = None
     if spec.shape is Shape.TABLE:
         definition = QgsProcessingParameterMatrix(
-            setting.id, label, 1, headers=[tr("Value"), tr("Meaning")], optional=True
+            setting.id,
+            label,
+            1,
+            headers=[tr("Kind"), tr("Field")] if spec.kind is Kind.FIELD else [tr("Value"), tr("Meaning")],
+            optional=True,
         )
     elif spec.kind is Kind.FIELD:
         definition = QgsProcessingParameterField(
@@ -225,7 +229,7 @@ class Values:
     def _setting(self, setting: Setting) -> Any:
         spec, name = setting.spec, setting.id
         if spec.shape is Shape.TABLE:
-            return {str(key): str(value) for key, value in self.rows(name, 2)}
+            return {str(key): str(value) for key, value in self.rows(name, 2) if value != "" or not spec.keys}
         if spec.shape is Shape.LIST and spec.kind is Kind.FIELD:
             return self.fields(name)
         if spec.shape is Shape.LIST:

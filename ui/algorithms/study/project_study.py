@@ -13,14 +13,21 @@ from qgis.core import QgsProcessingParameterFile, QgsProcessingParameterMatrix
 from ....core.common.i18n import tr
 from ....core.common.messages import QuakeCareError
 from ....core.common.versions import STUDY_VERSION
-from ....core.study.file import differences, road_study_from_dict, study_from_dict, study_to_json
+from ....core.study.file import (
+    differences,
+    impact_study_from_dict,
+    road_study_from_dict,
+    study_from_dict,
+    study_to_json,
+)
 from ....core.study.layers import GRID_SUFFIXES, fields_named
 from ....core.study.parse import to_plain
 from ....core.study.rules import layers_of
-from ....core.study.schema import RoadStudy, Study
+from ....core.study.schema import DamageStudy, Study
 from .export import LayerExport
 from .injured import injured_parameters, read_classes, read_join
 from .parameters import (
+    FILES,
     LAYERS,
     LISTS,
     SECTIONS,
@@ -35,30 +42,44 @@ from .parameters import (
 )
 
 STUDY_FILE = "study.json"
-ROAD_SECTIONS = [key for key in keys_of(RoadStudy) if key in SECTIONS]
+_PEOPLE = ["areas", "homes", "study_area"]
+ROAD_SECTIONS = [*(key for key in keys_of(DamageStudy) if key in SECTIONS and key not in _PEOPLE), *_PEOPLE]
+IMPACT_SECTIONS = [*_PEOPLE, "earthquake", "faults", "shaking", "vs30", "observed", "roads"]
 _FIRST = ["roads", "areas", "hospitals", "candidates", "sites"]
 _ALL_SECTIONS = [*_FIRST, *(key for key in SECTIONS if key not in _FIRST)]
 SCENARIO_COLUMNS = ("EARTHQUAKE_MAGNITUDE", "AREAS_INJURED_FACTOR")
-SHAKING_SOURCES = ("FAULTS", "EARTHQUAKE_FAULT_DISTANCE_KM", "SHAKING", "SHAKING_GRID")
+SHAKING_SOURCES = ("FAULTS", "EARTHQUAKE_RUPTURE_WKT", "EARTHQUAKE_FAULT_DISTANCE_KM", "SHAKING", "SHAKING_GRID")
 
 
-def grid_filter() -> str:
-    return tr("ShakeMap grids and rasters") + f" ({' '.join('*' + suffix for suffix in GRID_SUFFIXES)})"
+def file_choices() -> dict[str, tuple[str, str, str]]:
+    """For each file that the engine opens itself: its label, its help, and its filter."""
+    patterns = " ".join("*" + suffix for suffix in GRID_SUFFIXES)
+    return {
+        "SHAKING_GRID": (
+            tr("Shaking: Grid file"),
+            tr("A ShakeMap grid.xml or a raster of PGA, in place of a shaking layer."),
+            f"{tr('ShakeMap grids and rasters')} ({patterns})",
+        ),
+        "VS30_GRID": (
+            tr("Soil: Raster"),
+            tr("A raster of Vs30 in m/s, in place of a soil layer."),
+            f"Vs30 ({patterns})",
+        ),
+        "OBSERVED": (tr("Observed damage"), tr(SECTIONS["observed"].help), "Copernicus EMS (*.zip)"),
+    }
 
 
-def study_parameters(sections: Sequence[str] = _ALL_SECTIONS) -> list[Any]:
+def study_parameters(sections: Sequence[str] = _ALL_SECTIONS, needed: str = "roads") -> list[Any]:
     definitions = []
     for section in (*sections, ""):
-        definitions += [layer_parameter(section)] if section in LAYERS else []
+        definitions += [layer_parameter(section, section != needed)] if section in LAYERS else []
         definitions += injured_parameters() if section == "areas" else []
         definitions += map(setting_parameter, settings_of(section))
-    grid = QgsProcessingParameterFile("SHAKING_GRID", tr("Shaking: Grid file"), optional=True, fileFilter=grid_filter())
-    definitions.append(
-        described(grid, tr("A ShakeMap grid.xml or a raster of PGA, in place of a shaking layer."), True)
-    )
-    return definitions + [
-        list_parameter(name, spec) for name, spec in LISTS.items() if name == "CLOSURES" or "sites" in sections
-    ]
+    for name, (label, help_text, pattern) in file_choices().items():
+        file = QgsProcessingParameterFile(name, label, optional=True, fileFilter=pattern)
+        definitions.append(described(file, help_text, True))
+    lists = {"CLOSURES": "barriers", "SITES_ADDED": "sites"}
+    return definitions + [list_parameter(name, spec) for name, spec in LISTS.items() if lists[name] in sections]
 
 
 def scenarios_parameter(optional: bool) -> Any:
@@ -75,11 +96,13 @@ def scenarios_parameter(optional: bool) -> Any:
 class ProjectStudy:
     """Checked when made, on the main thread; ``write`` may then run on any."""
 
-    def __init__(self, values: Values, roads_only: bool = False) -> None:
+    def __init__(self, values: Values, sections: Sequence[str] | None = None) -> None:
+        """``sections`` are ``ROAD_SECTIONS`` or ``IMPACT_SECTIONS``, for a part of a study."""
         self._exports: dict[tuple[str, object], LayerExport] = {}
-        self._study: RoadStudy
-        if roads_only:
-            self._study = road_study_from_dict(self._sections(values, ROAD_SECTIONS))
+        self._study: DamageStudy
+        if sections:
+            build = road_study_from_dict if sections is ROAD_SECTIONS else impact_study_from_dict
+            self._study = build(self._sections(values, sections))
             self._note_fields(self._study)
             return
         study = self._whole(values)
@@ -91,9 +114,15 @@ class ProjectStudy:
         """Write the layers and a study file that the command line runs to the same plan."""
         feedback.setProgressText(tr("Copying the layers"))
         for export in self._exports.values():
-            export.write(folder, feedback)
+            if self._used(export):
+                export.write(folder, feedback)
         (folder / STUDY_FILE).write_text(study_to_json(self._study), encoding="utf-8")
         return folder / STUDY_FILE
+
+    def _used(self, export: LayerExport) -> bool:
+        return isinstance(self._study, Study) or any(
+            layer.path == export.keys["path"] for _, layer in layers_of(self._study)
+        )
 
     def _sections(self, values: Values, sections: Sequence[str]) -> dict[str, Any]:
         data = {
@@ -102,27 +131,28 @@ class ProjectStudy:
             **values.section(""),
         }
         for section in sections:
-            if section not in LAYERS:
+            if section not in (*LAYERS, *FILES.values()):
                 data[section] = values.section(section)
-            elif values.given(section.upper()):
+            elif section in LAYERS and values.given(section.upper()):
                 data[section] = values.section(section) | self._layer_keys(values, section.upper())
-        if values.given("SHAKING_GRID"):
-            if "shaking" in data:
+        for name, section in FILES.items():
+            if values.given(name) and section in data:
                 raise QuakeCareError(
-                    "shaking_twice", "Give the shaking either as a layer or as a grid file, not as both."
+                    "given_twice", "{name}: give either a layer or a file, not both.", name=tr(SECTIONS[section].label)
                 )
-            data["shaking"] = values.section("shaking") | {
-                "path": str(Path(values.read("File", "SHAKING_GRID")).absolute())
-            }
+            if values.given(name):
+                data[section] = values.section(section) | {"path": str(Path(values.read("File", name)).absolute())}
+        if "areas" not in data and values.given("AREAS_POPULATION"):
+            data["areas"] = values.section("areas")
+        if "areas" in data:
+            data["classes"], data["areas"]["injured_fields"] = read_classes(values)
+            if values.given("SHAPES"):
+                data["areas"]["joins"] = [self._layer_keys(values, "SHAPES") | read_join(values)]
         return data
 
     def _whole(self, values: Values) -> Study:
         data = self._sections(values, _ALL_SECTIONS)
         data["sites"]["added"] = values.sections("SITES_ADDED", LISTS["SITES_ADDED"])
-        if "areas" in data:
-            data["classes"], data["areas"]["injured_fields"] = read_classes(values)
-            if values.given("SHAPES"):
-                data["areas"]["joins"] = [self._layer_keys(values, "SHAPES") | read_join(values)]
         study = study_from_dict(data)
         self._note_fields(study)
         return study
@@ -160,7 +190,7 @@ class ProjectStudy:
             self._exports[key] = LayerExport(values, name, name.lower() + (f"_{copies + 1}" if copies else ""))
         return self._exports[key].keys
 
-    def _note_fields(self, study: RoadStudy) -> None:
+    def _note_fields(self, study: DamageStudy) -> None:
         by_path = {export.keys["path"]: export for export in self._exports.values()}
         for _, layer in layers_of(study):
             if layer.path in by_path:

@@ -15,7 +15,7 @@ from ...algorithms.fetch import fetched_layers
 from ...algorithms.study.injured import CLASS_KEYS, COST_KEYS
 from ...maps.group import read_record
 from ..reading import Reading
-from ..state import RATE_IDS
+from ..state import POPULATION_IDS, RATE_IDS
 from ..widgets import editors
 from ..widgets.dialogs import FetchDialog, PlaceDialog
 from ..widgets.form import Group, Page, row_of
@@ -68,6 +68,12 @@ class DataPage(Page):
             when=lambda: state.layer("CANDIDATES") and not state["CANDIDATES_CAPACITY_FIELD"],
         )
 
+        buildings = self.group(tr("What is known of the buildings"), folded=True)
+        buildings.settings(
+            *(f"AREAS_{key}_FIELDS" for key in ("AGE", "HEIGHT", "TYPE", "DAMAGE", "ALL_BUILDINGS")),
+            when=partial(state.layer, "AREAS"),
+        )
+        buildings.settings("AREAS_PEOPLE_PER_BUILDING", "AREAS_INDOOR_SHARE")
         self._add_classes(self.group(tr("Injury classes"), folded=True))
         homes = self.group(
             tr("Where people live"), folded=True, when=lambda: state["AREAS_ORIGIN"] == "spread" or state.layer("HOMES")
@@ -124,11 +130,17 @@ class DataPage(Page):
             aliases,
             partial(state.layer, "SHAPES"),
         )
-        modes = {"counts": tr("Counts in fields"), "population": tr("Population × rate")}
+        modes = {
+            "counts": tr("Counts in fields"),
+            "buildings": tr("Estimate from buildings"),
+            "population": tr("Population × rate"),
+        }
         group.choice("injured_from", tr("Injured"), tr("How the layer says who needs a hospital."), modes)
         for number in range(_MOST_CLASSES):
             self._add_class_field(group, number)
-        group.settings(*RATE_IDS, when=lambda: state["injured_from"] == "population")
+        for name in (*POPULATION_IDS, *RATE_IDS):
+            group.settings(name, when=partial(state.uses, name))
+        group.settings("AREAS_STOCK")
 
     def _add_class_field(self, group: Group, number: int) -> None:
         state = self.state

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
+
+from qgis.PyQt.QtCore import QTimer
 
 from ....core.common.i18n import tr
 from ....core.study.schema import Closure
 from ....core.study.spec import declared
 from ...algorithms.study.parameters import SHARE_UNIT
-from ...algorithms.study.project_study import grid_filter
 from ..tools.map_tools import AreaTool, RoadTool
 from ..widgets import editors
 from ..widgets.form import Condition, Group, Page, plain_label, row_of
@@ -27,14 +29,29 @@ class QuakePage(Page):
         preview = bench.job_button(
             self,
             "damage",
-            tr("Preview road damage"),
+            tr("Preview the roads"),
             tr("Draw how much of its capacity each road keeps, without solving."),
             self._preview,
         )
-        self.column.addWidget(preview)
+        injured = bench.job_button(
+            self,
+            "impact",
+            tr("Preview the injured"),
+            tr("Draw each neighbourhood's shaking and injured, without solving."),
+            lambda: bench.runner.run("impact", bench.impact_parameters, self._tell),
+        )
+        self.column.addWidget(row_of(injured, preview))
+        self.verdict = plain_label()
+        self.verdict.hide()
+        state.changed.connect(self.verdict.hide)
+        self.column.addWidget(self.verdict)
         after = self.group(tr("The first hours"))
         after.settings("AREAS_INJURED_FACTOR", "RESCUE_RATE_PER_HOUR", "TRAFFIC_BACKGROUND_SHARE")
 
+        soil = self.group(tr("Advanced: {title}").format(title=tr("Soil")), folded=True, when=self._by_soil)
+        soil.layer("VS30")
+        soil.the_rest("vs30", when=partial(state.layer, "VS30"))
+        soil.file("VS30_GRID", tr("Raster"))
         damage = self.group(tr("Advanced: {title}").format(title=tr("Road damage")), folded=True)
         damage.layer("ZONES", tr("Seismic zones"))
         damage.the_rest("zones", when=partial(state.layer, "ZONES"))
@@ -48,6 +65,9 @@ class QuakePage(Page):
     def _is_measured(self) -> bool:
         return str(self.state["shaking_from"]).startswith("SHAKING")
 
+    def _by_soil(self) -> bool:
+        return not self._is_measured() and self.state["EARTHQUAKE_GROUND_MOTION"] != "paper"
+
     def _add_shaking(self, group: Group) -> None:
         state = self.state
 
@@ -56,6 +76,7 @@ class QuakePage(Page):
 
         sources = {
             "FAULTS": tr("Fault or epicentre"),
+            "EARTHQUAKE_RUPTURE_WKT": tr("Drawn on the map"),
             "EARTHQUAKE_FAULT_DISTANCE_KM": tr("Distance to the fault"),
             "SHAKING_GRID": tr("ShakeMap or raster"),
             "SHAKING": tr("PGA polygons or points"),
@@ -70,14 +91,8 @@ class QuakePage(Page):
         group.settings("EARTHQUAKE_FAULT_DISTANCE_KM", when=chosen("EARTHQUAKE_FAULT_DISTANCE_KM"))
         group.layer("SHAKING", when=chosen("SHAKING"))
         group.settings("SHAKING_PGA_FIELD", when=chosen("SHAKING"))
-        grid = editors.file_editor(group.setter("SHAKING_GRID"), grid_filter())
-        group.row(
-            "SHAKING_GRID",
-            tr("File"),
-            tr("A ShakeMap grid.xml or a raster of PGA, in place of a shaking layer."),
-            grid,
-            chosen("SHAKING_GRID"),
-        )
+        group.file("SHAKING_GRID", tr("File"), chosen("SHAKING_GRID"))
+        group.settings("EARTHQUAKE_RUPTURE_WKT", when=chosen("EARTHQUAKE_RUPTURE_WKT"))
         group.settings("SHAKING_UNIT", when=self._is_measured)
         group.settings("EARTHQUAKE_MAGNITUDE", when=lambda: not self._is_measured())
         presets = [
@@ -91,7 +106,7 @@ class QuakePage(Page):
         ]
         row = group.wide(row_of(*presets))
         self.refreshers.append(lambda: row.setVisible(not self._is_measured()))
-        group.settings("EARTHQUAKE_ZONE")
+        group.settings("EARTHQUAKE_VS30", when=self._by_soil)
 
     def _add_closures(self, group: Group) -> None:
         bench, state = self._bench, self.state
@@ -127,6 +142,7 @@ class QuakePage(Page):
         group.wide(row_of(self._count, self._undo, self._clear))
         group.layer("BARRIERS", tr("Layer of barriers"))
         group.the_rest("barriers", when=partial(state.layer, "BARRIERS"))
+        group.file("OBSERVED", tr("Observed damage"))
         state.sites_changed.connect(self._show_count)
         self._show_count()
 
@@ -137,6 +153,10 @@ class QuakePage(Page):
         self._undo.setEnabled(self.state.can_step(-1))
 
     def _preview(self) -> None:
-        self._bench.runner.run(
-            "damage", self._bench.road_parameters, lambda outputs: self._bench.told.emit(outputs["MESSAGE"])
-        )
+        self._bench.runner.run("damage", self._bench.road_parameters, self._tell)
+
+    def _tell(self, outputs: dict[str, Any]) -> None:
+        self.verdict.setText(outputs["MESSAGE"])
+        self.verdict.show()
+        self._bench.told.emit(outputs["MESSAGE"])
+        QTimer.singleShot(0, lambda: self.ensureWidgetVisible(self.verdict))

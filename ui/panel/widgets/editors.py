@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Callable
 
 from qgis.gui import QgsCheckableComboBox, QgsDoubleSpinBox, QgsFieldComboBox, QgsFileWidget, QgsMapLayerComboBox
 from qgis.PyQt.QtWidgets import (
     QCheckBox,
     QComboBox,
+    QFormLayout,
     QHeaderView,
     QLineEdit,
     QSizePolicy,
     QTableWidget,
     QTableWidgetItem,
+    QWidget,
 )
 
 from ....core.common.i18n import tr
@@ -120,6 +123,29 @@ def field_editor(layer: Callable[[], Any], report: Report) -> Editor:
         box.setField(value or "")
 
     return Editor(box, show)
+
+
+def field_table_editor(labels: Mapping[str, str], layer: Callable[[], Any], report: Report) -> Editor:
+    """A field for each of a few keys. Its value is a list of key, field, key, field and so on."""
+    holder, chosen = QWidget(), dict[str, Any]()
+    form = QFormLayout(holder)
+    form.setContentsMargins(12, 0, 0, 0)
+    form.setVerticalSpacing(2)
+
+    def picked(key: str, field: str | None) -> None:
+        report([cell for pair in {**chosen, key: field}.items() if pair[1] for cell in pair])
+
+    parts = {key: field_editor(layer, partial(picked, key)) for key in labels}
+    for key, part in parts.items():
+        form.addRow(labels[key], part.widget)
+
+    def show(cells: Sequence[str] | None) -> None:
+        chosen.clear()
+        chosen.update(zip((cells or [])[::2], (cells or [])[1::2]))
+        for key, part in parts.items():
+            part.show(chosen.get(key))
+
+    return Editor(holder, show)
 
 
 def fields_editor(layer: Callable[[], Any], report: Report) -> Editor:

@@ -29,6 +29,7 @@ from ....core.common.i18n import tr
 from ....core.common.wording import choice_label
 from ....core.study.spec import Kind, Shape
 from ...algorithms.study.parameters import SECTIONS, settings_of
+from ...algorithms.study.project_study import file_choices
 from ..state import SETTINGS, State
 from . import editors
 from .editors import Editor
@@ -141,8 +142,10 @@ class Group:
         self._grid.setColumnStretch(0, 1)
         self._grid.setColumnStretch(1, 1)
 
-    def wide(self, widget: Any) -> Any:
+    def wide(self, widget: Any, when: Condition | None = None) -> Any:
         self._grid.addWidget(widget, self._grid.rowCount(), 0, 1, 2)
+        if when:
+            self.page.refreshers.append(lambda: widget.setVisible(bool(when())))
         return widget
 
     def row(
@@ -198,12 +201,26 @@ class Group:
         )
         self.row(name, label or tr("Layer"), help_text or tr(SECTIONS[name.lower()].help), editor, when)
 
+    def file(self, name: str, label: str, when: Condition | None = None) -> None:
+        _, help_text, pattern = file_choices()[name]
+        self.row(name, label, help_text, editors.file_editor(self.setter(name), pattern), when)
+
     def settings(self, *names: str, when: Condition | None = None) -> None:
         for name in names:
             setting, report = SETTINGS[name], self.setter(name)
             spec, label = setting.spec, setting.label
-            if spec.shape is Shape.TABLE:
-                editor, label = editors.table_editor([label, tr("Meaning")], report), ""
+            if spec.keys:
+                layer = partial(self.state.layer, setting.section.upper())
+                self.wide(plain_label(label), when)
+                editor, label = (
+                    editors.field_table_editor({key: choice_label(key) for key in spec.keys}, layer, report),
+                    "",
+                )
+            elif spec.shape is Shape.TABLE:
+                editor, label = (
+                    editors.table_editor([label, tr("Field") if spec.kind is Kind.FIELD else tr("Meaning")], report),
+                    "",
+                )
             elif spec.kind is Kind.FIELD:
                 make = editors.fields_editor if spec.shape is Shape.LIST else editors.field_editor
                 editor = make(partial(self.state.layer, setting.section.upper()), report)
@@ -212,7 +229,8 @@ class Group:
             elif spec.kind is Kind.FLAG:
                 editor, label = editors.flag_editor(label, report), ""
             elif spec.kind is Kind.CHOICE:
-                editor = editors.choice_editor({value: choice_label(value) for value in spec.choices}, report)
+                unset = {"": tr("not set")} if setting.default is None else {}
+                editor = editors.choice_editor(unset | {value: choice_label(value) for value in spec.choices}, report)
             else:
                 editor = editors.number_editor(spec, partial(self._default, name), setting.default is None, report)
             self.row(name, label, tr(spec.help), editor, when)
