@@ -1,8 +1,11 @@
 """Replay a plan from its GeoPackage, street by street. It shares no code with the engine, nor reads its catchments.
 
 People live along each area's residential streets, belong to the nearest start of a route, are shared out as that
-start's routes are, and drive the quickest way at the stored times. Turn restrictions are not stored, so not kept.
+start's routes are, and drive the quickest way at the stored times, plus what their route takes over the quickest. Turn
+restrictions are not stored, so not kept.
 """
+
+import itertools
 
 import geopandas as gpd
 import networkx as nx
@@ -60,6 +63,13 @@ def replay(path):
     to_site = {end: nx.single_source_dijkstra_path_length(timed, end) for end in set(routes["end"])}
     last_min = sites.set_index("site_id")["snap_m"] / ON_FOOT_M_PER_MIN
 
+    by_first_step = {tuple(np.round(arc.geometry.coords[:2], 2).ravel()): arc.minutes for arc in usable.itertuples()}
+    routes["detour_min"] = [
+        sum(by_first_step.get((*a, *b), 0) for a, b in itertools.pairwise(np.round(route.geometry.coords, 2)))
+        - to_site[route.end][route.start]
+        for route in routes.itertuples()
+    ]
+
     rows = []
     for area in areas.itertuples():
         own, doors = routes[routes["area_id"] == area.area_id], list(doors_in(area.geometry, roads))
@@ -79,7 +89,7 @@ def replay(path):
             if not ways:
                 rows += [(name, people, np.inf) for name, people in injured.items()]
             for route in from_start[paths[min(ways)[1]][0]] if ways else ():
-                minutes = min(
+                minutes = route["detour_min"] + min(
                     ahead * arc.minutes + to_site[route["end"]].get(arc.ends[1], np.inf) for arc, ahead in arcs
                 )
                 rows.append(

@@ -32,6 +32,7 @@ def test_project_layers_give_the_command_lines_plan_as_a_styled_group(project, d
         "Routes",
         *(f"{view}: {name}" for view in ("Catchments", "Minutes to care") for name in ("heavy", "moderate")),
         "Roads: traffic ÷ capacity",
+        "Roads: chance of being blocked",
         "Areas",
     ]
     image = render(group.checkedLayers(), group.children()[-1].layer())

@@ -89,9 +89,10 @@ def test_bakirkoy_report_holds_the_geopackages_numbers(project, bakirkoy, tmp_pa
         shown(max(route["worst_minutes"] for route in routes), 1),
     ):
         assert figure in pages[0]
+    loads = next(page for page in pages if re.search("Hospitals and their load|Hastaneler ve yükleri", page))
     for site in opened:
         places, either = round(site["capacity"]), (math.floor(site["load"]), math.ceil(site["load"]))
-        assert any(re.search(rf" {shown(n)} +{shown(places)} +{max(n - places, 0)}\n", pages[8]) for n in either)
+        assert any(re.search(rf" {shown(n)} +{shown(places)} +{max(n - places, 0)}\n", loads) for n in either)
     assert sum(site["name"][:20] in pages[0] for site in opened) >= 4
     assert ("Sahra hastanesi" if language == "tr" else "Field hospital") in pages[0]
     assert all("OpenStreetMap" in page for page in pages[1:8])

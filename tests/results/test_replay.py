@@ -18,6 +18,10 @@ def bakirkoy(out, changes):
     return api.run_study(study, out, data=data_folder() / "istanbul").summary
 
 
+def with_risk(plan):
+    return plan["weighted_minutes_to_full_care"] + 10 * (1 - (plan["mean_p_open"] or 1))
+
+
 def replayed(summary, folder):
     rides, found = replay(folder / "plan.gpkg"), {}
     for name, stated in summary["classes"].items():
@@ -27,7 +31,7 @@ def replayed(summary, folder):
         assert stated["share_in_time"] == approx(in_time, abs=0.02)
     for rival in summary["baselines"].values():
         if len(rival["open_sites"]) == len(summary["open_sites"]):
-            assert rival["weighted_minutes_to_full_care"] > 0.99 * summary["weighted_minutes_to_full_care"]
+            assert with_risk(rival) > 0.99 * with_risk(summary)
     return found
 
 

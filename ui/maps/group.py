@@ -74,7 +74,7 @@ def add_result_group(project: Any, path: Path, name: str, titles: dict[str, str]
 
 def show_only(project: Any, shown: Any) -> None:
     """Two results drawn over each other would mislead, and a plan redraws the inputs that the plugin added."""
-    covers_inputs = shown is not None and shown.customProperty(RESULT_PROPERTY) in PLAN_KINDS
+    covers_inputs = shown is not None and shown.customProperty(RESULT_PROPERTY) in (*PLAN_KINDS, "impact")
     for group in project.layerTreeRoot().findGroups():
         if group.customProperty(RESULT_PROPERTY):
             group.setItemVisibilityChecked(group is shown)

@@ -46,7 +46,10 @@ class Report:
             )
         )
         baselines.text(
-            tr("The plan weighs minutes to full care, so a baseline can have shorter trips by ending them in schools.")
+            tr(
+                "The plan weighs minutes to full care, and any risk of blocked streets. So a baseline can have shorter "
+                "trips, by ending them in schools or by riskier routes."
+            )
             if self._summary["cost_parts"].get("trips")
             else tr(
                 "The plan weighs the worst lateness, not how many are late, so a baseline can have more people in time."

@@ -315,9 +315,10 @@ def impact_styles(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: boo
     counts = dict.fromkeys(["injured", *impact_keys(classes)], ESTIMATE * estimated)
     tip = map_tip("name", names, {**counts, "pga_g": 2})
     injured = "'≈ ' || " + roughly('"injured"') if estimated else 'format_number("injured", 0)'
-    # Round breaks, each about three times the last, so that an estimate's range spans one class each way.
-    steps = [step * 10**power for power in range(7) for step in (1, 3)]
-    top = max(sum(step <= areas["injured"].quantile(0.95) for step in steps), 4)
+    # Round breaks, each two or three times the last: finer ones would claim more than an estimate knows.
+    low, high = areas["injured"].quantile([0.05, 0.95])
+    steps = [step * 10**power for power in range(7) for step in ((1, 3) if high > 20 * low else (1, 2, 5))]
+    top = max(sum(step <= high for step in steps), 4)
 
     def view(field: str, breaks: tuple[float, ...], colours: tuple[str, ...], figure: str) -> str:
         label = f"""if(@map_scale < 120000 OR {len(areas)} < 60, "name" || '\\n' || {figure}, NULL)"""
