@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .core.common.events import Bounds, Event, Monitor, Notice, Stage
 from .core.common.messages import QuakeCareError
@@ -13,7 +13,8 @@ from .core.model.reading import load_instance
 from .core.model.writing import save_solution
 from .core.solver.solve import solve_instance
 from .core.study.file import load_study, search_folders, study_from_dict, with_solver_options
-from .core.study.schema import SolverOptions, Study
+from .core.study.parse import parse_section
+from .core.study.schema import SolverOptions, StressOptions, Study
 
 if TYPE_CHECKING:
     from .core.jobs.plan import RunResult
@@ -33,6 +34,7 @@ __all__ = [
     "run_study",
     "save_solution",
     "solve",
+    "stress_study",
     "study_from_dict",
     "write_demo",
 ]
@@ -52,9 +54,35 @@ def run_study(
     """
     from .core.jobs.plan import run  # the map libraries take a second to load, which solve() need not pay
 
-    folders = search_folders(None if isinstance(study, Study) else Path(study), data)
-    loaded = study if isinstance(study, Study) else load_study(study)
-    return run(loaded, folders, Path(out), export_instance, monitor or Monitor())
+    return run(*_located(study, data), Path(out), export_instance, monitor or Monitor())
+
+
+def stress_study(
+    study: Study | str | Path,
+    out: str | Path,
+    *,
+    data: str | Path | None = None,
+    draws: int = StressOptions.draws,
+    seed: int = StressOptions.seed,
+    robust: bool = StressOptions.robust,
+    worst_weight: float = StressOptions.worst_weight,
+    workers: int | None = None,
+    dask: str | None = None,
+    monitor: Monitor | None = None,
+) -> dict[str, Any]:
+    """Try a study's plan on many possible days, write the results into ``out``, and return its ``stress.json``."""
+    from .core.analyses.batch import Cluster
+    from .core.jobs.stress import stress
+
+    given = {"draws": draws, "seed": seed, "robust": robust, "worst_weight": worst_weight}
+    options, cluster = parse_section(StressOptions, given), Cluster(Path(out, "runs"), workers, dask)
+    return stress(*_located(study, data), Path(out), options, cluster, monitor or Monitor())
+
+
+def _located(study: Study | str | Path, data: str | Path | None) -> tuple[Study, list[Path]]:
+    if isinstance(study, Study):
+        return study, list(search_folders(None, data))
+    return load_study(study), list(search_folders(Path(study), data))
 
 
 def solve(

@@ -14,9 +14,9 @@ def source_files() -> list[Path]:
 
 
 def texts() -> list[str]:
-    from quakecare.core.study.schema import Study
+    from quakecare.core.study.schema import StressOptions, Study
 
-    found = list(_declared_texts(Study))
+    found = _declared_texts(Study) + _declared_texts(StressOptions)
     for path in source_files():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Call):

@@ -30,7 +30,7 @@ from ..planning.situation import prepare
 from ..study.file import study_to_json, with_paths
 from ..study.schema import Study
 
-_POLL_S = 0.1
+POLL_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,10 @@ class Cluster:
     runs_folder: Path
     workers: int | None = None
     dask_address: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise QuakeCareError("no_workers", "There must be at least one worker. Give more, or leave the number out.")
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ def run_batch(studies: dict[str, Study], reader: Reader, cluster: Cluster) -> li
         monitor.emit(Stage(Message("stage_shared", "Preparing what the runs share"), 0.02))
         with suppress(QuakeCareError):  # the run itself will say so
             prepare(runs[waiting[0]].study, replace(reader, monitor=monitor.muted()))
-    with scratch_in(cluster.runs_folder) as scratch, _executor(cluster) as executor:
+    with scratch_in(cluster.runs_folder) as scratch, executor_of(cluster) as executor:
         stop_file = Path(scratch, "stop").absolute()
         pending = {executor.submit(run_in_process, str(runs[n].folder), str(stop_file), language()): n for n in waiting}
         reported = -1
@@ -77,9 +81,9 @@ def run_batch(studies: dict[str, Study], reader: Reader, cluster: Cluster) -> li
                 monitor.emit(Stage(progress, 0.05 + 0.75 * done / len(runs)))
             if monitor.stopped:
                 stop_file.touch()
-            for future in futures.wait(pending, _POLL_S, futures.FIRST_COMPLETED).done:
+            for future in futures.wait(pending, POLL_S, futures.FIRST_COMPLETED).done:
                 number = pending.pop(future)
-                runs[number] = _ended(runs[number], future)
+                runs[number] = _ended(runs[number], outcome_of(future))
     for run in runs:
         if run.error:
             monitor.warn("run_failed", '"{name}" has no plan. {problem}', name=run.name, problem=run.error)
@@ -127,6 +131,10 @@ def run_in_process(folder: str, stop_file: str, language_code: str) -> dict[str,
     if Path(stop_file).exists():
         return {"event": "error", "message": Message("not_started", "The batch was stopped before this run.").to_json()}
     arguments = ["run", str(Path(folder, "study.json")), "--out", folder, "--stop-file", stop_file]
+    return in_own_process(arguments, language_code)
+
+
+def in_own_process(arguments: list[str], language_code: str) -> dict[str, Any]:
     command = engine_command(sys.executable, language_code, arguments)
     done = subprocess.run(  # nosec B603
         command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8", errors="replace", check=False
@@ -151,18 +159,22 @@ def _begin(name: str, study: Study, reader: Reader, cluster: Cluster) -> Run:
     return Run(name, study, folder)
 
 
-def _ended(run: Run, future: futures.Future[dict[str, Any]]) -> Run:
+def outcome_of(future: futures.Future[dict[str, Any]]) -> dict[str, Any]:
     try:
-        event = future.result()
+        return future.result()
     except Exception as error:  # whatever a cluster may raise, the other runs must survive it
-        return replace(run, error=Message("worker_failed", "Its worker failed: {cause}", cause=repr(error)[:200]))
+        failure = Message("worker_failed", "Its worker failed: {cause}", cause=repr(error)[:200])
+        return {"event": "error", "message": failure.to_json()}
+
+
+def _ended(run: Run, event: dict[str, Any]) -> Run:
     if event["event"] == "error":
         return replace(run, error=Message.from_json(event["message"]))
     return replace(run, summary=event["summary"])
 
 
 @contextmanager
-def _executor(cluster: Cluster) -> Iterator[futures.Executor]:
+def executor_of(cluster: Cluster) -> Iterator[futures.Executor]:
     if cluster.dask_address is None:
         pool = futures.ThreadPoolExecutor(cluster.workers or os.cpu_count())
         try:

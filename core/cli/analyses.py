@@ -7,9 +7,13 @@ from typing import Annotated
 
 import typer
 
+from ..common.files import refuse_overwriting
 from ..common.i18n import tr
+from ..common.stress_tables import clearing_table, often_table, stress_table
 from ..common.wording import chosen_table, regret_table, run_table
 from ..study.file import search_folders
+from ..study.parse import parse_section
+from ..study.schema import StressOptions
 from .console import reporting, say, send, show_results
 from .options import Data, Events, Gap, Out, StopFile, StudyFile, TimeLimit, study_with
 
@@ -81,10 +85,54 @@ def sweep(
         show_results(result, [run_table(result)], out)
 
 
+def stress(
+    study_file: StudyFile,
+    out: Out,
+    data: Data = None,
+    draws: Annotated[int, typer.Option(help="How many possible days.")] = StressOptions.draws,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same days.")] = StressOptions.seed,
+    robust: Annotated[bool, typer.Option(help="Also look for the sites that hold up best.")] = True,
+    worst_weight: Annotated[
+        float, typer.Option(help="At 0 robust sites suit the average day, and at 1 the worst tenth.")
+    ] = StressOptions.worst_weight,
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    workers: Workers = None,
+    dask: Dask = None,
+    runs: Runs = None,
+    events: Events = False,
+    stop_file: StopFile = None,
+) -> None:
+    """Try a study's plan on many possible days, with streets blocked and bridges shut. Run it again to resume."""
+    with reporting(events, stop_file) as monitor:
+        given = {"draws": draws, "seed": seed, "robust": robust, "worst_weight": worst_weight}
+        study, options = study_with(study_file, gap, time_limit_s=time_limit), parse_section(StressOptions, given)
+        from ..analyses.batch import Cluster
+        from ..jobs.stress import OUTPUTS
+        from ..jobs.stress import stress as run_stress
+
+        refuse_overwriting((out / name for name in OUTPUTS), [study_file])
+        cluster = Cluster(runs or out / "runs", workers, dask)
+        result = run_stress(study, search_folders(study_file, data), out, options, cluster, monitor)
+    if events:
+        send({"event": "done", "result": result})
+    else:
+        show_results(result, [stress_table(result), clearing_table(result), often_table(result)], out)
+
+
+def days(list_file: Path, events: Events = False) -> None:
+    """A worker's share of a stress test."""
+    with reporting(events):
+        from ..analyses.stress.workers import work_through
+
+        work_through(list_file)
+    send({"event": "done"})
+
+
 def evidence(
     plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan.gpkg.")],
     out: Out,
-    analysis: Annotated[list[Path] | None, typer.Option(help="A comparison.gpkg or sweep.gpkg to draw too.")] = None,
+    analysis: Annotated[list[Path] | None, typer.Option(help="A comparison, sweep or stress test to draw.")] = None,
     events: Events = False,
 ) -> None:
     """Write a plan's charts and its dispatch workbook."""

@@ -14,10 +14,12 @@ from .console import say
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
     *(plans.demo, plans.run, data.check, data.impact, data.damage, data.fetch),
-    *(analyses.compare, analyses.sweep, analyses.evidence, plans.solve, plans.export, plugin_support.doctor),
+    *(analyses.compare, analyses.sweep, analyses.stress, analyses.evidence),
+    *(plans.solve, plans.export, plugin_support.doctor),
 ):
     app.command()(_command)
 app.command(hidden=True)(plugin_support.unpack)
+app.command(hidden=True)(analyses.days)
 
 
 def _show_version(wanted: bool) -> None:

@@ -61,6 +61,16 @@ class Monitor:
         monitor._stop = self._stop
         return monitor
 
+    def scaled(self, share: float) -> Monitor:
+        """A monitor for the first part of a longer job, whose progress it shows as that share of the whole."""
+
+        def listen(event: Event) -> None:
+            self.emit(Stage(event.message, share * event.fraction) if isinstance(event, Stage) else event)
+
+        monitor = Monitor(listen)
+        monitor._stop, monitor.warnings = self._stop, self.warnings
+        return monitor
+
     def emit(self, event: Event) -> None:
         if self._listener is not None:
             self._listener(event)

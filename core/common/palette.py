@@ -22,6 +22,8 @@ SURVIVAL_BREAKS = (0.1, 0.25, 0.5, 0.75)
 SURVIVAL_COLOURS = ("#662506", "#cc4c02", "#fe9929", "#f2dc9b", "#cfd3d6")
 CHANCE_BREAKS = (0.02, 0.05, 0.1, 0.25)
 CHANCE_COLOURS = ("#cfd3d6", "#f2dc9b", "#fe9929", "#cc4c02", "#662506")
+SITE_RISK_BREAKS = (0.05, 0.25)
+CLEAR_FIRST = "#0072b2"
 HARM_COLOURS = ("#fef0d9", "#fdcc8a", "#fc8d59", "#e34a33", "#b30000")
 PGA_BREAKS = (0.1, 0.2, 0.3, 0.5)
 MINUTES_BREAKS = (5.0, 10.0, 20.0, 30.0)
@@ -36,7 +38,13 @@ CATCHMENT_COLOURS = (
 )
 CHANGE_BREAKS = (-5.0, -1.0, 1.0, 5.0)
 CHANGE_COLOURS = ("#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62")
-PLAN_COLOURS = {"plan": "#0072b2", "congestion_blind": "#e69f00", "nearest": "#8c949c", "given": "#cc79a7"}
+PLAN_COLOURS = {
+    "plan": "#0072b2",
+    "congestion_blind": "#e69f00",
+    "nearest": "#8c949c",
+    "given": "#cc79a7",
+    "robust": "#e69f00",
+}
 
 
 def class_colour(index: int) -> str:

@@ -23,6 +23,7 @@ def plan_label(key: str) -> str:
         "congestion_blind": tr("Ignoring congestion"),
         "nearest": tr("Nearest site"),
         "given": tr("Present plan"),
+        "robust": tr("Robust sites"),
     }[key]
 
 
@@ -76,6 +77,11 @@ def choice_label(value: str) -> str:
 def percent_down(share: float) -> float:
     """Rounded down, so that 100% means everyone."""
     return math.floor(1000 * share + 1e-6) / 10
+
+
+def percent_up(share: float) -> float:
+    """Rounded up, so that 0% means nobody."""
+    return math.ceil(1000 * share - 1e-6) / 10
 
 
 def whole_up(people: float) -> int:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import geopandas as gpd
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..common.events import Monitor
 from ..inputs.people.buildings import Buildings
 from ..inputs.places import named_places
@@ -51,10 +51,9 @@ def site_motion(source: Source, sites: gpd.GeoDataFrame, areas: gpd.GeoDataFrame
     return Motion(*(rows[:, : len(sites)] for rows in vars(motion).values()))
 
 
-def beds_left(sites: gpd.GeoDataFrame, pga_g: Floats, beta: float) -> Floats:
+def beds_left(whole_capacity: Floats, types: Ints, pga_g: Floats, beta: float) -> Floats:
     """Each site's capacity. Only a hospital with a building type depends on the shaking."""
-    types = sites["building_type"].to_numpy()
-    return np.asarray(sites["whole_capacity"].to_numpy() * (1 - hazus.unusable(types, pga_g, beta) * (types >= 0)))
+    return np.asarray(whole_capacity * (1 - hazus.unusable(types, pga_g, beta) * (types >= 0)))
 
 
 def shaken_sites(
@@ -78,9 +77,10 @@ def shaken_sites(
         monitor.warn(
             "beds_estimated",
             "The study does not give these hospitals' damage, so from the shaking we estimate that they lose "
-            "{low:.0%} to {high:.0%} of their beds: {names}.",
-            low=chance[losing].min(),
+            "up to {high:.0%} of their beds: {names}.",
             high=chance[losing].max(),
             names=named_places(sites[losing]),
         )
-    return sites.assign(capacity=beds_left(sites, pga_g, hazus.BETA_MEDIAN), p_unusable=chance)
+    return sites.assign(
+        capacity=beds_left(sites["capacity"].to_numpy(), types, pga_g, hazus.BETA_MEDIAN), p_unusable=chance
+    )

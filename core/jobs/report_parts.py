@@ -9,10 +9,12 @@ import pandas as pd
 
 from ..analyses.drawing import draw_comparison, draw_sweep
 from ..analyses.layers import comparison_styles
+from ..analyses.stress.drawing import draw_spread
 from ..common.events import Monitor, Stage
 from ..common.files import staged
 from ..common.i18n import number, tr
 from ..common.messages import Message, QuakeCareError
+from ..common.stress_tables import is_test_of
 from ..common.wording import Rows, people_text
 from ..results.atlas_pages import atlas_frames
 from ..results.dispatch import dispatch_table, write_dispatch
@@ -22,10 +24,11 @@ from ..results.pictures.charts import draw_fairness, draw_loads, draw_times
 from ..results.stored import Stored
 from ..results.styles.layers import plan_styles
 from ..results.styles.report import report_styles
+from ..results.styles.stress import stress_styles
 
 
 def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Monitor) -> dict[str, Any]:
-    """Returns each layer's styles and the table of hospitals. ``analyses`` are comparisons or sweeps."""
+    """Returns each layer's styles and the table of hospitals. ``analyses`` are comparisons, sweeps or stress tests."""
     monitor.emit(Stage(Message("stage_charts", "Drawing the charts"), 0.1))
     stored = Stored(plan)
     if "summary" not in stored.record:
@@ -54,10 +57,17 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
             elif "comparison" in other.record:
                 draw_comparison(folder / "comparison.png", other.record["comparison"], None)
                 styles |= comparison_styles(other.record["comparison"])
+            elif "stress" in other.record:
+                if not is_test_of(other.record, stored.record):
+                    raise QuakeCareError(
+                        "other_plan_tested", "{path} tests another plan. Stress-test this one.", path=other.path
+                    )
+                draw_spread(folder / "stress.png", other.record["stress"])
+                styles |= {f"stress/{key}": own for key, own in stress_styles(other.record["stress"]).items()}
             else:
                 raise QuakeCareError(
                     "not_an_analysis",
-                    "{path} holds no comparison or sweep. Choose a comparison.gpkg or a sweep.gpkg.",
+                    "{path} holds no analysis. Choose a comparison.gpkg, a sweep.gpkg or a stress.gpkg.",
                     path=other.path,
                 )
     return {"styles": styles, "hospitals": _hospital_table(hospitals, dispatch, summary.get("estimated"))}

@@ -206,6 +206,20 @@ class SolverOptions:
 
 
 @dataclass(frozen=True)
+class StressOptions:
+    """These belong to one stress test, and not to the study."""
+
+    draws: int = integer(1000, 1, 1_000_000, "Possible days", "More days give surer figures.", advanced=False)
+    seed: int = integer(0, 0, 2**31 - 1, "Seed", "The same seed gives the same days.")
+    robust: bool = declare(
+        Kind.FLAG, True, "Choose robust sites", "Also look for the sites that hold up best.", advanced=False
+    )
+    worst_weight: float = number(
+        0.5, 0, 1, "share", "Weight of bad days", "At 0 robust sites suit the average day, and at 1 the worst tenth."
+    )
+
+
+@dataclass(frozen=True)
 class AddedSite:
     name: str = text(REQUIRED, "Name", "The site's name.")
     longitude: float = number(REQUIRED, -180, 180, "°", "Longitude", "In WGS 84.")

@@ -100,6 +100,21 @@ def test_bakirkoy_report_holds_the_geopackages_numbers(project, bakirkoy, tmp_pa
     assert all(site["name"] in atlas for site in opened)
 
 
+def test_a_stress_test_gives_layers_and_pages_for_its_own_plan_alone(project, demo, tmp_path, pictures):
+    given = {"STUDY": str(demo / "town/gullhaven.toml"), "DRAWS": 100, "OUTPUT": str(tmp_path / "stress")}
+    stress = run("stress", given)["RESULT"]
+    assert len(project.layerTreeRoot().children()[0].children()) == 4
+    given = {"PLAN": str(demo / "plan.gpkg"), "STRESS": stress, "ATLAS": False, "OUTPUT": str(tmp_path / "report")}
+    result = run("report", given)
+    shutil.copy(result["REPORT"], pictures / "demo-report.pdf")
+    assert_tidy(project, result)
+    text = " ".join(" ".join(pages_of(result["REPORT"])).split())
+    assert "On 9 days in 10" in text and rows(f"{stress}|layername=clear_first")[0]["name"] in text
+    engine("run", demo / "town/gullhaven.toml", "--out", tmp_path / "hurried", "--time-limit", "0")
+    with pytest.raises(QgsProcessingException, match="tests another plan"):
+        run("report", {**given, "PLAN": str(tmp_path / "hurried/plan.gpkg")})
+
+
 def test_sixty_sites_with_long_and_hostile_names_on_a3(project, demo, tmp_path, pictures):
     long = "ŞEHİT ÖĞRETMEN MESLEKİ VE TEKNİK ANADOLU LİSESİ VE UYGULAMALI AKŞAM SANAT OKULU"
     names = ["[% 1 + 1 %] <b>$CURRENT_DATE", "=1+1", *(f"{long} {number}" for number in range(58))]

@@ -1,4 +1,4 @@
-"""The algorithms that take several runs: scenarios, and a sweep."""
+"""The algorithms that take several runs: scenarios, a sweep, and a stress test."""
 
 from __future__ import annotations
 
@@ -13,22 +13,26 @@ from qgis.core import (
 )
 
 from ...core.common.i18n import tr
+from ...core.common.stress_tables import stress_table
 from ...core.common.wording import run_table
-from ..maps.group import add_comparison_group
+from ...core.study.schema import StressOptions
+from ...core.study.spec import declared
+from ..maps.group import add_comparison_group, add_stress_group
 from .base import EngineAlgorithm, tell
-from .study.parameters import Values, described
+from .study.parameters import Setting, Values, described, setting_parameter
 from .study.project_study import ProjectStudy, scenarios_parameter, study_parameters
+from .study_files import study_file_arguments, study_file_parameters
 
 
 class _Batch(EngineAlgorithm):
     kind = ""  # the name of its files
 
-    def add_batch_parameters(self, own: list[Any]) -> None:
+    def add_batch_parameters(self, own: list[Any], needed: str = "roads") -> None:
         folder = QgsProcessingParameterFile.Behavior.Folder
         runs = QgsProcessingParameterFile("RUNS_FOLDER", tr("Folder for the single runs"), folder, optional=True)
         dask = QgsProcessingParameterString("DASK_ADDRESS", tr("Dask scheduler"), optional=True)
         for definition in (
-            *study_parameters(),
+            *study_parameters(needed=needed),
             *own,
             described(
                 runs, tr("Runs that it already holds are not repeated. By default, inside the results folder."), True
@@ -44,20 +48,21 @@ class _Batch(EngineAlgorithm):
         raise NotImplementedError
 
     def gather(self, values: Values) -> None:
-        self._study, self._runs = ProjectStudy(values), values.read("File", "RUNS_FOLDER")
+        self._study = None if values.given("STUDY") else ProjectStudy(values)
+        self._runs = values.read("File", "RUNS_FOLDER")
         address = values.read("String", "DASK_ADDRESS")
         self._command = self.command(values) + ([f"--dask={address}"] if address else [])
 
     def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
         places = [
-            str(self._study.write(folder, feedback)),
+            *([str(self._study.write(folder, feedback))] if self._study else []),
             "--out",
             str(folder),
             "--runs",
             str(Path(self._runs or self.chosen_folder / "runs").absolute()),
         ]
         result = self.engine([*self._command, *places], feedback, stoppable=True)["result"]
-        for row in run_table(result):
+        for row in (stress_table if self.kind == "stress" else run_table)(result):
             feedback.pushInfo(" | ".join(row))
         tell(feedback, result["headlines"])
         return {"RESULT": str(folder / f"{self.kind}.gpkg"), "CHART": str(folder / f"{self.kind}.png")}
@@ -130,3 +135,39 @@ class SweepAlgorithm(_Batch):
 
     def command(self, values: Values) -> list[str]:
         return ["sweep", f"--key={values.read('String', 'KEY')}", f"--values={values.read('String', 'VALUES')}"]
+
+
+class StressAlgorithm(_Batch):
+    kind = "stress"
+
+    def name(self) -> str:
+        return "stress"
+
+    def displayName(self) -> str:
+        return tr("Stress-test the plan")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Tries the plan's sites on many possible days, each with its own shaking, blocked streets and shut "
+            "bridges. It says how bad things can get, which sites hold up, and which streets to clear first.\n"
+            "Give a study file, or else the layers. Run it again with the same results folder to resume."
+        )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        own = [setting_parameter(Setting("", *declaration)) for declaration in declared(StressOptions)]
+        for definition in (*own, *study_file_parameters(optional=True)):
+            self.addParameter(definition)
+        self.add_batch_parameters([], needed="")
+
+    def command(self, values: Values) -> list[str]:
+        return [
+            "stress",
+            *(study_file_arguments(values) if values.given("STUDY") else []),
+            f"--draws={values.read('Int', 'DRAWS')}",
+            f"--seed={values.read('Int', 'SEED')}",
+            f"--worst-weight={values.read('Double', 'WORST_WEIGHT')}",
+            "--robust" if values.read("Boolean", "ROBUST") else "--no-robust",
+        ]
+
+    def show(self, project: Any, outputs: dict[str, Any]) -> None:
+        add_stress_group(project, Path(outputs["RESULT"]))

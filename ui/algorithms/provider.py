@@ -6,7 +6,7 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .. import ICON
-from .analyses import CompareAlgorithm, SweepAlgorithm
+from .analyses import CompareAlgorithm, StressAlgorithm, SweepAlgorithm
 from .fetch import FetchAlgorithm
 from .inspection import CheckAlgorithm, DamageAlgorithm, ImpactAlgorithm
 from .plan import PlanAlgorithm, RunStudyAlgorithm
@@ -15,7 +15,7 @@ from .study_files import SaveStudyAlgorithm, UnpackAlgorithm
 
 _ALGORITHMS = (
     *(PlanAlgorithm, RunStudyAlgorithm, ImpactAlgorithm, DamageAlgorithm, CheckAlgorithm, FetchAlgorithm),
-    *(CompareAlgorithm, SweepAlgorithm, ReportAlgorithm, SaveStudyAlgorithm, UnpackAlgorithm),
+    *(CompareAlgorithm, SweepAlgorithm, StressAlgorithm, ReportAlgorithm, SaveStudyAlgorithm, UnpackAlgorithm),
 )
 
 

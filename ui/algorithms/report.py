@@ -60,6 +60,7 @@ class ReportAlgorithm(EngineAlgorithm):
             (file("PLAN", tr("Plan GeoPackage"), "*.gpkg"), tr("The plan.gpkg of a run.")),
             (file("COMPARISON", tr("Scenarios"), "*.gpkg"), tr("A comparison.gpkg, to add its pages.")),
             (file("SWEEP", tr("Sweep"), "*.gpkg"), tr("A sweep.gpkg, to add its page.")),
+            (file("STRESS", tr("Stress test"), "*.gpkg"), tr("This plan's stress.gpkg, to add its pages.")),
             (
                 QgsProcessingParameterString("TITLE", tr("Title"), optional=True),
                 tr("Such as the municipality's name; it heads every page."),
@@ -86,7 +87,7 @@ class ReportAlgorithm(EngineAlgorithm):
     def gather(self, values: Values) -> None:
         paths = {
             name: Path(values.read("File", name)).absolute()
-            for name in ("PLAN", "COMPARISON", "SWEEP", "LOGO", "TEMPLATES")
+            for name in ("PLAN", "COMPARISON", "SWEEP", "STRESS", "LOGO", "TEMPLATES")
             if values.given(name)
         }
         if "LOGO" in paths and not QImageReader(str(paths["LOGO"])).canRead():
@@ -99,7 +100,10 @@ class ReportAlgorithm(EngineAlgorithm):
                 "{path} holds no .qpt template. Choose another folder, or none.",
                 path=paths["TEMPLATES"],
             )
-        self._plan, self._analyses = paths["PLAN"], [paths[name] for name in ("COMPARISON", "SWEEP") if name in paths]
+        self._plan, self._analyses = (
+            paths["PLAN"],
+            [paths[name] for name in ("STRESS", "COMPARISON", "SWEEP") if name in paths],
+        )
         self._look = Look(
             values.read("String", "TITLE"),
             str(paths.get("LOGO", "")),

@@ -16,7 +16,7 @@ from ...core.common.versions import RUN_TABLE, require_readable
 from ...core.common.wording import class_label, most_urgent
 
 RESULT_PROPERTY, INPUTS_PROPERTY, _COVERED = "quakecare/result", "quakecare/inputs", "quakecare/covered"
-PLAN_KINDS = ("plan", "comparison")
+PLAN_KINDS = ("plan", "comparison", "stress")
 
 
 def layer_titles() -> dict[str, str]:
@@ -132,6 +132,22 @@ def add_comparison_group(project: Any, path: Path) -> Any:
     name = tr("Scenarios: {name}").format(name=comparison["name"])
     titles = {"chosen_sites": tr("Field hospitals (size: times chosen)"), **differences}
     return add_result_group(project, path, name, titles, tuple(differences)[1:])
+
+
+def stress_titles() -> dict[str, str]:
+    return {
+        "clear_first/clear_first": tr("Clear or strengthen first"),
+        "sites/risk": tr("Hospitals: days overrun or out of reach"),
+        "sites/chosen": tr("Field hospitals (size: days chosen)"),
+        "streets/cut_off": tr("Streets: days cut off from care"),
+    }
+
+
+def add_stress_group(project: Any, path: Path) -> Any:
+    result = read_record(path)["stress"]
+    titles = {key: title for key, title in stress_titles().items() if result["robust"] or key != "sites/chosen"}
+    name = tr("Stress test: {name}").format(name=result["name"])
+    return add_result_group(project, path, name, titles, ("sites/chosen",))
 
 
 def result_groups(project: Any) -> list[Any]:

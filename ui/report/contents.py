@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...core.common import wording
+from ...core.common import stress_tables, wording
 from ...core.common.i18n import number, tr
 from ...core.common.messages import Message
 from ..algorithms.study.keys import readable
-from ..maps.group import blockage_title, difference_title, layer_titles, read_record, street_titles
+from ..maps.group import blockage_title, difference_title, layer_titles, read_record, street_titles, stress_titles
 from .assumptions import write_assumptions
 from .flow import Flow
 from .maps import ReportLayers, extent_of, furnish
@@ -162,6 +162,9 @@ class Report:
 
     def _analysis_pages(self, path: Path) -> None:
         record = read_record(path)
+        if "stress" in record:
+            self._stress_pages(path, record["stress"])
+            return
         kind = "sweep" if "sweep" in record else "comparison"
         result = record[kind]
         flow = Flow(self._sheets, tr("What if a parameter changes?") if kind == "sweep" else tr("Scenarios"))
@@ -186,6 +189,39 @@ class Report:
             change = self._layers.get(path, entry["layer"], "difference", tr("Change in the longest trip (min)"))
             layers = [chosen, self.layer("roads", "plain", tr("Roads")), change]
             self._map_page(tr("What changes between scenarios"), difference_title(entry), layers, [change, chosen])
+
+    def _stress_pages(self, path: Path, result: Mapping[str, Any]) -> None:
+        def view(key: str) -> Any:
+            table, style = key.split("/")
+            return self._layers.get(path, f"stress/{table}", style, stress_titles()[key])
+
+        flow = Flow(self._sheets, tr("How bad can it get?"))
+        for headline in result["headlines"]:
+            flow.text(str(Message.from_json(headline)), bold=headline["code"] == "stress_in_time")
+        flow.table("", stress_tables.stress_table(result), 0.5)
+        flow.picture(self._folder / "stress.png")
+        first, streets, areas = view("clear_first/clear_first"), view("streets/cut_off"), self.layer("areas")
+        about = tr("The share of possible days on which no open road joins a street to care, and what to clear first.")
+        key = "\n".join(wording.clipped(row[0], _KEY_LETTERS) for row in stress_tables.clearing_table(result)[1:])
+        self._map_page(tr("Cut off from care"), about, [first, streets, areas], [streets, first], key)
+        flow = Flow(self._sheets, tr("What to prepare"))
+        flow.table(tr("Clear or strengthen first"), stress_tables.clearing_table(result), 0.44)
+        flow.text(
+            tr(
+                "Each line is what keeping that one open would gain, on average over all days. The ranking counts a "
+                "person reconnected, or a bed regained, as two hours saved."
+            ),
+            0.9,
+        )
+        flow.table(tr("Hospitals at risk"), stress_tables.site_risk_table(result), 0.6)
+        flow.table(tr("How often each site is chosen"), stress_tables.often_table(result), 0.55)
+        if result["robust"]:
+            chosen, about = (
+                view("sites/chosen"),
+                tr("The share of possible days on which each school would be among the best."),
+            )
+            layers = [chosen, self.layer("roads", "plain", tr("Roads")), areas]
+            self._map_page(tr("Sites that hold up"), about, layers, [chosen])
 
 
 def credits_of(record: Mapping[str, Any]) -> str:

@@ -32,8 +32,9 @@ class ReportLayers:
         self._made: dict[tuple[str, str], Any] = {}
 
     def get(self, path: Path, key: str, style: str, title: str) -> Any:
+        """``key`` is the layer's name, after ``stress/`` for one of a stress test."""
         if (key, style) not in self._made:
-            layer, document = result_layer(path, key, title), QDomDocument()
+            layer, document = result_layer(path, key.rpartition("/")[2], title), QDomDocument()
             if style:
                 document.setContent(self._styles[key][style])
                 layer.importNamedStyle(document)

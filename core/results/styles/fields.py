@@ -80,6 +80,18 @@ def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[s
         "times_chosen": tr("Chosen alone"),
         "chosen_in": tr("Chosen in"),
         "shared": tr("In the shared set"),
+        "in_plan": tr("This plan"),
+        "in_given": tr("Present plan"),
+        "in_robust": tr("Robust sites"),
+        "mean_load": tr("{measure}, on average").format(measure=tr("Patients")),
+        "p_overrun": tr("Chance of being overrun"),
+        "p_out_of_reach": tr("Chance of being out of reach"),
+        "p_cut_off": tr("Chance of being cut off from care"),
+        "share_chosen": tr("Share of days on which it is chosen"),
+        "rank": tr("Rank"),
+        "reconnects": tr("People reconnected"),
+        "beds": tr("Beds regained"),
+        "minutes_saved": tr("Minutes saved"),
         **{f"{name}_change": tr("Change: {measure}").format(measure=alias) for name, alias in trips.items()},
     }
     for key, injury in zip(class_keys(classes), classes, strict=True):

@@ -20,7 +20,7 @@ from .streets import catchment_styles
 
 Styles = dict[str, dict[str, str]]  # layer, then style name; the first style of a layer is its default
 _AROUND_POINT, _HORIZONTAL, ORDERED_AROUND_POINT = 0, 4, 6
-_WHITE = "#ffffff"
+WHITE = "#ffffff"
 _MAIN_FLOW_SHARE = 0.06
 
 
@@ -51,8 +51,8 @@ def road_styles(roads: gpd.GeoDataFrame) -> dict[str, str]:
             ),
         )
 
-    congestion = _classes("congestion_ratio", palette.CONGESTION_BREAKS, palette.CONGESTION_COLOURS, line)
-    survival = _classes("survival", palette.SURVIVAL_BREAKS, palette.SURVIVAL_COLOURS, line, scale=100, unit=" %")
+    congestion = graded("congestion_ratio", palette.CONGESTION_BREAKS, palette.CONGESTION_COLOURS, line)
+    survival = graded("survival", palette.SURVIVAL_BREAKS, palette.SURVIVAL_COLOURS, line, scale=100, unit=" %")
     slowed = symbol_layer("SimpleLine", level=1, line_color=rgba(palette.OWN_DELAY), line_width=0.45, capstyle="round")
     label = fill(tr("Ambulances add {share:.0%} or more to the time"), share=palette.OWN_DELAY_BREAK)
     if (roads["own_delay"] >= palette.OWN_DELAY_BREAK).any() if "own_delay" in roads else False:
@@ -65,7 +65,7 @@ def road_styles(roads: gpd.GeoDataFrame) -> dict[str, str]:
 
 
 def _blockage(names: dict[str, str], line: Callable[[str], Element]) -> str:
-    rules = _classes("p_blocked", palette.CHANCE_BREAKS, palette.CHANCE_COLOURS, line, scale=100, unit=" %")
+    rules = graded("p_blocked", palette.CHANCE_BREAKS, palette.CHANCE_COLOURS, line, scale=100, unit=" %")
     rules = [Rule(rule.label, f'{rule.filter} AND NOT "closed"', rule.symbol) for rule in rules]
     tip = map_tip("name", names, {"p_blocked": 2, "pga_g": 2})
     return style([*rules, closed_rule()], names, tip, largest_first='-"p_blocked"', display='"name"')
@@ -78,7 +78,7 @@ def closed_rule() -> Rule:
     return Rule(tr("Closed"), '"closed"', symbol("line", dashes))
 
 
-def _classes(
+def graded(
     field: str,
     breaks: tuple[float, ...],
     colours: tuple[str, ...],
@@ -93,12 +93,12 @@ def _classes(
     ]
 
 
-def _marker(
+def marker(
     shape: str,
     colour: str,
     size_mm: float,
     size: str = "",
-    outline: str = _WHITE,
+    outline: str = WHITE,
     level: int = 0,
     outline_mm: float = 0,
 ) -> Element:
@@ -123,8 +123,8 @@ def site_size(sites: gpd.GeoDataFrame, scale: float = 1) -> str:
 
 def site_rules(size: str, some_closed: bool = False) -> list[Rule]:
     def hospital(shape: str, colour: str, scale: float = 1) -> Element:
-        cross = _marker("cross_fill", _WHITE, 2.7, f"0.56 * {size}", level=1)
-        return symbol("marker", _marker(shape, colour, 5 * scale, f"{scale} * {size}", level=1), cross)
+        cross = marker("cross_fill", WHITE, 2.7, f"0.56 * {size}", level=1)
+        return symbol("marker", marker(shape, colour, 5 * scale, f"{scale} * {size}", level=1), cross)
 
     permanent, temporary = "\"kind\" = 'permanent'", "\"kind\" = 'temporary'"
     return [
@@ -137,14 +137,14 @@ def site_rules(size: str, some_closed: bool = False) -> list[Rule]:
             Rule(
                 tr("Hospital out of use"),
                 "\"state\" = 'closed'",
-                symbol("marker", _marker("cross2", palette.OVERFLOW, 3, outline=palette.OVERFLOW, outline_mm=0.8)),
+                symbol("marker", marker("cross2", palette.OVERFLOW, 3, outline=palette.OVERFLOW, outline_mm=0.8)),
             )
         ]
         * some_closed,
         Rule(
             tr("Not used"),
             'NOT "open" AND "state" != \'closed\'',
-            symbol("marker", _marker("circle", _WHITE, 1.5, outline=palette.UNUSED)),
+            symbol("marker", marker("circle", WHITE, 1.5, outline=palette.UNUSED)),
         ),
     ]
 
@@ -156,7 +156,7 @@ def _sites(classes: InjuryClasses, sites: gpd.GeoDataFrame, estimated: bool) -> 
     shown: dict[str, int | None] = {"load": ESTIMATE * estimated, "capacity": 0, "overflow": 0, "p_unusable": 2}
     rules = site_rules(size, "closed" in set(sites["state"]))
     if "likely_unusable" in sites and (sites["likely_unusable"] & sites["open"]).any():
-        ring = symbol("marker", _marker("circle", palette.WARNING, 6.5, f"1.1 * {size} + 1.6", outline=palette.WARNING))
+        ring = symbol("marker", marker("circle", palette.WARNING, 6.5, f"1.1 * {size} + 1.6", outline=palette.WARNING))
         rules.append(Rule(tr("Its building is likely to be unusable"), '"likely_unusable" AND "open"', ring))
     labeling = labels(label, 8, bold=True, placement=ORDERED_AROUND_POINT, priority=10, distance=f"0.55 * {size} + 0.5")
     return style(
@@ -203,7 +203,7 @@ def _flows(classes: InjuryClasses, flows: gpd.GeoDataFrame, gathering: bool) -> 
             capstyle="round",
             joinstyle="round",
         )
-        head = symbol("marker", _marker("filled_arrowhead", colour, 2.6, f"1.9 + 1.6 * {width}", outline=colour))
+        head = symbol("marker", marker("filled_arrowhead", colour, 2.6, f"1.9 + 1.6 * {width}", outline=colour))
         arrows = symbol_layer(
             "MarkerLine",
             {"offset": offset, "enabled": main},
@@ -218,7 +218,7 @@ def _flows(classes: InjuryClasses, flows: gpd.GeoDataFrame, gathering: bool) -> 
         casing = symbol_layer(
             "SimpleLine",
             {"outlineWidth": f"{width} + 0.7", "offset": offset, "enabled": main},
-            line_color=rgba(_WHITE),
+            line_color=rgba(WHITE),
             line_width=1.9,
             capstyle="round",
             joinstyle="round",
@@ -237,7 +237,7 @@ def _flows(classes: InjuryClasses, flows: gpd.GeoDataFrame, gathering: bool) -> 
 
 def check_styles() -> Styles:
     def problem(severity: str, label: str, shape: str, colour: str) -> Rule:
-        return Rule(label, f'"severity" = {quoted(severity)}', symbol("marker", _marker(shape, colour, 4)))
+        return Rule(label, f'"severity" = {quoted(severity)}', symbol("marker", marker(shape, colour, 4)))
 
     def lines(label: str, colour: str, fields: list[str], shown: dict[str, int | None]) -> dict[str, str]:
         names, drawn = (
@@ -278,7 +278,7 @@ def _patch(polygons: bool, colour: str) -> Element:
     if polygons:
         fill = symbol_layer("SimpleFill", color=rgba(colour), outline_color=rgba(palette.BORDER), outline_width=0.3)
         return symbol("fill", fill)
-    return symbol("marker", _marker("circle", colour, 3.5, outline=palette.QUIET_INK))
+    return symbol("marker", marker("circle", colour, 3.5, outline=palette.QUIET_INK))
 
 
 def difference_style(polygons: bool, cut_off: bool) -> str:
@@ -287,7 +287,7 @@ def difference_style(polygons: bool, cut_off: bool) -> str:
         functools.partial(_patch, polygons),
     )
     names = aliases((), "", ["name", *measures, *(f"{key}_change" for key in measures)])
-    rules = _classes("worst_minutes_change", palette.CHANGE_BREAKS, palette.CHANGE_COLOURS, patch)
+    rules = graded("worst_minutes_change", palette.CHANGE_BREAKS, palette.CHANGE_COLOURS, patch)
     rules.append(Rule(tr("No trips"), '"worst_minutes_change" IS NULL', patch(palette.UNUSED)))
     rules += [
         Rule(tr("Not in the plan"), '"unreachable" > "injured" / 2 OR "unreachable_change" >= 0.5', _hatched(polygons))
@@ -301,10 +301,10 @@ def difference_style(polygons: bool, cut_off: bool) -> str:
 
 def chosen_sites_style(has_shared_set: bool) -> str:
     def dot(colour: str) -> Element:
-        return symbol("marker", _marker("circle", colour, 3.5, 'min(7, 2.4 + 0.9 * "times_chosen")', palette.INK))
+        return symbol("marker", marker("circle", colour, 3.5, 'min(7, 2.4 + 0.9 * "times_chosen")', palette.INK))
 
     rules = [Rule(tr("In the shared set"), '"shared"', dot(palette.FIELD_HOSPITAL))] if has_shared_set else []
-    rules.append(Rule(tr("Chosen for some scenarios"), 'NOT coalesce("shared", FALSE)', dot(_WHITE)))
+    rules.append(Rule(tr("Chosen for some scenarios"), 'NOT coalesce("shared", FALSE)', dot(WHITE)))
     names = aliases((), "", ["source_id", "name", "times_chosen", "chosen_in", "shared"])
     label = labels('"name"', 7.5, bold=True, placement=ORDERED_AROUND_POINT, priority=8, distance="3")
     return style(rules, names, map_tip("name", names, {"chosen_in": None}), label, display='"name"')
@@ -324,7 +324,7 @@ def impact_styles(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: boo
         label = f"""if(@map_scale < 120000 OR {len(areas)} < 60, "name" || '\\n' || {figure}, NULL)"""
         placement = _HORIZONTAL if polygons else _AROUND_POINT
         labeling = labels(label, 7.5, bold=False, placement=placement, priority=5, distance="2")
-        return style(_classes(field, breaks, colours, patch), names, tip, labeling, display='"name"')
+        return style(graded(field, breaks, colours, patch), names, tip, labeling, display='"name"')
 
     return {
         "injured": view("injured", tuple(steps[top - 4 : top]), palette.HARM_COLOURS, injured),
@@ -348,11 +348,11 @@ def _areas(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: bool, esti
         priority=5,
         distance="2",
     )
-    minutes = _classes("worst_minutes", palette.MINUTES_BREAKS, palette.MINUTES_COLOURS, patch)
+    minutes = graded("worst_minutes", palette.MINUTES_BREAKS, palette.MINUTES_COLOURS, patch)
     return {
         "areas": style([Rule(tr("Area"), "TRUE", patch(palette.LAND))], names, tip, plain, display='"name"'),
         "minutes": style(
-            [*minutes, Rule(tr("No trips"), '"worst_minutes" IS NULL', patch(_WHITE))],
+            [*minutes, Rule(tr("No trips"), '"worst_minutes" IS NULL', patch(WHITE))],
             names,
             tip,
             timed,
@@ -368,7 +368,7 @@ def _hatched(polygons: bool) -> Element:
             "fill",
             symbol_layer("SimpleFill", color=colour, style="b_diagonal", outline_color=colour, outline_width=0.6),
         )
-    return symbol("marker", _marker("triangle", palette.UNREACHABLE, 5))
+    return symbol("marker", marker("triangle", palette.UNREACHABLE, 5))
 
 
 def _unreachable(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: bool) -> str:

@@ -79,6 +79,7 @@ def labels(
     placement: int,
     priority: int,
     distance: str = "0",
+    at_centre: bool = False,
 ) -> Element:
     labeling = _element("labeling", type="simple")
     settings = _element("settings", labeling)
@@ -115,6 +116,9 @@ def labels(
         priority=priority,
         distUnits="MM",
         centroidInside=1,
+        geometryGeneratorEnabled=int(at_centre),
+        geometryGenerator="closest_point($geometry, centroid($geometry))" * at_centre,
+        geometryGeneratorType="PointGeometry",
         predefinedPositionOrder="R,L,TR,TL,BR,BL,T,B",
     )
     _element("rendering", settings, drawLabels=1, obstacle=int(bold), obstacleFactor=2, scaleVisibility=0)

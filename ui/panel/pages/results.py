@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QComboBox, QSizePolicy
 
-from ....core.common import wording
+from ....core.common import stress_tables, wording
 from ....core.common.i18n import tr
 from ....core.common.messages import Message, QuakeCareError
+from ...algorithms.study.project_study import STUDY_FILE
 from ...maps.group import (
     PLAN_KINDS,
     RESULT_PROPERTY,
@@ -57,6 +58,13 @@ class ResultsPage(Page):
             tr("Make a print layout and export it, with an atlas and a dispatch workbook."),
             self._ask_for_report,
         )
+        stress = bench.job_button(
+            self,
+            "stress",
+            tr("Stress test"),
+            tr("Try this plan on a thousand possible days, with streets blocked and bridges shut."),
+            self._stress,
+        )
         folder = self.button(
             "folder",
             tr("Open folder"),
@@ -65,7 +73,7 @@ class ResultsPage(Page):
         )
         self.column.addWidget(self.explain(self._runs, "runs", tr("The results in this project.")))
         self.column.addWidget(self.reading, 1)
-        self.column.addWidget(row_of(routes, report, folder))
+        self.column.addWidget(row_of(routes, stress, report, folder))
         self.show_result(None)
 
     def _files(self) -> dict[Path, str]:
@@ -118,12 +126,12 @@ class ResultsPage(Page):
             self.reading.sentence(tr("There are no results yet. Make a plan on the Run page."))
         self.reading.end()
         self.widgets["folder"].setEnabled(bool(record))
-        for name in ("route_tool", "report"):
+        for name in ("route_tool", "stress", "report"):
             self.widgets[name].setVisible("summary" in record)
 
     def _describe(self, path: Path, record: dict[str, Any]) -> None:
         reading = self.reading
-        result = record.get("summary") or record.get("comparison") or record["sweep"]
+        result = record.get("summary") or record.get("comparison") or record.get("stress") or record["sweep"]
         for headline in result["headlines"]:
             reading.message(Message.from_json(headline), "error" if headline["code"] == "headline_unreachable" else "")
         reading.messages([Message.from_json(warning) for warning in result["warnings"]], "warning")
@@ -137,6 +145,13 @@ class ResultsPage(Page):
             reading.table(tr("The plan against the baselines"), wording.baseline_table(result, full=True))
             return
         reading.picture(path.with_suffix(".png"), partial(_open, path.with_suffix(".png")))
+        if "stress" in record:
+            reading.table(tr("How bad can it get?"), stress_tables.stress_table(result))
+            links = {row["rank"]: partial(self._zoom_to_rank, row["rank"]) for row in result["clear_first"]}
+            reading.table(tr("Clear or strengthen first"), stress_tables.clearing_table(result), links)
+            reading.table(tr("Hospitals at risk"), stress_tables.site_risk_table(result))
+            reading.table(tr("How often each site is chosen"), stress_tables.often_table(result))
+            return
         links = {
             row: partial(self._add_plan, Path(run["plan"]))
             for row, run in enumerate(result["runs"], 1)
@@ -152,6 +167,30 @@ class ResultsPage(Page):
         if "sites" in result:
             reading.table(tr("How often each site is chosen"), wording.chosen_table(result))
 
+    def _zoom_to_rank(self, rank: int) -> None:
+        if layer := self._plan_layers().get("clear_first/clear_first"):
+            for feature in layer.getFeatures(f'"rank" = {int(rank)}'):
+                self._bench.zoom_to(feature.geometry(), layer.crs())
+
+    def _stress(self) -> None:
+        """The study is the one that this plan was made from, whatever has been changed in the panel since."""
+        bench, study = self._bench, Path(self.path or "").with_name(STUDY_FILE)
+        bench.runner.run(
+            "stress",
+            lambda: (
+                {"STUDY": str(study), "DASK_ADDRESS": self.state["DASK_ADDRESS"]}
+                if study.exists()
+                else self._no_study()
+            ),
+            lambda outputs: bench.result_made.emit(Path(outputs["RESULT"])),
+        )
+
+    @staticmethod
+    def _no_study() -> NoReturn:
+        raise QuakeCareError(
+            "no_study_beside", "This plan has no study beside it. Give its study file to the toolbox's stress test."
+        )
+
     def _add_plan(self, path: Path) -> None:
         try:
             if path not in self._files():
@@ -160,18 +199,16 @@ class ResultsPage(Page):
         except QuakeCareError as error:
             self._bench.runner.failed.emit(error.message)
 
+    def _is_about_this_plan(self, path: Path) -> bool:
+        if path.stem == "plan" or not (self.path and path.exists()):
+            return False
+        record = read_record(path)
+        if "stress" in record:
+            return stress_tables.is_test_of(record, read_record(self.path))
+        return any(run.get("plan") and Path(run["plan"]) == self.path for run in record[path.stem]["runs"])
+
     def _ask_for_report(self) -> None:
-        # A comparison or a sweep belongs in the report only if this plan is one of its runs.
-        related: dict[str, str] = {}
-        for path in self._files():
-            if (
-                path.stem in ("comparison", "sweep")
-                and path.exists()
-                and any(
-                    run.get("plan") and Path(run["plan"]) == self.path for run in read_record(path)[path.stem]["runs"]
-                )
-            ):
-                related.setdefault(path.stem.upper(), str(path))
+        related = {path.stem.upper(): str(path) for path in reversed(self._files()) if self._is_about_this_plan(path)}
         dialog = ReportDialog(self.state, self)
         dialog.accepted.connect(
             lambda: self._bench.runner.run(
