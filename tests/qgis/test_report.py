@@ -110,9 +110,11 @@ def test_a_stress_test_gives_layers_and_pages_for_its_own_plan_alone(project, de
     assert_tidy(project, result)
     text = " ".join(" ".join(pages_of(result["REPORT"])).split())
     assert "On 9 days in 10" in text and rows(f"{stress}|layername=clear_first")[0]["name"] in text
-    engine("run", demo / "town/gullhaven.toml", "--out", tmp_path / "hurried", "--time-limit", "0")
+    other = (demo / "town/gullhaven.toml").read_text().replace("magnitude = 7.5", "magnitude = 7.4")
+    (tmp_path / "other.toml").write_text(other)
+    engine("run", tmp_path / "other.toml", "--data", demo / "town", "--out", tmp_path / "other", "--gap", "5%")
     with pytest.raises(QgsProcessingException, match="tests another plan"):
-        run("report", {**given, "PLAN": str(tmp_path / "hurried/plan.gpkg")})
+        run("report", {**given, "PLAN": str(tmp_path / "other/plan.gpkg")})
 
 
 def test_sixty_sites_with_long_and_hostile_names_on_a3(project, demo, tmp_path, pictures):
