@@ -1,5 +1,8 @@
 """Generate an invented city of any size. Scale 1 has about 20,000 junctions, 100 areas and 300 sites.
 
+It has beds for a twentieth of its injured, a fault beside it, and schools that take no heavy cases. Under either preset
+some heavy cases are therefore late.
+
 python benchmarks/city.py FOLDER SCALE [osm]
 """
 
@@ -28,20 +31,22 @@ def write_city(folder: Path, scale: float, as_osm: bool = False) -> Path:
     outline = shapely.box(*_CORNER_M, _CORNER_M[0] + width_m, _CORNER_M[1] + width_m)
     areas = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(spots(100 * scale)), extend_to=outline))
     moderate = rng.integers(50, 500, len(areas))
-    south = np.array([[-1e5, -25e3], [1e5, -20e3]]) + _CORNER_M
+    south = np.array([[-1e5, -12e3], [1e5, -8e3]]) + _CORNER_M
     layers = {
-        "areas": {"heavy": moderate // 5, "moderate": moderate, "geometry": shapely.intersection(areas, outline)},
-        "hospitals": {"beds": rng.integers(50, 700, round(30 * scale)), "geometry": spots(30 * scale)},
-        "candidates": {"capacity": rng.integers(300, 1500, round(270 * scale)), "geometry": spots(270 * scale)},
+        "areas": {"heavy": moderate // 10, "moderate": moderate, "collapsed": moderate // 20, "geometry": shapely.intersection(areas, outline)},
+        "hospitals": {"beds": rng.integers(50, 700, round(12 * scale)), "geometry": spots(12 * scale)},
+        "candidates": {"capacity": rng.integers(300, 1500, round(288 * scale)), "geometry": spots(288 * scale)},
         "faults": {"geometry": [shapely.LineString(south)]},
     }
-    study = {"version": 1, "name": f"An invented city, scale {scale:g}", "costs": {"opening": 15}}
+    study = {"version": 1, "name": f"An invented city, scale {scale:g}", "preset": "recommended"}
     for name, columns in layers.items():
         gpd.GeoDataFrame(columns, crs=_CRS).to_file(folder / f"{name}.gpkg")
         study[name] = {"path": f"{name}.gpkg"}
     study["roads"] = {"path": _write_roads(folder, side, rng, as_osm).name}
     study["areas"]["injured_fields"] = {"heavy": "heavy", "moderate": "moderate"}
     study["hospitals"]["beds_field"], study["candidates"]["capacity_field"] = "beds", "capacity"
+    study["areas"]["damage_fields"], study["candidates"]["classes"] = {"collapsed": "collapsed"}, ["moderate"]
+    study["traffic"], study["rescue"] = {"background_share": 0.8}, {"rate_per_hour": 1 / 24}
     study["solver"] = {"gap": 0.01, "time_limit_s": 500}
     (folder / "study.json").write_text(json.dumps(study))
     return folder / "study.json"
@@ -60,6 +65,7 @@ def _write_roads(folder: Path, side: int, rng: np.random.Generator, as_osm: bool
     ends[along % 2 == 1] = ends[along % 2 == 1, ::-1]
     tags = {
         "highway": np.where(avenue, "secondary", "residential")[kept],
+        "bridge": np.where(east & (column[tail] == side // 2), "yes", "no")[kept],
         "oneway": np.where(~avenue & (rng.random(len(tail)) < 0.25), "yes", "no")[kept],
     }
     if not as_osm:

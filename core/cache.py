@@ -1,6 +1,7 @@
 """Keep the results of slow stages, keyed by the content of everything that they depend on.
 
 A key holds the engine's own source and its libraries' versions, so an entry cannot outlive the code that made it.
+Entries stay in memory too, for a process that runs again, so nothing may change a value that has been stored.
 The cache only ever saves time: an entry that is missing, damaged or unwritable is worked out again.
 """
 
@@ -12,6 +13,7 @@ import hashlib
 import os
 import pickle  # nosec B403
 import sys
+import threading
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
@@ -41,7 +43,10 @@ LIBRARIES = (
     "shapely",
 )
 _MOST_BYTES = 2_000_000_000
+_MOST_BYTES_IN_MEMORY, _USUAL_BYTES = 400_000_000, 4_000_000  # as pickled; the latter for what is not
 _DIGEST_BYTES = 32
+_memory: dict[tuple[Path, str], tuple[Any, int]] = {}  # the longest unused first
+_memory_lock = threading.Lock()
 
 
 def cache_folder() -> Path | None:
@@ -77,6 +82,8 @@ def key_of(*parts: object) -> str:
 def recall(key: str) -> Any:
     """The entry, or None."""
     folder = cache_folder()
+    if folder is not None and (held := _memory.get((folder, key))):
+        return _held(folder, key, *held)
     if folder is not None:
         with contextlib.suppress(OSError):
             path = folder / f"{key}.stage"
@@ -84,16 +91,19 @@ def recall(key: str) -> Any:
             # Unpickling runs code, so only the user's own files are trusted.
             if raw[:_DIGEST_BYTES] == _checksum(key, raw[_DIGEST_BYTES:]) and is_ours(path):
                 path.touch()
-                return pickle.loads(raw[_DIGEST_BYTES:])  # nosec B301
+                return _held(folder, key, pickle.loads(raw[_DIGEST_BYTES:]), len(raw))  # nosec B301
     return None
 
 
-def store(key: str, value: object) -> None:
-    folder = cache_folder()
-    if folder is not None:
+def store(key: str, value: object, on_disk: bool = True) -> None:
+    """What takes longer to write than to work out is kept in memory alone."""
+    if (folder := cache_folder()) is None:
+        return
+    raw = pickle.dumps(value, pickle.HIGHEST_PROTOCOL) if on_disk else b""
+    _held(folder, key, value, len(raw) or _USUAL_BYTES)
+    if on_disk:
         with contextlib.suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            raw = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
             clear_dead(folder)
             with scratch_in(folder) as scratch:
                 with Path(scratch, key).open("wb") as file:
@@ -102,7 +112,7 @@ def store(key: str, value: object) -> None:
             _forget_oldest(folder)
 
 
-def remembered(key: str, monitor: Monitor, work: Callable[[], T]) -> T:
+def remembered(key: str, monitor: Monitor, work: Callable[[], T], on_disk: bool = True) -> T:
     """The result of ``work``, whose warnings are given again when it comes from the cache."""
     if (entry := recall(key)) is not None:
         value: T = entry[0]
@@ -111,7 +121,16 @@ def remembered(key: str, monitor: Monitor, work: Callable[[], T]) -> T:
         return value
     before = len(monitor.warnings)
     value = work()
-    store(key, (value, monitor.warnings[before:]))
+    store(key, (value, monitor.warnings[before:]), on_disk)
+    return value
+
+
+def _held(folder: Path, key: str, value: T, size: int) -> T:
+    with _memory_lock:
+        _memory.pop((folder, key), None)
+        _memory[folder, key] = value, size
+        while len(_memory) > 1 and sum(own for _, own in _memory.values()) > _MOST_BYTES_IN_MEMORY:
+            del _memory[next(iter(_memory))]
     return value
 
 

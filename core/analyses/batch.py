@@ -69,7 +69,7 @@ def run_batch(studies: dict[str, Study], reader: Reader, cluster: Cluster) -> li
     if len(waiting) > 1 and cluster.dask_address is None:
         monitor.emit(Stage(Message("stage_shared", "Preparing what the runs share"), 0.02))
         with suppress(QuakeCareError):  # the run itself will say so
-            prepare(runs[waiting[0]].study, replace(reader, monitor=monitor.muted()))
+            prepare(runs[waiting[0]].study, replace(reader, monitor=monitor.muted()), alternatives=False)
     with scratch_in(cluster.runs_folder) as scratch, executor_of(cluster) as executor:
         stop_file = Path(scratch, "stop").absolute()
         pending = {executor.submit(run_in_process, str(runs[n].folder), str(stop_file), language()): n for n in waiting}

@@ -83,16 +83,13 @@ def refuse_totals(table: Table, fields: Sequence[str], monitor: Monitor, of_peop
 
 def _labelled(table: Table) -> Bools:
     """Rows with a word for a total, in a column where most have none."""
-    found = np.zeros(len(table), dtype=bool)
+    found, pattern = np.zeros(len(table), dtype=bool), re.compile(rf"\b({_TOTAL})\b|[合总總小][计計]")
     for _, column in table.cells.items():
         if not pd.api.types.is_numeric_dtype(column):
-            marks = np.array(
-                [
-                    isinstance(cell, str)
-                    and bool(re.search(rf"\b({_TOTAL})\b|[合总總小][计計]", plain_letters(cell[:80])))
-                    for cell in column
-                ]
-            )
+            cells = column.tolist()
+            texts = {cell for cell in cells if isinstance(cell, str)}
+            totals = {text for text in texts if pattern.search(plain_letters(text[:80]))}
+            marks = np.array([isinstance(cell, str) and cell in totals for cell in cells])
             found |= marks & (marks.mean() <= 0.5)
     return found
 

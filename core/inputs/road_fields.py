@@ -47,17 +47,21 @@ def _for_each_row(meaning: Callable[..., Any], *columns: Sequence[Any] | Objects
     return np.array([known[row] for row in rows], dtype=object)
 
 
-def _tag_rows(table: Table, keys: Sequence[str]) -> list[tuple[tuple[str, str], ...]]:
+def _tag_rows(table: Table, keys: Sequence[str]) -> tuple[Ints, list[dict[str, str]]]:
+    """Each row's place among the different sets of tags, and those sets."""
     columns = {key: table.texts(field) for key in keys if (field := table.find(key))}
-    rows = zip(*columns.values(), strict=True) if columns else [()] * len(table)
-    return [tuple((key, text.lower()) for key, text in zip(columns, row, strict=True) if text) for row in rows]
+    kind = np.zeros(len(table), dtype=np.int64)
+    for texts in columns.values():
+        kind = pd.factorize(kind * len(table) + pd.factorize(texts)[0])[0]
+    rows = np.unique(kind, return_index=True)[1].tolist()
+    return kind, [{key: texts[row].lower() for key, texts in columns.items() if texts[row]} for row in rows]
 
 
 def obstacle_rows(table: Table) -> Bools:
     if not table.find("railway", "waterway"):
         return np.zeros(len(table), dtype=bool)
-    rows = _tag_rows(table, ("highway", "railway", "waterway", "bridge", "tunnel", "embedded"))
-    return _for_each_row(lambda row: "highway" not in dict(row) and tags.is_obstacle(dict(row)), rows).astype(bool)
+    kind, kinds = _tag_rows(table, ("highway", "railway", "waterway", "bridge", "tunnel", "embedded"))
+    return np.array(["highway" not in own and tags.is_obstacle(own) for own in kinds], dtype=bool)[kind]
 
 
 class RoadFields:
@@ -79,11 +83,9 @@ class RoadFields:
 
     def _with_tags(self, meaning: Callable[..., Any], *more: Objects) -> Objects:
         keys = [key for key in ROAD_TAGS if not key.startswith(("lanes", "maxspeed"))] if self._has_tags else []
+        kind, kinds = _tag_rows(self._table, keys)
         return _for_each_row(
-            lambda row, name, *rest: meaning(dict(row) | {"highway": name}, *rest),
-            _tag_rows(self._table, keys),
-            self.classes,
-            *more,
+            lambda own, name, *rest: meaning(kinds[own] | {"highway": name}, *rest), kind.tolist(), self.classes, *more
         )
 
     def access(self) -> Objects:

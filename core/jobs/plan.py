@@ -51,8 +51,8 @@ def run(
     refuse_overwriting((out / name for name in outdated), input_files(study, reader))
     record = provenance(study, reader)
 
-    situation = prepare(study, reader)
-    plans = find_plans(situation, study.solver, monitor)
+    plans = find_plans(prepare(study, reader, alternatives=export_instance), study.solver, monitor)
+    situation = plans.situation
 
     monitor.emit(Stage(Message("stage_results", "Writing the results"), 0.9))
     own, rivals = Journeys(situation, plans.plan), {key: Journeys(situation, p) for key, p in plans.rivals.items()}

@@ -47,8 +47,8 @@ def stress(
     reader = Reader(folders, monitor.scaled(_PLAN_SHARE))
     require_writable(out)
     refuse_overwriting((out / name for name in OUTPUTS), input_files(study, reader))
-    record, situation = provenance(study, reader), prepare(study, reader)
-    plans = find_plans(situation, study.solver, reader.monitor)
+    plans = find_plans(prepare(study, reader, alternatives=False), study.solver, reader.monitor)
+    record, situation = provenance(study, reader), plans.situation
     require_going(monitor)
     if not len(plans.plan.route):
         raise QuakeCareError(

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -69,6 +70,13 @@ class Routes:
         starts = np.cumsum([0, *map(len, paths)])
         return cls(area, site, eligible, starts, np.concatenate([np.zeros(0, np.int32), *paths]))
 
+    @cached_property
+    def pair(self) -> Ints:
+        """Per route, a number that it shares with those from its area to its site."""
+        return np.unique(self.area.astype(np.int64) * (self.site.max(initial=0) + 1) + self.site, return_inverse=True)[
+            1
+        ]
+
     def path(self, route: int) -> Ints:
         return self.arcs[self.starts[route] : self.starts[route + 1]]
 
@@ -104,6 +112,12 @@ class Instance:
     @cached_property
     def route_length(self) -> Floats:
         return np.asarray(self.incidence @ self.arcs.length)
+
+    def changed(self, **changes: Any) -> Instance:
+        """With the same arcs and paths, so that what was worked out from those is kept."""
+        other = replace(self, **changes)
+        vars(other).update(incidence=self.incidence, route_length=self.route_length)
+        return other
 
     def trip_cost(self, route: Ints, injury: Ints) -> Floats:
         costs = self.routes.trip_costs

@@ -21,20 +21,32 @@ def with_open_sites(instance: Instance, opened: Ints) -> Instance:
     sites = instance.sites
     shut = sites.temporary & ~np.isin(np.arange(len(sites.capacity)), opened)
     fixed = replace(sites, capacity=np.where(shut, 0.0, sites.capacity), required=opened)
-    return replace(instance, max_temporary=len(opened), sites=fixed)
+    return instance.changed(max_temporary=len(opened), sites=fixed)
 
 
 def congestion_blind(instance: Instance, trip_costs: Floats | None) -> Instance:
     """Only the shortest route to each site, at free-flow times and their trip costs. Routes keep their numbers."""
-    routes, count = instance.routes, len(instance.routes.area)
-    order, eligible = np.argsort(instance.route_length, kind="stable"), np.zeros_like(routes.eligible)
-    pair = routes.area.astype(np.int64) * len(instance.sites.capacity) + routes.site
+    lengths = np.broadcast_to(instance.route_length[:, None], instance.routes.eligible.shape)
+    return _one_route_per_pair(instance, lengths, instance.incidence @ instance.arcs.free_time, trip_costs)
+
+
+def uncongested(instance: Instance, least_minutes: Floats) -> Instance:
+    """A relaxation: each pair's cheapest route, as quick as any between its ends, and not slowed by the plan."""
+    trip_costs, driving = instance.routes.trip_costs, instance.transport_cost * instance.route_length[:, None]
+    costs = driving + (np.zeros(instance.routes.eligible.shape) if trip_costs is None else trip_costs)
+    ties = 1e-12 * (instance.incidence @ instance.arc_times(0.0))[:, None] * (not costs.any())
+    return _one_route_per_pair(instance, costs + ties, least_minutes, trip_costs).changed(shared_windows=False)
+
+
+def _one_route_per_pair(instance: Instance, worse: Floats, minutes: Floats, trip_costs: Floats | None) -> Instance:
+    routes, count, eligible = instance.routes, len(minutes), np.zeros_like(instance.routes.eligible)
     for injury in range(eligible.shape[1]):
-        usable = order[routes.eligible[order, injury]]
-        eligible[usable[np.unique(pair[usable], return_index=True)[1]], injury] = True
+        usable = np.flatnonzero(routes.eligible[:, injury])
+        usable = usable[np.argsort(worse[usable, injury], kind="stable")]
+        eligible[usable[np.unique(routes.pair[usable], return_index=True)[1]], injury] = True
     # Without congestion routes do not interact, so each can be a single arc.
-    own, free_time = np.arange(count), instance.incidence @ instance.arcs.free_time
-    arcs = Arcs(own, own, instance.route_length, free_time, np.ones(count), np.zeros(count))
+    own = np.arange(count)
+    arcs = Arcs(own, own, instance.route_length, minutes, np.ones(count), np.zeros(count))
     straight = Routes(routes.area, routes.site, eligible, np.arange(count + 1), own, trip_costs)
     return replace(instance, alpha=0.0, arcs=arcs, routes=straight)
 

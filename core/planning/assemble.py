@@ -21,7 +21,7 @@ from ..routing.doorsteps import Doors, off_road_minutes
 from ..routing.routes import RouteSet
 from ..study.schema import Costs, InjuryClasses, Rescue, Traffic
 from .shortage import without_room
-from .trip_costs import Trips
+from .trip_costs import Trips, no_cheaper_than_firsts
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ class Problem:
     cut_off_before: Floats  # and those whom no road joined to a site even before the earthquake
     off_road_min: Floats  # per route: between its places and the road
     p_open: Floats  # per route
+    least_minutes: Floats  # per route: no way between its ends is quicker, whatever the plan
+    blind_costs: Floats | None  # the trip costs as they would be on empty roads
 
 
 def period_count(rescue_rate_per_hour: float) -> int:
@@ -115,8 +117,11 @@ def assemble(
     off_road_min = off_road_minutes(off_road_m) * terms.door_to_door
     p_open = damage.risk.p_open(instance.incidence, network.street[arcs]) if damage.risk else np.ones(len(area))
     trips = Trips(instance, network, doors, routes.area, arcs, off_road_min, terms.blocked_penalty_min * (1 - p_open))
-    costs = trips.costs(terms.classes, damage.arcs.times(0.0, instance.alpha, instance.beta))
-    instance = replace(instance, routes=replace(instance.routes, trip_costs=costs))
+    costs, blind_costs = (
+        own if own is None else no_cheaper_than_firsts(instance, own, found.alternative)
+        for own in trips.costs(terms.classes, damage.arcs.times(0.0, instance.alpha, instance.beta))
+    )
+    instance = instance.changed(routes=replace(instance.routes, trip_costs=costs))
     before, never = (
         np.zeros_like(unreachable),
         network.starts.cut_off | ~(network.starts.gap_m == 0) & (network.starts.node < 0),
@@ -125,7 +130,7 @@ def assemble(
     left, no_room = without_room(instance, not inputs.sites["temporary"].all()), np.zeros_like(unreachable)
     np.add.at(no_room, network.origins.area[origins], left * periods)
     if left.any():
-        instance = replace(instance, areas=Areas(instance.areas.node, instance.areas.injured - left))
+        instance = instance.changed(areas=Areas(instance.areas.node, instance.areas.injured - left))
     problem = Problem(
         instance,
         periods,
@@ -138,6 +143,8 @@ def assemble(
         before,
         off_road_min,
         p_open,
+        found.least_minutes,
+        blind_costs,
     )
     _warn_of_areas(problem, inputs, network, terms.door_to_door, monitor)
     _warn_of_sites(problem, inputs, monitor)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +11,7 @@ import shapely
 
 from ..arrays import Ints, Objects
 from ..cache import key_of, remembered
-from ..common.events import Stage
+from ..common.events import Monitor, Stage
 from ..common.messages import Message, QuakeCareError
 from ..hazard.damage import Damage, assess_damage, search_minutes
 from ..hazard.motion import Source
@@ -42,6 +43,7 @@ class Situation:
     given: Ints | None  # the sites of the present plan, if the study names one
     cells: Cells | None
     doors: Doors | None
+    with_alternatives: Callable[[], Situation] | None  # None once the routes include them
 
     @cached_property
     def site_names(self) -> Objects:
@@ -53,7 +55,7 @@ class Situation:
         )
 
 
-def prepare(study: Study, reader: Reader) -> Situation:
+def prepare(study: Study, reader: Reader, alternatives: bool = True) -> Situation:
     """The one place that takes a study apart: each stage gets the sections that it reads."""
     monitor, quake, traffic = reader.monitor, study.earthquake, study.traffic
     roads = load_streets(study.roads, traffic, reader)
@@ -74,11 +76,9 @@ def prepare(study: Study, reader: Reader) -> Situation:
     closed = np.isinf(damage.arcs.free_time)
     network, cells = with_cells(network, inputs, closed, study.areas.split_km2, max_snap_m, monitor)
     minutes = search_minutes(source, traffic, network, damage)
-    blockages = damage.risk.rates(network.streets)[network.street] if damage.risk else None
+    risk_min = damage.risk and study.routes.blocked_penalty_min * damage.risk.rates(network.streets)[network.street]
     given = np.flatnonzero(inputs.sites["given"]) if study.sites.given else None
     limits_km = class_limits_km(study.routes, study.classes, traffic)
-    routes = find_routes(study.routes, limits_km, network, inputs, minutes, monitor, given, blockages)
-
     terms = Terms(
         study.name,
         study.classes,
@@ -92,8 +92,18 @@ def prepare(study: Study, reader: Reader) -> Situation:
         overrides(to_plain(study)),
     )
     doors = Doors.of(network, cells) if cells else None
-    problem = assemble(terms, inputs, network, doors, damage, routes, monitor)
-    return Situation(terms, inputs, source, network, damage, problem, given, cells, doors)
+    arcs_open = np.flatnonzero(~closed)
+    least_pace = (damage.arcs.times(0.0, traffic.alpha, traffic.beta)[arcs_open] / minutes[arcs_open]).min(initial=1)
+
+    def routed(whole: bool, monitor: Monitor) -> Situation:
+        routes = find_routes(study.routes, limits_km, network, inputs, minutes, monitor, given, risk_min, whole)
+        # Routes are searched at slightly other times than they are driven at, and rounded up.
+        routes = replace(routes, least_minutes=(least_pace * routes.least_minutes - 1e-5).clip(0))
+        problem = assemble(terms, inputs, network, doors, damage, routes, monitor)
+        more = None if whole else lambda: routed(True, monitor.muted())
+        return Situation(terms, inputs, source, network, damage, problem, given, cells, doors, more)
+
+    return routed(alternatives or study.routes.per_pair == 1, monitor)
 
 
 def _network(study: Study, reader: Reader, roads: RoadMap, inputs: Inputs) -> Network:

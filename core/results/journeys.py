@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..model.plan import Plan, evaluate
 from ..planning.situation import Situation
 from ..routing.doorsteps import Doors, Ways
@@ -26,7 +26,6 @@ class Journeys:
         self.area, self.people = situation.network.origins.area[self.origin], plan.people * problem.periods
         self.in_cell = np.isin(self.origin, situation.cells.origin if situation.cells else [])
         self._doors = cast(Doors, situation.doors)  # used only for flows from cells
-        self._detours = np.zeros(len(self.origin), dtype=bool)
 
     @cached_property
     def ambulances(self) -> Floats:
@@ -45,10 +44,12 @@ class Journeys:
     def rides(self) -> pd.DataFrame:
         """One row for each flow and door. ``stretch`` is -1 from a point."""
         situation, route_min, points = self.situation, self.evaluation.flow_time, np.flatnonzero(~self.in_cell)
-        parts: list[tuple[Any, ...]] = [(points, np.full(len(points), -1), np.ones(len(points)), route_min[points])]
+        parts: list[tuple[Any, ...]] = [
+            (points, np.full(len(points), -1), np.ones(len(points)), route_min[points], points < 0)
+        ]
         for site in np.unique(self.site[self.in_cell]):
             parts.append(self._rides_to(site, np.flatnonzero(self.in_cell & (self.site == site))))
-        flow, stretch, share, minutes = map(np.concatenate, zip(*parts, strict=True))
+        flow, stretch, share, minutes, detour = map(np.concatenate, zip(*parts, strict=True))
         minutes = minutes + situation.problem.off_road_min[self.plan.route[flow]]
         injury = self.plan.injury[flow]
         lateness = minutes - situation.problem.instance.classes.window[injury]
@@ -60,22 +61,22 @@ class Journeys:
             "injury": injury,
             "people": self.people[flow] * share,
             "minutes": minutes,
+            "detour": detour,
             "lateness": np.where(lateness > ON_TIME_WITHIN_MIN, lateness, 0.0),
         }
         return pd.DataFrame(columns)
 
-    def _rides_to(self, site: int, flows: Ints) -> tuple[Ints, Ints, Floats, Floats]:
+    def _rides_to(self, site: int, flows: Ints) -> tuple[Ints, Ints, Floats, Floats, Bools]:
         node, route_min = int(self.situation.network.sites.node[site]), self.evaluation.flow_time[flows]
         door, owner, minutes, detour_min = self._ways.along(node, self.origin[flows], route_min)
-        self._detours[flows] = detour_min > _DETOUR_SHARE * route_min + _DETOUR_MIN
-        return flows[owner], self._doors.stretch[door], self._doors.share[door], minutes
+        detour = detour_min > _DETOUR_SHARE * route_min + _DETOUR_MIN
+        return flows[owner], self._doors.stretch[door], self._doors.share[door], minutes, detour[owner]
 
     def arc_people(self) -> Floats:
         """Class × arc of the network, gathering from the side streets."""
         situation, plan, network = self.situation, self.plan, self.situation.network
         people = np.zeros((len(situation.terms.classes), len(network.tail)))
-        longest_min = self.rides["minutes"].max()  # which also finds the detours
-        on_route = self._detours | ~self.in_cell
+        on_route = np.isin(np.arange(len(self.origin)), self.rides["flow"][self.rides["detour"]]) | ~self.in_cell
         goal = np.where(on_route, network.starts.node[self.origin], network.sites.node[self.site])
         for injury, row in enumerate(people):
             mine = on_route & (plan.injury == injury)
@@ -83,7 +84,9 @@ class Journeys:
         for node in np.unique(goal[self.in_cell]):
             flows = np.flatnonzero(self.in_cell & (goal == node))
             door, owner = self._doors.at(self.origin[flows])
-            search = self._ways.to(int(node), door, longest_min)
+            search = self._ways.to(
+                int(node), door, 1.2 * self.evaluation.flow_time[flows].max() * (not on_route[flows].all()) + 3
+            )[0]
             for injury in np.unique(plan.injury[flows]):
                 mine = plan.injury[flows[owner]] == injury
                 leaving = self.people[flows[owner[mine]]] * self._doors.share[door[mine]]

@@ -14,7 +14,6 @@ from .trees import Path, exactly_summable
 from .turns import with_bans
 
 _LINK = float(exactly_summable(np.array(1e-12)))
-_MIN_PER_BLOCKAGE = 60  # so high that the safest route is found, and of those that are as safe, the quickest
 
 Spot: TypeAlias = tuple[float, ...]  # where a site is, in terms that do not change when other sites come and go
 
@@ -25,8 +24,8 @@ class Approaches:
     After those come the copies and links that turn restrictions need.
     """
 
-    def __init__(self, network: Network, minutes: Floats, blockages: Floats | None = None) -> None:
-        """``minutes`` is per arc of the network, and infinite on a closed one."""
+    def __init__(self, network: Network, minutes: Floats, risk_min: Floats | None = None) -> None:
+        """``minutes`` is per arc of the network, and infinite on a closed one. ``risk_min`` is what its risk costs."""
         uncut, self._backward = network.uncut, network.uncut.backward
         whole = np.searchsorted(uncut.street, network.uncut_street) + network.backward
         self._pieces = np.lexsort((np.where(network.backward, -1, 1) * network.street, whole)).astype(np.int32)
@@ -40,8 +39,8 @@ class Approaches:
         count = len(uncut.tail)
         self.whole = np.append(np.arange(count), whole[arrivals]).astype(np.int32)
         self.tail, self.head = uncut.tail[self.whole], np.append(uncut.head, network.head[arrivals])
-        self.has_risk = blockages is not None and bool(blockages.any())
-        wary_min = minutes if blockages is None else minutes + _MIN_PER_BLOCKAGE * blockages
+        self.has_risk = risk_min is not None and bool(risk_min.any())
+        wary_min = minutes if risk_min is None else minutes + risk_min
         self.length_km, self.minutes, self.wary_min = (
             exactly_summable(np.append(np.bincount(whole, amount), [amount[part].sum() for part in parts]))
             for amount in (network.length_km, minutes, wary_min)

@@ -91,6 +91,11 @@ class Ways:
         )
         self._minutes = exactly_summable(np.append(minutes, _LINK_MIN)[self._copied])
         self._inward = Digraph(self._head, tail, self._minutes)
+        usable = (doors.arc >= 0) & np.isfinite(self._minutes[doors.arc])
+        own_min = np.where(usable, doors.ahead * np.where(usable, self._minutes[doors.arc], 0), np.inf)
+        carried = doors.handover[:, None] >= 0
+        self._own_min = np.where(carried, 0, own_min).T.copy()
+        self._exit = np.where(carried, doors.handover[:, None], self._head[doors.arc]).T.copy()
 
     def along(self, node: int, origins: Ints, route_min: Floats) -> tuple[Ints, Ints, Floats, Floats]:
         """For routes from cells to one node: their doors, with each one's route and minutes; and each route's detour.
@@ -98,27 +103,26 @@ class Ways:
         From a door, people take the quickest way, plus whatever their route takes over the quickest.
         """
         door, owner = self._doors.at(origins)
-        search = self.to(node, door, 1.5 * route_min.max() + 5)
+        search, minutes = self.to(node, door, 1.2 * route_min.max() + 3)
         detour_min = (route_min - search.distance[self._starts[origins]]).clip(0)
-        minutes = self.from_doors(search, door) + detour_min[owner]
+        minutes = minutes + detour_min[owner]
         # Turn restrictions alone may leave a street no way out, and its people are then carried to the route.
         carried_min = off_road_minutes(self._doors.to_origin_m[door]) + route_min[owner]
         return door, owner, np.where(np.isinf(minutes), carried_min, minutes), detour_min
 
-    def to(self, node: int, doors: Ints, likely_min: float) -> Search:
-        """The search goes beyond ``likely_min`` only if some of the doors lie there."""
+    def to(self, node: int, doors: Ints, likely_min: float) -> tuple[Search, Floats]:
+        """With each door's minutes. The search goes beyond ``likely_min`` only if some of the doors lie there."""
         root = self._ending.get(node, node)
-        near = self._inward.search(root, likely_min)
-        return near if self.from_doors(near, doors).max() <= likely_min else self._inward.search(root)
-
-    def from_doors(self, search: Search, doors: Ints) -> Floats:
-        handover = self._doors.handover[doors]
-        driving = np.where(handover >= 0, search.distance[handover], self._both_ways(search, doors).min(axis=1))
-        return np.asarray(driving + self._doors.off_road_min[doors])
+        for limit_min in (likely_min, 2 * likely_min, np.inf):
+            search = self._inward.search(root, limit_min)
+            minutes = np.minimum(*self._both_ways(search, doors)) + self._doors.off_road_min[doors]
+            if minutes.max() <= limit_min:
+                break
+        return search, minutes
 
     def gathered(self, search: Search, doors: Ints, people: Floats) -> tuple[Ints, Floats]:
         """Arcs of the network, some more than once, and the people from these doors on them, on average along each."""
-        way = self._both_ways(search, doors).argmin(axis=1)
+        way = np.greater(*self._both_ways(search, doors)).astype(int)
         first = self._doors.arc[doors, way]
         drives = first >= 0
         arcs, loads = [first[drives]], [(people * self._doors.ahead[doors, way])[drives]]
@@ -134,8 +138,5 @@ class Ways:
         arc, load = np.concatenate(arcs), np.concatenate(loads)
         return arc[arc >= 0], load[arc >= 0]
 
-    def _both_ways(self, search: Search, doors: Ints) -> Floats:
-        arc = self._doors.arc[doors]
-        usable = (arc >= 0) & np.isfinite(self._minutes[arc])
-        own_min = self._doors.ahead[doors] * np.where(usable, self._minutes[arc], 0)
-        return np.where(usable, own_min + search.distance[self._head[arc]], np.inf)
+    def _both_ways(self, search: Search, doors: Ints) -> list[Floats]:
+        return [own[doors] + search.distance[node[doors]] for own, node in zip(self._own_min, self._exit, strict=True)]

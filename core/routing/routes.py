@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, spans
 from ..common.events import Monitor
 from ..inputs.loaded import Inputs
 from ..model.instance import Routes
@@ -23,6 +23,8 @@ _PAIRS_BEFORE_CAP, _LEAST_CAP = 6000, 30
 class RouteSet:
     routes: Routes  # over the network's arcs and origins, and the inputs' sites
     fallback: Bools  # route × class: allowed only so that nobody is left without a route
+    alternative: Bools  # per route
+    least_minutes: Floats  # per route: no way between its ends is quicker
 
 
 def class_limits_km(options: Routing, classes: InjuryClasses, traffic: Traffic) -> Floats:
@@ -38,17 +40,18 @@ def find_routes(
     inputs: Inputs,
     minutes: Floats,
     monitor: Monitor,
-    keep: Ints | None = None,
-    blockages: Floats | None = None,
+    keep: Ints | None,
+    risk_min: Floats | None,
+    alternatives: bool,
 ) -> RouteSet:
     """``minutes`` is each arc's time after damage, infinite if it is closed. The cap spares the sites in ``keep``.
 
-    ``blockages`` are those to expect on each arc.
+    ``risk_min`` is what each arc's chance of being blocked costs.
     """
     origins = np.flatnonzero((network.starts.node >= 0) & inputs.injured[network.origins.area].any(axis=1)).tolist()
     chooser = _Chooser(options, limits_km, network, inputs, len(origins), keep)
-    graph = Approaches(network, minutes, blockages)
-    store = PathStore(graph, options, float(limits_km.max()))
+    graph = Approaches(network, minutes, risk_min)
+    store = PathStore(graph, options, float(limits_km.max()), alternatives)
     store.cover(origins, chooser.choose)
     if chooser.capped:
         monitor.warn(
@@ -60,21 +63,28 @@ def find_routes(
             total=len(set(network.origins.area[origins])),
             cap=chooser.cap,
         )
-    owners, paths, fallback = [], [], []
-    none = np.zeros(len(limits_km), dtype=bool)
+    pairs, needs, least_min = [], [np.zeros((0, len(limits_km)), dtype=bool)], [np.zeros(0)]
     for origin in origins:
-        for site, needy in zip(*chooser.chosen[origin], strict=True):
-            found, quickest = store.paths(origin, site)
-            for path in [*found, quickest] if needy.any() and quickest not in found else found:
-                owners.append((origin, site))
-                paths.append(path)
-                fallback.append(needy if path == quickest else none)
-    origin_of, site_of = np.array(owners, dtype=int).reshape(-1, 2).T
-    allowed = np.array(fallback, dtype=bool).reshape(-1, len(none))
+        sites, needy = chooser.chosen[origin]
+        pairs += [(origin, site) for site in sites]
+        needs.append(needy)
+        least_min.append(store.least_minutes(origin)[sites])
+    need, found = np.concatenate(needs), [store.pair(*pair) for pair in pairs]
+    quickest = np.full(len(found), -1)
+    for number in np.flatnonzero(need.any(axis=1)).tolist():
+        if (own := found[number]).quickest not in own.paths:
+            own = found[number] = own._replace(paths=[own.quickest, *own.paths], firsts=own.firsts + 1)
+        quickest[number] = own.paths.index(own.quickest)
+    counts, firsts = np.array([(len(own.paths), own.firsts) for own in found], dtype=int).reshape(-1, 2).T
+    place, pair = spans(0 * counts, counts)
+    origin_of, site_of = np.array(pairs, dtype=int).reshape(-1, 2)[pair].T
+    paths, allowed = [path for own in found for path in own.paths], need[pair] & (place == quickest[pair])[:, None]
     routes = Routes(origin_of, site_of, allowed, *graph.on_network(paths, site_of))
     lengths_km = routes.incidence(len(network.tail)) @ network.length_km
     in_range = (lengths_km[:, None] <= limits_km + ROUNDING_KM) & chooser.admits[site_of]
-    return RouteSet(replace(routes, eligible=allowed | in_range), allowed)
+    return RouteSet(
+        replace(routes, eligible=allowed | in_range), allowed, place >= firsts[pair], np.concatenate(least_min)[pair]
+    )
 
 
 class _Chooser:

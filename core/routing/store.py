@@ -4,51 +4,73 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import cache
+from ..arrays import Floats
 from ..study.schema import Routing
 from .alternatives import ROUNDING_KM, KShortest, ViaRoutes
 from .approaches import Approaches, Spot
 from .survey import Choose, Survey, Surveyor
-from .trees import Digraph, Path, Search, Tree, climb
+from .trees import Path, Search, Tree, sums
 
-Pair = tuple[list[Path], Path]  # the paths within the limits, the shortest first; and the quickest, however long
+
+class Pair(NamedTuple):
+    paths: list[Path]  # those within the limits, the shortest first
+    quickest: Path  # however long
+    firsts: int  # how many of the paths are no alternatives
 
 
 class PathStore:
-    def __init__(self, graph: Approaches, options: Routing, longest_km: float) -> None:
-        self._graph, self._options, self._longest_km = graph, options, longest_km
-        self._surveyor = Surveyor(graph, options.detour, longest_km)
-        self._key = cache.key_of("store", *graph.roads, graph.starts, replace(options, nearest_sites=None), longest_km)
+    def __init__(self, graph: Approaches, options: Routing, longest_km: float, alternatives: bool) -> None:
+        self._graph, self._options, self._longest_km, self._alternatives = graph, options, longest_km, alternatives
+        self._surveyor = Surveyor(graph, options.detour * alternatives, longest_km)
+        limits = replace(options, nearest_sites=None), longest_km, alternatives
+        self._key = cache.key_of("store", *graph.roads, graph.starts, limits)
         pairs, surveys, spots = cache.recall(self._key) or ({}, {}, [])
-        self._pairs: dict[Spot, dict[int, Pair]] = defaultdict(dict, pairs)  # by the site's spot, then by origin
-        self._surveys: dict[int, Survey] = self._surveyor.updated(surveys, spots)
+        self._pairs: dict[Spot, dict[int, Pair]] = defaultdict(dict)  # by the site's spot, then by origin
+        self._pairs.update((spot, dict(own)) for spot, own in pairs.items())
         self._other_sites = spots != graph.spots
+        self._surveys: dict[int, Survey] = (
+            self._surveyor.updated(surveys, spots) if self._other_sites else dict(surveys)
+        )
 
-    def paths(self, origin: int, site: int) -> Pair:
+    def pair(self, origin: int, site: int) -> Pair:
         """In their lasting form; see ``Approaches.on_network``."""
         return self._pairs[self._graph.spots[site]][origin]
+
+    def least_minutes(self, origin: int) -> Floats:
+        """Per site."""
+        return self._surveys[origin].minutes
 
     def cover(self, origins: list[int], choose: Choose) -> None:
         """Find the paths to the sites that ``choose`` picks from each origin's distances and times."""
         trees: dict[int, Tree] = {}
         found: dict[int, dict[int, Pair]] = defaultdict(dict)  # by site, then by origin
+        changed = self._other_sites
         for origin in origins:
             known = self._surveys.get(origin)
             sites = choose(origin, known.distance_km, known.minutes, known.horizon_km) if known else None
             if sites is None or self._lacking(origin, sites):
                 self._surveys[origin], sites, shortest, quickest = self._surveyor.survey(origin, choose)
-                reach_km = 0.0
-                for site in self._lacking(origin, sites):
-                    found[site][origin] = self._first_paths(origin, site, shortest, quickest)
-                    if self._wants_more(found[site][origin]):
-                        reach_km = max(reach_km, self._limit_km(origin, site))
-                trees[origin] = shortest.tree(reach_km + ROUNDING_KM)
-        if found:
-            self._add_alternatives(found, trees)
-        if trees or self._other_sites:
+                pairs, changed = self._first_paths(origin, self._lacking(origin, sites), shortest, quickest), True
+                for site, pair in pairs.items():
+                    found[site][origin] = pair
+                if self._alternatives:
+                    limits_km = (self._limit_km(origin, site) for site in pairs if self._wants_more(pairs[site]))
+                    trees[origin] = shortest.tree(max(limits_km, default=0.0) + ROUNDING_KM)
+        via = ViaRoutes(self._surveyor.by_length, self._options.max_overlap) if trees else None
+        while found:
+            site, pairs = found.popitem()
+            if via:
+                self._add_alternatives(site, pairs, trees, via)
+            for origin, (paths, fastest, firsts) in pairs.items():
+                kept = [self._graph.lasting(path) for path in paths]
+                lasting = kept[paths.index(fastest)] if fastest in paths else self._graph.lasting(fastest)
+                self._pairs[self._graph.spots[site]][origin] = Pair(kept, lasting, firsts)
+        if changed:
             cache.store(self._key, (self._pairs, self._surveys, self._graph.spots))
 
     def _lacking(self, origin: int, sites: list[int]) -> list[int]:
@@ -58,50 +80,33 @@ class PathStore:
         return min((1 + self._options.detour) * self._surveys[origin].distance_km[site], self._longest_km)
 
     def _wants_more(self, pair: Pair) -> bool:
-        return 0 < len(pair[0]) < self._options.per_pair and len(pair[1]) > 0
+        return 0 < len(pair.paths) < self._options.per_pair and len(pair.quickest) > 0
 
-    def _first_paths(self, origin: int, site: int, shortest: Search, quickest: Search) -> Pair:
-        graph, node = self._graph, self._graph.sites[site]
-        fastest = climb(quickest.arc, graph.tail, node)[::-1]
-        in_range = np.isfinite(self._surveys[origin].distance_km[site])
-        paths = [climb(shortest.arc, graph.tail, node)[::-1]] if in_range else []
-        if (
-            self._options.per_pair > 1
-            and fastest not in paths
-            and graph.length_km[np.asarray(fastest)].sum() <= self._longest_km
-        ):
-            paths.append(fastest)
-        return paths, fastest
+    def _first_paths(self, origin: int, sites: list[int], shortest: Search, quickest: Search) -> dict[int, Pair]:
+        """The shortest, the quickest, and the one that best trades minutes for risk."""
+        graph, count, nodes = self._graph, self._options.per_pair, self._graph.sites[sites]
+        in_range = np.isfinite(self._surveys[origin].distance_km[sites]).tolist()
+        fastest = quickest.paths(nodes)
+        found = [[path] if near else [] for path, near in zip(shortest.paths(nodes), in_range, strict=True)]
+        others = [fastest] * (count > 1)
+        if graph.has_risk and count > 1 and sites:
+            reach_min = sums(graph.wary_min, fastest).max()
+            others.append(self._surveyor.warily.search(graph.starts[origin], reach_min).paths(nodes))
+        for paths in others:
+            for own, path, length_km in zip(found, paths, sums(graph.length_km, paths).tolist(), strict=True):
+                if len(own) < count and length_km <= self._longest_km and path not in own:
+                    own.append(path)
+        return {site: Pair(own, path, len(own)) for site, own, path in zip(sites, found, fastest, strict=True)}
 
-    def _add_safest(self, inward: Digraph, node: int, pairs: dict[int, Pair]) -> None:
-        graph = self._graph
-        reach = max((graph.wary_min[np.asarray(quickest)].sum() for _, quickest in pairs.values()), default=0.0)
-        onward = inward.search(node, reach).arc
-        for origin, (paths, _) in pairs.items():
-            safest = climb(onward, graph.head, graph.starts[origin])
-            if safest not in paths and graph.length_km[np.asarray(safest)].sum() <= self._longest_km:
-                paths.append(safest)
-
-    def _add_alternatives(self, found: dict[int, dict[int, Pair]], trees: dict[int, Tree]) -> None:
-        """Complete these pairs, and enter them in the store."""
+    def _add_alternatives(self, site: int, pairs: dict[int, Pair], trees: dict[int, Tree], via: ViaRoutes) -> None:
         graph, count, by_length = self._graph, self._options.per_pair, self._surveyor.by_length
-        via = ViaRoutes(by_length, self._options.max_overlap)
-        wary = Digraph(graph.head, graph.tail, graph.wary_min) if graph.has_risk else None
-        while found:
-            site, pairs = found.popitem()
-            node, passing = graph.sites[site], graph.passing(site)
-            if wary is not None:
-                self._add_safest(wary, node, {origin: pair for origin, pair in pairs.items() if self._wants_more(pair)})
-            limits_km = {origin: self._limit_km(origin, site) for origin in pairs if self._wants_more(pairs[origin])}
-            if limits_km and self._options.alternatives == "k_shortest":
-                yen = KShortest(by_length, passing)
-                for origin, limit_km in limits_km.items():
-                    yen.extend(pairs[origin][0], count, graph.starts[origin], node, limit_km)
-            elif limits_km:
-                backward = by_length.reversed.search(node, max(limits_km.values()) + ROUNDING_KM)
-                for origin, limit_km in limits_km.items():
-                    via.extend(pairs[origin][0], count, trees[origin], backward, limit_km, passing)
-            for origin, (paths, fastest) in pairs.items():
-                kept = [graph.lasting(path) for path in paths]
-                quickest = kept[paths.index(fastest)] if fastest in paths else graph.lasting(fastest)
-                self._pairs[graph.spots[site]][origin] = kept, quickest
+        node, passing = graph.sites[site], graph.passing(site)
+        limits_km = {origin: self._limit_km(origin, site) for origin in pairs if self._wants_more(pairs[origin])}
+        if limits_km and self._options.alternatives == "k_shortest":
+            yen = KShortest(by_length, passing)
+            for origin, limit_km in limits_km.items():
+                yen.extend(pairs[origin].paths, count, graph.starts[origin], node, limit_km)
+        elif limits_km:
+            backward = by_length.reversed.search(node, max(limits_km.values()) + ROUNDING_KM)
+            for origin, limit_km in limits_km.items():
+                via.extend(pairs[origin].paths, count, trees[origin], backward, limit_km, passing)

@@ -42,6 +42,10 @@ class Surveyor:
     def _by_time(self) -> Digraph:
         return Digraph(self._graph.tail, self._graph.head, self._graph.minutes)
 
+    @cached_property
+    def warily(self) -> Digraph:
+        return Digraph(self._graph.tail, self._graph.head, self._graph.wary_min)
+
     def survey(self, origin: int, choose: Choose) -> tuple[Survey, list[int], Search, Search]:
         """With the chosen sites, and the searches by length and by time.
 

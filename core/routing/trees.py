@@ -5,6 +5,7 @@ from __future__ import annotations
 from array import array
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from typing import TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.sparse import csgraph
 from ..arrays import Floats, Ints, spans
 
 Path: TypeAlias = "array[int]"  # arcs in order; a city has millions, which lists would hold at ten times the size
+_NO_PATH = array("i")
 _STEPS_PER_UNIT = 2**30
 
 
@@ -68,11 +70,30 @@ class Search:
     def arc(self) -> Ints:
         """The arc that each node is reached by, or -1. Ties go by the arcs' order, whatever else was searched."""
         graph, reached = self.graph, np.flatnonzero(np.isfinite(self.distance))
-        arcs, tail = graph.leaving(reached)
-        arcs = arcs[self.distance[reached][tail] + graph.weight[arcs] == self.distance[graph.head[arcs]]]
+        if len(reached) > graph.size / 8:  # looking at all arcs is then quicker than listing those that matter
+            arrival = self.distance.take(graph.tail) + graph.weight
+            arcs = np.flatnonzero((arrival == self.distance.take(graph.head)) & (arrival < np.inf))
+        else:
+            arcs, tail = graph.leaving(reached)
+            arcs = np.sort(arcs[self.distance[reached][tail] + graph.weight[arcs] == self.distance[graph.head[arcs]]])
         arc = np.full(graph.size, -1, dtype=np.int32)
-        np.maximum.at(arc, graph.head[arcs], arcs.astype(np.int32))
+        arc[graph.head[arcs]] = arcs
         return arc
+
+    def paths(self, nodes: Ints) -> list[Path]:
+        """From the root to each node; empty if it was not reached. What they share is walked once."""
+        step, tail, found = self.arc.data, self.graph.tail.data, []
+        known: dict[int, tuple[Path, int]] = {}  # per node, a path through it and how far along that it lies
+        for node in nodes.tolist():
+            arcs, passed = [], []
+            while node not in known and (arc := step[node]) >= 0:
+                arcs.append(arc)
+                passed.append(node)
+                node = tail[arc]
+            before, count = known.get(node, (_NO_PATH, 0))
+            found.append(path := before[:count] + array("i", arcs[::-1]))
+            known.update(zip(passed, zip(repeat(path), range(len(path), 0, -1)), strict=False))
+        return found
 
     def tree(self, limit: float) -> Tree:
         nodes = np.flatnonzero(self.distance <= limit).astype(np.int32)
@@ -83,6 +104,11 @@ class Search:
 def exactly_summable(weights: Floats) -> Floats:
     """Rounded up by a trifle, so that a path's sum is the same in any order and from either end."""
     return np.ceil(weights * _STEPS_PER_UNIT) / _STEPS_PER_UNIT
+
+
+def sums(weight: Floats, paths: list[Path]) -> Floats:
+    running = np.append(0, np.cumsum(weight[np.frombuffer(b"".join(paths), dtype=np.intc)]))
+    return np.diff(running[np.cumsum([0, *map(len, paths)])])
 
 
 def climb(arc: Ints, towards_root: Ints, node: int) -> Path:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..common.events import Monitor
 from ..model.instance import Instance
 from ..model.plan import Plan
 from ..model.variants import congestion_blind
 from ..study.schema import SolverOptions
+from .search import Hints
 from .solve import solve_instance
 
 _FINEST_GAP = 1e-3  # finer is no fairer to a model that ignores congestion
@@ -20,11 +22,17 @@ _TIME_SHARE, _RELAXATION_TIME_SHARE = 0.2, 0.4  # time spent on a relaxation als
 
 
 def baseline_plans(
-    instance: Instance, options: SolverOptions, monitor: Monitor, blind_costs: Floats | None = None
+    instance: Instance,
+    options: SolverOptions,
+    monitor: Monitor,
+    blind_costs: Floats | None = None,
+    starts: Sequence[Plan] = (),
+    hints: Hints | None = None,
 ) -> tuple[dict[str, Plan], float]:
     """The plans, if there is any plan at all, and what finding them has proven of the instance's lowest cost.
 
-    ``blind_costs`` are the trip costs as they would be on empty roads.
+    ``blind_costs`` are the trip costs as they would be on empty roads. With ``starts``, which are good plans
+    already, a large instance gets a good blind plan and no proof.
     """
     simple = congestion_blind(instance, instance.routes.trip_costs if blind_costs is None else blind_costs)
     relaxes = _is_relaxation(simple, instance)
@@ -34,22 +42,38 @@ def baseline_plans(
         gap=max(options.gap, _FINEST_GAP),
         time_limit_s=(_RELAXATION_TIME_SHARE if relaxes else _TIME_SHARE) * options.time_limit_s,
     )
-    blind = solve_instance(simple, quick, monitor.muted(), most_work=_MOST_WORK)
+    blind = solve_instance(
+        simple,
+        quick,
+        monitor.muted(),
+        starts=[_by_shortest(simple, plan) for plan in starts],
+        most_work=_MOST_WORK,
+        hints=hints,
+        rough=bool(starts),
+    )
     if blind.plan is None:
         return {}, 0.0
     plans = {"congestion_blind": blind.plan, "nearest": nearest_plan(instance, blind.plan)}
     return plans, blind.lower_bound if relaxes else 0.0
 
 
+def _shortest_of(simple: Instance, route: Ints, injury: Ints) -> Ints:
+    routes = simple.routes
+    shortest, (kept, own) = np.zeros(routes.eligible.shape, dtype=int), np.nonzero(routes.eligible)
+    shortest[routes.pair[kept], own] = kept
+    return np.asarray(shortest[routes.pair[route], injury])
+
+
+def _by_shortest(simple: Instance, plan: Plan) -> Plan:
+    flows = np.column_stack([_shortest_of(simple, plan.route, plan.injury), plan.injury])
+    flows, flow = np.unique(flows, axis=0, return_inverse=True)
+    return Plan(plan.open, flows[:, 0], flows[:, 1], np.bincount(flow, plan.people).astype(float))
+
+
 def _is_relaxation(simple: Instance, instance: Instance) -> bool:
     """Moving everyone to their site's shortest route can only save, if that route is also the quickest when empty."""
-    routes, minutes = instance.routes, simple.arcs.free_time
-    pair = np.unique(routes.area.astype(np.int64) * len(instance.sites.capacity) + routes.site, return_inverse=True)[1]
-    route, injury = np.nonzero(simple.routes.eligible)
-    shortest = np.zeros((len(pair), routes.eligible.shape[1]), dtype=int)
-    shortest[pair[route], injury] = route
-    route, injury = np.nonzero(routes.eligible)
-    shortest = shortest[pair[route], injury]
+    minutes, (route, injury) = simple.arcs.free_time, np.nonzero(instance.routes.eligible)
+    shortest = _shortest_of(simple, route, injury)
     slower = minutes[shortest] > minutes[route] * (1 + 1e-12)
     dearer = simple.trip_cost(shortest, injury) > instance.trip_cost(route, injury) * (1 + 1e-12)
     return not (instance.shared_windows or slower.any() or dearer.any())

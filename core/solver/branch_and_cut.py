@@ -13,6 +13,7 @@ from .tree.master import ROOT_ROUNDS, Master, Outcome
 
 _NODE_ROUNDS = 2
 _LEAST_PRICED_SITES, _LEAST_PRICED_GROUPS, _FIRST_STEPS = 20, 120, 600  # below that, the linear program is quicker
+_LATER_STEPS = 120
 _MANY_SITES, _TOO_MANY_TO_CUT = 15, 40  # partly open; with the latter, a good plan comes far sooner than a good bound
 
 
@@ -20,13 +21,16 @@ def solve_by_tree(search: Search) -> None:
     master = Master(search)
     if len(search.layout.candidates) >= _LEAST_PRICED_SITES and len(search.problem.demand) >= _LEAST_PRICED_GROUPS:
         market = Market(search)
-        relaxed = market.relax(_FIRST_STEPS)
+        known = search.hints.price
+        relaxed = market.relax(_FIRST_STEPS if known is None else _LATER_STEPS, known)
         search.prove(min(relaxed.bound, search.cost))
         if not search.over:
             offer_priced_plans(search, market, relaxed)
-            relaxed = market.relax(_FIRST_STEPS, relaxed)  # a good plan gives the steps their right length
+        if not (search.over or search.rough):
+            relaxed = market.relax(_FIRST_STEPS, relaxed.price)  # a good plan gives the steps their right length
             search.prove(min(relaxed.bound, search.cost))
-        if search.over:
+        search.hints.price = relaxed.price if known is None else known
+        if search.over or search.rough:
             return
         master.start_from(market, relaxed)
     brancher, frontier = Brancher(search, master), Frontier()

@@ -66,7 +66,7 @@ class Market:
         return pair, np.where(beyond > 0, people, within), gains.astype(float)
 
     def relax(
-        self, steps: int, start: Relaxed | None = None, forced: Bools | None = None, barred: Bools | None = None
+        self, steps: int, start: Floats | None = None, forced: Bools | None = None, barred: Bools | None = None
     ) -> Relaxed:
         """The best prices within so many steps. With sites ``forced`` open or ``barred``, the bound holds only so."""
         search, demand = self._search, self.demand
@@ -74,7 +74,7 @@ class Market:
         barred = np.zeros_like(forced) if barred is None else barred
         pairs = np.flatnonzero(~np.append(barred, False)[self.candidate]) if barred.any() else None
         price = self.cost[self.starts] + self.opening.mean() / self._sites.capacity[self._sites.temporary].mean()
-        price = price if start is None else start.price
+        price = price if start is None else start
         bound, worth, chosen, lacking = self._at(price, forced, barred, pairs)
         opened, stride, memory, failures, checked = chosen.astype(float), 0.1 if start is None else 0.03, 0.1, 0, bound
         for step in range(1, steps + 1):

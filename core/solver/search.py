@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +20,13 @@ SMALLEST_GAP = 1e-6  # what double precision and the solvers' tolerances can pro
 OBJECTIVE_SIZE = 1e4
 _NOTHING = 1e-9  # a cost that is only rounding error
 _REPORT_EVERY_S = 0.2
+
+
+@dataclass
+class Hints:
+    """What one search of a run learns for the next, which has the same groups."""
+
+    price: Floats | None = None
 
 
 class Search:
@@ -38,6 +46,7 @@ class Search:
         )
         self.work = 0.0  # in master solves, roughly
         self.most_work = math.inf
+        self.hints, self.rough = Hints(), False  # a rough search ends with the plans that prices give
         self._reported = -math.inf
 
     @property
@@ -103,8 +112,12 @@ class Search:
             self.lower_bound = lower_bound
             self.report()
 
+    def bounds(self) -> Bounds | None:
+        bound, seconds = min(self.lower_bound, self.cost), time.monotonic() - self.started
+        return self.plan and Bounds(self.cost, bound, relative_gap(self.cost, bound), seconds)
+
     def report(self, force: bool = False) -> None:
         now = time.monotonic()
-        if self.plan is not None and (force or now - self._reported >= _REPORT_EVERY_S):
-            self._reported, bound = now, min(self.lower_bound, self.cost)
-            self.monitor.emit(Bounds(self.cost, bound, relative_gap(self.cost, bound), now - self.started))
+        if (force or now - self._reported >= _REPORT_EVERY_S) and (bounds := self.bounds()):
+            self._reported = now
+            self.monitor.emit(bounds)

@@ -19,7 +19,7 @@ from .heuristics.greedy import offer_greedy_plans
 from .paper.classic import solve_classic, solve_two_phase
 from .paper.monolithic import solve_monolithic
 from .reduced import reduce
-from .search import Search
+from .search import Hints, Search
 
 
 def solve_instance(
@@ -30,6 +30,8 @@ def solve_instance(
     starts: Sequence[Plan] = (),
     known_bound: float = 0.0,
     most_work: float = math.inf,
+    hints: Hints | None = None,
+    rough: bool = False,
 ) -> Solution:
     """``started`` is when the time limit began to run, by ``time.monotonic``; ``starts`` are plans to beat.
 
@@ -45,7 +47,7 @@ def solve_instance(
         return Solution("optimal", cost, cost, plan, time.monotonic() - started, backends.name())
     if reason is None:
         search = Search(problem, backends, monitor, options.gap, started, started + options.time_limit_s)
-        search.most_work = most_work
+        search.most_work, search.hints, search.rough = most_work, hints or search.hints, rough
         search.prove(known_bound)
         for start in starts:
             search.offer_plan(start)
@@ -58,7 +60,7 @@ def solve_instance(
         _run_method(search, options)
     search.report(force=True)
     status: Status = "optimal" if search.proven else "time_limit" if time.monotonic() >= search.deadline else "stopped"
-    if not search.over:
+    if not (search.over or rough):
         monitor.warn(
             "numerical_trouble",
             "Numerical trouble ended the search before the gap was proven. The plan and the bound still hold. Costs "

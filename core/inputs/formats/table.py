@@ -71,10 +71,13 @@ class Table:
         """A field as trimmed text; all blank if ``name`` is None."""
         if name is None:
             return np.full(len(self), "", dtype=object)
-        texts = [cell_text(value) for value in self.column(name).tolist()]
+        column, place = self.column(name), slice(None)
+        if pd.api.types.infer_dtype(column) == "string":  # most texts repeat
+            place, column = pd.factorize(column, use_na_sentinel=False)
+        texts = [cell_text(value) for value in column.tolist()]
         if self.source.repair_encoding:
             texts = [repair(text, self.source.repair_encoding) for text in texts]
-        return np.array(texts, dtype=object)
+        return np.array(texts, dtype=object)[place]
 
     def numbers(
         self,

@@ -21,6 +21,8 @@ def cell_text(value: Any) -> str:
         return unicodedata.normalize(
             "NFC", " ".join((value if value.isascii() and value.isprintable() else value.translate(_INVISIBLE)).split())
         )
+    if type(value) is int:
+        return str(value)
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
@@ -30,6 +32,8 @@ def cell_text(value: Any) -> str:
 
 def plain_letters(text: str) -> str:
     """Drop case and accents, so that ŞİŞLİ equals Şişli and sisli."""
+    if text.isascii():
+        return text.lower()
     letters = unicodedata.normalize("NFKD", text.translate(_LOOKALIKES).casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 

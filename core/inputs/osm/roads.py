@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import osmium
 import pandas as pd
 import shapely
 
+from ...arrays import spans
 from ...common.events import Monitor
 from ...common.messages import QuakeCareError
 from ...study.layers import ROAD_TAGS, Roads, fields_named
@@ -51,12 +52,12 @@ def read_osm_roads(file: OsmFile, source: Roads, monitor: Monitor) -> Table:
             "no_roads", "{layer} holds no drivable road. Choose a file with the study area's streets.", layer=file.title
         )
     barriers = {node: passage for node, passage in passages.items() if passage != "open"}
-    ids, rows, lines = [], [], []
-    for tail, head, data in _graph(pieces, locations, set(barriers)).edges(data=True):
-        id_, _, tags = pieces[data["piece"]]
+    edges = _streets(pieces, locations, set(barriers))
+    ids, rows, lines = [], [], edges.geometry.tolist()
+    for (tail, head, _), piece in zip(edges.index, edges["piece"].tolist(), strict=True):
+        id_, _, tags = pieces[piece]
         ids.append(id_)
         rows.append({**tags, "osm_from": tail, "osm_to": head, **turn_cell(turns.get(id_, []), tail, head)})
-        lines.append(data.get("geometry") or shapely.LineString([locations[tail], locations[head]]))
     stopped_at_barriers(rows, lines, barriers)
     for id_, nodes, tags in _present_pieces(obstacles, locations):
         ids.append(id_)
@@ -72,11 +73,12 @@ def _ways(file: OsmFile, keys: set[str]) -> tuple[list[Way], list[Way]]:
     """The roads that an ambulance can use, and the obstacles."""
     roads: dict[int, Way] = {}
     obstacles: dict[int, Way] = {}
+    is_usable = functools.cache(lambda items: osm_tags.is_usable(dict(items)))  # but for names, most ways are alike
     for way in file.objects(osmium.osm.WAY, "highway", "railway", "waterway"):
         tags = {key: value for key, value in way.tags if key in keys}
         if not way.visible:
             continue
-        if osm_tags.is_usable(tags):
+        if is_usable(tuple(item for item in tags.items() if item[0] != "name")):
             roads[way.id] = way.id, [node.ref for node in way.nodes], tags
         elif osm_tags.is_obstacle(tags):
             obstacles[way.id] = way.id, [node.ref for node in way.nodes], tags | {"highway": ""}
@@ -102,18 +104,29 @@ def _present_pieces(ways: list[Way], locations: Locations) -> Iterator[Way]:
                 yield id_, piece, tags
 
 
-def _graph(pieces: list[Way], locations: Locations, stops: set[int]) -> Any:
-    """Each way runs one way only here, which halves the work; its own tags say how it may be driven."""
+def _streets(pieces: list[Way], locations: Locations, stops: set[int]) -> gpd.GeoDataFrame:
+    """The edges of osmnx's graph. Each way runs one way only here; its own tags say how it may be driven.
+
+    Most nodes are only bends. osmnx is given the junctions alone, which spares it four fifths of its work.
+    """
     import networkx  # these take a second to load, which studies with line layers need not pay
     import osmnx
 
+    counts = np.array([len(nodes) for _, nodes, _ in pieces])
+    ids, node, visits = np.unique([n for _, nodes, _ in pieces for n in nodes], False, True, True)
+    spots, ends = np.array([locations[id_] for id_ in ids.tolist()]), np.cumsum(counts)
     # A street never spans two ways, so it has one name, class and direction.
-    visits = Counter(node for _, nodes, _ in pieces for node in (nodes[0], *nodes, nodes[-1]))
+    is_junction = (visits > 1) | np.isin(ids, list(stops))
+    is_junction[node[ends - 1]] = is_junction[node[ends - counts]] = True
+    cuts = np.flatnonzero(is_junction[node])
+    within = ~np.isin(cuts[1:], ends)
+    first, last = cuts[:-1][within], cuts[1:][within]
+    place, street = spans(first, last - first + 1)
+    lines, piece = shapely.linestrings(spots[node[place]], indices=street), np.searchsorted(ends, first, "right")
+
     graph = networkx.MultiDiGraph(crs=WGS84)
-    graph.add_nodes_from((node, {"x": locations[node][0], "y": locations[node][1]}) for node in sorted(visits))
-    for number, (_, nodes, _) in enumerate(pieces):
-        for tail, head in itertools.pairwise(nodes):
-            graph.add_edge(tail, head, piece=number)
-    junctions = {node: True for node, count in visits.items() if count > 1 or node in stops}
-    networkx.set_node_attributes(graph, junctions, "junction")
-    return osmnx.simplify_graph(graph, node_attrs_include=["junction"], remove_rings=False)
+    graph.add_nodes_from(ids[is_junction].tolist())
+    columns = ids[node[first]].tolist(), ids[node[last]].tolist(), piece.tolist(), lines
+    for tail, head, number, line in zip(*columns, strict=True):
+        graph.add_edge(tail, head, piece=number, geometry=line)
+    return osmnx.graph_to_gdfs(graph, nodes=False, fill_edge_geometry=False)

@@ -72,7 +72,14 @@ def _site_risks(names: dict[str, str]) -> str:
         return symbol("marker", drawn, marker("cross_fill", WHITE, 2.2))
 
     worse = 'max("p_overrun", "p_out_of_reach")'
-    rules = graded("risk", palette.SITE_RISK_BREAKS, (palette.HOSPITAL, palette.WARNING, palette.OVERFLOW), sign, scale=100, unit=" %")
+    rules = graded(
+        "risk",
+        palette.SITE_RISK_BREAKS,
+        (palette.HOSPITAL, palette.WARNING, palette.OVERFLOW),
+        sign,
+        scale=100,
+        unit=" %",
+    )
     rules = [Rule(rule.label, '"open" AND ' + rule.filter.replace('"risk"', worse), rule.symbol) for rule in rules]
     tip = map_tip("name", names, {"mean_load": 0, "p_overrun": 2, "p_out_of_reach": 2})
     return style(rules, names, tip, largest_first=f"-{worse}", display='"name"')

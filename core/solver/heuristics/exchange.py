@@ -62,7 +62,7 @@ def _dived(search: Search, market: Market, relaxed: Relaxed) -> Bools:
     while (left := np.where(forced | barred, 0, relaxed.opened)).sum() > 0.3 and forced.sum() < market.most_open:
         count = max(1, int(left.sum() / 5), int((left > 0.9).sum()))
         forced[np.argsort(-left, kind="stable")[: min(count, market.most_open - int(forced.sum()))]] = True
-        relaxed = market.relax(_DIVE_STEPS, relaxed, forced, barred)
+        relaxed = market.relax(_DIVE_STEPS, relaxed.price, forced, barred)
         if search.interrupted():
             break
     return forced
