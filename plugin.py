@@ -12,6 +12,7 @@ from qgis.PyQt.QtWidgets import QAction
 from .core.common.i18n import set_language
 from .ui import ICON
 from .ui.algorithms.provider import Provider
+from .ui.engine.resident import RESIDENT
 
 
 class QuakeCarePlugin:
@@ -46,6 +47,8 @@ class QuakeCarePlugin:
             )
             self.dock.visibilityChanged.connect(self.action.setChecked)
         self.dock.setUserVisible(visible)
+        if visible:
+            RESIDENT.warm_up()
 
     def unload(self) -> None:
         if self.dock is not None:
@@ -58,4 +61,5 @@ class QuakeCarePlugin:
             self.action.deleteLater()
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
+        RESIDENT.close()
         self.provider = self.action = self.dock = None

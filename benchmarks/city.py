@@ -33,7 +33,12 @@ def write_city(folder: Path, scale: float, as_osm: bool = False) -> Path:
     moderate = rng.integers(50, 500, len(areas))
     south = np.array([[-1e5, -12e3], [1e5, -8e3]]) + _CORNER_M
     layers = {
-        "areas": {"heavy": moderate // 10, "moderate": moderate, "collapsed": moderate // 20, "geometry": shapely.intersection(areas, outline)},
+        "areas": {
+            "heavy": moderate // 10,
+            "moderate": moderate,
+            "collapsed": moderate // 20,
+            "geometry": shapely.intersection(areas, outline),
+        },
         "hospitals": {"beds": rng.integers(50, 700, round(12 * scale)), "geometry": spots(12 * scale)},
         "candidates": {"capacity": rng.integers(300, 1500, round(288 * scale)), "geometry": spots(288 * scale)},
         "faults": {"geometry": [shapely.LineString(south)]},

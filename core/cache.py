@@ -10,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
+import io
 import os
 import pickle  # nosec B403
 import sys
@@ -99,7 +100,7 @@ def store(key: str, value: object, on_disk: bool = True) -> None:
     """What takes longer to write than to work out is kept in memory alone."""
     if (folder := cache_folder()) is None:
         return
-    raw = pickle.dumps(value, pickle.HIGHEST_PROTOCOL) if on_disk else b""
+    raw = _pickled(value) if on_disk else b""
     _held(folder, key, value, len(raw) or _USUAL_BYTES)
     if on_disk:
         with contextlib.suppress(OSError):
@@ -123,6 +124,21 @@ def remembered(key: str, monitor: Monitor, work: Callable[[], T], on_disk: bool 
     value = work()
     store(key, (value, monitor.warnings[before:]), on_disk)
     return value
+
+
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """An array of shapes goes as a whole, which is several times quicker than one by one."""
+        if isinstance(value, np.ndarray) and value.dtype == object and value.size:
+            shapely = sys.modules.get("shapely")
+            if shapely and shapely.is_geometry(value).all():
+                return shapely.from_wkb, (shapely.to_wkb(value),)
+        return NotImplemented
+
+
+def _pickled(value: object) -> bytes:
+    _Pickler(raw := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(value)
+    return raw.getvalue()
 
 
 def _held(folder: Path, key: str, value: T, size: int) -> T:

@@ -8,7 +8,7 @@ import typer
 
 from ..common.i18n import set_language
 from ..common.versions import VERSION
-from . import analyses, data, plans, plugin_support
+from . import analyses, data, plans, plugin_support, resident
 from .console import say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -20,6 +20,12 @@ for _command in (
     app.command()(_command)
 app.command(hidden=True)(plugin_support.unpack)
 app.command(hidden=True)(analyses.days)
+
+
+@app.command(hidden=True)
+def serve(idle_limit_s: float = resident.IDLE_LIMIT_S) -> None:
+    """Run the commands that come on the standard input."""
+    resident.serve(lambda arguments: app(arguments, prog_name="quakecare"), idle_limit_s)
 
 
 def _show_version(wanted: bool) -> None:

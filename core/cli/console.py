@@ -6,7 +6,6 @@ import json
 import signal
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +19,7 @@ from rich.table import Table
 from ..common.events import Bounds, Event, Monitor, Stage, event_to_json
 from ..common.i18n import fill, tr
 from ..common.messages import Message, QuakeCareError
+from ..common.protocol import SUPERSEDED
 from ..common.wording import Rows
 
 _POLL_S = 0.05
@@ -49,6 +49,8 @@ def reporting(events: bool, stop_file: Path | None = None) -> Iterator[Monitor]:
     def listen(event: Event) -> None:
         nonlocal has_plan
         has_plan = has_plan or isinstance(event, Bounds)
+        if isinstance(event, Stage) and stop_file and monitor.stopped and _is_superseded(stop_file):
+            raise QuakeCareError("superseded", "A newer run took this one's place.")
         if events:
             send(event_to_json(event))
         elif isinstance(event, Stage):
@@ -67,9 +69,9 @@ def reporting(events: bool, stop_file: Path | None = None) -> Iterator[Monitor]:
             raise KeyboardInterrupt
         monitor.stop()  # the first Ctrl+C of a search keeps its best plan
 
-    monitor = Monitor(listen)
+    monitor, ended = Monitor(listen), threading.Event()
     if stop_file is not None:
-        threading.Thread(target=_stop_on_file, args=(stop_file, monitor), daemon=True).start()
+        threading.Thread(target=_stop_on_file, args=(stop_file, monitor, ended), daemon=True).start()
     previous = signal.signal(signal.SIGINT, on_interrupt)
     try:
         with bars:
@@ -87,13 +89,19 @@ def reporting(events: bool, stop_file: Path | None = None) -> Iterator[Monitor]:
             say(tr("Error: {message}").format(message=message), "bold red", stderr=True)
         raise typer.Exit(1) from None
     finally:
+        ended.set()
         signal.signal(signal.SIGINT, previous)
 
 
-def _stop_on_file(path: Path, monitor: Monitor) -> None:
+def _stop_on_file(path: Path, monitor: Monitor, ended: threading.Event) -> None:
     while not path.exists():
-        time.sleep(_POLL_S)
+        if ended.wait(_POLL_S):
+            return
     monitor.stop()
+
+
+def _is_superseded(stop_file: Path) -> bool:
+    return stop_file.with_name(SUPERSEDED).exists()
 
 
 def show_warnings(warnings: list[Message], stderr: bool = False) -> None:

@@ -54,6 +54,7 @@ def run(
     events: Events = False,
     stop_file: StopFile = None,
     map_last: Annotated[bool, typer.Option("--map-last", hidden=True)] = False,
+    no_map: Annotated[bool, typer.Option("--no-map", hidden=True)] = False,
 ) -> None:
     """Plan a study: write plan.gpkg, summary.json and map.png."""
 
@@ -67,7 +68,13 @@ def run(
 
         refuse_overwriting((out / name for name in OUTPUTS), [study_file])
         result = run_pipeline(
-            study, search_folders(study_file, data), out, export_instance, monitor, done if map_last else None
+            study,
+            search_folders(study_file, data),
+            out,
+            export_instance,
+            monitor,
+            done if map_last else None,
+            not no_map,
         )
     if not events:
         _show_plan(result.summary, out)

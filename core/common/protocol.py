@@ -10,10 +10,20 @@ from typing import Any
 from .messages import Message
 
 _LAUNCH = str(Path(__file__).parent.parent / "launch.py")
+BEGAN, IDLE = "began", "idle"  # the events around each command of a resident engine
+SUPERSEDED = "superseded"  # a file of this name, beside a stop file: nobody wants the result any more
+
+
+def engine_start(python: str) -> list[str]:
+    return [python, "-I", "-X", "utf8", _LAUNCH]
+
+
+def engine_arguments(language: str, arguments: Sequence[str]) -> list[str]:
+    return ["--language", language, *arguments, "--events"]
 
 
 def engine_command(python: str, language: str, arguments: Sequence[str]) -> list[str]:
-    return [python, "-I", "-X", "utf8", _LAUNCH, "--language", language, *arguments, "--events"]
+    return [*engine_start(python), *engine_arguments(language, arguments)]
 
 
 def parse_event(line: str) -> dict[str, Any] | None:

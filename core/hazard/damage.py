@@ -18,7 +18,7 @@ from ..study.schema import Traffic
 from .barriers import slowdowns
 from .blockage import Risk, find_bridges, find_debris
 from .motion import Source
-from .shaking import Shaking, shake
+from .shaking import Shaking
 
 # Vehicles an hour per lane, and lanes per direction where the layer gives none: round planning figures.
 _ROAD_CLASSES = {
@@ -53,12 +53,11 @@ def assess_damage(
     source: Source,
     traffic: Traffic,
     network: Graph,
-    people: People | None,
-    homes: gpd.GeoDataFrame | None,
+    shaking: Shaking,
+    risk: Risk | None,
     monitor: Monitor,
 ) -> Damage:
     streets, street, hazards = network.streets, network.street, source.hazards
-    shaking = shake(source, streets, monitor)
     speed_kmh = np.nan_to_num(network.by_direction("speed_kmh"), nan=traffic.speed_kmh)
     base = base_capacity(traffic, network, speed_kmh, monitor)
     arcs = Arcs(
@@ -69,8 +68,20 @@ def assess_damage(
         capacity=base * shaking.survival[street],
         background=base * traffic.background_share,
     )
+    return Damage(arcs, base, shaking, risk)
+
+
+def assess_risk(
+    source: Source,
+    network: Graph,
+    shaking: Shaking,
+    people: People | None,
+    homes: gpd.GeoDataFrame | None,
+    monitor: Monitor,
+) -> Risk | None:
     if source.quake.road_damage != "fragility":
-        return Damage(arcs, base, shaking, None)
+        return None
+    hazards = source.hazards
     seen = hazards.observed.buildings if hazards.observed else None
     ruins = np.zeros(0, object) if seen is None else seen.geometry[seen["state"] == len(DAMAGE_STATES) - 1].to_numpy()
     debris = find_debris(network, people and people.areas, homes, ruins, monitor)
@@ -79,18 +90,15 @@ def assess_damage(
         if people
         else debris.rate(np.zeros(0), None)
     )
-    return Damage(
-        arcs, base, shaking, Risk(debris, rate, find_bridges(streets, source.quake.bridge_class, shaking.motion))
-    )
+    return Risk(debris, rate, find_bridges(network.streets, source.quake.bridge_class, shaking.motion))
 
 
-def search_minutes(source: Source, traffic: Traffic, network: Network, damage: Damage) -> Floats:
+def search_minutes(uncut: Shaking, traffic: Traffic, network: Network, damage: Damage) -> Floats:
     """Each arc's time for finding the quickest routes. Plans are timed with ``damage`` itself.
 
     Shaking is taken before sites cut the streets, so that a new site leaves the routes to the others as they were.
     """
-    survival = shake(source, network.uncut.streets, Monitor(), lenient=True).survival[network.uncut_street]
-    arcs = replace(damage.arcs, capacity=damage.base_capacity * survival)
+    arcs = replace(damage.arcs, capacity=damage.base_capacity * uncut.survival[network.uncut_street])
     return arcs.times(0.0, traffic.alpha, traffic.beta)
 
 

@@ -101,6 +101,17 @@ class Reader:
                     self._digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
         return {path.name: self._digests[path] for path in self.files(source)}
 
+    def key(self, *layers: Layer | None) -> str:
+        """Changes with anything in these layers' files, or in how they are read, but not with their folder."""
+        parts = [part for layer in layers if layer for part in (layer, *getattr(layer, "joins", ()))]
+        return key_of(
+            [(_anywhere(part), part.path and self.hashes(part)) for part in parts], [not own for own in layers]
+        )
+
+    def kept(self, key: str, work: Callable[[], T]) -> T:
+        """From memory, if this process has done it before. A check must find each fault anew."""
+        return work() if self.faults is not None else remembered(key, self.monitor, work, on_disk=False)
+
     def attempt(self, work: Callable[[*Ts], T], *arguments: *Ts) -> T | None:
         """Do the work; if this reader collects faults, note a failure and return None."""
         try:
@@ -129,6 +140,11 @@ class Reader:
         title = title_of(source)
         with unzipped(self.locate(source), source, title) as (path, inner):
             return open_table(path, inner, title, wanted, self.monitor)
+
+
+def _anywhere(layer: Layer) -> Layer:
+    joins = {"joins": ()} if hasattr(layer, "joins") else {}
+    return replace(layer, path=Path(layer.path).name, **joins)
 
 
 def open_table(path: Path, source: Layer, title: str, wanted: set[str], monitor: Monitor) -> Table:

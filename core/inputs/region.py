@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
@@ -11,6 +12,7 @@ import pyproj
 import shapely
 
 from ..arrays import Bools, Objects
+from ..cache import key_of
 from ..common.messages import QuakeCareError
 from .formats.crs import WGS84, in_degrees, require_near, shapes_of
 from .formats.rasters import transformed
@@ -37,6 +39,11 @@ class Region:
         )
         spans = [(west, east)] if west <= east else [(west, 180), (-180, east)]
         return cls(roads.crs, shapely.GeometryCollection([shapely.box(low, south, high, north) for low, high in spans]))
+
+    @cached_property
+    def key(self) -> str:
+        shapes = shapely.to_wkb([self.roads_extent, self.boundary]).tolist()
+        return key_of(self.crs.to_string(), shapes, self.margin_m, self.anchor)
 
     def project(self, table: Table) -> Table:
         if not len(table):

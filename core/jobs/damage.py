@@ -11,7 +11,8 @@ import numpy as np
 from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, staged
 from ..common.messages import Message
-from ..hazard.damage import assess_damage
+from ..hazard.damage import assess_damage, assess_risk
+from ..hazard.shaking import shake
 from ..inputs.reader import Reader
 from ..inputs.region import Region
 from ..network.graph import directed
@@ -31,7 +32,9 @@ def preview_damage(study: DamageStudy, folders: Sequence[Path], out: Path, monit
     graph = directed(load_streets(cast(Roads, study.roads), study.traffic, reader).streets)
     monitor.emit(Stage(Message("stage_damage", "Estimating road damage"), 0.6))
     setting = load_setting(study, reader, Region.around(graph.streets), graph.streets)
-    damage = assess_damage(setting.source, study.traffic, graph, setting.people, setting.homes, monitor)
+    shaking = shake(setting.source, graph.streets, monitor)
+    risk = assess_risk(setting.source, graph, shaking, setting.people, setting.homes, monitor)
+    damage = assess_damage(setting.source, study.traffic, graph, shaking, risk, monitor)
     roads = road_layer(study.traffic, graph, damage, np.zeros(len(graph.tail)))
     verdict = Message(
         "damage_summary",

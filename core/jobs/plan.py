@@ -19,7 +19,7 @@ from ..planning.plans import find_plans
 from ..planning.situation import prepare
 from ..results.geopackage import write_plan
 from ..results.journeys import Journeys
-from ..results.layers import PlanLayers, plan_layers, rival_trips
+from ..results.layers import PlanLayers, idle_roads, plan_layers, rival_trips
 from ..results.summary import summarise
 from ..study.schema import Study
 
@@ -43,6 +43,7 @@ def run(
     export_instance: bool,
     monitor: Monitor,
     before_map: Callable[[dict[str, Any]], None] | None = None,
+    with_map: bool = True,
 ) -> RunResult:
     """``before_map`` gets the summary once all but ``map.png`` is in place. Without it, all files appear together."""
     reader = Reader(folders, monitor)
@@ -60,12 +61,19 @@ def run(
     summary = summarise(plans.solution, own, rivals, layers, monitor.warnings)
     with staged(out, outdated) as folder:
         trips = rival_trips(own, rivals)
-        write_plan(folder / "plan.gpkg", study.classes, layers, trips, {**record, "summary": summary})
+        write_plan(
+            folder / "plan.gpkg",
+            study.classes,
+            layers,
+            idle_roads(situation, layers.roads),
+            trips,
+            {**record, "summary": summary},
+        )
         (folder / "summary.json").write_text(json.dumps(summary, ensure_ascii=False, indent=2), encoding="utf-8")
         if export_instance:
             write_json(instance_to_dict(situation.problem.instance), folder / "instance.json.gz")
             write_json(solution_to_dict(plans.solution), folder / "solution.json")
-        if before_map is None:
+        if with_map and before_map is None:
             _draw_map(folder, study, layers, summary)
     if before_map is not None:
         before_map(summary)

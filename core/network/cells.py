@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..arrays import Bools, Floats, Ints
+from ..cache import key_of, remembered
 from ..common.events import Monitor
 from ..inputs.loaded import Inputs
 from ..inputs.places import named_places
@@ -39,9 +40,18 @@ class Cells:
 
 
 def with_cells(
-    network: Network, inputs: Inputs, closed: Bools, split_km2: float | None, max_snap_m: float, monitor: Monitor
+    network: Network,
+    inputs: Inputs,
+    closed: Bools,
+    split_km2: float | None,
+    max_snap_m: float,
+    key: str,
+    monitor: Monitor,
 ) -> tuple[Network, Cells | None]:
-    """The network with an origin for each cell as well. Closures come first, so that no cell spans one."""
+    """The network with an origin for each cell as well. Closures come first, so that no cell spans one.
+
+    ``key`` stands for the network as it is given.
+    """
     stretches = network.uncut.stretches
     if stretches is None or not len(stretches.area):
         return network, None
@@ -52,17 +62,17 @@ def with_cells(
     settled_km2 = np.minimum(inputs.areas.area.to_numpy() / 1e6, _SETTLED_KM * street_km)
     split_km2 = _cell_size(split_km2, float(settled_km2.sum()), monitor)
 
-    grouper, (centre, to_origin_km) = _Grouper(network, closed, stretches, exits), np.zeros((2, len(stretches.area)))
-    for area in np.unique(stretches.area[exits.served]):
-        own = np.arange(*np.searchsorted(stretches.area, [area, area + 1]))
-        own = own[exits.served[own]]
-        count = math.ceil(settled_km2[area] / split_km2) if split_km2 else 1
-        centre[own], to_origin_km[own] = grouper.group(own, count, _REACH_IN_SIDES * math.sqrt(split_km2 or np.inf))
+    centre, to_origin_km, spots = remembered(
+        key_of("cells", key, closed, *vars(exits).values(), split_km2),
+        monitor,
+        lambda: _Grouper(network, closed, stretches, exits).group_all(settled_km2, split_km2),
+        on_disk=False,
+    )
     # Below zero, the centre says since when a stretch is cut off.
     centre = np.select([~before.served, ~exits.served], [-2, -1], centre).astype(int)
     keys, first, cell = np.unique(np.column_stack([stretches.area, centre]), True, True, axis=0)
     area, node = keys.T
-    points = np.where(node >= 0, shapely.points(grouper.spots[node.clip(0)]), shapely.centroid(stretches.line[first]))
+    points = np.where(node >= 0, shapely.points(spots[node.clip(0)]), shapely.centroid(stretches.line[first]))
     nothing = np.zeros(len(area))
     origins = _both(
         network.origins, Origins(area, np.bincount(cell, stretches.share).astype(float), points, points, nothing > 0)
@@ -97,7 +107,7 @@ def _cell_size(split_km2: float | None, settled_km2: float, monitor: Monitor) ->
 
 class _Grouper:
     def __init__(self, network: Network, closed: Bools, stretches: Stretches, exits: Exits) -> None:
-        graph, self._exits, self._share = network.uncut, exits, stretches.share
+        graph, self._exits, self._share, self._area = network.uncut, exits, stretches.share, stretches.area
         size, arcs = int(max(graph.tail.max(), graph.head.max())) + 1, ~shut_streets(network, closed)[graph.street]
         self._inward = lightest_arcs(graph.head[arcs], graph.tail[arcs], graph.length_km[arcs], size)
         self._middles = shapely.get_coordinates(shapely.line_interpolate_point(stretches.line, 0.5, normalized=True))
@@ -105,13 +115,26 @@ class _Grouper:
         for end, index in (("tail", 0), ("head", -1)):
             ends = shapely.get_point(graph.streets.geometry.to_numpy(), index)
             self.spots[graph.streets[end].to_numpy()] = shapely.get_coordinates(ends)
+        self._eastward = np.argsort(self.spots[:, 0])
+        self._east_m = self.spots[self._eastward, 0]
+
+    def group_all(self, settled_km2: Floats, split_km2: float | None) -> tuple[Floats, Floats, Floats]:
+        """As ``group``, for all stretches; and each node's place."""
+        (centre, to_origin_km), served = np.zeros((2, len(self._area))), self._exits.served
+        for area in np.unique(self._area[served]):
+            own = np.arange(*np.searchsorted(self._area, [area, area + 1]))
+            own = own[served[own]]
+            count = math.ceil(settled_km2[area] / split_km2) if split_km2 else 1
+            centre[own], to_origin_km[own] = self.group(own, count, _REACH_IN_SIDES * math.sqrt(split_km2 or np.inf))
+        return centre, to_origin_km, self.spots
 
     def group(self, own: Ints, count: int, reach_km: float) -> tuple[Ints, Floats]:
         """For these stretches, the node that each one's cell starts from, and how far that is to drive."""
         middles, share, way_km = self._middles[own], self._share[own], self._exits.km[own]
         ways = np.where(np.isfinite(way_km), self._exits.node[own], self._exits.node[own][:, ::-1])
-        around = (self.spots >= middles.min(axis=0) - _MARGIN_M) & (self.spots <= middles.max(axis=0) + _MARGIN_M)
-        nodes = np.union1d(np.flatnonzero(around.all(axis=1)), ways)
+        (west, south), (east, north) = middles.min(axis=0) - _MARGIN_M, middles.max(axis=0) + _MARGIN_M
+        strip = self._eastward[np.searchsorted(self._east_m, west) : np.searchsorted(self._east_m, east, "right")]
+        nodes = np.union1d(strip[(self.spots[strip, 1] >= south) & (self.spots[strip, 1] <= north)], ways)
         inward: sparse.csr_array = self._inward[nodes][:, nodes]
         ways, spots, rows = np.searchsorted(nodes, ways), self.spots[nodes], np.arange(len(own))
 

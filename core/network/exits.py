@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +23,7 @@ class Exits:
     km: Floats  # from the middle of the stretch; infinite if that is no way out
     carried: Bools  # per stretch
 
-    @property
+    @cached_property
     def served(self) -> Bools:
         return np.asarray(np.isfinite(self.km).any(axis=1))
 

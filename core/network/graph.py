@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
@@ -33,9 +34,13 @@ class Graph:
     length_km: Floats
 
     def arc_lines(self, arcs: Ints) -> Objects:
-        lines, backward = self.streets.geometry.to_numpy()[self.street[arcs]], self.backward[arcs]
-        lines[backward] = shapely.reverse(lines[backward])
-        return lines
+        return np.asarray(self._lines[arcs])
+
+    @cached_property
+    def _lines(self) -> Objects:
+        lines = self.streets.geometry.to_numpy()[self.street]
+        lines[self.backward] = shapely.reverse(lines[self.backward])
+        return np.asarray(lines)
 
     def node_points(self, nodes: Ints) -> Objects:
         touching = np.zeros(max(self.tail.max(), self.head.max()) + 1, dtype=int)

@@ -32,7 +32,7 @@ from ..inputs.sites.candidates import read_candidates
 from ..inputs.sites.hospitals import read_hospitals
 from ..network.homes import home_streets
 from ..network.streets import RoadMap, build_streets
-from ..study.layers import Areas, Roads
+from ..study.layers import Areas, Hospitals, Roads, StudyArea
 from ..study.parse import to_plain
 from ..study.rules import layers_of
 from ..study.schema import DamageStudy, InjuryClasses, Study, Traffic
@@ -69,8 +69,15 @@ class Setting:
 def load_setting(study: DamageStudy, reader: Reader, region: Region, streets: gpd.GeoDataFrame | None) -> Setting:
     """Under a reader that collects faults, whatever could not be read is missing."""
     outline, areas = study.study_area, study.areas
-    if outline and (polygons := reader.attempt(read_polygons, reader, outline, region)) is not None:
-        region = replace(region, boundary=shapes_of(polygons).union_all(), margin_m=outline.margin_m)
+
+    def within(source: StudyArea, whole: Region) -> Region:
+        boundary = reader.kept(
+            key_of("study area", reader.key(source), whole.key),
+            lambda: shapes_of(read_polygons(reader, source, whole)).union_all(),
+        )
+        return replace(whole, boundary=boundary, margin_m=source.margin_m)
+
+    region = (outline and reader.attempt(within, outline, region)) or region
     source = Source(study.earthquake, _hazards(study, reader, region))
     homes = reader.attempt(read_homes, reader, study.homes, region) if study.homes else None
     people = spots = None
@@ -78,11 +85,23 @@ def load_setting(study: DamageStudy, reader: Reader, region: Region, streets: gp
         spots = along(streets[home_streets(streets)])
         spots = spots if homes is None else homes.set_geometry(homes.representative_point()).assign(name="")
     if areas and (spots is not None or not areas.population):
-        people = reader.attempt(read_areas, reader, areas, study.classes, region, spots, source.hazards.observed)
+        arguments = reader, areas, study.classes, region, spots, source.hazards.observed
+        people = reader.attempt(lambda: reader.kept(_people_key(study, reader), lambda: read_areas(*arguments)))
     if not reader.faults:
         source.review(reader.monitor)
         people = _struck(people, source, areas, study.classes, reader.monitor) if areas and people else None
     return Setting(region, source, people, homes)
+
+
+def _people_key(study: DamageStudy, reader: Reader) -> str:
+    layers = study.roads, study.study_area, study.areas, study.homes, study.observed
+    return key_of("people", reader.key(*layers), study.classes, study.traffic.capacity_rule)
+
+
+def shaking_key(study: DamageStudy, reader: Reader) -> str:
+    """For all that decides the shaking at a place."""
+    layers = study.roads, study.study_area, study.faults, study.shaking, study.vs30, study.zones
+    return key_of("shaking", reader.key(*layers), study.earthquake)
 
 
 def _struck(people: People, source: Source, options: Areas, classes: InjuryClasses, monitor: Monitor) -> People:
@@ -104,10 +123,13 @@ def load_inputs(study: Study, reader: Reader, region: Region, streets: gpd.GeoDa
     """A reader that collects faults reads every layer before the first of them is raised."""
     setting, hospitals, classes = load_setting(study, reader, region, streets), study.hospitals, study.classes
     people, region = setting.people, setting.region
+
+    def read_beds(source: Hospitals) -> gpd.GeoDataFrame:
+        key = key_of("hospitals", reader.key(source), people and _people_key(study, reader))
+        return reader.kept(key, lambda: read_hospitals(reader, source, classes, region, people and people.areas))
+
     frames = (
-        reader.attempt(read_hospitals, reader, hospitals, classes, region, people and people.areas)
-        if hospitals
-        else None,
+        reader.attempt(read_beds, hospitals) if hospitals else None,
         *(reader.attempt(read_candidates, reader, study.candidates, classes, study.sites, study.costs, region) or ()),
     )
     if study.homes and study.areas.origin != "spread" and not (study.areas.population or study.areas.knows_buildings):

@@ -13,8 +13,10 @@ from ..arrays import Ints, Objects
 from ..cache import key_of, remembered
 from ..common.events import Monitor, Stage
 from ..common.messages import Message, QuakeCareError
-from ..hazard.damage import Damage, assess_damage, search_minutes
+from ..hazard.blockage import Risk
+from ..hazard.damage import Damage, assess_damage, assess_risk, search_minutes
 from ..hazard.motion import Source
+from ..hazard.shaking import Shaking, shake
 from ..inputs.loaded import Inputs
 from ..inputs.people.areas import People
 from ..inputs.reader import Reader, title_of
@@ -29,7 +31,7 @@ from ..study.parse import to_plain
 from ..study.presets import overrides
 from ..study.schema import Study
 from .assemble import Problem, Terms, assemble
-from .loading import load_inputs, load_streets, streets_key
+from .loading import load_inputs, load_streets, shaking_key, streets_key
 
 
 @dataclass(frozen=True)
@@ -64,18 +66,26 @@ def prepare(study: Study, reader: Reader, alternatives: bool = True) -> Situatio
     inputs = load_inputs(study, reader, Region.around(roads.streets), roads.streets)
 
     monitor.emit(Stage(Message("stage_network", "Attaching places to the roads"), 0.25))
-    network = _network(study, reader, roads, inputs)
+    network, network_key = _network(study, reader, roads, inputs)
     max_snap_m, door_to_door = study.routes.max_snap_m, study.areas.origin == "spread"
     review_snaps(network, inputs, max_snap_m, door_to_door, monitor)
 
     monitor.emit(Stage(Message("stage_damage", "Estimating road damage"), 0.3))
     source, people = Source(quake, inputs.hazards), People(inputs.areas, inputs.injured, inputs.buildings)
-    damage = assess_damage(source, traffic, network, people, inputs.homes, monitor)
+
+    def shaken() -> tuple[Shaking, Shaking, Risk | None]:
+        shaking = shake(source, network.streets, monitor)
+        risk = assess_risk(source, network, shaking, people, inputs.homes, monitor)
+        return shaking, shake(source, network.uncut.streets, Monitor(), lenient=True), risk
+
+    struck_key = key_of(network_key, shaking_key(study, reader), reader.key(study.areas, study.observed), study.classes)
+    shaking, uncut_shaking, risk = reader.kept(struck_key, shaken)
+    damage = assess_damage(source, traffic, network, shaking, risk, monitor)
 
     monitor.emit(Stage(Message("stage_routes", "Finding routes"), 0.35))
     closed = np.isinf(damage.arcs.free_time)
-    network, cells = with_cells(network, inputs, closed, study.areas.split_km2, max_snap_m, monitor)
-    minutes = search_minutes(source, traffic, network, damage)
+    network, cells = with_cells(network, inputs, closed, study.areas.split_km2, max_snap_m, network_key, monitor)
+    minutes = search_minutes(uncut_shaking, traffic, network, damage)
     risk_min = damage.risk and study.routes.blocked_penalty_min * damage.risk.rates(network.streets)[network.street]
     given = np.flatnonzero(inputs.sites["given"]) if study.sites.given else None
     limits_km = class_limits_km(study.routes, study.classes, traffic)
@@ -106,7 +116,7 @@ def prepare(study: Study, reader: Reader, alternatives: bool = True) -> Situatio
     return routed(alternatives or study.routes.per_pair == 1, monitor)
 
 
-def _network(study: Study, reader: Reader, roads: RoadMap, inputs: Inputs) -> Network:
+def _network(study: Study, reader: Reader, roads: RoadMap, inputs: Inputs) -> tuple[Network, str]:
     if not roads.streets["usable"].any():
         raise QuakeCareError(
             "no_round_trip",
@@ -126,4 +136,5 @@ def _network(study: Study, reader: Reader, roads: RoadMap, inputs: Inputs) -> Ne
         )
         return attach_sites(graph, roads.obstacles, inputs.sites, max_snap_m)
 
-    return remembered(key_of("sites attached", key, sites), reader.monitor, work)
+    whole_key = key_of("sites attached", key, sites)
+    return reader.kept(whole_key, work), whole_key

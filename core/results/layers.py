@@ -55,6 +55,11 @@ def plan_layers(journeys: Journeys) -> PlanLayers:
     )
 
 
+def idle_roads(situation: Situation, roads: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The plan's layer of roads, as it would be without its ambulances."""
+    return roads.assign(**_traffic_columns(situation.terms.traffic, situation.damage, np.zeros(len(roads))))
+
+
 def rival_trips(own: Journeys, rivals: dict[str, Journeys]) -> pd.DataFrame:
     """The trips of the plans that the plan is compared with, without geometry."""
     tables = [trip_table(journeys).assign(plan=key) for key, journeys in rivals.items()]
@@ -77,8 +82,6 @@ def impact_keys(classes: InjuryClasses) -> list[str]:
 def road_layer(traffic: Traffic, network: Graph, damage: Damage, ambulances: Floats) -> gpd.GeoDataFrame:
     arcs, streets = damage.arcs, network.streets
     closed = np.isinf(arcs.free_time)
-    if_open = np.where(closed, np.nan, 1)
-    minutes = arcs.times(ambulances, traffic.alpha, traffic.beta) * if_open
     columns = {
         **{key: streets[key].to_numpy()[network.street] for key in ("source_id", "name", "road_class", "two_way")},
         "length_m": arcs.length * 1000,
@@ -88,16 +91,25 @@ def road_layer(traffic: Traffic, network: Graph, damage: Damage, ambulances: Flo
         "base_capacity": damage.base_capacity,
         "capacity": arcs.capacity * ~closed,
         "background_flow": arcs.background * ~closed,
+        **_traffic_columns(traffic, damage, ambulances),
+    }
+    if damage.risk:
+        columns["bridge"] = damage.risk.bridges.structure[network.street] >= 0
+        columns["p_blocked"] = np.where(closed, 1.0, damage.risk.p_blocked[network.street])
+    return gpd.GeoDataFrame(columns, geometry=network.arc_lines(np.arange(len(ambulances))), crs=streets.crs)
+
+
+def _traffic_columns(traffic: Traffic, damage: Damage, ambulances: Floats) -> dict[str, Floats]:
+    arcs = damage.arcs
+    if_open = np.where(np.isinf(arcs.free_time), np.nan, 1)
+    minutes = arcs.times(ambulances, traffic.alpha, traffic.beta) * if_open
+    return {
         "ambulance_flow": ambulances,
         "congestion_ratio": (arcs.background + ambulances) / arcs.capacity * if_open,
         "free_minutes": arcs.free_time * if_open,
         "minutes": minutes,
         "own_delay": minutes / (arcs.times(0.0, traffic.alpha, traffic.beta) * if_open) - 1,
     }
-    if damage.risk:
-        columns["bridge"] = damage.risk.bridges.structure[network.street] >= 0
-        columns["p_blocked"] = np.where(closed, 1.0, damage.risk.p_blocked[network.street])
-    return gpd.GeoDataFrame(columns, geometry=network.arc_lines(np.arange(len(ambulances))), crs=streets.crs)
 
 
 def site_layer(journeys: Journeys) -> gpd.GeoDataFrame:

@@ -17,6 +17,7 @@ from .approaches import Approaches
 from .store import PathStore
 
 _PAIRS_BEFORE_CAP, _LEAST_CAP = 6000, 30
+_ORIGINS_PER_HOSPITAL = 3  # with more, it is quicker to search from the hospitals
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def find_routes(
     origins = np.flatnonzero((network.starts.node >= 0) & inputs.injured[network.origins.area].any(axis=1)).tolist()
     chooser = _Chooser(options, limits_km, network, inputs, len(origins), keep)
     graph = Approaches(network, minutes, risk_min)
-    store = PathStore(graph, options, float(limits_km.max()), alternatives)
+    store = PathStore(graph, chooser.inward, options, float(limits_km.max()), alternatives)
     store.cover(origins, chooser.choose)
     if chooser.capped:
         monitor.warn(
@@ -68,8 +69,8 @@ def find_routes(
         sites, needy = chooser.chosen[origin]
         pairs += [(origin, site) for site in sites]
         needs.append(needy)
-        least_min.append(store.least_minutes(origin)[sites])
-    need, found = np.concatenate(needs), [store.pair(*pair) for pair in pairs]
+        least_min.append(store.surveys[origin].minutes[sites])
+    need, found = np.concatenate(needs), [store.pairs[site][origin] for origin, site in pairs]
     quickest = np.full(len(found), -1)
     for number in np.flatnonzero(need.any(axis=1)).tolist():
         if (own := found[number]).quickest not in own.paths:
@@ -108,6 +109,7 @@ class _Chooser:
         self._spared[[] if keep is None else keep] = True
         usual_cap = max(_PAIRS_BEFORE_CAP // max(origin_count, 1), _LEAST_CAP)
         self.cap = usual_cap if options.nearest_sites is None else options.nearest_sites or len(usable)
+        self.inward = ~self._temporary & (_ORIGINS_PER_HOSPITAL * (~self._temporary).sum() < origin_count)
         self.capped: set[int] = set()
         self.chosen: dict[int, tuple[list[int], Bools]] = {}
 
@@ -139,11 +141,14 @@ class _Chooser:
         seen = np.isfinite(distance_km)
         for admits, limit_km in zip(self.admits.T, self.limits_km, strict=True):
             in_range, hospitals = admits & (distance_km <= limit_km), admits & ~self._temporary
-            if not (in_range & hospitals if hospitals.any() else in_range).any():
+            if (hospitals & self.inward).any():
+                if not (in_range | hospitals & np.isfinite(minutes)).any():
+                    return False
+            elif not (in_range & hospitals if hospitals.any() else in_range).any() or (
+                hospitals.any() and not seen[np.argmin(np.where(hospitals, minutes, np.inf))]
+            ):
                 return False
-            if hospitals.any() and not seen[np.argmin(np.where(hospitals, minutes, np.inf))]:
-                return False
-            for kind in (admits & self._temporary, hospitals):
+            for kind in (admits & self._temporary, hospitals & ~self.inward):
                 unseen = kind & ~seen
                 if (
                     horizon_km < limit_km

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats, Ints
 from .alternatives import ROUNDING_KM
 from .approaches import Approaches, Spot
 from .trees import Digraph, Search
@@ -29,8 +29,14 @@ class Survey:
 
 
 class Surveyor:
-    def __init__(self, graph: Approaches, detour: float, longest_km: float) -> None:
-        self._graph, self._detour, self._longest_km = graph, detour, longest_km
+    """The ``inward`` sites are searched from themselves, and lie within every horizon.
+
+    That suits a few hospitals among many origins, each of which would otherwise search much of the city.
+    """
+
+    def __init__(self, graph: Approaches, inward: Bools, longest_km: float) -> None:
+        self._graph, self._inward, self._longest_km = graph, inward, longest_km
+        self.spots = [(*spot, own) for spot, own in zip(graph.spots, inward.tolist(), strict=True)]
         self._usual_km, self._pace = _LEAST_HORIZON_KM, 1.0  # of the last origin; the pace is in minutes per km
 
     @cached_property
@@ -39,31 +45,48 @@ class Surveyor:
         return Digraph(graph.tail, graph.head, np.where(np.isfinite(graph.minutes), graph.length_km, np.inf))
 
     @cached_property
-    def _by_time(self) -> Digraph:
+    def by_time(self) -> Digraph:
         return Digraph(self._graph.tail, self._graph.head, self._graph.minutes)
 
     @cached_property
     def warily(self) -> Digraph:
         return Digraph(self._graph.tail, self._graph.head, self._graph.wary_min)
 
-    def survey(self, origin: int, choose: Choose) -> tuple[Survey, list[int], Search, Search]:
+    @cached_property
+    def _to_inward(self) -> Floats:
+        return self._towards(np.flatnonzero(self._inward))
+
+    def _towards(self, sites: Ints) -> Floats:
+        """Kilometres and minutes × origin × site."""
+        graph = self._graph
+        found = np.full((2, len(graph.starts), len(sites)), np.inf)
+        for column, node in enumerate(graph.sites[sites]):
+            if node >= 0:
+                found[0, :, column] = self.by_length.reversed.search(node, self._longest_km).distance[graph.starts]
+                found[1, :, column] = self.by_time.reversed.search(node).distance[graph.starts]
+        return found
+
+    def survey(self, origin: int, known: Survey | None, choose: Choose) -> tuple[Survey, list[int], Search, Search]:
         """With the chosen sites, and the searches by length and by time.
 
         It looks only as far as the choice needs, or the work would grow with the city for every area.
         """
-        nodes, root = self._graph.sites, self._graph.starts[origin]
+        inward, root = self._inward, self._graph.starts[origin]
+        nodes = np.where(inward, -1, self._graph.sites)
+        far = (known.distance_km[inward], known.minutes[inward]) if known else self._to_inward[:, origin]
         horizon_km, sites = self._usual_km / _NARROWING, None
         while sites is None:
             if horizon_km >= self._longest_km:
                 horizon_km = np.inf
-            shortest = self.by_length.search(root, min((1 + self._detour) * horizon_km, self._longest_km) + ROUNDING_KM)
+            shortest = self.by_length.search(root, min(horizon_km, self._longest_km) + ROUNDING_KM)
             distance_km = self._within(np.where(nodes >= 0, shortest.distance[nodes], np.inf), horizon_km)
             while True:
-                quickest = self._by_time.search(root, horizon_km * self._pace)
+                quickest = self.by_time.search(root, horizon_km * self._pace)
                 minutes = np.where(nodes >= 0, quickest.distance[nodes], np.inf)
                 if np.isfinite(minutes[np.isfinite(distance_km)]).all():
                     break
                 self._pace *= _WIDENING
+            distance_km[inward], minutes[inward] = far
             found = Survey(distance_km, minutes, horizon_km, horizon_km * self._pace)
             sites = choose(origin, distance_km, minutes, horizon_km)
             self._usual_km = min(horizon_km, self._longest_km)
@@ -73,21 +96,16 @@ class Surveyor:
 
     def updated(self, surveys: dict[int, Survey], spots: list[Spot]) -> dict[int, Survey]:
         """Carry surveys of the sites at ``spots`` over to the present sites, unless new ones are quicker to make."""
-        graph, before = self._graph, {spot: site for site, spot in enumerate(spots)}
-        known = np.array([before.get(spot, -1) for spot in graph.spots])
+        before = {spot: site for site, spot in enumerate(spots)}
+        known = np.array([before.get(spot, -1) for spot in self.spots])
         new = np.flatnonzero(known < 0)
         if len(new) > len(surveys):
             return {}
-        to_new = np.full((2, len(graph.starts), len(new)), np.inf)
-        for column, node in enumerate(graph.sites[new]):
-            if node >= 0:
-                for amounts, network in zip(to_new, (self.by_length, self._by_time), strict=True):
-                    amounts[:, column] = network.reversed.search(node).distance[graph.starts]
-        kept = {}
+        to_new, inward, kept = self._towards(new), self._inward[new], {}
         for origin, old in surveys.items():
             distance_km, minutes = old.distance_km[known], old.minutes[known]
-            distance_km[new] = self._within(to_new[0, origin], old.horizon_km)
-            minutes[new] = np.where(to_new[1, origin] <= old.horizon_min, to_new[1, origin], np.inf)
+            distance_km[new] = np.where(inward, to_new[0, origin], self._within(to_new[0, origin], old.horizon_km))
+            minutes[new] = np.where(inward | (to_new[1, origin] <= old.horizon_min), to_new[1, origin], np.inf)
             if np.isfinite(minutes[np.isfinite(distance_km)]).all():
                 kept[origin] = replace(old, distance_km=distance_km, minutes=minutes)
         return kept

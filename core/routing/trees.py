@@ -70,7 +70,7 @@ class Search:
     def arc(self) -> Ints:
         """The arc that each node is reached by, or -1. Ties go by the arcs' order, whatever else was searched."""
         graph, reached = self.graph, np.flatnonzero(np.isfinite(self.distance))
-        if len(reached) > graph.size / 8:  # looking at all arcs is then quicker than listing those that matter
+        if len(reached) > graph.size / 4:  # looking at all arcs is then quicker than listing those that matter
             arrival = self.distance.take(graph.tail) + graph.weight
             arcs = np.flatnonzero((arrival == self.distance.take(graph.head)) & (arrival < np.inf))
         else:
@@ -80,7 +80,7 @@ class Search:
         arc[graph.head[arcs]] = arcs
         return arc
 
-    def paths(self, nodes: Ints) -> list[Path]:
+    def paths(self, nodes: Ints, reverse: bool) -> list[Path]:
         """From the root to each node; empty if it was not reached. What they share is walked once."""
         step, tail, found = self.arc.data, self.graph.tail.data, []
         known: dict[int, tuple[Path, int]] = {}  # per node, a path through it and how far along that it lies
@@ -93,7 +93,7 @@ class Search:
             before, count = known.get(node, (_NO_PATH, 0))
             found.append(path := before[:count] + array("i", arcs[::-1]))
             known.update(zip(passed, zip(repeat(path), range(len(path), 0, -1)), strict=False))
-        return found
+        return [path[::-1] for path in found] if reverse else found
 
     def tree(self, limit: float) -> Tree:
         nodes = np.flatnonzero(self.distance <= limit).astype(np.int32)

@@ -20,9 +20,11 @@ from qgis.PyQt.QtGui import QIcon
 from ...core.common.files import require_writable, write_errors
 from ...core.common.i18n import fill, tr
 from ...core.common.messages import Message, QuakeCareError
+from ...core.common.protocol import SUPERSEDED
 from ...core.common.scratch import temporary_folder
 from .. import ICON
-from ..engine.process import CancelledError, run_engine
+from ..engine.process import CancelledError
+from ..engine.resident import run_engine
 from .study.keys import readable
 from .study.parameters import Values, described
 
@@ -106,6 +108,8 @@ class EngineAlgorithm(QgsProcessingAlgorithm):
                 say(readable(Message.from_json(event["message"])))
 
         def cancelled() -> bool:
+            if getattr(feedback, "superseded", False):
+                stop_file.with_name(SUPERSEDED).touch()
             if getattr(feedback, "stop_requested", False):
                 stop_file.touch()
             return feedback.isCanceled()

@@ -13,7 +13,7 @@ from qgis.core import (
 )
 
 from ...core.common.i18n import tr
-from ..engine.process import MAP_LAST
+from ..engine.resident import MAP_LAST
 from ..maps.group import add_plan_group, layer_titles, layer_uri
 from .base import EngineAlgorithm, tell
 from .study.parameters import Values
@@ -36,7 +36,13 @@ class _Planning(EngineAlgorithm):
             self.addOutput(QgsProcessingOutputVectorLayer(f"PLAN_{layer.upper()}", title))
 
     def plan(self, arguments: list[str], folder: Path, feedback: Any) -> dict[str, Any]:
-        hurry = [] if getattr(feedback, "waits_for_map", True) else [MAP_LAST]
+        hurry = (
+            ["--no-map"]
+            if getattr(feedback, "is_live", False)
+            else []
+            if getattr(feedback, "waits_for_map", True)
+            else [MAP_LAST]
+        )
         summary = self.engine(["run", *arguments, *hurry, "--out", str(folder)], feedback, stoppable=True)["summary"]
         tell(feedback, summary["headlines"])
         path = folder / "plan.gpkg"

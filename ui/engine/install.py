@@ -19,7 +19,8 @@ from ...core.common.i18n import tr
 from ...core.common.messages import Message, QuakeCareError
 from ...core.common.platforms import likely_pythons
 from ...core.common.scratch import new_folder
-from .process import run_engine, run_process
+from .process import run_process
+from .resident import RESIDENT, run_engine
 from .settings import READY_FILE, REQUIREMENTS, Settings, foundation, home_folder, requirements_digest
 
 _IS_NEW_ENOUGH = "import sys, ssl, venv; sys.exit(sys.version_info < (3, 11) or sys.maxsize < 2**32)"
@@ -41,6 +42,7 @@ _NETWORK_SIGNS = (
 
 def install_engine(feedback: Any) -> list[Message]:
     """Returns what :func:`test_engine` found, and which extras are lacking: MOSEK has no wheel for Intel Macs."""
+    RESIDENT.close()  # on Windows, a running engine could not be replaced
     settings, home = Settings.load(), home_folder()
     with write_errors(home):
         home.mkdir(parents=True, exist_ok=True)

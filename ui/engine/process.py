@@ -11,99 +11,89 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Sequence
-from typing import IO, Any, Callable
+from typing import Any, Callable
 
-from ...core.common.i18n import language
-from ...core.common.messages import Message, QuakeCareError
-from ...core.common.protocol import engine_command, last_event, parse_event
-from .settings import child_environment, engine_python
+from ...core.common.messages import QuakeCareError
+from .settings import child_environment
 
 _POLL_S = 0.05
 _LINES_KEPT = 200
-LEAVE = object()
-MAP_LAST = "--map-last"  # the engine says that it is done, and then draws map.png
 
 
 class CancelledError(Exception):
     """The user cancelled, and the process has been ended."""
 
 
+class Child:
+    def __init__(self, command: Sequence[str], stdin: int = subprocess.DEVNULL) -> None:
+        try:
+            self.process = subprocess.Popen(  # nosec B603
+                command,
+                stdin=stdin,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                encoding="utf-8",
+                errors="replace",
+                env=child_environment(),
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise QuakeCareError(
+                "cannot_start",
+                "{python} cannot be started: {cause}. Choose another Python in QuakeCare's settings.",
+                python=command[0],
+                cause=error.strerror,
+            ) from error
+        self._lines: queue.Queue[str | None] = queue.Queue()
+        self._killed = False
+        threading.Thread(target=_forward, args=(self.process, self._lines), daemon=True).start()
+
+    def follow(self, on_line: Callable[[str], object], cancelled: Callable[[], bool]) -> tuple[int | None, list[str]]:
+        """The exit status, or None as soon as ``on_line`` returns True; and the last lines of output.
+
+        ``cancelled`` is asked twenty times a second.
+        """
+        last: deque[str] = deque(maxlen=_LINES_KEPT)
+        while not cancelled():
+            with contextlib.suppress(queue.Empty, subprocess.TimeoutExpired):
+                if (line := self._lines.get(timeout=_POLL_S)) is None:
+                    self._lines.put(None)
+                    return self.process.wait(_POLL_S), list(last)
+                last.append(line)
+                if on_line(line) is True:
+                    return None, list(last)
+                continue
+            if self.process.poll() is not None:  # its workers may hold its output open
+                self.kill()
+        raise CancelledError
+
+    def kill(self) -> None:
+        if not self._killed:
+            self._killed = True
+            _kill_tree(self.process)
+            with contextlib.suppress(OSError, AttributeError):
+                self.process.stdin.close()  # type: ignore[union-attr]
+
+
 def run_process(
     command: Sequence[str], on_line: Callable[[str], object], cancelled: Callable[[], bool]
 ) -> tuple[int, list[str]]:
-    """Returns the exit status and the last lines of output. ``cancelled`` is asked twenty times a second.
-
-    If ``on_line`` returns ``LEAVE``, this returns at once, and the process is left to finish alone.
-    """
+    """Returns the exit status and the last lines of output."""
+    child = Child(command)
     try:
-        process = subprocess.Popen(  # nosec B603
-            command,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-            errors="replace",
-            env=child_environment(),
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-            start_new_session=True,
-        )
-    except OSError as error:
-        raise QuakeCareError(
-            "cannot_start",
-            "{python} cannot be started: {cause}. Choose another Python in QuakeCare's settings.",
-            python=command[0],
-            cause=error.strerror,
-        ) from error
-    lines: queue.Queue[str | None] = queue.Queue()
-    threading.Thread(target=_forward, args=(process.stdout, lines), daemon=True).start()
-    last: deque[str] = deque(maxlen=_LINES_KEPT)
-    left = False
-    try:
-        while not cancelled():
-            with contextlib.suppress(queue.Empty, subprocess.TimeoutExpired):
-                line = lines.get(timeout=_POLL_S)
-                if line is None:
-                    lines.put(None)
-                    return process.wait(_POLL_S), list(last)
-                last.append(line)
-                if left := on_line(line) is LEAVE:
-                    return 0, list(last)
-        raise CancelledError
+        status, last = child.follow(on_line, cancelled)
     finally:
-        if left:
-            threading.Thread(target=process.wait, daemon=True).start()
-        else:
-            _kill_tree(process)
+        child.kill()
+    return status or 0, last
 
 
-def run_engine(
-    arguments: Sequence[str],
-    on_event: Callable[[dict[str, Any]], None],
-    cancelled: Callable[[], bool],
-    python: str | None = None,
-    language_code: str | None = None,
-) -> dict[str, Any]:
-    """Run one engine command, always from the plugin's own code, and return its last event."""
-
-    def on_line(line: str) -> object:
-        event = parse_event(line)
-        if event and event["event"] not in ("done", "error"):
-            on_event(event)
-        return LEAVE if event and event["event"] == "done" and MAP_LAST in arguments else None
-
-    command = engine_command(python or engine_python(), language_code or language(), arguments)
-    status, last = run_process(command, on_line, cancelled)
-    ending = last_event(last, status)
-    if ending["event"] == "error":
-        raise QuakeCareError.saying(Message.from_json(ending["message"]))
-    return ending
-
-
-def _forward(stream: IO[str], lines: queue.Queue[str | None]) -> None:
-    with stream:
+def _forward(process: Any, lines: queue.Queue[str | None]) -> None:
+    with process.stdout as stream:
         for line in stream:
             lines.put(line.rstrip())
     lines.put(None)
+    process.wait()
 
 
 def _kill_tree(process: subprocess.Popen[str]) -> None:

@@ -54,16 +54,29 @@ def new_group(project: Any, name: str) -> Any:
     return root.insertGroup(0, next(free for free in names if root.findGroup(free) is None))
 
 
-def add_result_group(project: Any, path: Path, name: str, titles: dict[str, str], hidden: tuple[str, ...] = ()) -> Any:
-    """The file's layers that have features, top first, as a group of their own. A key may be ``layer/style``."""
-    group = new_group(project, name)
+def add_result_group(
+    project: Any, path: Path, name: str, titles: dict[str, str], hidden: tuple[str, ...] = (), group: Any = None
+) -> Any:
+    """The file's layers that have features, top first, as a group of their own. A key may be ``layer/style``.
+
+    Given a ``group``, they take the place of its own, and stay ticked as those were.
+    """
+    if group is None:
+        group = new_group(project, name)
+    elif old := layers_in(group):
+        hidden = tuple(
+            key
+            for key in titles
+            if (not group.findLayer(old[key]).itemVisibilityChecked() if key in old else key in hidden)
+        )
+        project.removeMapLayers([layer.id() for layer in old.values()])
     group.setCustomProperty(RESULT_PROPERTY, path.stem)
-    nodes = {}
-    for key, title in titles.items():
-        layer = result_layer(path, key, title)
-        if layer.isValid() and layer.featureCount():
-            nodes[key] = group.addLayer(project.addMapLayer(layer, False))
-            nodes[key].setItemVisibilityChecked(key not in hidden)
+    layers = {key: result_layer(path, key, title) for key, title in titles.items()}
+    layers = {key: layer for key, layer in layers.items() if layer.isValid() and layer.featureCount()}
+    project.addMapLayers(list(layers.values()), False)
+    nodes = {key: group.addLayer(layer) for key, layer in layers.items()}
+    for key, node in nodes.items():
+        node.setItemVisibilityChecked(key not in hidden)
     show_only(project, group)
     for key, node in nodes.items():
         expanded = key not in hidden and (key != "areas" or path.stem == "impact")
@@ -100,7 +113,7 @@ def result_layer(path: Path, key: str, title: str) -> Any:
     return layer
 
 
-def add_plan_group(project: Any, path: Path) -> Any:
+def add_plan_group(project: Any, path: Path, group: Any = None) -> Any:
     summary = read_record(path)["summary"]
     views = street_titles(summary)
     titles: dict[str, str] = {}
@@ -110,7 +123,7 @@ def add_plan_group(project: Any, path: Path) -> Any:
             titles["roads/blockage"] = blockage_title()
     shown = f"catchments/catchments_{list(summary['classes']).index(most_urgent(summary)[0]) + 1}"
     hidden = ("routes", *(key for key in titles if "/" in key and key != shown))
-    return add_result_group(project, path, tr("Plan: {name}").format(name=summary["name"]), titles, hidden)
+    return add_result_group(project, path, tr("Plan: {name}").format(name=summary["name"]), titles, hidden, group)
 
 
 def street_titles(summary: dict[str, Any]) -> dict[str, str]:

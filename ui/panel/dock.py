@@ -22,6 +22,7 @@ from .pages.results import ResultsPage
 from .pages.run import RunPage
 from .pages.sites import SitesPage
 from .reading import Reading
+from .what_if import WhatIf
 from .widgets.form import Hint
 from .workbench import Workbench
 
@@ -56,6 +57,8 @@ class Dock(QgsDockWidget):
         for widget in (self._toolbar(), self.banner, self.tabs, self.problem, bench.runner, self.hint):
             column.addWidget(widget)
 
+        self.what_if = WhatIf(bench)
+        self.what_if.planned.connect(self._show_what_if)
         bench.told.connect(self.hint.say)
         bench.result_made.connect(self._show_result)
         bench.runner.failed.connect(self._show_problem)
@@ -168,9 +171,13 @@ class Dock(QgsDockWidget):
             self.bench.canvas.setMapTool(self.results.tool)
             self.hint.say(self.results.widgets["route_tool"].statusTip())
 
+    def _show_what_if(self, path: Path, change: str) -> None:
+        self.results.show_result(path)
+        self.hint.say(change)
+
     def _on_busy(self, busy: bool) -> None:
         self.toolbar.setDisabled(busy)
-        self.hint.setVisible(not busy)
+        self.hint.setVisible(not busy or self.bench.runner.feedback.is_live)
         if busy:
             self.problem.hide()
 
@@ -183,7 +190,7 @@ class Dock(QgsDockWidget):
         self._on_page()
         self.hint.say(tr("Point at anything to read here what it does."))
         if self.tabs.currentWidget() in (self.quake, self.sites, self.results):
-            self.results.set_on_map(self.tabs.currentWidget() is self.results)
+            self.results.set_on_map(self.tabs.currentWidget() is self.results or bool(self.bench.state["live"]))
 
     def _on_project_soon(self, *_: object) -> None:
         self._settle.start()

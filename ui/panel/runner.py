@@ -18,7 +18,7 @@ from ..engine.settings import home_folder
 from .state import State
 from .widgets.form import plain_label, row_of
 
-_SEARCH_STAGES = ("stage_baselines", "stage_solve", "stage_runs", "stage_shared_sites")
+_SEARCH_STAGES = ("stage_baselines", "stage_solve", "stage_alternatives", "stage_runs", "stage_shared_sites")
 _UNLOAD_WAIT_MS = 3000
 
 
@@ -30,9 +30,9 @@ class Feedback(QgsProcessingFeedback):
     can_stop = pyqtSignal(bool)
     waits_for_map = False  # the panel draws the layers themselves
 
-    def __init__(self) -> None:
+    def __init__(self, is_live: bool = False) -> None:
         super().__init__()
-        self.stop_requested = False
+        self.is_live, self.stop_requested, self.superseded = is_live, False, False
         self.error: Message | None = None
         self.warnings: list[Message] = []
         self.questions: dict[str, Callable[[Message], None]] = {}
@@ -125,8 +125,12 @@ class Runner(QFrame):
         parameters: Callable[[], dict[str, Any]],
         done: Callable[[dict[str, Any]], None],
         questions: dict[str, Callable[[Message], None]] | None = None,
+        live: bool = False,
     ) -> None:
-        """``questions`` holds, by code, what to do about errors that only need the user's choice."""
+        """``questions`` holds, by code, what to do about errors that only need the user's choice.
+
+        A ``live`` run shows no progress bar, which would make the panel jump at every click.
+        """
         if self.busy:
             return
         try:
@@ -134,13 +138,13 @@ class Runner(QFrame):
         except QuakeCareError as error:
             self.failed.emit(error.message)
             return
-        stem = self.results_folder() / f"{time.strftime('%Y-%m-%d-%H%M')}-{algorithm}"
+        stem = self.results_folder() / f"{time.strftime('%Y-%m-%d-%H%M')}-{'what-if' if live else algorithm}"
         folders = itertools.chain([stem], (Path(f"{stem}-{number}") for number in itertools.count(2)))
         places = {
             "OUTPUT": str(next(path for path in folders if not path.exists())),
             "RUNS_FOLDER": str(stem.parent / "runs"),
         }
-        self.feedback, self._context = Feedback(), QgsProcessingContext()
+        self.feedback, self._context = Feedback(live), QgsProcessingContext()
         self.feedback.questions = questions or {}
         self._context.setProject(self._state.project)
         found = QgsApplication.processingRegistry().algorithmById(f"quakecare:{algorithm}")
@@ -175,7 +179,7 @@ class Runner(QFrame):
         self.feedback.can_stop.connect(self.stop_button.setVisible)
         self.feedback.progressChanged.connect(self._show_progress)
         task.executed.connect(self._ended)
-        self.show()
+        self.setVisible(not self.feedback.is_live)
         self.busy_changed.emit(True)
         QgsApplication.taskManager().addTask(task)
 
@@ -194,7 +198,7 @@ class Runner(QFrame):
         self._task, feedback = None, self.feedback
         self.hide()
         self.busy_changed.emit(False)
-        if feedback.isCanceled():
+        if feedback.isCanceled() or (feedback.superseded and not succeeded):
             return
         if succeeded and results and not feedback.error and self._done:
             self._done(results)

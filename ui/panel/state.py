@@ -244,7 +244,10 @@ class State(QObject):
                         "newer_project", "This project's study comes from a newer QuakeCare. Update the plugin."
                     )
                 else:
-                    self._values, self._history = dict(data["values"]), [Choices.from_plain(data["choices"])]
+                    self._values, self._history = (
+                        {**data["values"], "live": False},
+                        [Choices.from_plain(data["choices"])],
+                    )
                     if data["version"] == 1:  # which had no presets, and stored the defaults as if they were set
                         self._values = only_set(self._values | {"PRESET": "paper", "classes": self["classes"]}, "paper")
         except (ValueError, KeyError, TypeError):

@@ -13,7 +13,8 @@ from .runner import Runner
 from .state import DEGREES, POPULATION_IDS, State
 from .tools.map_tools import Tool
 from .tools.overlay import Overlay
-from .widgets.form import Page
+from .widgets import editors
+from .widgets.form import Group, Page
 
 _CLOSEST_SCALE = 5000
 
@@ -53,6 +54,10 @@ class Workbench(QObject):
         button = page.button(name, text, help_text, action)
         self.runner.busy_changed.connect(button.setDisabled)
         return button
+
+    def live_switch(self, group: Group) -> None:
+        about = tr("Each click on a school or a road plans again, to within 1%, and this line says what changed.")
+        group.row("live", "", about, editors.flag_editor(tr("Plan again at every click"), group.setter("live")))
 
     def put_tools_away(self) -> None:
         if self.canvas.mapTool() in self._tools:

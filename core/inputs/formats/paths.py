@@ -41,10 +41,12 @@ def readable_path(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def writable_path(path: Path) -> Iterator[Path]:
-    """Where to write a new file so that it ends up at ``path``."""
+    """Where to write a file, or add to it, so that it ends up at ``path``."""
     if not _is_misread(path):
         yield path
         return
     with temporary_folder() as scratch:
+        if path.exists():
+            shutil.copyfile(path, Path(scratch, f"new{path.suffix}"))
         yield Path(scratch, f"new{path.suffix}")
         shutil.copyfile(Path(scratch, f"new{path.suffix}"), path)

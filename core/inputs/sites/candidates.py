@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from ...arrays import Bools, Ints, Objects
+from ...cache import key_of
 from ...common.events import Monitor
 from ...common.i18n import tr
 from ...common.messages import Message, QuakeCareError, listing
@@ -40,8 +41,9 @@ def read_candidates(
             choices, Roster.of(None, choices.added), np.arange(len(added)), np.arange(len(added)), reader.monitor
         )
         return [added.assign(state=state, given=given)]
-    everywhere = region.project(read_joined(reader, source, [source.capacity_field or "capacity"])[0])
-    table = within_region(reader, everywhere, region)
+    everywhere, table, inside = reader.kept(
+        key_of("candidates", reader.key(source), region.key), lambda: _located(reader, source, region)
+    )
     stated = optional_numbers(table, source.capacity_field, 1e7)
     stated_m2, grounds_m2 = (
         optional_numbers(table, source.area_field, 1e8),
@@ -55,7 +57,7 @@ def read_candidates(
     )
 
     more = len(table) + np.arange(len(added))
-    rows = np.append(_places_in(everywhere, region), more)
+    rows = np.append(inside, more)
     state, given = _states(
         choices, Roster.of(everywhere, choices.added), rows, np.append(doubles.whole, more), reader.monitor
     )
@@ -84,10 +86,11 @@ def read_candidates(
     return [part.assign(state=state[own], given=given[own]) for part, own in parts]
 
 
-def _places_in(everywhere: Table, region: Region) -> Ints:
-    """Each feature's row among those in the study area, or -1."""
+def _located(reader: Reader, source: Candidates, region: Region) -> tuple[Table, Table, Ints]:
+    """All the features, those in the study area, and each one's row among those or -1."""
+    everywhere = region.project(read_joined(reader, source, [source.capacity_field or "capacity"])[0])
     inside = region.covers(everywhere, region.margin_m)
-    return np.where(inside, np.cumsum(inside) - 1, -1)
+    return everywhere, within_region(reader, everywhere, region), np.where(inside, np.cumsum(inside) - 1, -1)
 
 
 def _added_sites(

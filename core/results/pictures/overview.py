@@ -29,6 +29,7 @@ from .figures import picture, set_apart
 
 _MAP_WIDTH_IN, _PANEL_WIDTH_IN = 9.6, 3.9
 _MOST_LISTED, _MOST_NAMED_AREAS = 18, 40
+_WIDTH_STEPS = 8  # so that widths are right to a sixteenth
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
@@ -52,6 +53,12 @@ def draw_overview(
 def _paths(lines: Any) -> list[Floats]:
     points, line = shapely.get_coordinates(np.asarray(lines), return_index=True)
     return np.split(points, np.flatnonzero(np.diff(line)) + 1) if len(points) else []
+
+
+def _broken_line(lines: Any) -> Floats:
+    """X and Y, with gaps between the lines. That draws far faster than many lines."""
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    return np.insert(points, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0).T
 
 
 def _frame(axes: Axes, layers: PlanLayers) -> None:
@@ -98,16 +105,9 @@ def _draw_ground(axes: Axes, layers: PlanLayers) -> list[Any]:
         _paths(layers.roads.geometry[band < 0]), colors=palette.INK, linewidths=1.6, linestyles=":", zorder=3
     )
     axes.add_collection(shut)
-    for index, colour in enumerate(
-        palette.CONGESTION_COLOURS
-    ):  # one broken line per colour draws far faster than many lines
-        points, line = shapely.get_coordinates(layers.roads.geometry.to_numpy()[band == index], return_index=True)
+    for index, colour in enumerate(palette.CONGESTION_COLOURS):
         axes.plot(
-            *np.insert(points, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0).T,
-            color=colour,
-            lw=0.5,
-            alpha=0.8,
-            zorder=2,
+            *_broken_line(layers.roads.geometry.to_numpy()[band == index]), color=colour, lw=0.5, alpha=0.8, zorder=2
         )
     unreachable = Patch(facecolor="none", edgecolor=palette.UNREACHABLE, hatch="////", label=tr("Unreachable area"))
     closed = Line2D([], [], color=palette.INK, lw=1.6, ls=":", label=tr("Closed"))
@@ -121,15 +121,12 @@ def _draw_flows(axes: Axes, classes: InjuryClasses, layers: PlanLayers) -> list[
         flows, colour = layers.flows[layers.flows["class"] == injury.name], palette.class_colour(index)
         share = flows["people"].to_numpy() / most
         widths = 0.1 + 6 * share**0.7 if gathering else (1.5 if index else 0.7) + 6 * share
-        lines = LineCollection(
-            _paths(flows.geometry),
-            colors=colour,
-            linewidths=widths,
-            zorder=4 - index / 100,
-            capstyle="round",
-            joinstyle="round",
-        )
-        axes.add_collection(lines)
+        steps = np.round(_WIDTH_STEPS * np.log(widths))
+        for step in np.unique(steps):
+            line = _broken_line(flows.geometry.to_numpy()[steps == step])
+            axes.plot(
+                *line, color=colour, lw=np.exp(step / _WIDTH_STEPS), zorder=4 - index / 100, solid_capstyle="round"
+            )
         handles.append(
             Line2D([], [], color=colour, lw=3, label=tr("Injury class: {name}").format(name=class_label(injury.name)))
         )

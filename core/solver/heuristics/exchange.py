@@ -16,6 +16,7 @@ from ..reduced import least_per_group
 from ..search import OBJECTIVE_SIZE, Search
 
 _DIVE_STEPS, _SITES_PER_GROUP, _SWAPS_PER_SITE = 40, 5, 3
+_ROUGH_TRIES = 15
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,14 @@ class _Transport:
 
 
 def offer_priced_plans(search: Search, market: Market, relaxed: Relaxed) -> None:
-    best = _transport(search, market, _dived(search, market, relaxed), None)
+    """A rough search begins with the sites of its best plan, and tries only a few moves."""
+    first = search.layout.opened_by(search.columns) if search.rough else _dived(search, market, relaxed)
+    best, most_tries = _transport(search, market, first, None), _ROUGH_TRIES if search.rough else np.inf
     tried: set[bytes] = set()
     while best is not None:
         search.offer(market.columns[best.pairs], best.shares)
         before, patience = best, 20 + int(best.opened.sum())
-        for changed in [] if search.over else _moves(market, best):
+        for changed in [] if search.over or len(tried) >= most_tries else _moves(market, best):
             opened = best.opened.copy()
             opened[changed] = ~before.opened[changed]
             stale = (best.opened != before.opened)[changed].any()
@@ -47,7 +50,7 @@ def offer_priced_plans(search: Search, market: Market, relaxed: Relaxed) -> None
                 best = found
             elif found is None or (patience := patience - 1) < 0:
                 break
-            if best.cost * (1 - 0.8 * search.gap) <= search.lower_bound:
+            if best.cost * (1 - 0.8 * search.gap) <= search.lower_bound or len(tried) >= most_tries:
                 break
         if best is before:
             return
@@ -63,6 +66,7 @@ def _dived(search: Search, market: Market, relaxed: Relaxed) -> Bools:
         count = max(1, int(left.sum() / 5), int((left > 0.9).sum()))
         forced[np.argsort(-left, kind="stable")[: min(count, market.most_open - int(forced.sum()))]] = True
         relaxed = market.relax(_DIVE_STEPS, relaxed.price, forced, barred)
+        barred |= (relaxed.opened < 1e-3) & (relaxed.worth > 0.1 * market.opening) & ~forced
         if search.interrupted():
             break
     return forced

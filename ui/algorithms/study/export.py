@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import itertools
 import shutil
 import sqlite3
 from contextlib import closing
@@ -26,6 +28,41 @@ from ...engine.process import CancelledError
 from .parameters import Values
 
 _ID_FIELD = "quakecare_id"
+_MOST_KEPT_BYTES = 50_000_000
+_COPIES: dict[str, tuple[object, bytes]] = {}  # each parameter's last, with all that it was made from
+_CHANGES, _COUNT = "quakecare_changes", itertools.count()
+
+
+def _look_of(layer: Any) -> object:
+    """All that decides what an unedited layer shows of its file; None where more than the file does."""
+    fields = layer.fields()
+    if (
+        layer.providerType() != "ogr"
+        or layer.storageType() not in ("GPKG", "ESRI Shapefile")
+        or layer.isEditable()
+        or fields.count() != layer.dataProvider().fields().count()
+    ):
+        return None
+    if layer.property(_CHANGES) is None:  # QGIS may see a replaced file only once the layer is reloaded
+        layer.setProperty(_CHANGES, next(_COUNT))
+        layer.dataChanged.connect(lambda: layer.setProperty(_CHANGES, next(_COUNT)))
+    return (
+        layer.source(),
+        layer.property(_CHANGES),
+        layer.crs().toWkt(),
+        layer.dataProvider().encoding(),
+        fields.names(),
+    )
+
+
+def _digest(path: Path) -> object:
+    try:
+        parts = sorted(own for own in path.parent.iterdir() if own.stem == path.stem and own.suffix != ".gpkg-shm")
+        if path.is_file() and sum(own.stat().st_size for own in parts) <= 4 * _MOST_KEPT_BYTES:
+            return [hashlib.sha256(own.read_bytes()).digest() for own in parts if own.is_file()]
+    except OSError:
+        pass
+    return object()  # which equals nothing
 
 
 class LayerExport:
@@ -61,6 +98,7 @@ class LayerExport:
         self._rupture = path if name == "FAULTS" and plain and path.lower().endswith((".json", ".geojson")) else None
         if self._rupture:
             self.keys = {"path": f"inputs/{file_name}.geojson", "title": self._title}
+        self._name, self._file, self._look = name, Path(path), _look_of(layer) if plain else None
         self._is_osm = name == "ROADS" and path.lower().endswith(OSM_SUFFIXES)
         if self._is_osm:  # the file knows one-ways and junctions that QGIS's view of it hides
             self.keys = {"path": path, "title": self._title}
@@ -84,6 +122,15 @@ class LayerExport:
             )
         kept, path = self._kept_fields(self.fields), folder / self.keys["path"]
         path.parent.mkdir(exist_ok=True)
+        stamp = self._look and (self._look, kept, path.name, _digest(self._file))
+        if stamp and _COPIES.get(self._name, (None,))[0] == stamp:
+            path.write_bytes(_COPIES[self._name][1])
+            return
+        self._copy(path, kept, has_shapes, feedback)
+        if stamp and path.stat().st_size <= _MOST_KEPT_BYTES:
+            _COPIES[self._name] = stamp, path.read_bytes()
+
+    def _copy(self, path: Path, kept: list[int], has_shapes: bool, feedback: Any) -> None:
         writer, copied = self._writer(path, kept, has_shapes)
         try:
             for feature in self._features():

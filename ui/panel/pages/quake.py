@@ -140,6 +140,7 @@ class QuakePage(Page):
             lambda: state.choose(replace(state.choices, closures=())),
         )
         group.wide(row_of(self._count, self._undo, self._clear))
+        bench.live_switch(group)
         group.layer("BARRIERS", tr("Layer of barriers"))
         group.the_rest("barriers", when=partial(state.layer, "BARRIERS"))
         group.file("OBSERVED", tr("Observed damage"))

@@ -22,7 +22,7 @@ class RunPage(Page):
         super().__init__(bench.state)
         self._bench = bench
         plan = self.group(tr("Plan"))
-        plan.settings("NAME", "PRESET", "SOLVER_TIME_LIMIT_S")
+        plan.settings("SITES_MAX_OPEN", "NAME", "PRESET", "SOLVER_TIME_LIMIT_S")
         button = plan.wide(
             self._job(
                 "plan",

@@ -131,7 +131,7 @@ class SitesPage(Page):
         )
         self.column.addWidget(row_of(selection, reset, self._remove))
         limit = Group(self, QWidget())
-        limit.settings("SITES_MAX_OPEN")
+        bench.live_switch(limit)
         self.column.addWidget(limit.widget)
         state.sites_changed.connect(self._show_state)
         self._show_state()
