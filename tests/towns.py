@@ -137,8 +137,8 @@ class Town:
     def trips(self):
         """People by area, class and site, without writing anything."""
         situation = self.prepare()
-        plan = find_plans(situation, api.study_from_dict(self.study).solver, self.monitor).plan
-        table = trip_table(Journeys(situation, plan))
+        plans = find_plans(situation, api.study_from_dict(self.study).solver, self.monitor)
+        table = trip_table(Journeys(plans.situation, plans.plan))
         return table.groupby(["area", "class", "site"])["people"].sum().round(4).to_dict()
 
     def result(self, layer):

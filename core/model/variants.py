@@ -30,11 +30,16 @@ def congestion_blind(instance: Instance, trip_costs: Floats | None) -> Instance:
     return _one_route_per_pair(instance, lengths, instance.incidence @ instance.arcs.free_time, trip_costs)
 
 
-def uncongested(instance: Instance, least_minutes: Floats) -> Instance:
-    """A relaxation: each pair's cheapest route, as quick as any between its ends, and not slowed by the plan."""
-    trip_costs, driving = instance.routes.trip_costs, instance.transport_cost * instance.route_length[:, None]
-    costs = driving + (np.zeros(instance.routes.eligible.shape) if trip_costs is None else trip_costs)
-    ties = 1e-12 * (instance.incidence @ instance.arc_times(0.0))[:, None] * (not costs.any())
+def uncongested(instance: Instance, least_minutes: Floats, leeway: float) -> Instance:
+    """A relaxation: each pair's cheapest route, as quick as any between its ends, and not slowed by the plan.
+
+    Where all pay alike, the less urgent pay the share ``leeway`` less, so that the short trips go to the urgent.
+    """
+    driving, windows = instance.transport_cost * instance.route_length[:, None], instance.classes.window
+    trip_costs = instance.routes.trip_costs
+    trip_costs = -leeway * driving * (windows > windows.min()) if trip_costs is None else trip_costs
+    costs = driving + trip_costs
+    ties = (instance.incidence @ instance.arc_times(0.0))[:, None] * (not costs.any())
     return _one_route_per_pair(instance, costs + ties, least_minutes, trip_costs).changed(shared_windows=False)
 
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 from .heuristics.exchange import offer_priced_plans
 from .heuristics.schedule import Heuristics
 from .node import Node
-from .prices import Market
+from .prices import Market, Relaxed
 from .search import Search
 from .tree.branching import Brancher
 from .tree.frontier import Frontier
 from .tree.master import ROOT_ROUNDS, Master, Outcome
 
 _NODE_ROUNDS = 2
-_LEAST_PRICED_SITES, _LEAST_PRICED_GROUPS, _FIRST_STEPS = 20, 120, 600  # below that, the linear program is quicker
+_LEAST_PRICED_SITES, _LEAST_PRICED_GROUPS, _FIRST_STEPS = 20, 120, 240  # below that, the linear program is quicker
 _LATER_STEPS = 120
 _MANY_SITES, _TOO_MANY_TO_CUT = 15, 40  # partly open; with the latter, a good plan comes far sooner than a good bound
 
@@ -21,15 +21,7 @@ def solve_by_tree(search: Search) -> None:
     master = Master(search)
     if len(search.layout.candidates) >= _LEAST_PRICED_SITES and len(search.problem.demand) >= _LEAST_PRICED_GROUPS:
         market = Market(search)
-        known = search.hints.price
-        relaxed = market.relax(_FIRST_STEPS if known is None else _LATER_STEPS, known)
-        search.prove(min(relaxed.bound, search.cost))
-        if not search.over:
-            offer_priced_plans(search, market, relaxed)
-        if not (search.over or search.rough):
-            relaxed = market.relax(_FIRST_STEPS, relaxed.price)  # a good plan gives the steps their right length
-            search.prove(min(relaxed.bound, search.cost))
-        search.hints.price = relaxed.price if known is None else known
+        relaxed = _search_by_prices(search, market)
         if search.over or search.rough:
             return
         master.start_from(market, relaxed)
@@ -58,3 +50,26 @@ def solve_by_tree(search: Search) -> None:
             frontier.add(child)
             if child.point is not None:
                 heuristics.offer(child.point)
+
+
+def _search_by_prices(search: Search, market: Market) -> Relaxed:
+    """Plans and bounds from prices alone: for any count of sites, then on each side of the likeliest count."""
+    known = search.hints.price
+    relaxed = market.relax(_FIRST_STEPS if known is None else _LATER_STEPS, known)
+    search.prove(min(relaxed.bound, search.cost))
+    if search.rough and not search.over:
+        offer_priced_plans(search, market, relaxed, moves=True)
+    if search.over or search.rough:
+        return relaxed
+    offer_priced_plans(search, market, relaxed, moves=False)  # a good plan gives the steps their right length
+    relaxed = market.relax(_FIRST_STEPS, relaxed.price)
+    search.prove(min(relaxed.bound, search.cost))
+    search.hints.price, halves = relaxed.price, market.halves(int(relaxed.opened.sum() + 1e-9))
+    if not search.over:
+        offer_priced_plans(search, market, relaxed, moves=True)
+    sides = [own.relax(_FIRST_STEPS, relaxed.price) for own in halves if not search.over]
+    for half, side in sorted(zip(halves, sides, strict=False), key=lambda pair: pair[1].bound):
+        search.prove(min(search.cost, *(own.bound for own in sides)) if len(sides) == len(halves) else 0)
+        if side.bound < search.cutoff and not search.over and not half.allows(search.plan):
+            offer_priced_plans(search, half, side, moves=True)
+    return relaxed

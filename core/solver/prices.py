@@ -6,11 +6,13 @@ linear program in a small part of its time. They are found by the volume algorit
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..model.plan import Plan
 from .search import Search
 
 _CHECK_EVERY, _PATIENCE = 40, 10
@@ -38,10 +40,19 @@ class Market:
             np.searchsorted(self.group, np.arange(len(self.demand))),
         )
         self.opening, self.required = layout.cost[layout.open], layout.lower[layout.open] > 0
-        self.most_open = int(layout.upper[layout.count][0])
+        self.least_open, self.most_open = 0, int(layout.upper[layout.count][0])
         self._overflow = np.where(sites.temporary, np.inf, sites.overflow_cost)
         surely_late = np.minimum.reduceat(-problem.slack, problem.group_starts).max(axis=0).clip(0)
         self._lateness_cost = float(layout.cost[layout.lateness] @ surely_late)
+
+    def halves(self, count: int) -> list[Market]:
+        """With at most so many sites open, and with more. Half a site's cost is often most of the gap."""
+        fewer, more = copy.copy(self), copy.copy(self)
+        fewer.most_open, more.least_open = count, count + 1
+        return [own for own in (fewer, more) if max(own.least_open, self.required.sum()) <= own.most_open]
+
+    def allows(self, plan: Plan | None) -> bool:
+        return plan is not None and self.least_open <= len(plan.open) <= self.most_open
 
     def takings(self, price: Floats, pairs: Ints | None = None) -> tuple[Ints, Floats, Floats]:
         """Each site fills up with those who pay most. The pairs, their people, and the gain of each candidate.
@@ -109,11 +120,12 @@ class Market:
         """The bound, each candidate's worth, those that open, and the share of each group that nobody takes."""
         pair, people, gains = self.takings(price, pairs)
         worth, room = self.opening - gains[:-1], self.most_open - int(forced.sum())
-        free = np.flatnonzero(~forced & ~barred & (worth < 0))
+        free = np.flatnonzero(~forced & ~barred)
         free, chosen = free[np.argsort(worth[free], kind="stable")], forced.copy()
+        free = free[: max((worth[free] < 0).sum(), self.least_open - int(forced.sum()))]
         chosen[free[:room]] = True
         terms = np.array([price @ self.demand, -gains[-1], worth[chosen].sum(), self._lateness_cost])
         taken = np.bincount(self.group[pair], people * np.append(chosen, True)[self.candidate[pair]], len(price))
         # Under a limit on sites, opening one more means giving up another.
-        worth = worth - worth[free[room]] if len(free) > room else worth
+        worth = worth - worth[free[room]] if len(free) > room else worth - worth[free].max(initial=0)
         return float(terms.sum() - 1e-10 * np.abs(terms).sum()), worth, chosen, 1 - taken / self.demand

@@ -58,7 +58,7 @@ def solve_uncongested(
     hints: Hints,
 ) -> Solution | None:
     """None without a quick first plan. It also ends as stopped once the plan's traffic turns out to matter."""
-    started, problem = started or time.monotonic(), reduce(uncongested(instance, least_minutes))
+    started, problem = started or time.monotonic(), reduce(uncongested(instance, least_minutes, 0.02 * options.gap))
     if obvious_obstacle(problem) or not len(problem.demand):
         return None
     backends = choose_backends(options, monitor)

@@ -8,6 +8,7 @@ import pytest
 import shapely
 from towns import frame, grid, lonlat
 
+from quakecare.core.cache import _memory
 from quakecare.core.model.writing import instance_to_dict
 from quakecare.core.planning import loading, situation
 from quakecare.core.routing.store import PathStore
@@ -55,7 +56,7 @@ ROUTING = {
     "alternatives": "k_shortest",
     "max_snap_m": 5,
 }
-ROUTED = [key for key, _, _ in declared(Routing) if key != "blocked_penalty_min"]  # which is only a cost
+ROUTED = [key for key, _, _ in declared(Routing) if key != "blocked_penalty_min"]  # which needs a risk
 CHANGES = {
     **{key: lambda town, key=key: town.set("routes", **{key: ROUTING[key]}) for key in ROUTED},
     "risk": lambda town: town.set("earthquake", road_damage="fragility").set(
@@ -111,10 +112,12 @@ def test_other_sites_costs_and_limits_need_no_new_graph_or_routes(city, monkeypa
 def test_a_new_site_needs_only_its_own_routes(city, monkeypatch):
     outcome(city)
     searched, first_paths = [], PathStore._first_paths
-    monkeypatch.setattr(PathStore, "_first_paths", lambda *args: searched.append(args[1:3]) or first_paths(*args))
+    monkeypatch.setattr(
+        PathStore, "_first_paths", lambda *args, **keys: searched.append(len(args[2])) or first_paths(*args, **keys)
+    )
     monkeypatch.setattr(situation, "attach_areas", None)
     outcome(city.set("sites", added=[added_site(0, 300, 5)]))  # on the same street as the first school
-    assert searched == [(0, 5), (1, 5)]
+    assert searched == [1, 1]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -139,6 +142,7 @@ def test_a_corrupt_cache_is_worked_out_again(city, cache, damage):
     first = outcome(city)
     for path in cache.iterdir():
         path.write_bytes(damage(path.read_bytes()))
+    _memory.clear()
     assert outcome(city) == first
 
 

@@ -30,10 +30,14 @@ class _Transport:
     basic_rows: Bools
 
 
-def offer_priced_plans(search: Search, market: Market, relaxed: Relaxed) -> None:
-    """A rough search begins with the sites of its best plan, and tries only a few moves."""
-    first = search.layout.opened_by(search.columns) if search.rough else _dived(search, market, relaxed)
-    best, most_tries = _transport(search, market, first, None), _ROUGH_TRIES if search.rough else np.inf
+def offer_priced_plans(search: Search, market: Market, relaxed: Relaxed, moves: bool) -> None:
+    """Moves begin from the best plan's sites, if the market allows their count. A rough search tries only a few."""
+    known = moves and market.allows(search.plan)
+    first = search.layout.opened_by(search.columns) if known else _dived(search, market, relaxed)
+    best, most_tries = (
+        _transport(search, market, first, None),
+        0 if not moves else _ROUGH_TRIES if search.rough else np.inf,
+    )
     tried: set[bytes] = set()
     while best is not None:
         search.offer(market.columns[best.pairs], best.shares)
