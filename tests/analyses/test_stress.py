@@ -162,7 +162,7 @@ def test_those_who_never_had_a_road_are_not_counted_as_cut_off(town):
 def test_estimated_injured_and_beds_vary_and_given_ones_do_not(town):
     assert stress(town, draws=30)["plan"]["injured"]["standard_error"] == 0
     town.layer("areas", frame([(2000, 20)], people=[20_000]), population_field="people", stock="mixed_concrete")
-    town.hospitals([(2500, -20)], beds=[400])
+    town.hospitals([(2000, -20)], beds=[800])  # at their door, where no debris can part them
     planned, days = sum(town.run()["injured"].values()), stress(town, draws=1500)["plan"]
     assert days["injured"]["p95"] > 5 * days["injured"]["p50"]
     assert (
