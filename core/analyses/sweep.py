@@ -25,10 +25,10 @@ _NUMBER = r"(\d+(?:\.\d+)?)"
 
 
 def parse_values(text: str) -> list[Any]:
-    """``0..10``, ``0..10:2`` with a step, or a list with commas; with semicolons, a comma is a decimal mark."""
+    """``0 to 10 by 2``, ``0..10:2``, or a list with commas; with semicolons, a comma is a decimal mark."""
     values: list[Any] = []
     for word in filter(None, map(str.strip, text.replace(",", ".").split(";") if ";" in text else text.split(","))):
-        span = re.fullmatch(rf"{_NUMBER}\s*\.\.\s*{_NUMBER}(?::{_NUMBER})?", word)
+        span = re.fullmatch(rf"{_NUMBER}\s*(?:\.\.|to)\s*{_NUMBER}(?:\s*(?::|by)\s*{_NUMBER})?", word)
         if span and (step := float(span[3] or 1)):
             count = min(int((float(span[2]) - float(span[1])) / step + 1e-9) + 1, _MOST_VALUES + 1)
             values += np.round(float(span[1]) + step * np.arange(count), 9).tolist()

@@ -56,7 +56,7 @@ def compare(
 def sweep(
     study_file: StudyFile,
     out: Out,
-    values: Annotated[str, typer.Option(help='Such as "2,4,8", "0..10", or "0..20:5" with a step.')],
+    values: Annotated[str, typer.Option(help='Such as "2,4,8", "0 to 10", or "0 to 20 by 5".')],
     key: Annotated[str, typer.Option(help="The study's key to vary.")] = "sites.max_open",
     data: Data = None,
     time_limit: TimeLimit = None,

@@ -13,7 +13,7 @@ from .console import say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
-    *(plans.demo, plans.run, data.check, data.impact, data.damage, data.fetch),
+    *(plans.demo, data.start, plans.run, plans.why, data.check, data.impact, data.damage, data.fetch),
     *(analyses.compare, analyses.sweep, analyses.stress, analyses.evidence),
     *(plans.solve, plans.export, plugin_support.doctor),
 ):

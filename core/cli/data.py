@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
-from ..common.events import Stage
 from ..common.i18n import tr
-from ..common.messages import Message, QuakeCareError
+from ..common.messages import Message
 from ..common.osm_servers import NOMINATIM_URL, OVERPASS_URL
 from ..study.file import impact_study_from_dict, load_study, read_study_file, road_study_from_dict, search_folders
+from ..study.start import USUAL_STOCK
 from .console import reporting, say, send, show_warnings
 from .options import Data, Events, Out, StudyFile
 
@@ -58,37 +58,65 @@ def impact(study_file: StudyFile, out: Out, data: Data = None, events: Events = 
     _finish(verdict, monitor.warnings, events)
 
 
+Area = Annotated[str | None, typer.Option(help="west,south,east,north in degrees, WKT, or a polygon file.")]
+Place = Annotated[str | None, typer.Option(help='A name, such as "Bakırköy, Istanbul".')]
+Extract = Annotated[Path | None, typer.Option(help="Read this .osm.pbf or .osm file; download nothing.")]
+Endpoint = Annotated[str, typer.Option(help="The Overpass server.")]
+Geocoder = Annotated[str, typer.Option(help="The Nominatim server that finds a place.")]
+Match = Annotated[int, typer.Option(min=0, help="Which of the places of that name; 0 lists them, if several.")]
+_TIMEOUT_S = 180
+
+
 def fetch(
     out: Annotated[Path, typer.Option(help="The GeoPackage to write.")],
-    area: Annotated[str | None, typer.Option(help="west,south,east,north in degrees, WKT, or a polygon file.")] = None,
-    place: Annotated[str | None, typer.Option(help='A name, such as "Bakırköy, Istanbul".')] = None,
-    extract: Annotated[Path | None, typer.Option(help="Read this .osm.pbf or .osm file; download nothing.")] = None,
-    endpoint: Annotated[str, typer.Option(help="The Overpass server.")] = OVERPASS_URL,
-    geocoder: Annotated[str, typer.Option(help="The Nominatim server that finds a place.")] = NOMINATIM_URL,
-    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds that a server may work on an answer.")] = 180,
+    area: Area = None,
+    place: Place = None,
+    extract: Extract = None,
+    endpoint: Endpoint = OVERPASS_URL,
+    geocoder: Geocoder = NOMINATIM_URL,
+    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds that a server may work on an answer.")] = _TIMEOUT_S,
     refresh: Annotated[bool, typer.Option("--refresh", help="Download even what is in the cache.")] = False,
-    match: Annotated[int, typer.Option(min=0, help="Which of the places of that name; 0 lists them, if several.")] = 1,
+    match: Match = 1,
+    surroundings: Annotated[bool, typer.Option("--surroundings", hidden=True)] = False,
     events: Events = False,
 ) -> None:
     """Get roads, hospitals and schools from OpenStreetMap, as three layers."""
     with reporting(events) as monitor:
-        from ..inputs.osm.nominatim import find_place
         from ..inputs.osm.overpass import Service
-        from ..jobs.fetch import fetch as fetch_layers
-        from ..jobs.fetch import parse_area
+        from ..jobs.fetch import Where, fetch_layers
 
-        if (area and place) or not (area or place or extract):
-            raise QuakeCareError(
-                "which_area", "Give either an area or a place name; with an extract, both may be left out."
-            )
-        outline, taken = parse_area(area, monitor) if area else None, None
-        if place:
-            outline, taken = find_place(place, match, Service(geocoder, timeout, refresh), monitor)
-            monitor.emit(Stage(taken, 0.03))
-        sizes = fetch_layers(outline, extract or Service(endpoint, timeout, refresh), out, monitor)
-    found = Message("fetched", "Streets found: {roads:,}. Hospitals: {hospitals:,}. Schools: {schools:,}.", **sizes)
-    found = Message("fetched", "{place}. {found}", place=taken, found=found) if taken else found
-    _finish(found, monitor.warnings, events)
+        services = Service(endpoint, timeout, refresh), Service(geocoder, timeout, refresh)
+        sizes, found = fetch_layers(Where(area, place, match, extract, *services), out, surroundings, monitor)
+    if events:
+        send({"event": "done", "message": found.to_json(), "sizes": sizes})
+    else:
+        _finish(found, monitor.warnings, events)
+
+
+def start(
+    out: Annotated[Path, typer.Option(help="The folder for study.json and its layers.")],
+    population: Annotated[float, typer.Option(help="How many people live there.")],
+    fault: Annotated[str, typer.Option(help='"longitude,latitude" of an epicentre, or several with ; for a fault.')],
+    magnitude: Annotated[float, typer.Option(help="The earthquake's magnitude.")],
+    stock: Annotated[str, typer.Option(help="mixed_concrete, old_masonry, modern_concrete or timber.")] = USUAL_STOCK,
+    area: Area = None,
+    place: Place = None,
+    extract: Extract = None,
+    endpoint: Endpoint = OVERPASS_URL,
+    geocoder: Geocoder = NOMINATIM_URL,
+    match: Match = 1,
+) -> None:
+    """Write a first study from OpenStreetMap alone, and say what it assumes."""
+    with reporting(events=False) as monitor:
+        from ..inputs.osm.overpass import Service
+        from ..jobs.fetch import Where
+        from ..jobs.start import write_first_study
+
+        where = Where(area, place, match, extract, Service(endpoint, _TIMEOUT_S), Service(geocoder, _TIMEOUT_S))
+        lines = write_first_study(where, out, population, stock, fault, magnitude, monitor)
+    show_warnings(monitor.warnings)
+    for line in lines:
+        say(line)
 
 
 def _finish(verdict: Message, warnings: list[Message], events: bool) -> None:

@@ -82,6 +82,26 @@ def run(
         done(result.summary)
 
 
+def why(
+    study_file: StudyFile,
+    site: Annotated[str, typer.Argument(metavar="SITE", help="A candidate's name or id.")],
+    data: Data = None,
+    time_limit: TimeLimit = None,
+    events: Events = False,
+) -> None:
+    """Say what the plan would lose without a site, or what opening it would cost."""
+    with reporting(events) as monitor:
+        from ..inputs.reader import Reader
+        from ..jobs.why import explain_site
+
+        study = study_with(study_file, None, time_limit_s=time_limit)
+        answer = explain_site(study, site, Reader(search_folders(study_file, data), monitor))
+    if events:
+        send({"event": "done", "message": answer.to_json()})
+    else:
+        say(answer)
+
+
 def solve(
     instance_file: InstanceFile,
     out: Annotated[Path, typer.Option(help="The solution file to write.")],

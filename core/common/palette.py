@@ -5,6 +5,7 @@ from .i18n import local_digits
 INK = "#1f2933"
 QUIET_INK = "#66707a"
 LAND = "#f6f4ef"
+WATER = "#cfe4f2"
 BORDER = "#b9b4a8"
 FIELD_HOSPITAL = "#009e73"
 HOSPITAL = "#1f2933"

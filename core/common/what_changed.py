@@ -47,7 +47,7 @@ def what_changed(before: Mapping[str, Any] | None, after: Mapping[str, Any]) -> 
             shuts and not opens,
             Message("shuts", "{names} {count:stays|stay} shut", names=listing(shuts, 2), count=len(shuts)),
         ),
-        (not (opens or shuts), Message("same_sites", "the same sites open")),
+        (not (opens or shuts), Message("same_sites", "no other site changes")),
     )
     text = "; ".join(str(message) for holds, message in changes if holds)
     return f"{text[0].upper()}{text[1:]}."

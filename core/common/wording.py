@@ -6,11 +6,41 @@ import math
 from collections.abc import Mapping
 from typing import Any, Callable
 
-from .i18n import number, percent, tr
+from .i18n import fill, number, percent, tr
 from .messages import Message
 
 Rows = list[list[str]]  # the first is the header
 RANGE_FACTOR = 3  # we take an estimate of the injured to lie between a third and three times itself
+
+# Warnings that mean people may be left out, sent wrongly, or far more than was planned for.
+RISK_WARNINGS = frozenset(
+    {
+        *("unreachable_areas", "no_room", "too_little_capacity", "fallback_routes", "places_cut_off", "rows_left_out"),
+        *("shapes_without_rows", "outside_study_area", "perhaps_total", "hospitals_closed", "no_emergency_department"),
+        *("hospitals_out_of_reach", "barriers_miss", "closure_leaves_open", "no_direction", "roadless_areas"),
+        *("epicentre_only", "magnitude_assumed", "beyond_the_model", "faint_shaking", "distant_fault", "raster_cut"),
+        *("run_failed", "closures_replaced", "given_fails"),
+    }
+)
+
+
+def key_figures(summary: Mapping[str, Any]) -> dict[str, str]:
+    """Three captions, each with its figure. The first release did not count ambulances."""
+    name, urgent = most_urgent(summary)
+    in_window = fill(
+        tr("of {name} cases reach care within {minutes:g} min"), name=class_label(name), minutes=urgent["window_min"]
+    )
+    return {
+        fill(tr("{count:field hospital|field hospitals} to open"), count=len(summary["open_sites"])): number(
+            len(summary["open_sites"])
+        ),
+        in_window: in_time(urgent["share_in_time"]),
+        **(
+            {tr("ambulances, at least"): people_text(whole_up(summary["ambulances_needed"]), summary["estimated"])}
+            if "ambulances_needed" in summary
+            else {tr("minutes for the longest trip"): number(summary["worst_minutes"], 1)}
+        ),
+    }
 
 
 def class_label(name: str) -> str:

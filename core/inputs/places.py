@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import geopandas as gpd
 import numpy as np
+import shapely
 
 from ..arrays import Bools, Floats, Objects
 from ..common.messages import Message, listing
+from ..common.site_names import STREET_WITHIN_M, names_by_place
 from .formats.crs import shapes_of
 from .formats.table import Table, spots_of
 from .reader import Reader
@@ -39,6 +41,25 @@ def with_distinct_names(places: gpd.GeoDataFrame, counted: Bools | bool = True) 
         shown = names.where(np.broadcast_to(counted, len(names)))
         names = names.mask(shown.duplicated(keep=False) & shown.notna(), own + " (" + mark + ")")
     return places.assign(name=names)
+
+
+def with_place_names(sites: gpd.GeoDataFrame, streets: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Sites without a name are called after their street, or else their neighbourhood."""
+    names, nameless = sites["name"].to_numpy(dtype=object, copy=True), ~sites["named"] & (sites["state"] != "double")
+    if not nameless.any():
+        return sites
+    streets, areas = streets[streets["name"] != ""], areas[areas["named"] & (areas.area > 0)]
+    for hospital in (False, True):
+        rows = np.flatnonzero(nameless & (sites["temporary"] != hospital))
+        spots, (street, area) = sites["centre"].to_numpy()[rows], np.full((2, len(rows)), "", dtype=object)
+        site, near = streets.sindex.nearest(spots, max_distance=STREET_WITHIN_M)
+        for row, name in sorted(zip(site, streets["name"].to_numpy()[near], strict=True), reverse=True):
+            street[row] = name
+        site, around = areas.sindex.query(spots, "intersects")
+        area[site] = areas["name"].to_numpy()[around]
+        found = names_by_place(hospital, list(zip(shapely.get_x(spots), street, area, strict=True)))
+        names[rows] = [new or old for new, old in zip(found, names[rows], strict=True)]
+    return sites.assign(name=names)
 
 
 def named_places(places: gpd.GeoDataFrame) -> Message:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import geopandas as gpd
@@ -11,14 +12,17 @@ import shapely
 
 from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, require_writable, staged
+from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError
 from ..common.scratch import temporary_folder
 from ..inputs.formats.crs import WGS84, in_degrees, metric_crs, shapes_of, true_areas_m2
 from ..inputs.formats.table import Table
 from ..inputs.osm.files import OsmFile
+from ..inputs.osm.nominatim import find_place
 from ..inputs.osm.overpass import Service, download_extract
 from ..inputs.osm.places import read_osm_places
 from ..inputs.osm.roads import read_osm_roads
+from ..inputs.osm.surroundings import read_neighbourhoods, read_water
 from ..inputs.reader import Reader, require_rows, with_valid_shapes
 from ..inputs.region import centres
 from ..inputs.sites.common import stated_numbers
@@ -30,6 +34,7 @@ from ..study.layers import Layer, Roads
 _LARGEST_KM2 = 10_000
 _ROAD_FIELDS = ("name", "highway", "oneway", "maxspeed", "lanes", "bridge", "tunnel", "layer")  # even if blank
 _PLACE_FIELDS = ("osm_id", "name", "beds", "emergency", "building", "operator")
+_EDGE_DEGREES = 0.001
 _MARGIN_M = 500  # routes between two places in an area often leave it a little
 
 
@@ -53,8 +58,41 @@ def parse_area(text: str, monitor: Monitor) -> shapely.Geometry:
     return shapely.make_valid(area)
 
 
-def fetch(area: shapely.Geometry | None, source: Path | Service, out: Path, monitor: Monitor) -> dict[str, int]:
-    """Write the three layers, from a local extract or from Overpass, and return their sizes."""
+@dataclass(frozen=True)
+class Where:
+    """An area or a place's name, or neither for a whole extract."""
+
+    area: str | None
+    place: str | None
+    match: int
+    extract: Path | None
+    overpass: Service
+    geocoder: Service
+
+
+def fetch_layers(where: Where, out: Path, surroundings: bool, monitor: Monitor) -> tuple[dict[str, int], Message]:
+    """The layers' sizes, and those in words."""
+    if (where.area and where.place) or not (where.area or where.place or where.extract):
+        raise QuakeCareError(
+            "which_area", "Give either an area or a place name; with an extract, both may be left out."
+        )
+    outline, taken = parse_area(where.area, monitor) if where.area else None, None
+    if where.place:
+        outline, taken = find_place(where.place, where.match, where.geocoder, monitor)
+        monitor.emit(Stage(taken, 0.03))
+    sizes = fetch(outline, where.extract or where.overpass, out, monitor, surroundings)
+    counts = {key: sizes[key] for key in ("roads", "hospitals", "schools")}
+    found = Message("fetched", "Streets found: {roads:,}. Hospitals: {hospitals:,}. Schools: {schools:,}.", **counts)
+    return sizes, Message("fetched", "{place}. {found}", place=taken, found=found) if taken else found
+
+
+def fetch(
+    area: shapely.Geometry | None, source: Path | Service, out: Path, monitor: Monitor, surroundings: bool = False
+) -> dict[str, int]:
+    """Write the layers, from a local extract or from Overpass, and return their sizes.
+
+    The ``surroundings`` are the boundary and, where they are mapped, the neighbourhoods and the water.
+    """
     require_writable(out.parent)
     refuse_overwriting([out], [])
     wider = None
@@ -72,7 +110,7 @@ def fetch(area: shapely.Geometry | None, source: Path | Service, out: Path, moni
         if isinstance(source, Service):
             monitor.emit(Stage(Message("stage_download", "Downloading from OpenStreetMap"), 0.05))
             path, title = Path(scratch, "download.json"), "OpenStreetMap"
-            download_extract(wider, path, source, monitor)
+            download_extract(wider, path, source, surroundings, monitor)
         else:
             path, title = Reader([Path()], monitor).locate(Layer(str(source))), source.name
             refuse_overwriting([out], [path])
@@ -84,6 +122,7 @@ def fetch(area: shapely.Geometry | None, source: Path | Service, out: Path, moni
             f"{kind}s": _touching(read_osm_places(file, Layer(path.name), kind), area)
             for kind in ("hospital", "school")
         }
+        around = _surroundings(file, area, require_rows(roads)) if surroundings else {}
     frames = {"roads": (_road_frame(require_rows(roads)), "LineString")} | {
         name: (_place_frame(table), "Point") for name, table in places.items()
     }
@@ -94,9 +133,21 @@ def fetch(area: shapely.Geometry | None, source: Path | Service, out: Path, moni
                 'OpenStreetMap has nothing for the layer "{kind}" there. Use a layer of your own.',
                 kind=kind,
             )
+    frames |= {name: (frame, "MultiPolygon") for name, frame in around.items() if len(frame)}
     with staged(out.parent) as folder:
         write_layers(folder / out.name, frames, description="© OpenStreetMap contributors, ODbL")
     return {name: len(frame) for name, (frame, _) in frames.items()}
+
+
+def _surroundings(file: OsmFile, area: shapely.Geometry | None, roads: Table) -> dict[str, gpd.GeoDataFrame]:
+    lines = shapes_of(roads).to_numpy()
+    middles = shapely.line_interpolate_point(lines, 0.5, normalized=True)
+    whole = shapely.box(*shapely.total_bounds(lines)).buffer(_EDGE_DEGREES, join_style="mitre")
+    return {
+        "boundary": gpd.GeoDataFrame(geometry=[area] if area else [], crs=WGS84),
+        "neighbourhoods": read_neighbourhoods(file, area or whole, middles, tr("Other streets")),
+        "water": read_water(file, whole.buffer(whole.length / 16, join_style="mitre")),
+    }
 
 
 def _touching(table: Table, area: shapely.Geometry | None) -> Table:

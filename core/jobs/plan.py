@@ -14,10 +14,10 @@ from ..common.messages import Message
 from ..inputs.reader import Reader
 from ..model.plan import Solution
 from ..model.writing import instance_to_dict, solution_to_dict, write_json
-from ..planning.loading import input_files, provenance
+from ..planning.loading import input_files, load_water, provenance
 from ..planning.plans import find_plans
 from ..planning.situation import prepare
-from ..results.geopackage import write_plan
+from ..results.geopackage import write_layers, write_plan
 from ..results.journeys import Journeys
 from ..results.layers import PlanLayers, idle_roads, plan_layers, rival_trips
 from ..results.summary import summarise
@@ -69,6 +69,8 @@ def run(
             trips,
             {**record, "summary": summary},
         )
+        if len(water := load_water(study.roads, reader, layers.areas)):
+            write_layers(folder / "plan.gpkg", {"water": (water, "MultiPolygon")})
         (folder / "summary.json").write_text(json.dumps(summary, ensure_ascii=False, indent=2), encoding="utf-8")
         if export_instance:
             write_json(instance_to_dict(situation.problem.instance), folder / "instance.json.gz")

@@ -77,7 +77,7 @@ def with_cells(
     origins = _both(
         network.origins, Origins(area, np.bincount(cell, stretches.share).astype(float), points, points, nothing > 0)
     )
-    starts = _both(network.starts, Snaps(node.clip(-1), nothing, np.full(len(area), "", dtype=object), node == -2))
+    starts = _both(network.starts, Snaps(node.clip(-1), nothing, node == -2))
     if inputs.homes is not None and stretches.by_length.any():
         monitor.warn(
             "areas_without_homes",

@@ -21,7 +21,6 @@ _MOTORWAYS = ("motorway", "motorway_link")
 class Snaps:
     node: Ints  # -1 for a place that is too far from any road
     gap_m: Floats  # from the place's shape to its spot on the road
-    street_name: Objects
     cut_off: Bools  # its own road is not joined to the network
 
 
@@ -65,13 +64,13 @@ def snap(
     street, gap_m = np.where(cut_off, own, street), np.where(cut_off, own_gap_m, gap_m)
 
     near = gap_m <= max_snap_m
-    node, names = np.full(len(shapes), -1), np.where(near, streets["name"].to_numpy()[street], "")
+    node = np.full(len(shapes), -1)
     gap_m = np.where(np.isinf(gap_m), np.nan, gap_m)
     spots = street[near], shapely.line_locate_point(lines[street[near]], doors[near])
     more = cuts or (street[:0], gap_m[:0])
     streets, nodes = _cut(streets, np.append(spots[0], more[0]), np.append(spots[1], more[1]))
     node[near] = nodes[: near.sum()]
-    return streets, Snaps(node, gap_m, names, cut_off)
+    return streets, Snaps(node, gap_m, cut_off)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,18 +10,21 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from ..cache import key_of, remembered
 from ..common.events import Monitor, Stage
 from ..common.messages import Message, QuakeCareError
 from ..hazard.impact import impact_of, shaken_sites
 from ..hazard.motion import Source
-from ..inputs.formats.crs import shapes_of
+from ..inputs.formats.crs import WGS84, shapes_of
 from ..inputs.loaded import Inputs
+from ..inputs.osm.files import OsmFile, is_osm_file
+from ..inputs.osm.surroundings import read_water
 from ..inputs.people.areas import People, read_areas
 from ..inputs.people.homes import read_homes
 from ..inputs.people.total import along
-from ..inputs.places import with_distinct_names
+from ..inputs.places import with_distinct_names, with_place_names
 from ..inputs.quake.copernicus import read_observed
 from ..inputs.quake.ground_motion import read_ground_motion
 from ..inputs.quake.hazards import Hazards, read_barriers, read_closures, read_faults, read_polygons, read_zones
@@ -32,10 +36,11 @@ from ..inputs.sites.candidates import read_candidates
 from ..inputs.sites.hospitals import read_hospitals
 from ..network.homes import home_streets
 from ..network.streets import RoadMap, build_streets
-from ..study.layers import Areas, Hospitals, Roads, StudyArea
+from ..study.layers import Areas, Hospitals, Layer, Roads, StudyArea
 from ..study.parse import to_plain
 from ..study.rules import layers_of
 from ..study.schema import DamageStudy, InjuryClasses, Study, Traffic
+from ..study.start import LAYERS_FILE
 
 _FEWEST_INJURED = 0.5
 
@@ -148,6 +153,7 @@ def load_inputs(study: Study, reader: Reader, region: Region, streets: gpd.GeoDa
             "no_sites_found", "The study area holds no hospital and no candidate. Enlarge it or its margin."
         )
     sites = pd.concat(found, ignore_index=True)
+    sites = sites if streets is None else with_place_names(sites, streets, people.areas)
     sites = with_distinct_names(sites, (sites["state"] != "double").to_numpy())
     sites = shaken_sites(setting.source, sites, people.areas, people.buildings, reader.monitor)
     hazards, estimated = setting.source.hazards, study.areas.estimates_injured
@@ -170,6 +176,26 @@ def _hazards(study: DamageStudy, reader: Reader, region: Region) -> Hazards:
         reader.attempt(read_soil, reader, study.vs30, region) if study.vs30 else None,
         observed,
     )
+
+
+def load_water(roads: Roads, reader: Reader, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """For the report's maps, from the roads' own file: an extract, or the layers of a guided start."""
+    path, outline = reader.locate(roads), shapely.box(*areas.total_bounds)
+    frame = gpd.GeoSeries([outline.buffer(outline.length / 8 + 500, join_style="mitre")], crs=areas.crs).to_crs(WGS84)[
+        0
+    ]
+
+    def work() -> gpd.GeoDataFrame:
+        if is_osm_file(path):
+            return read_water(OsmFile(path, title_of(roads)), frame).to_crs(areas.crs)
+        with suppress(QuakeCareError):
+            if path.name == LAYERS_FILE:
+                return gpd.GeoDataFrame(
+                    geometry=shapes_of(reader.read(Layer(roads.path, layer="water"))).to_crs(areas.crs)
+                )
+        return areas[:0]
+
+    return remembered(key_of("water", reader.key(roads), frame.wkb), reader.monitor, work)
 
 
 def input_files(study: DamageStudy, reader: Reader) -> list[Path]:

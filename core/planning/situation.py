@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import shapely
@@ -47,14 +46,9 @@ class Situation:
     doors: Doors | None
     with_alternatives: Callable[[], Situation] | None  # None once the routes include them
 
-    @cached_property
+    @property
     def site_names(self) -> Objects:
-        """A site without a name of its own is known by its street."""
-        sites = self.inputs.sites
-        parts = zip(sites["name"], sites["named"], self.network.sites.street_name, strict=True)
-        return np.array(
-            [name if named or not street else f"{name}, {street}" for name, named, street in parts], dtype=object
-        )
+        return np.asarray(self.inputs.sites["name"].to_numpy(dtype=object))
 
 
 def prepare(study: Study, reader: Reader, alternatives: bool = True) -> Situation:

@@ -51,12 +51,27 @@ def summarise(
         "pga_g": [float(pick(situation.damage.shaking.motion.pga_g)) for pick in (np.min, np.max)],
         "blockage": situation.damage.risk and blockage(situation.damage.risk),
         **measure(own),
+        "arrivals": _arrivals(own),
         "given": rivals.pop("given", None),
         "baselines": rivals,
     }
     summary["headlines"] = [message.to_json() for message in headlines(summary, layers)]
     summary["warnings"] = [message.to_json() for message in warnings]
     return dict(without_nan(summary))
+
+
+def _arrivals(own: Journeys) -> dict[str, Any]:
+    """For each class, the share of its injured who have arrived by each of some minutes."""
+    rides, classes = own.rides, own.situation.terms.classes
+    marks = np.linspace(
+        0, math.ceil(max([*rides["minutes"].nlargest(1), min(c.window_min for c in classes)]) + 0.5), 61
+    )
+    shares = {
+        injury.name: np.append(0, np.histogram(mine["minutes"], marks, weights=mine["people"])[0].cumsum() / injured)
+        for number, (injury, injured) in enumerate(zip(classes, own.situation.inputs.injured.sum(axis=0), strict=True))
+        if len(mine := rides[rides["injury"] == number])
+    }
+    return {"last_minute": marks[-1].item(), "shares": {name: own.round(4).tolist() for name, own in shares.items()}}
 
 
 def blockage(risk: Risk) -> dict[str, Any]:

@@ -76,7 +76,7 @@ class Earthquake:
     bridge_class: str = choice(
         "HWB10", BRIDGE_CLASSES, "Bridge class", "The HAZUS class of bridges without their own. HWB5 is the weakest."
     )
-    zone: int = integer(1, 1, 20, "Seismic zone", "1 is the worst. Applies where no zone polygon does.", advanced=False)
+    zone: int = integer(1, 1, 20, "Seismic zone", "1 is the worst. Applies where no zone polygon does.")
     zone_factors: tuple[float, ...] = number(
         (0.95, 0.85, 0.75, 0.65), 0, 10, "per g", "Zone factors", "For zones 1, 2 and so on.", shape=Shape.LIST
     )
@@ -114,7 +114,7 @@ class Traffic:
     )
     vehicle_spacing_m: float = number(15.0, 1, 1000, "m", "Vehicle spacing", "From one vehicle to the next.")
     background_share: float = number(
-        0.35, 0, 5, "share", "Background traffic", "Other traffic, against the undamaged capacity.", advanced=False
+        0.35, 0, 5, "share", "Background traffic", "Other traffic, against the undamaged capacity."
     )
     alpha: float = number(0.15, 0, 100, "", "BPR α", "The delay at capacity, as a share of the free-flow time.")
     beta: float = number(2.0, 1, 10, "", "BPR β", "How sharply delay grows with traffic.")
@@ -123,13 +123,27 @@ class Traffic:
 @dataclass(frozen=True)
 class Rescue:
     rate_per_hour: float = number(
-        0.019, 0.001, 1, "share", "Rescue rate", "The injured rescued each hour; it sets the horizon.", advanced=False
+        0.019, 0.001, 1, "share", "Rescue rate", "The injured rescued each hour; it sets the horizon."
     )
     shared_windows: bool = declare(
         Kind.FLAG, False, "Shared windows", "Hold a used route to the window of every class that may use it."
     )
     handling_min: float = number(
         30.0, 0, 1440, "min", "Handling time", "Loading and handing over one patient; only for the count of ambulances."
+    )
+
+
+@dataclass(frozen=True)
+class RescueTime:
+    """How the plugin asks for the rate."""
+
+    hours: int | None = integer(
+        None,
+        1,
+        1000,
+        "Hours to rescue everyone",
+        "The injured are taken to come evenly over these hours.",
+        advanced=False,
     )
 
 

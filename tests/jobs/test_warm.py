@@ -127,7 +127,7 @@ def test_a_change_is_put_in_words(town):
         "candidates", frame([(1000, 20), (2000, 20)], name=["Elm", "Oak"], size=[200, 200]), capacity_field="size"
     )
     before = town.set("traffic", alpha=0).run()
-    assert what_changed(before, before) == "The same minutes for heavy cases; the same sites open."
+    assert what_changed(before, before) == "The same minutes for heavy cases; no other site changes."
     after = town.set("sites", excluded=["Elm"]).run()
     assert what_changed(before, after) == "2.0 more minutes for heavy cases; Oak opens instead."
 

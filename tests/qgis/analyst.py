@@ -2,6 +2,8 @@
 
 import json
 import os
+import shutil
+import signal
 import sys
 import time
 import traceback
@@ -194,6 +196,8 @@ class Analyst:
         )
         assert abs(self.dock.results.tool.band.asGeometry().length() / 1000 / length_km - 1) < 0.01
         assert self.dock.hint.text().startswith(site["name"])
+        self.finish()
+        assert self.dock.results.reading.toPlainText().count(site["name"]) == 2  # in the answer, and in the table
         self.look("routes")
 
     def interrupt(self):
@@ -207,7 +211,7 @@ class Analyst:
             assert engine_processes(WORK)
             QTest.mouseClick(getattr(self.runner, f"{name}_button"), LEFT)
             self.figures[f"{name}_s"] = self.finish()
-            wait_until(lambda: not engine_processes(WORK), 60 if name == "stop" else 0)  # a kept plan gets its map
+            assert bool(engine_processes(WORK)) == (name == "stop")
             assert len(self.project.layerTreeRoot().findGroups()) == groups + (name == "stop")
         assert json.loads((self.dock.results.path.parent / "summary.json").read_text())["status"] == "stopped"
         self.state.set(SOLVER_GAP=0.002, SITES_MAX_OPEN=12, ROUTES_PER_PAIR=2, AREAS_INJURED_FACTOR=1)
@@ -216,8 +220,8 @@ class Analyst:
         self.press(self.dock.data, "check")
         self.finish()
         self.look("check")
-        for preset in ("preset_A", "preset_C"):
-            self.press(self.dock.quake, preset)
+        for magnitude in (7.5, 7.7):
+            self.dock.quake.widgets["EARTHQUAKE_MAGNITUDE"].setValue(magnitude)
             self.press(self.dock.run, "add_scenario")
         self.press(self.dock.run, "compare")
         self.finish()
@@ -234,8 +238,8 @@ class Analyst:
         (designer,) = self.iface.openLayoutDesigners()
         assert designer.layout().pageCollection().pageCount() >= 11
         designer.close()
-        self.state.set(VALUES="11, 13")
-        self.press(self.dock.run, "sweep")
+        self.dock.run.widgets["sweep_up_to"].setValue(2)
+        self.press(self.dock.run, "sweep_counts")
         self.finish()
         self.look("sweep")
         self.dock.commands["settings"].trigger()
@@ -300,7 +304,9 @@ class Analyst:
         assert self.state.layer("ROADS").featureCount() > 1000 and self.state["HOSPITALS_BEDS_FIELD"] == "beds"
         assert [site.name for site in self.dock.sites.model.sites] == ["Çınar İlkokulu"]
         with serving(namesakes()) as (geocoder, _), serving(bakirkoy_reply()) as (url, requests):
-            self.dock.data._run_fetch({"PLACE": "Fatih", "GEOCODER": geocoder, "ENDPOINT": url, "MATCH": 0})
+            self.dock.bench.fetch(
+                {"PLACE": "Fatih", "GEOCODER": geocoder, "ENDPOINT": url}, self.dock.data._use_fetched
+            )
             wait_until(QApplication.activeModalWidget, 60)
             places = QApplication.activeModalWidget().places
             assert places.count() == 2 and not requests
@@ -356,11 +362,118 @@ class Analyst:
         self.unload()
 
 
+class Newcomer(Analyst):
+    """From an empty project and an extract to the report, and then some quick what-ifs."""
+
+    steps = 1  # the toolbar's button
+
+    def press(self, page, name):
+        self.steps += 1 + (self.dock.tabs.currentWidget() is not page)
+        super().press(page, name)
+
+    def enter(self, setter, value):
+        self.steps += 1
+        setter(value)
+
+    def start(self):
+        page = self.dock.start
+        self.look("start-empty")
+        self.press(page, "place")
+        wait_until(QApplication.activeModalWidget, 5)
+        self.enter(QApplication.activeModalWidget().extract.setFilePath, os.environ["ANALYST_EXTRACT"])
+        self.enter(self.accept_dialog, "start-dialog")
+        self.finish()
+        self.enter(page.widgets["AREAS_POPULATION"].setValue, 90_000)
+        self.press(page, "fault_tool")
+        box = self.canvas.extent()
+        for across in (0.05, 0.95):
+            self.enter(
+                self.click, QgsPointXY(box.xMinimum() + across * box.width(), box.yMinimum() + box.height() / 20)
+            )
+        self.enter(page.widgets["EARTHQUAKE_MAGNITUDE"].setValue, 6.8)
+        self.look("start")
+        assert page.assumed.text().count("\n\n") == 4 and self.state["EARTHQUAKE_RUPTURE_WKT"].startswith("LineString")
+        self.press(page, "plan")
+        self.finish()
+        self.look("start-plan")
+        sites = rows(f"{self.dock.results.path}|layername=sites")
+        planned = {site["source_id"]: site for site in sites if site["kind"] == "temporary"}
+        for site in self.dock.sites.model.sites:
+            assert planned[site.id]["name"].startswith(self.state.candidates.name_of(site))
+            assert abs(self.state.candidates.places[site.id] / planned[site.id]["capacity"] - 1) < 0.01
+
+    def report(self):
+        ticks, timer = [], QTimer(interval=50)
+        timer.timeout.connect(lambda: ticks.append((time.monotonic(), self.runner.stage.text())))
+        self.press(self.dock.results, "report")
+        self.enter(self.accept_dialog, "report-dialog")
+        timer.start()
+        self.finish()
+        timer.stop()
+        (report,) = WORK.glob("**/report.pdf")
+        shutil.copy(report, PICTURES)
+        shutil.copy(report.with_name("atlas.pdf"), PICTURES)
+        self.figures |= {"steps": self.steps, "longest_stall_s": max(b[0] - a[0] for a, b in zip(ticks, ticks[1:]))}
+        assert self.steps <= 15 and len({text for _, text in ticks}) > 12  # QGIS had its turn at every page
+        self.iface.openLayoutDesigners()[0].close()
+
+        layouts, layers = len(self.project.layoutManager().layouts()), len(self.project.mapLayers())
+        self.press(self.dock.results, "report")
+        self.accept_dialog("report-dialog")
+        timer.timeout.connect(lambda: self.runner.cancel() if any(map(str.isdigit, self.runner.stage.text())) else None)
+        timer.start()
+        self.finish()
+        timer.stop()
+        assert (layouts, layers) == (len(self.project.layoutManager().layouts()), len(self.project.mapLayers()))
+        assert list(WORK.glob("**/report.pdf")) == [report]
+
+    def settle(self):
+        QTest.qWait(20)
+        wait_until(lambda: self.dock.what_if.settled)
+        return {site["name"] for site in rows(f"{self.dock.results.path}|layername=sites") if site["open"]}
+
+    def what_if(self):
+        self.iface.newProject(False)
+        self.dock.open_study(None)
+        self.finish()
+        QTest.qWait(200)
+        self.press(self.dock.sites, "site_tool")
+        self.dock.sites.widgets["live"].click()
+        opened, groups = self.settle(), len(self.project.layerTreeRoot().findGroups())
+        schools = sorted(opened & {site.name for site in self.dock.sites.model.sites})
+        for name in schools[:5]:
+            for _ in range(2):
+                self.click(self.school(name))
+                QTest.qWait(120)
+        assert self.states() == dict.fromkeys(schools[:5], "excluded") and self.settle().isdisjoint(schools[:5])
+        assert len(self.project.layerTreeRoot().findGroups()) == groups and len(list(WORK.glob("**/*what-if*"))) == 1
+        assert self.dock.problem.isHidden() and ";" in self.dock.hint.toolTip()
+        self.look("what-if")
+
+        self.click(self.school(schools[0]))
+        wait_until(lambda: self.runner.feedback.progress() > 0)
+        (engine,) = engine_processes(WORK)
+        os.kill(engine, signal.SIGKILL)
+        assert self.settle().isdisjoint(schools[:5]) and self.dock.problem.isVisible()
+        self.click(self.school(schools[0]))
+        assert schools[0] in self.settle() and self.dock.problem.isHidden()
+        self.dock.sites.widgets["live"].click()
+
+    def work(self):
+        self.start()
+        self.report()
+        self.what_if()
+        self.press(self.dock.results, "stress")
+        self.finish()
+        self.look("stress")
+        assert self.dock.results.path.name == "stress.gpkg" and engine_processes(WORK)
+
+
 def main():
     faults, figures = [], {}
     sys.excepthook = lambda *fault: faults.append("".join(traceback.format_exception(*fault)))
     try:
-        analyst = Analyst()
+        analyst = Newcomer() if os.environ.get("ANALYST_EXTRACT") else Analyst()
         figures = analyst.figures
         analyst.work()
     except BaseException:

@@ -4,12 +4,13 @@ import json
 import os
 import subprocess
 import sys
+import time
 import zipfile
 from pathlib import Path
 
 import pytest
-from qgis_helpers import engine
-from shared_data import ROOT
+from qgis_helpers import engine, engine_processes
+from shared_data import ROOT, data_folder
 
 TIME_LIMIT_S = int(os.environ.get("ANALYST_TIME_LIMIT_S", 420))
 SETTINGS = """
@@ -28,26 +29,43 @@ wheels={wheels}
 """
 
 
-@pytest.mark.parametrize("language", ["en", "tr"])
-def test_from_the_zip_to_a_plan_that_obeys_the_clicks(tmp_path, pictures, language):
-    """In English the engine is set up from a folder of wheels; in Turkish it is ready, and the analyses are run."""
-    profile, environment = tmp_path / "profiles/default", dict(os.environ)
+def installed(tmp_path, language):
+    profile = tmp_path / "profiles/default"
     subprocess.run([sys.executable, ROOT / "scripts/make_zip.py", tmp_path], check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("quakecare-*.zip"))) as archive:
         archive.extractall(profile / "python/plugins")
     (profile / "QGIS").mkdir()
     (profile / "QGIS/QGIS3.ini").write_text(SETTINGS.format(language=language, wheels=tmp_path / "wheels"))
+    return dict(os.environ)
+
+
+@pytest.mark.parametrize("language", os.environ.get("ANALYST_LANGUAGES", "en").split())
+def test_from_an_extract_to_the_report_and_on_to_what_ifs(tmp_path, pictures, language):
+    extract = {"ANALYST_EXTRACT": str(data_folder() / "baltimore/baltimore.osm.pbf")}
+    clicked_through(tmp_path, pictures / f"start-{language}", installed(tmp_path, language) | extract)
+
+
+@pytest.mark.parametrize("language", ["en", "tr"])
+def test_from_the_zip_to_a_plan_that_obeys_the_clicks(tmp_path, pictures, language):
+    """In English the engine is set up from a folder of wheels; in Turkish it is ready, and the analyses are run."""
+    environment = installed(tmp_path, language)
     if language == "en":
         download = ["-m", "pip", "download", "-q", "-r", ROOT / "resources/requirements.txt", "-d", tmp_path / "wheels"]
         subprocess.run([environment.pop("QUAKECARE_PYTHON"), *download], check=True, capture_output=True)
     else:
         environment["ANALYST_ANALYSES"] = "yes"
-    (pictures / language).mkdir(exist_ok=True)
+    outcome = clicked_through(tmp_path, pictures / language, environment)
+    engine("run", tmp_path / "exported/study.json", "--out", tmp_path / "again")
+    assert json.loads((tmp_path / "again/summary.json").read_text())["cost"] == pytest.approx(outcome["cost"], rel=1e-9)
+
+
+def clicked_through(tmp_path, pictures, environment):
+    pictures.mkdir(exist_ok=True)
     environment["PATH"] = (
         f"{Path(sys.executable).parent}:{environment['PATH']}"  # QGIS takes the first Python for its own
     )
     environment.pop("QGIS_CUSTOM_CONFIG_PATH")
-    environment |= {"ANALYST_FOLDER": str(tmp_path), "ANALYST_PICTURES": str(pictures / language)}
+    environment |= {"ANALYST_FOLDER": str(tmp_path), "ANALYST_PICTURES": str(pictures)}
     options = [
         "--nologo",
         "--noversioncheck",
@@ -62,5 +80,7 @@ def test_from_the_zip_to_a_plan_that_obeys_the_clicks(tmp_path, pictures, langua
     outcome = json.loads((tmp_path / "outcome.json").read_text())
     print(outcome)
     assert not outcome["faults"], "\n".join(outcome["faults"])
-    engine("run", tmp_path / "exported/study.json", "--out", tmp_path / "again")
-    assert json.loads((tmp_path / "again/summary.json").read_text())["cost"] == pytest.approx(outcome["cost"], rel=1e-9)
+    for _ in range(100):  # QGIS has ended without a word to its plugins
+        time.sleep(0.1 * len(engine_processes(tmp_path)))
+    assert not engine_processes(tmp_path)
+    return outcome

@@ -47,7 +47,7 @@ def assert_tidy(project, result):
         boxes = {item: item.mapRectToScene(item.rect()).adjusted(0.05, 0.05, -0.05, -0.05) for item in items}
         assert all(page.mapRectToScene(page.rect()).contains(box) for box in boxes.values())
         for first, second in itertools.combinations(items, 2):
-            if not {first.id(), second.id()} & {"north", "scale"}:
+            if not {first.id(), second.id()} & {"north", "scale", "locator"}:
                 assert not boxes[first].intersects(boxes[second]), (number, first.displayName(), second.displayName())
         assert all(
             item.layers() and item.extent().width() > 100 for item in items if isinstance(item, QgsLayoutItemMap)

@@ -23,6 +23,8 @@ from .study.parameters import Setting, Values, described, setting_parameter
 from .study.project_study import ProjectStudy, scenarios_parameter, study_parameters
 from .study_files import study_file_arguments, study_file_parameters
 
+USUAL_VALUES = "0, 2, 4, 6, 8, 10"
+
 
 class _Batch(EngineAlgorithm):
     kind = ""  # the name of its files
@@ -76,7 +78,7 @@ def dask_help() -> str:
 
 
 def values_help() -> str:
-    return tr("Such as 2, 4, 8 or 0..10, or 0..20:5 with a step.")
+    return tr("A list with commas, such as 2, 4, 8.")
 
 
 class CompareAlgorithm(_Batch):
@@ -129,6 +131,7 @@ class SweepAlgorithm(_Batch):
     def initAlgorithm(self, configuration: Any = None) -> None:
         key = QgsProcessingParameterString("KEY", tr("Parameter to vary"), "sites.max_open")
         values = QgsProcessingParameterString("VALUES", tr("Values to try"), "0..10:2")
+        values.setGuiDefaultValueOverride(USUAL_VALUES)
         self.add_batch_parameters(
             [described(key, tr("A key of the study, such as earthquake.magnitude.")), described(values, values_help())]
         )

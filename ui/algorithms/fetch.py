@@ -24,12 +24,11 @@ from qgis.core import (
 from ...core.common.i18n import tr
 from ...core.common.messages import Message, QuakeCareError
 from ...core.common.osm_servers import NOMINATIM_URL, OVERPASS_URL
+from ...core.study.start import LAYERS_FILE
 from ..maps.group import layer_uri, new_group
 from ..maps.inputs import style_input
 from .base import EngineAlgorithm, tell
 from .study.parameters import Values, described
-
-_FILE = "openstreetmap.gpkg"
 
 
 def fetched_layers() -> dict[str, tuple[str, str]]:
@@ -92,6 +91,11 @@ class FetchAlgorithm(EngineAlgorithm):
                 tr("Counted from 1. With 0, a name that has several matches is refused, and they are listed."),
                 True,
             ),
+            (
+                QgsProcessingParameterBoolean("SURROUNDINGS", tr("Also neighbourhoods and water"), False),
+                tr("As further layers of the file, where they are mapped."),
+                True,
+            ),
         ):
             self.addParameter(described(definition, text, advanced))
         self.add_output_parameters()
@@ -122,18 +126,19 @@ class FetchAlgorithm(EngineAlgorithm):
             f"--{option}={values.read('String', name)}" for option, name in options.items() if values.given(name)
         ]
         self._arguments += [f"--match={values.read('Int', 'MATCH')}"]
-        self._arguments += ["--refresh"] if values.read("Boolean", "REFRESH") else []
+        self._arguments += [f"--{name.lower()}" for name in ("REFRESH", "SURROUNDINGS") if values.read("Boolean", name)]
 
     def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
         area = []
         if self._area is not None:  # as a file, because an outline can be longer than a command line
             (folder / "area.geojson").write_text(self._area.asJson(7), encoding="utf-8")
             area = ["--area", str(folder / "area.geojson")]
-        found = self.engine(["fetch", "--out", str(folder / _FILE), *area, *self._arguments], feedback)["message"]
-        tell(feedback, [found])
+        found = self.engine(["fetch", "--out", str(folder / LAYERS_FILE), *area, *self._arguments], feedback)
+        tell(feedback, [found["message"]])
         return {
-            "MESSAGE": str(Message.from_json(found)),
-            **{key.upper(): layer_uri(folder / _FILE, key) for key in fetched_layers()},
+            "MESSAGE": str(Message.from_json(found["message"])),
+            "SIZES": found["sizes"],
+            **{key.upper(): layer_uri(folder / LAYERS_FILE, key) for key in fetched_layers()},
         }
 
     def show(self, project: Any, outputs: dict[str, Any]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,17 @@ from qgis.core import (
     QgsProcessingParameterString,
     QgsProject,
 )
+from qgis.PyQt.QtCore import QCoreApplication
 from qgis.PyQt.QtGui import QImageReader
 
 from ...core.common.files import staged
 from ...core.common.i18n import language, speaking, tr
 from ...core.common.messages import QuakeCareError
+from ..engine.process import CancelledError
 from ..maps.group import read_record
 from ..report.atlas import write_atlas
 from ..report.contents import Report
-from ..report.exporting import export
+from ..report.exporting import export, page_count
 from ..report.maps import ReportLayers
 from ..report.sheets import SHORT_SIDES_MM, Look, Sheets, check_templates
 from .base import EngineAlgorithm
@@ -32,6 +35,7 @@ from .study.parameters import Values, described
 LANGUAGES = {"en": "English", "tr": "Türkçe"}
 PAPERS = tuple(SHORT_SIDES_MM)
 FORMATS = ("PDF", "PNG", "SVG")
+_LAID_OUT_FROM, _DRAWN_FROM = 25, 40  # per cent
 
 
 class ReportAlgorithm(EngineAlgorithm):
@@ -124,16 +128,25 @@ class ReportAlgorithm(EngineAlgorithm):
         ]
         self._evidence = self.engine(arguments, feedback, language_code=self._language)
         feedback.setProgressText(tr("Laying out the pages"))
-        feedback.setProgress(60)
+        feedback.setProgress(_LAID_OUT_FROM)
+        self._feedback = feedback
         return {"DISPATCH": str(folder / "dispatch.xlsx")}
 
     def finish(self, project: Any, outputs: dict[str, Any]) -> None:
-        """Layouts can be built on the main thread only."""
+        """Layouts can be built on the main thread only, so QGIS gets its turn between pages."""
         home, folder, study = (
             project or QgsProject(),
             Path(outputs["OUTPUT"]),
             read_record(self._plan)["summary"]["name"],
         )
+        own_language, feedback = language(), self._feedback
+
+        def breathe() -> None:
+            with speaking(own_language):
+                QCoreApplication.processEvents()
+            if feedback.isCanceled():
+                raise CancelledError
+
         with speaking(self._language):
             stem, manager = f"{tr('Report')}: {study}", home.layoutManager()
             name = next(
@@ -143,17 +156,26 @@ class ReportAlgorithm(EngineAlgorithm):
             )
             layers, books = (
                 ReportLayers(home, name, self._evidence["styles"]),
-                {"report": Sheets(home, self._look, study)},
+                {"report": Sheets(home, self._look, study, breathe)},
             )
             try:
                 Report(books["report"], layers, self._plan, folder, self._evidence).write(self._analyses)
                 if self._with_atlas:
-                    books["atlas"] = Sheets(home, self._look, study)
+                    books["atlas"] = Sheets(home, self._look, study, breathe)
                     write_atlas(books["atlas"], layers, self._plan, folder)
+                done, total = 0, sum(page_count(sheets.layout) for sheets in books.values())
                 with staged(folder) as scratch:
                     for file, sheets in books.items():
-                        export(sheets.layout, scratch / f"{file}{self._suffix}")
-            except QuakeCareError:
+                        with closing(export(sheets.layout, scratch / f"{file}{self._suffix}")) as pages:
+                            for _ in pages:
+                                done += 1
+                                with speaking(own_language):
+                                    feedback.setProgressText(
+                                        tr("Page {done} of {total}").format(done=done, total=total)
+                                    )
+                                feedback.setProgress(_DRAWN_FROM + (100 - _DRAWN_FROM) * done / total)
+                                breathe()
+            except (QuakeCareError, CancelledError):
                 layers.discard()
                 raise
             for file, sheets in books.items():

@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsCoordinateReferenceSystem
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import QSize, Qt, QTimer
 from qgis.PyQt.QtWidgets import QFileDialog, QTabWidget, QToolBar, QVBoxLayout, QWidget
@@ -21,6 +21,7 @@ from .pages.quake import QuakePage
 from .pages.results import ResultsPage
 from .pages.run import RunPage
 from .pages.sites import SitesPage
+from .pages.start import StartPage
 from .reading import Reading
 from .what_if import WhatIf
 from .widgets.form import Hint
@@ -33,20 +34,24 @@ class Dock(QgsDockWidget):
         self.setObjectName("QuakeCareDock")
         self._study_path: str | None = None
         self.bench = bench = Workbench(iface, self)
+        self.banner = EngineBanner(bench)
+        self.start = StartPage(bench, self.banner.when_ready)
         self.data, self.quake, self.sites = DataPage(bench), QuakePage(bench), SitesPage(bench)
         self.run, self.results = RunPage(bench), ResultsPage(bench)
-        self.tabs, self.banner, self.problem, self.hint = (
+        self.tabs, self.problem, self.hint = (
             QTabWidget(),
-            EngineBanner(bench),
             Reading(bench),
             Hint(),
         )
-        pages = (self.data, self.quake, self.sites, self.run, self.results)
-        for page, title in zip(pages, (tr("Data"), tr("Earthquake"), tr("Sites"), tr("Run"), tr("Results"))):
+        pages = (self.start, self.data, self.quake, self.sites, self.run, self.results)
+        for page, title in zip(
+            pages, (tr("Start"), tr("Data"), tr("Earthquake"), tr("Sites"), tr("Run"), tr("Results"))
+        ):
             self.tabs.addTab(page, title)
             page.hinted.connect(self.hint.say)
             page.refresh()
         self.tabs.setUsesScrollButtons(False)
+        self.tabs.tabBar().setStyleSheet("QTabBar::tab { padding: 4px 7px }")
         self.tabs.setMinimumWidth(max(page.widget().minimumSizeHint().width() for page in pages) + 24)
         self.problem.setFixedHeight(6 * self.fontMetrics().lineSpacing())
         self.problem.hide()
@@ -59,6 +64,7 @@ class Dock(QgsDockWidget):
 
         self.what_if = WhatIf(bench)
         self.what_if.planned.connect(self._show_what_if)
+        self.start.study_made.connect(self._use_study)
         bench.told.connect(self.hint.say)
         bench.result_made.connect(self._show_result)
         bench.runner.failed.connect(self._show_problem)
@@ -72,7 +78,7 @@ class Dock(QgsDockWidget):
         ]
         for signal in self._project_signals:
             signal.connect(self._on_project_soon)
-        self.hint.say(tr("New here? Open the example, and press “Make the plan” on the Run page."))
+        self.hint.say(tr("New here? Choose a place above, or open the example."))
 
     def _toolbar(self) -> QToolBar:
         bar = QToolBar()
@@ -114,7 +120,7 @@ class Dock(QgsDockWidget):
         """Without a path, the example; the engine is set up first if need be."""
         self._study_path = path
         self.banner.when_ready(
-            lambda: self.bench.runner.run("unpack", lambda: {"STUDY": path, "DATA": data}, self._use_study)
+            lambda: self.bench.runner.run("unpack", lambda: {"STUDY": path, "DATA": data}, self._opened)
         )
 
     def export_study(self, folder: str) -> None:
@@ -131,21 +137,30 @@ class Dock(QgsDockWidget):
         if folder := QFileDialog.getExistingDirectory(self, tr("Export a study file")):
             self.export_study(folder)
 
-    def _use_study(self, outputs: dict[str, Any]) -> None:
+    def _opened(self, outputs: dict[str, Any]) -> None:
+        if self._use_study(json.loads(outputs["PLAIN"])):
+            self.tabs.setCurrentWidget(self.sites)
+            self.hint.say(
+                tr("Ready to run. Choose sites here if you like, then press “Make the plan” on the Run page.")
+            )
+
+    def _use_study(self, study: dict[str, Any]) -> bool:
         state, was_empty = self.bench.state, not self.bench.state.project.mapLayers()
         try:
-            open_study(state, json.loads(outputs["PLAIN"]))
+            open_study(state, study)
         except QuakeCareError as error:
             self._show_problem(error.message)
-            return
+            return False
         if was_empty:
-            state.project.setCrs((state.layer("AREAS") or state.layer("ROADS")).crs())
+            crs = (state.layer("AREAS") or state.layer("ROADS")).crs()
+            state.project.setCrs(
+                QgsCoordinateReferenceSystem("EPSG:3857") if crs.isGeographic() else crs
+            )  # keeps shapes
             labelling = state.project.labelingEngineSettings()
             labelling.setFlag(labelling.UsePartialCandidates, False)  # no names cut by the map's edge
             state.project.setLabelingEngineSettings(labelling)
-        self.tabs.setCurrentWidget(self.sites)
-        self.hint.say(tr("Ready to run. Choose sites here if you like, then press “Make the plan” on the Run page."))
         QTimer.singleShot(50, self._zoom_to_areas)  # after QGIS's own zoom to a project's first layers
+        return True
 
     def _zoom_to_areas(self) -> None:
         if areas := self.bench.state.layer("AREAS") or self.bench.state.layer("ROADS"):
@@ -189,7 +204,7 @@ class Dock(QgsDockWidget):
     def _on_tab(self) -> None:
         self._on_page()
         self.hint.say(tr("Point at anything to read here what it does."))
-        if self.tabs.currentWidget() in (self.quake, self.sites, self.results):
+        if self.tabs.currentWidget() in (self.start, self.quake, self.sites, self.results):
             self.results.set_on_map(self.tabs.currentWidget() is self.results or bool(self.bench.state["live"]))
 
     def _on_project_soon(self, *_: object) -> None:

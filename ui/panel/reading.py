@@ -52,7 +52,8 @@ class Reading(QTextBrowser):
         """``links`` makes the first cell of some rows do something; the header is row 0."""
         if len(rows) < 2:
             return
-        self.heading(title)
+        if title:
+            self.heading(title)
         self._parts.append("<table width='99%' cellspacing='0' cellpadding='2' style='font-size: small'>")
         for number, row in enumerate(rows):
             first = self._link(row[0], links[number]) if links and number in links else html.escape(row[0])
@@ -61,17 +62,38 @@ class Reading(QTextBrowser):
             self._parts.append(f"<tr{shade}><td valign='bottom'>{first}</td>{rest}</tr>")
         self._parts.append("</table>")
 
+    def figures(self, figures: Mapping[str, str]) -> None:
+        style = f"align='center' valign='top' width='33%' bgcolor='{self.palette().window().color().name()}'"
+        large = (
+            f"font-size: {round(1.9 * self.font().pointSizeF())}pt; font-weight: bold; color: {palette.FIELD_HOSPITAL}"
+        )
+        cells = (
+            f"<td {style}><span style='{large}'>{html.escape(figure)}</span><br>"
+            f"<small>{html.escape(caption)}</small></td>"
+            for caption, figure in figures.items()
+        )
+        self._parts.append(f"<table width='99%' cellspacing='3' cellpadding='4'><tr>{''.join(cells)}</tr></table>")
+
+    def fold(self, title: str, is_open: bool, toggle: Callable[[], object]) -> bool:
+        self._parts.append(
+            f"<p style='margin: 8px 0 4px 0'>{self._link(('▾ ' if is_open else '▸ ') + title, toggle)}</p>"
+        )
+        return is_open
+
+    @property
+    def picture_width(self) -> int:
+        return max(self.viewport().width() - 30, 200)
+
+    def image(self, image: QImage, name: str) -> None:
+        self.document().addResource(QTextDocument.ResourceType.ImageResource, QUrl(name), image)
+        self._parts.append(f"<p style='margin: 4px 0'><img src='{name}' width='{self.picture_width}'></p>")
+
     def picture(self, path: Path, opened: Callable[[], object]) -> None:
         image = QImage(str(path))
         if not image.isNull():
-            width = self.viewport().width() - 30
-            scaled = image.scaledToWidth(
-                round(width * self.devicePixelRatioF()), Qt.TransformationMode.SmoothTransformation
-            )
-            self.document().addResource(QTextDocument.ResourceType.ImageResource, QUrl("picture"), scaled)
-            self._parts.append(
-                f"<p><img src='picture' width='{width}'><br>{self._link(tr('Open the picture'), opened)}</p>"
-            )
+            width_px = round(self.picture_width * self.devicePixelRatioF())
+            self.image(image.scaledToWidth(width_px, Qt.TransformationMode.SmoothTransformation), "picture")
+            self.action(tr("Open the picture"), opened)
 
     def action(self, text: str, action: Callable[[], object]) -> None:
         self._parts.append(self._link(text, action) + " &nbsp; ")

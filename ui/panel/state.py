@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from qgis.core import QgsCoordinateReferenceSystem, QgsFeatureRequest, QgsProject, QgsVectorLayer
+from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ...core.common.messages import Message, QuakeCareError
@@ -17,10 +17,12 @@ from ...core.study.parse import to_plain
 from ...core.study.presets import RECOMMENDED, class_without_defaults
 from ...core.study.schema import DEFAULT_CLASSES
 from ...core.study.spec import Kind
+from ..algorithms.analyses import USUAL_VALUES
 from ..algorithms.study.injured import CLASS_KEYS, COST_KEYS
-from ..algorithms.study.parameters import LAYERS, SECTIONS, is_blank, settings_of
+from ..algorithms.study.parameters import LAYERS, SECTIONS, settings_of
 from ..algorithms.study.project_study import SCENARIO_COLUMNS, SHAKING_SOURCES
 from . import guesses
+from .candidates import Candidates, read_candidates
 from .choices import Choices, Site
 
 DEGREES = QgsCoordinateReferenceSystem("EPSG:4326")
@@ -46,7 +48,8 @@ _DEFAULTS = {
     "scenarios": [],
     "SHARED": True,
     "KEY": "sites.max_open",
-    "VALUES": "0..10:2",
+    "VALUES": USUAL_VALUES,
+    "sweep_up_to": 10,
 }
 
 
@@ -75,11 +78,11 @@ class State(QObject):
         self.fault: Message | None = None
         self._values: dict[str, Any] = {}
         self._history, self._position = [Choices()], 0
-        self._features: list[Site] | None = None
+        self._candidates: Candidates | None = None
         self._watched: Any = None
         self.project.readProject.connect(self.load)
         self.project.cleared.connect(self.load)
-        self.project.layersRemoved.connect(self._reread_sites)
+        self.project.layersRemoved.connect(self._on_removed)
         self.load()
 
     def __getitem__(self, name: str) -> Any:
@@ -96,7 +99,7 @@ class State(QObject):
         plain = {name: value for name, value in values.items() if name != "classes"}  # their table sees to its own
         self._values.update(values | only_set(plain, values.get("PRESET", self["PRESET"])))
         self._save()
-        if any(name.startswith("CANDIDATES") for name in values):
+        if any(name.startswith(("CANDIDATES", "STUDY_AREA")) or name in ("ROADS", "AREAS") for name in values):
             self._reread_sites()
         else:
             self.changed.emit()
@@ -151,18 +154,22 @@ class State(QObject):
         self.choose(self.choices.changing(self.features(), ids, **changes))
 
     def sites(self) -> list[Site]:
-        return self.choices.applied(self.features())[0]
+        """Those in play, and any others that carry a mark, so that it can be taken off."""
+        outside = self.candidates.outside
+        return [
+            site
+            for site in self.choices.applied(self.features())[0]
+            if site.id not in outside or site.given or site.state == "must_open"
+        ]
 
     def features(self) -> list[Site]:
-        """The layer of candidates, as it is now."""
-        layer = self.layer("CANDIDATES")
-        if self._features is None:
-            request = QgsFeatureRequest().setDestinationCrs(DEGREES, self.project.transformContext())
-            fields = self["CANDIDATES_NAME_FIELD"] or "name", self["CANDIDATES_CAPACITY_FIELD"] or ""
-            indexes = [layer.fields().lookupField(field) for field in fields] if layer else []
-            found = (_site(feature, *indexes) for feature in layer.getFeatures(request)) if layer else ()
-            self._features = [site for site in found if site]
-        return self._features
+        return self.candidates.features
+
+    @property
+    def candidates(self) -> Candidates:
+        if self._candidates is None:
+            self._candidates = read_candidates(self.layer, self.__getitem__, self.project)
+        return self._candidates
 
     # What the algorithms get.
 
@@ -170,6 +177,21 @@ class State(QObject):
     def knows_buildings(self) -> bool:
         """A table of fields counts once one of its second cells is filled."""
         return any(any(self[name][1::2]) if isinstance(self[name], list) else self[name] for name in _BUILDING_IDS)
+
+    def applies(self, name: str) -> bool:
+        """Whether a setting has any effect under the models that are chosen."""
+        mapped = str(self["shaking_from"]).startswith("SHAKING")
+        if name in ("EARTHQUAKE_GAMMA", "EARTHQUAKE_FIT_GAMMA"):
+            return not mapped and self["EARTHQUAKE_GROUND_MOTION"] == "paper"
+        if name in ("EARTHQUAKE_VS30", "EARTHQUAKE_MECHANISM"):
+            return not mapped and self["EARTHQUAKE_GROUND_MOTION"] != "paper"
+        if name in ("EARTHQUAKE_BRIDGE_CLASS", "ROADS_BRIDGE_CLASS_FIELD", "ROUTES_BLOCKED_PENALTY_MIN"):
+            return bool(self["EARTHQUAKE_ROAD_DAMAGE"] != "paper")
+        return {
+            "EARTHQUAKE_GROUND_MOTION": not mapped,
+            "TRAFFIC_VEHICLE_SPACING_M": self["TRAFFIC_CAPACITY_RULE"] == "spacing",
+            "SOLVER_ACCELERATIONS": self["SOLVER_METHOD"] in ("classic", "two-phase"),
+        }.get(name, True)
 
     def uses(self, name: str) -> bool:
         """Whether a population or a rate counts, given where the injured come from. A field beats a single number."""
@@ -269,9 +291,13 @@ class State(QObject):
         layer = self.layer("CANDIDATES")
         if layer is not self._watched:
             self._watch(layer)
-        self._features = None
+        self._candidates = None
         self.changed.emit()
         self.sites_changed.emit()
+
+    def _on_removed(self, ids: list[str]) -> None:
+        if any(self[name] in ids for name in LAYER_IDS):
+            self._reread_sites()
 
     def _watch(self, layer: Any) -> None:
         for name in ("dataChanged", "layerModified", "subsetStringChanged", "crsChanged", "editingStopped"):
@@ -285,22 +311,4 @@ class State(QObject):
         self._watch(None)
         self.project.readProject.disconnect(self.load)
         self.project.cleared.disconnect(self.load)
-        self.project.layersRemoved.disconnect(self._reread_sites)
-
-
-def _site(feature: Any, name_index: int, capacity_index: int) -> Site | None:
-    shape = feature.geometry()
-    if shape.isEmpty():
-        return None
-    inside = shape.pointOnSurface()
-    centre = shape.boundingBox().center() if inside.isEmpty() else inside.asPoint()
-    name, capacity = (
-        None if index < 0 or is_blank(feature[index]) else feature[index] for index in (name_index, capacity_index)
-    )
-    return Site(
-        str(feature.id()),
-        str(name or ""),
-        centre.x(),
-        centre.y(),
-        capacity if isinstance(capacity, (int, float)) else None,
-    )
+        self.project.layersRemoved.disconnect(self._on_removed)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from pathlib import Path
+from typing import Any, Callable
 
 from qgis.core import QgsGeometry, QgsPointXY
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ...core.common.i18n import tr
-from ...core.common.messages import QuakeCareError
+from ...core.common.messages import Message, QuakeCareError
 from .runner import Runner
 from .state import DEGREES, POPULATION_IDS, State
-from .tools.map_tools import Tool
+from .tools.map_tools import FaultTool, Tool
 from .tools.overlay import Overlay
 from .widgets import editors
+from .widgets.dialogs import PlaceDialog
 from .widgets.form import Group, Page
 
 _CLOSEST_SCALE = 5000
@@ -30,7 +32,11 @@ class Workbench(QObject):
         self._tools: list[Tool] = []
         self.state.sites_changed.connect(self._reload_overlay)
         self.canvas.destinationCrsChanged.connect(self._reload_overlay)
+        self.state.changed.connect(self._repaint_overlay)
         self.overlay.reload()
+
+    def _repaint_overlay(self) -> None:
+        self.overlay.update()
 
     def _reload_overlay(self) -> None:
         self.overlay.reload()
@@ -54,6 +60,41 @@ class Workbench(QObject):
         button = page.button(name, text, help_text, action)
         self.runner.busy_changed.connect(button.setDisabled)
         return button
+
+    def fault_button(self, page: Page) -> Any:
+        about = tr("Click the epicentre, or several points along the fault. Zoom out first if it lies far away.")
+        tool = FaultTool(self.canvas, self.state, self.overlay)
+        return self.tool_button(page, "fault_tool", tr("Click the epicentre or the fault"), about, tool)
+
+    def result_button(
+        self, page: Page, name: str, text: str, help_text: str, more: Callable[[], dict[str, Any]] = dict
+    ) -> Any:
+        """``name`` is the algorithm's, or begins with it. ``more`` gives parameters beyond the study's."""
+        algorithm = name.partition("_")[0]
+
+        def show(outputs: dict[str, Any]) -> None:
+            self.result_made.emit(Path(outputs["PLAN" if algorithm == "plan" else "RESULT"]))
+
+        return self.job_button(
+            page, name, text, help_text, lambda: self.runner.run(algorithm, lambda: self.parameters() | more(), show)
+        )
+
+    def plan_rows(self, group: Group) -> None:
+        group.setting("SITES_MAX_OPEN", tr("How many field hospitals can you staff?"), unset=tr("no limit"))
+        about = tr("Choose the sites and the routes. You can go on using QGIS meanwhile.")
+        button = group.wide(self.result_button(group.page, "plan", tr("Make the plan"), about))
+        button.setMinimumHeight(34)
+        button.setStyleSheet("font-weight: bold")
+
+    def fetch(self, parameters: dict[str, Any], done: Callable[[dict[str, Any]], None]) -> None:
+        """Asks which place is meant, if the name has several."""
+
+        def ask(question: Message) -> None:
+            dialog = PlaceDialog(str(question.args["matches"]).splitlines(), self.iface.mainWindow())
+            dialog.accepted.connect(lambda: self.fetch({**parameters, "MATCH": dialog.places.currentRow() + 1}, done))
+            dialog.open()
+
+        self.runner.run("fetch", lambda: {"MATCH": 0, **parameters}, done, {"which_place": ask})
 
     def live_switch(self, group: Group) -> None:
         about = tr("Each click on a school or a road plans again, to within 1%, and this line says what changed.")
@@ -87,11 +128,13 @@ class Workbench(QObject):
     def _shaking_parameters(self) -> dict[str, Any]:
         values = self.state.parameters(with_sites=False)
         given = values.get(self.state["shaking_from"]) not in (None, "")
+        if self.state["started"] and self.state["shaking_from"] == "EARTHQUAKE_RUPTURE_WKT":
+            self._require(given, tr("the epicentre or the fault"), tr("Start"))
         self._require(given, tr("where the shaking comes from"), tr("Earthquake"))
         return values
 
     def _require_people(self) -> None:
-        state, page, mode = self.state, tr("Data"), self.state["injured_from"]
+        state, page, mode = self.state, tr("Start") if self.state["started"] else tr("Data"), self.state["injured_from"]
         population = any(state.uses(name) and state[name] for name in POPULATION_IDS)
         self._require(state.layer("AREAS") or (population and mode != "counts"), tr("the neighbourhoods"), page)
         if mode == "counts":
@@ -131,6 +174,7 @@ class Workbench(QObject):
     def close(self) -> None:
         self.runner.close_down()
         self.put_tools_away()
+        self.state.changed.disconnect(self._repaint_overlay)
         self.canvas.destinationCrsChanged.disconnect(self._reload_overlay)
         self.state.close()
         for item in (self.overlay, *(tool.band for tool in self._tools)):

@@ -19,7 +19,7 @@ from ...core.common.i18n import tr
 from ..maps.group import layer_titles, read_record
 from .contents import credits_of
 from .flow import HEADER_SHADE, plain_grid
-from .maps import ReportLayers, extent_of, furnish
+from .maps import ReportLayers, add_locator, extent_of, furnish
 from .sheets import Sheets, format_of, resized, set_format
 
 _LONG_NAME = 0.72  # a hospital's name may take two lines where a heading takes one
@@ -42,7 +42,15 @@ def write_atlas(sheets: Sheets, layers: ReportLayers, plan: Path, folder: Path) 
         layers.get(plan, "areas", "areas", layer_titles()["areas"]),
     ]
     served = [layers.get(plan, "catchments", "atlas", tr("Catchments"))] if record["summary"].get("cells") else []
-    furnish(sheets, items, [site, arrivals, *served, *ground], [arrivals, *served], extent_of([pages]), titled=False)
+    furnish(
+        sheets,
+        items,
+        [site, arrivals, *served, *ground, *layers.backdrop(plan)],
+        [arrivals, *served],
+        extent_of([pages]),
+        titled=False,
+    )
+    add_locator(items, layers.locator(plan), extent_of([ground[1], pages]))
     items["map"].setAtlasDriven(True)
     items["map"].setAtlasScalingMode(QgsLayoutItemMap.AtlasScalingMode.Auto)
     items["map"].setAtlasMargin(0.25)

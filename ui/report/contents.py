@@ -7,16 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from ...core.common import stress_tables, wording
-from ...core.common.i18n import number, tr
+from ...core.common.i18n import fill, tr
 from ...core.common.messages import Message
 from ..algorithms.study.keys import readable
 from ..maps.group import blockage_title, difference_title, layer_titles, read_record, street_titles, stress_titles
+from ..maps.inputs import WATER_PROPERTY
 from .assumptions import write_assumptions
 from .flow import Flow
-from .maps import ReportLayers, extent_of, furnish
+from .maps import ReportLayers, add_locator, extent_of, furnish
 from .sheets import Sheets
 
 _KEY_LINES, _KEY_LETTERS = 13, 46
+_FIRST_PAGE_SITES = 10
+_LOCATOR_TIMES = 6  # with a base map; without one, there is nothing to show beyond the roads
+_FIRST = ("headline_unreachable", "headline_open_none", "headline_in_time", "headline_class", "headline_field")
+_THEN = ("headline_overflow", "headline_ambulances", "headline_worst", "headline_unusable")
+_DOUBTS = ("headline_estimate", "headline_blockage", "headline_risk", "headline_unproven")
 
 
 class Report:
@@ -30,13 +36,19 @@ class Report:
         self._summary = self._record["summary"]
 
     def write(self, analyses: Sequence[Path]) -> None:
-        self._summary_page()
+        stress = next((own["stress"] for own in map(read_record, analyses) if "stress" in own), None)
+        self._summary_page(stress)
         self._map_pages()
         hospitals = Flow(self._sheets, tr("Hospitals and their load"))
+        hospitals.table("", wording.class_table(self._summary), 0.2)
         hospitals.table("", self._evidence["hospitals"], 0.36, text_columns=2)
         hospitals.picture(self._folder / "loads.png", tr("Load against capacity"))
         Flow(self._sheets, tr("Travel time per neighbourhood")).picture(self._folder / "times.png")
-        baselines = Flow(self._sheets, tr("The plan against the baselines"))
+        for path in analyses:
+            self._analysis_pages(path)
+        baselines = Flow(self._sheets, tr("Appendix: the plan against simpler ones"))
+        for text in self._headlines("headline_given", "headline_preset", "headline_proven"):
+            baselines.text(text)
         baselines.text(
             tr(
                 "“Ignoring congestion” is the best plan for shortest routes on empty roads. Under “Nearest site” its "
@@ -57,50 +69,71 @@ class Report:
         )
         baselines.table("", wording.baseline_table(self._summary, full=True))
         baselines.picture(self._folder / "fairness.png", tr("Fairness against speed"))
-        for path in analyses:
-            self._analysis_pages(path)
-        write_assumptions(Flow(self._sheets, tr("Assumptions, warnings and inputs")), self._record)
+        write_assumptions(Flow(self._sheets, tr("Appendix: proof, warnings and assumptions")), self._record)
 
     def layer(self, key: str, style: str = "", title: str = "") -> Any:
         return self._layers.get(self._plan, key, style or key, title or layer_titles()[key])
 
-    def _summary_page(self) -> None:
+    def _headlines(self, *codes: str) -> list[str]:
+        return [str(Message.from_json(own)) for own in self._summary["headlines"] if own["code"] in codes]
+
+    def _summary_page(self, stress: Mapping[str, Any] | None) -> None:
+        """For a mayor. A list of sites that is too long for the page goes on in the table of hospitals."""
         summary, flow = self._summary, Flow(self._sheets, tr("Field hospital plan: summary"), "summary")
-        figures = {
-            tr("field hospitals to open"): number(len(summary["open_sites"])),
-            tr("of the injured reach care in time"): wording.in_time(summary["share_in_time"]),
-            tr("minutes for the longest trip"): number(summary["worst_minutes"], 1),
-        }
-        for n, (caption, figure) in enumerate(figures.items(), 1):
+        for n, (caption, figure) in enumerate(wording.key_figures(summary).items(), 1):
             self._sheets.fill(flow.items, **{f"figure_{n}": figure, f"caption_{n}": caption})
         flow.text(summary["name"], 1.15, bold=True)
-        for headline in summary["headlines"]:
-            if headline["code"] not in ("headline_open", "headline_class"):  # the tables have those
-                flow.text(str(Message.from_json(headline)), 1.05, bold=headline["code"] == "headline_unreachable")
+        for text in self._headlines(_FIRST[0]):
+            flow.text(text, bold=True)
+        rows = wording.open_site_table(summary)
+        if len(rows) > _FIRST_PAGE_SITES + 2:
+            more = tr("and {count} more").format(count=len(rows) - _FIRST_PAGE_SITES - 1)
+            rows[_FIRST_PAGE_SITES + 1 :] = [[more, "", ""]]
+        flow.table(
+            tr("Which schools, for how many"), [[wording.clipped(name, 70), *rest] for name, *rest in rows], 0.72
+        )
+        flow.heading(tr("How the injured fare"))
+        for text in (*self._headlines(*_FIRST[1:]), *self._headlines(*_THEN)):
+            flow.text(text)
+        flow.heading(tr("How sure is this?"))
+        tested = (
+            [own for own in stress["headlines"] if own["code"] in ("stress_in_time", "stress_cut_off")]
+            if stress
+            else []
+        )
+        doubts = self._headlines(
+            *(code for code in _DOUBTS if not stress or code not in ("headline_blockage", "headline_risk"))
+        )
+        if grave := sum(warning["code"] in wording.RISK_WARNINGS for warning in summary["warnings"]):
+            doubts.append(
+                fill(tr("{count} {count:warning|warnings} in the appendix may put people at risk."), count=grave)
+            )
+        for text in (*map(str, map(Message.from_json, tested)), *doubts):
+            flow.text(text)
         flow.text(
             tr(
                 "This is a planning aid. It rests on the assumptions at the end, and has not been validated on a real "
                 "event."
-            ),
-            0.9,
-        )
-        flow.table(tr("Injury classes"), wording.class_table(summary), 0.2)
-        flow.table(tr("Field hospitals to open"), wording.open_site_table(summary), 0.72, this_page_only=True)
-        flow.table(
-            tr("The plan against the baselines"),
-            wording.baseline_table(summary, full=False),
-            0.28,
-            this_page_only=True,
+            )
         )
 
     def _map_page(
         self, heading: str, text: str, layers: Sequence[Any], explained: Sequence[Any], key: str = ""
     ) -> None:
-        items = self._sheets.new_page(heading, "map")
+        extent = extent_of([self.layer("areas"), self.layer("flows")])
+        items = self._sheets.new_page(heading, self._sheets.map_template(extent))
         self._sheets.fill(items, text=text, credits=credits_of(self._record), key=key)
         if "key" in items and not key:
             self._sheets.take(items.pop("key"))
-        furnish(self._sheets, items, layers, explained, extent_of([self.layer("areas"), self.layer("flows")]))
+        furnish(self._sheets, items, [*layers, *self._layers.backdrop(self._plan)], explained, extent)
+        around = items["map"].extent()
+        around.scale(
+            _LOCATOR_TIMES
+            if any(not own.customProperty(WATER_PROPERTY) for own in self._layers.backdrop(self._plan))
+            else 1.3
+        )
+        around.combineExtentWith(self.layer("roads", "plain", tr("Roads")).extent())
+        add_locator(items, self._layers.locator(self._plan), around)
 
     def _key(self) -> str:
         """The first rows of the table of hospitals, to read the map by."""

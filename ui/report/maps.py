@@ -3,22 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
     QgsBasicNumericFormat,
+    QgsFillSymbol,
+    QgsLayoutItemMapOverview,
     QgsLayoutItemPicture,
     QgsLegendRenderer,
     QgsLegendStyle,
+    QgsRasterLayer,
     QgsRectangle,
     QgsScaleBarSettings,
     QgsUnitTypes,
+    QgsVectorTileLayer,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtGui import QColor, QFont
 from qgis.PyQt.QtXml import QDomDocument
 
+from ...core.common import palette
+from ...core.common.i18n import tr
 from ..maps.group import new_group, result_layer
+from ..maps.inputs import WATER_PROPERTY, water_layer
 from .sheets import TEMPLATES, Sheets
 
 
@@ -41,9 +50,38 @@ class ReportLayers:
             self._made[key, style] = self.group.addLayer(self._project.addMapLayer(layer, False)).layer()
         return self._made[key, style]
 
+    def locator(self, plan: Path) -> list[Any]:
+        layers = [self.get(plan, key, "locator", tr("Locator")) for key in ("roads", "areas")]
+        return [
+            *(own for own in layers if own.geometryType() != QgsWkbTypes.GeometryType.PointGeometry),
+            *self.backdrop(plan),
+        ]
+
+    def backdrop(self, plan: Path) -> list[Any]:
+        """The project's base maps that are switched on or, without any, water."""
+        shown = self._project.layerTreeRoot().checkedLayers()
+        if base := [layer for layer in shown if _is_base_map(layer)]:
+            return base
+        if own := [layer for layer in self._project.mapLayers().values() if layer.customProperty(WATER_PROPERTY)]:
+            return own
+        water = water_layer(plan)
+        if water.isValid():
+            self._made["water", ""] = self.group.addLayer(self._project.addMapLayer(water, False)).layer()
+        return [water] * water.isValid()
+
     def discard(self) -> None:
-        self._project.removeMapLayers([layer.id() for layer in self._made.values()])
-        self._project.layerTreeRoot().removeChildNode(self.group)
+        with suppress(RuntimeError):  # the project has been closed meanwhile
+            self._project.removeMapLayers([layer.id() for layer in self._made.values()])
+            self._project.layerTreeRoot().removeChildNode(self.group)
+
+
+def _is_base_map(layer: Any) -> bool:
+    """Tiles, a map service or a picture in colour; a raster of figures, such as soil or shaking, is none."""
+    if isinstance(layer, QgsRasterLayer):
+        return bool(
+            layer.isValid() and layer.renderer().type() in ("singlebandcolordata", "multibandcolor", "paletted")
+        )
+    return isinstance(layer, QgsVectorTileLayer)
 
 
 def extent_of(layers: Sequence[Any]) -> Any:
@@ -64,13 +102,7 @@ def furnish(
 ) -> None:
     """Give a page's map its layers, and link its north arrow, scale bar and legend to it."""
     view = items["map"]
-    view.setCrs(layers[0].crs())
-    view.setLayers(list(layers))
-    view.setKeepLayerSet(True)
-    size = view.sizeWithUnits()
-    view.setExtent(extent)  # a map without an extent cannot zoom, and setting one reshapes it
-    view.attemptResize(size)
-    view.zoomToExtent(extent)
+    _aim(view, layers, extent)
     if north := items.get("north"):
         north.setPicturePath(north.picturePath() or str(TEMPLATES / "north.svg"))
         north.setLinkedMap(view)
@@ -81,6 +113,28 @@ def furnish(
         view.addLabelBlockingItem(bar)
     if legend := items.get("legend"):
         _set_legend(legend, view, [layer for layer in explained if layer.featureCount()], sheets.scale, titled)
+
+
+def _aim(view: Any, layers: Sequence[Any], extent: Any) -> None:
+    view.setCrs(layers[0].crs())
+    view.setLayers(list(layers))
+    view.setKeepLayerSet(True)
+    size = view.sizeWithUnits()
+    view.setExtent(extent)  # a map without an extent cannot zoom, and setting one reshapes it
+    view.attemptResize(size)
+    view.zoomToExtent(extent)
+
+
+def add_locator(items: dict[str, Any], layers: Sequence[Any], extent: Any) -> None:
+    """A small map of a wider extent, on which the page's own is framed."""
+    if inset := items.get("locator"):
+        _aim(inset, layers, extent)
+        frame = QgsLayoutItemMapOverview("frame", inset)
+        frame.setLinkedMap(items["map"])
+        look = {"style": "no", "outline_color": palette.OVERFLOW, "outline_width": "0.4"}
+        frame.setFrameSymbol(QgsFillSymbol.createSimple(look))
+        inset.overviews().addOverview(frame)
+        items["map"].addLabelBlockingItem(inset)
 
 
 def _set_scale_bar(bar: Any, view: Any, scale: float) -> None:
@@ -115,7 +169,7 @@ def _set_legend(legend: Any, view: Any, layers: Sequence[Any], scale: float, tit
         QgsLegendRenderer.setNodeLegendStyle(root.addLayer(layer), styles.Subgroup if titled else styles.Hidden)
     legend.setLinkedMap(view)
     legend.setTitle("")
-    legend.setColumnCount(2 if titled else 3)
+    legend.setColumnCount(2 if titled and legend.rect().width() < 120 * scale else 3)
     legend.setSplitLayer(len(layers) == 1 or not titled)
     legend.setColumnSpace(6 * scale)
     legend.setBoxSpace(0.5)

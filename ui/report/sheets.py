@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import (
     QgsLayoutItemLabel,
@@ -25,7 +25,14 @@ from .. import PLUGIN_FOLDER
 
 TEMPLATES = PLUGIN_FOLDER / "resources" / "report"
 SHORT_SIDES_MM = {"A4": 210, "A3": 297}
-_NEEDED = {"page": ("heading", "body"), "summary": ("body",), "map": ("map",), "atlas": ("map", "table")}
+_NEEDED = {
+    "page": ("heading", "body"),
+    "summary": ("body",),
+    "map": ("map",),
+    "wide": ("map",),
+    "atlas": ("map", "table"),
+}
+_WIDE = 1.35
 
 
 @dataclass(frozen=True)
@@ -74,7 +81,9 @@ def resized(text: Any, factor: float, bold: bool | None = None) -> Any:
 
 
 class Sheets:
-    def __init__(self, project: Any, look: Look, footer: str) -> None:
+    def __init__(self, project: Any, look: Look, footer: str, breathe: Callable[[], None]) -> None:
+        """``breathe`` is called between pages."""
+        self._breathe = breathe
         self.layout, self._look, self._footer = QgsPrintLayout(project), look, footer
         page = _template(look, "page").elementsByTagName("PageCollection").at(0).firstChildElement("LayoutItem")
         size = self.layout.convertToLayoutUnits(QgsLayoutSize.decodeSize(page.attribute("size", "210,297,mm")))
@@ -84,12 +93,14 @@ class Sheets:
 
     def new_page(self, heading: str, extra: str | None = None) -> dict[str, Any]:
         """An item of the ``extra`` template replaces the page's item of the same id."""
-        page = QgsLayoutItemPage(self.layout)
-        page.setPageSize(self._size)
+        self._breathe()
+        page, wide = QgsLayoutItemPage(self.layout), extra == "wide"
+        sides = self._size.width(), self._size.height()
+        page.setPageSize(QgsLayoutSize(max(sides), min(sides)) if wide else self._size)
         self.layout.pageCollection().addPage(page)
         self.page += 1
-        items = self._add_items("page")
-        if extra:
+        items = self._add_items("wide" if wide else "page")
+        if extra and not wide:
             self.take(items.pop("body"))
             for name, item in self._add_items(extra).items():
                 if name in items:
@@ -101,6 +112,12 @@ class Sheets:
         elif "logo" in items:
             self.take(items.pop("logo"))
         return items
+
+    def map_template(self, extent: Any) -> str:
+        """A house style without a wide page of its own is kept to."""
+        own = {path.stem for path in self._look.templates.glob("*.qpt")} if self._look.templates else set()
+        allowed = "wide" in own or not own & {"page", "map"}
+        return "wide" if allowed and extent.width() > _WIDE * extent.height() else "map"
 
     @staticmethod
     def fill(items: dict[str, Any], **texts: str) -> None:

@@ -19,6 +19,7 @@ from ... import cache
 from ...common.events import Monitor, Notice
 from ...common.messages import Message, QuakeCareError
 from ...common.versions import VERSION
+from .surroundings import LEVELS, PLACES
 from .tags import BY_LEAVE, DRIVABLE, MODES
 
 _PAUSES_S = (2, 10, 30)
@@ -120,7 +121,9 @@ def _least_pause_s(response: requests.Response) -> int:
     return max(int(asked) if asked.isdecimal() else 0, _PAUSE_WHEN_REFUSED_S * (response.status_code == 429))
 
 
-def download_extract(area: shapely.Geometry, path: Path, overpass: Service, monitor: Monitor) -> None:
+def download_extract(
+    area: shapely.Geometry, path: Path, overpass: Service, surroundings: bool, monitor: Monitor
+) -> None:
     """Write the roads, hospitals and schools in a polygon (in degrees) as Overpass JSON."""
     hull = area.convex_hull
     corners = shapely.get_coordinates(
@@ -137,6 +140,11 @@ def download_extract(area: shapely.Geometry, path: Path, overpass: Service, moni
         'node["emergency"="emergency_ward_entrance"]',
         'rel["type"~"^restriction"]',
     )
-    union = "".join(f"{part}{within};" for part in wanted)
+    around = (
+        f'rel["boundary"="administrative"]["admin_level"~"^({"|".join(LEVELS)})$"]',
+        f'wr["place"~"^({"|".join(PLACES)})$"]',
+        'wr["natural"~"^(water|coastline)$"]',
+    )
+    union = "".join(f"{part}{within};" for part in wanted + around * surroundings)
     query = f"[out:json][timeout:{int(overpass.timeout_s) or 1}];({union});(._;>;);out;"
     path.write_text(json.dumps(overpass.ask("POST", {"data": query}, monitor, "elements")), encoding="utf-8")

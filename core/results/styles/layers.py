@@ -158,7 +158,7 @@ def _sites(classes: InjuryClasses, sites: gpd.GeoDataFrame, estimated: bool) -> 
     if "likely_unusable" in sites and (sites["likely_unusable"] & sites["open"]).any():
         ring = symbol("marker", marker("circle", palette.WARNING, 6.5, f"1.1 * {size} + 1.6", outline=palette.WARNING))
         rules.append(Rule(tr("Its building is likely to be unusable"), '"likely_unusable" AND "open"', ring))
-    labeling = labels(label, 8, bold=True, placement=ORDERED_AROUND_POINT, priority=10, distance=f"0.55 * {size} + 0.5")
+    labeling = labels(label, 8, bold=True, placement=ORDERED_AROUND_POINT, priority=8, distance=f"0.55 * {size} + 0.5")
     return style(
         rules,
         names,
@@ -276,7 +276,8 @@ def _routes(classes: InjuryClasses, routes: gpd.GeoDataFrame) -> str:
 
 def _patch(polygons: bool, colour: str) -> Element:
     if polygons:
-        fill = symbol_layer("SimpleFill", color=rgba(colour), outline_color=rgba(palette.BORDER), outline_width=0.3)
+        shade = rgba(colour, 150 if colour == palette.LAND else 255)  # water and a base map show through plain land
+        fill = symbol_layer("SimpleFill", color=shade, outline_color=rgba(palette.BORDER), outline_width=0.3)
         return symbol("fill", fill)
     return symbol("marker", marker("circle", colour, 3.5, outline=palette.QUIET_INK))
 

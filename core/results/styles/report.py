@@ -35,6 +35,10 @@ def report_styles(classes: InjuryClasses, layers: PlanLayers, listed: Sequence[i
         line_width=0.3,
     )
 
+    thin = symbol_layer("SimpleLine", line_color=rgba(palette.UNUSED), line_width=0.08)
+    land = symbol_layer("SimpleFill", color=rgba(palette.BORDER, 110), outline_style="no")
+    main_roads = "\"road_class\" IN ('motorway', 'trunk', 'primary', 'secondary')"
+
     def route(index: int) -> Element:
         line = symbol_layer(
             "SimpleLine",
@@ -77,7 +81,11 @@ def report_styles(classes: InjuryClasses, layers: PlanLayers, listed: Sequence[i
             "unlabelled": style(site_rules("3.8")[:3], {}, ""),
             "atlas": on_this_page(site_rules("6")[:3]),
         },
-        "roads": {"plain": style([Rule(tr("Roads"), "TRUE", symbol("line", grey)), closed_rule()], {}, "")},
+        "areas": {"locator": style([Rule("", "TRUE", symbol("fill", land))], {}, "")},
+        "roads": {
+            "locator": style([Rule("", main_roads, symbol("line", thin))], {}, ""),
+            "plain": style([Rule(tr("Roads"), "TRUE", symbol("line", grey)), closed_rule()], {}, ""),
+        },
         "catchments": {
             "atlas": on_this_page(
                 [

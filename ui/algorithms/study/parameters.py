@@ -25,7 +25,7 @@ from ....core.common.i18n import tr
 from ....core.common.messages import QuakeCareError
 from ....core.study.layers import Layer
 from ....core.study.presets import RECOMMENDED, default_under
-from ....core.study.schema import SiteChoices, Study
+from ....core.study.schema import RescueTime, SiteChoices, Study
 from ....core.study.spec import REQUIRED, Kind, Shape, Spec, declared
 
 SECTIONS = {key: spec for key, spec, _ in declared(Study) if spec.section and spec.shape is Shape.ONE}
@@ -76,6 +76,9 @@ class Setting:
     @property
     def full_label(self) -> str:
         return f"{tr(SECTIONS[self.section].label)}: {self.label}" if self.section else self.label
+
+
+RESCUE_HOURS = Setting("rescue", *next(iter(declared(RescueTime))))
 
 
 def settings_of(section: str) -> Iterator[Setting]:

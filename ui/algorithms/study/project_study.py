@@ -30,6 +30,7 @@ from .parameters import (
     FILES,
     LAYERS,
     LISTS,
+    RESCUE_HOURS,
     SECTIONS,
     Values,
     as_number,
@@ -74,6 +75,7 @@ def study_parameters(sections: Sequence[str] = _ALL_SECTIONS, needed: str = "roa
     for section in (*sections, ""):
         definitions += [layer_parameter(section, section != needed)] if section in LAYERS else []
         definitions += injured_parameters() if section == "areas" else []
+        definitions += [setting_parameter(RESCUE_HOURS)] if section == "rescue" else []
         definitions += map(setting_parameter, settings_of(section))
     for name, (label, help_text, pattern) in file_choices().items():
         file = QgsProcessingParameterFile(name, label, optional=True, fileFilter=pattern)
@@ -152,6 +154,8 @@ class ProjectStudy:
 
     def _whole(self, values: Values) -> Study:
         data = self._sections(values, _ALL_SECTIONS)
+        if values.given(RESCUE_HOURS.id):
+            data["rescue"]["rate_per_hour"] = 1 / max(values.read("Int", RESCUE_HOURS.id), 1)
         data["sites"]["added"] = values.sections("SITES_ADDED", LISTS["SITES_ADDED"])
         study = study_from_dict(data)
         self._note_fields(study)

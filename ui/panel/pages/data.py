@@ -11,19 +11,19 @@ from ....core.common.i18n import tr
 from ....core.common.messages import Message
 from ....core.common.wording import class_label
 from ....core.study.presets import class_defaults, class_without_defaults
+from ....core.study.start import USABLE_GROUNDS
 from ...algorithms.fetch import fetched_layers
 from ...algorithms.study.injured import CLASS_KEYS, COST_KEYS
 from ...maps.group import read_record
 from ..reading import Reading
 from ..state import POPULATION_IDS, RATE_IDS
 from ..widgets import editors
-from ..widgets.dialogs import FetchDialog, PlaceDialog
+from ..widgets.dialogs import FetchDialog
 from ..widgets.form import Group, Page, row_of
 from ..workbench import Workbench
 
 _MOST_CLASSES = 8  # in the dock; a study file may have any number
 _TABLE_KEYS = [key for key in CLASS_KEYS if key != "field"]
-_USABLE_GROUNDS = 0.25
 
 
 class DataPage(Page):
@@ -48,39 +48,36 @@ class DataPage(Page):
 
         roads = self.group(tr("Roads"))
         roads.layer("ROADS", help_text=tr("Road centre lines, in any CRS."))
-        roads.settings("ROADS_DIRECTION_FIELD")
+        roads.settings("ROADS_DIRECTION_FIELD", when=partial(state.layer, "ROADS"))
         self._add_areas(self.group(tr("Neighbourhoods")))
         hospitals = self.group(tr("Hospitals"))
         hospitals.layer("HOSPITALS")
         hospitals.settings(
-            "HOSPITALS_NAME_FIELD",
             "HOSPITALS_BEDS_FIELD",
             "HOSPITALS_DEFAULT_BEDS",
-            "HOSPITALS_FREE_SHARE",
             when=partial(state.layer, "HOSPITALS"),
         )
         schools = self.group(tr("Schools and other candidates"))
         schools.layer("CANDIDATES")
-        schools.settings("CANDIDATES_NAME_FIELD", "CANDIDATES_CAPACITY_FIELD", when=partial(state.layer, "CANDIDATES"))
+        schools.settings("CANDIDATES_CAPACITY_FIELD", when=partial(state.layer, "CANDIDATES"))
         schools.settings(
-            "CANDIDATES_AREA_FIELD",
             "CANDIDATES_USABLE_SHARE",
             when=lambda: state.layer("CANDIDATES") and not state["CANDIDATES_CAPACITY_FIELD"],
         )
 
-        buildings = self.group(tr("What is known of the buildings"), folded=True)
+        buildings = self.advanced(tr("Buildings"))
         buildings.settings(
             *(f"AREAS_{key}_FIELDS" for key in ("AGE", "HEIGHT", "TYPE", "DAMAGE", "ALL_BUILDINGS")),
             when=partial(state.layer, "AREAS"),
         )
         buildings.settings("AREAS_PEOPLE_PER_BUILDING", "AREAS_INDOOR_SHARE")
-        self._add_classes(self.group(tr("Injury classes"), folded=True))
-        homes = self.group(
-            tr("Where people live"), folded=True, when=lambda: state["AREAS_ORIGIN"] == "spread" or state.layer("HOMES")
+        self._add_classes(self.advanced(tr("Injury classes")))
+        homes = self.advanced(
+            tr("Where people live"), when=lambda: state["AREAS_ORIGIN"] == "spread" or state.layer("HOMES")
         )
         homes.layer("HOMES")
         homes.the_rest("homes")
-        outline = self.group(tr("Study area"), folded=True)
+        outline = self.advanced(tr("Study area"))
         outline.layer("STUDY_AREA")
         outline.the_rest("study_area")
         for section, title in (
@@ -89,9 +86,7 @@ class DataPage(Page):
             ("hospitals", tr("Hospitals")),
             ("candidates", tr("Candidates")),
         ):
-            self.group(tr("Advanced: {title}").format(title=title), folded=True).the_rest(
-                section, ["AREAS_INJURED_FACTOR"]
-            )
+            self.advanced(title).the_rest(section, ["AREAS_INJURED_FACTOR"])
         self.column.addStretch()
 
     def _add_areas(self, group: Group) -> None:
@@ -101,7 +96,7 @@ class DataPage(Page):
             return bool(state.layer("AREAS")) and not state.layer("AREAS").isSpatial()
 
         group.layer("AREAS")
-        group.settings("AREAS_NAME_FIELD")
+        group.settings("AREAS_NAME_FIELD", when=partial(state.layer, "AREAS"))
         group.layer(
             "SHAPES",
             tr("Shapes"),
@@ -231,16 +226,8 @@ class DataPage(Page):
 
     def _fetch(self) -> None:
         dialog = FetchDialog(self._bench.canvas, self)
-        dialog.accepted.connect(lambda: self._run_fetch({**dialog.parameters(), "MATCH": 0}))
+        dialog.accepted.connect(lambda: self._bench.fetch(dialog.parameters(), self._use_fetched))
         dialog.open()
-
-    def _run_fetch(self, parameters: dict[str, Any]) -> None:
-        def ask(question: Message) -> None:
-            dialog = PlaceDialog(str(question.args["matches"]).splitlines(), self)
-            dialog.accepted.connect(lambda: self._run_fetch({**parameters, "MATCH": dialog.places.currentRow() + 1}))
-            dialog.open()
-
-        self._bench.runner.run("fetch", lambda: parameters, self._use_fetched, {"which_place": ask})
 
     def _use_fetched(self, outputs: dict[str, Any]) -> None:
         state, by_source = self.state, {layer.source(): layer for layer in self.state.project.mapLayers().values()}
@@ -249,7 +236,7 @@ class DataPage(Page):
         credit = tr("Roads, hospitals and schools © OpenStreetMap contributors (ODbL).")
         state.set(
             CANDIDATES_AREA_FIELD="grounds_m2",
-            CANDIDATES_USABLE_SHARE=_USABLE_GROUNDS,
+            CANDIDATES_USABLE_SHARE=USABLE_GROUNDS,
             CREDITS=" ".join(dict.fromkeys(filter(None, [state["CREDITS"].replace(credit, "").strip(), credit]))),
         )
         self._bench.zoom_to_layer(state.layer("ROADS"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,13 +12,12 @@ from qgis.PyQt.QtCore import QTimer
 from ....core.common.i18n import tr
 from ....core.study.schema import Closure
 from ....core.study.spec import declared
-from ...algorithms.study.parameters import SHARE_UNIT
+from ...algorithms.study.parameters import RESCUE_HOURS, SHARE_UNIT
+from ..state import SETTINGS
 from ..tools.map_tools import AreaTool, RoadTool
 from ..widgets import editors
 from ..widgets.form import Condition, Group, Page, plain_label, row_of
 from ..workbench import Workbench
-
-_PRESETS = {"A": 7.5, "C": 7.7}
 
 
 class QuakePage(Page):
@@ -45,22 +45,36 @@ class QuakePage(Page):
         self.verdict.hide()
         state.changed.connect(self.verdict.hide)
         self.column.addWidget(self.verdict)
-        after = self.group(tr("The first hours"))
-        after.settings("AREAS_INJURED_FACTOR", "RESCUE_RATE_PER_HOUR", "TRAFFIC_BACKGROUND_SHARE")
+        self._add_hours(self.group(tr("The rescue")))
 
-        soil = self.group(tr("Advanced: {title}").format(title=tr("Soil")), folded=True, when=self._by_soil)
+        soil = self.advanced(tr("Soil"), when=self._by_soil)
+        soil.settings("EARTHQUAKE_VS30")
         soil.layer("VS30")
         soil.the_rest("vs30", when=partial(state.layer, "VS30"))
         soil.file("VS30_GRID", tr("Raster"))
-        damage = self.group(tr("Advanced: {title}").format(title=tr("Road damage")), folded=True)
+        damage = self.advanced(tr("Road damage"))
         damage.layer("ZONES", tr("Seismic zones"))
         damage.the_rest("zones", when=partial(state.layer, "ZONES"))
         damage.the_rest("earthquake")
         damage.the_rest("shaking", when=self._is_measured)
-        traffic = self.group(tr("Advanced: {title}").format(title=tr("Traffic")), folded=True)
+        traffic = self.advanced(tr("Traffic"))
         traffic.the_rest("traffic")
-        traffic.the_rest("rescue")
+        traffic.the_rest("rescue", ["RESCUE_RATE_PER_HOUR"])
+        seen = self.advanced(tr("Known damage"))
+        seen.layer("BARRIERS", tr("Layer of barriers"))
+        seen.the_rest("barriers", when=partial(state.layer, "BARRIERS"))
+        seen.file("OBSERVED", tr("Observed damage"))
+        seen.settings("AREAS_INJURED_FACTOR")
         self.column.addStretch()
+
+    def _add_hours(self, group: Group) -> None:
+        def hours(rate_per_hour: float) -> int:
+            return math.floor(1 / rate_per_hour + 0.5)
+
+        spec, name = RESCUE_HOURS.spec, "RESCUE_RATE_PER_HOUR"
+        usual = hours(SETTINGS[name].default)
+        editor = editors.number_editor(spec, lambda: usual, False, lambda own: self.state.set(**{name: 1 / own}))
+        group.row("rescue_hours", tr(spec.label), tr(spec.help), editor, value=lambda: hours(self.state[name]))
 
     def _is_measured(self) -> bool:
         return str(self.state["shaking_from"]).startswith("SHAKING")
@@ -92,21 +106,9 @@ class QuakePage(Page):
         group.layer("SHAKING", when=chosen("SHAKING"))
         group.settings("SHAKING_PGA_FIELD", when=chosen("SHAKING"))
         group.file("SHAKING_GRID", tr("File"), chosen("SHAKING_GRID"))
-        group.settings("EARTHQUAKE_RUPTURE_WKT", when=chosen("EARTHQUAKE_RUPTURE_WKT"))
+        group.wide(self._bench.fault_button(self), chosen("EARTHQUAKE_RUPTURE_WKT"))
         group.settings("SHAKING_UNIT", when=self._is_measured)
         group.settings("EARTHQUAKE_MAGNITUDE", when=lambda: not self._is_measured())
-        presets = [
-            self.button(
-                f"preset_{name}",
-                tr("Scenario {name}").format(name=name),
-                tr("Scenario A is 7.5 and scenario C 7.7."),
-                partial(state.set, EARTHQUAKE_MAGNITUDE=magnitude),
-            )
-            for name, magnitude in _PRESETS.items()
-        ]
-        row = group.wide(row_of(*presets))
-        self.refreshers.append(lambda: row.setVisible(not self._is_measured()))
-        group.settings("EARTHQUAKE_VS30", when=self._by_soil)
 
     def _add_closures(self, group: Group) -> None:
         bench, state = self._bench, self.state
@@ -141,9 +143,6 @@ class QuakePage(Page):
         )
         group.wide(row_of(self._count, self._undo, self._clear))
         bench.live_switch(group)
-        group.layer("BARRIERS", tr("Layer of barriers"))
-        group.the_rest("barriers", when=partial(state.layer, "BARRIERS"))
-        group.file("OBSERVED", tr("Observed damage"))
         state.sites_changed.connect(self._show_count)
         self._show_count()
 

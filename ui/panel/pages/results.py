@@ -1,4 +1,4 @@
-"""The last page: plain sentences, then warnings, then tables."""
+"""The last page: the answer first, and the rest folded away."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
+from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QComboBox, QSizePolicy
@@ -13,7 +14,9 @@ from qgis.PyQt.QtWidgets import QComboBox, QSizePolicy
 from ....core.common import stress_tables, wording
 from ....core.common.i18n import tr
 from ....core.common.messages import Message, QuakeCareError
+from ...algorithms.study.keys import readable
 from ...algorithms.study.project_study import STUDY_FILE
+from ...engine.resident import run_engine
 from ...maps.group import (
     PLAN_KINDS,
     RESULT_PROPERTY,
@@ -26,9 +29,13 @@ from ...maps.group import (
 )
 from ..reading import Reading
 from ..tools.map_tools import RouteTool
+from ..widgets.chart import arrivals_chart
 from ..widgets.dialogs import ReportDialog
 from ..widgets.form import Page, row_of
 from ..workbench import Workbench
+
+_ALARMS = {"headline_unreachable": "error", "headline_overflow": "warning", "headline_unproven": "warning"}
+_WHY_LIMIT_S = 30
 
 
 def _open(path: Path) -> None:
@@ -44,11 +51,16 @@ class ResultsPage(Page):
         self._runs.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._runs.activated.connect(lambda _: self.show_result(Path(self._runs.currentData())))
         self.tool = RouteTool(bench.canvas, self.state, bench.overlay, self._plan_layers)
+        self.tool.school_clicked.connect(self._ask_why)
+        self._answer, self._unfolded = "", set[str]()
         routes = bench.tool_button(
             self,
             "route_tool",
-            tr("Show routes"),
-            tr("Click a neighbourhood or a hospital on the map to highlight its routes."),
+            tr("Ask the map"),
+            tr(
+                "Click a neighbourhood or a hospital to see its routes, or any school to learn why it opens or "
+                "stays shut."
+            ),
             self.tool,
         )
         report = bench.job_button(
@@ -73,6 +85,9 @@ class ResultsPage(Page):
         )
         self.column.addWidget(self.explain(self._runs, "runs", tr("The results in this project.")))
         self.column.addWidget(self.reading, 1)
+        folder.setText("")
+        folder.setIcon(QgsApplication.getThemeIcon("/mIconFolderOpen.svg"))
+        folder.setFixedWidth(34)
         self.column.addWidget(row_of(routes, stress, report, folder))
         self.show_result(None)
 
@@ -105,7 +120,7 @@ class ResultsPage(Page):
     def show_result(self, path: Path | None) -> None:
         if path and path.stem == "sweep" and self.state["last_sweep"] != str(path):
             self.state.set(last_sweep=str(path))
-        self.path = path
+        self.path, self._answer = path, ""
         self._runs.clear()
         for file, name in self._files().items():
             self._runs.addItem(name, str(file))
@@ -114,6 +129,10 @@ class ResultsPage(Page):
         self.tool.clear()
         if self.isVisible():
             self.set_on_map(True)
+        self._fill()
+
+    def _fill(self) -> None:
+        path = self.path
         self.reading.begin()
         record: dict[str, Any] = {}
         try:
@@ -122,6 +141,8 @@ class ResultsPage(Page):
             self.reading.message(error.message, "error")
         if path and record:
             self._describe(path, record)
+            if "summary" not in record:
+                self._list_warnings(record.get("comparison") or record.get("stress") or record["sweep"])
         elif not path:
             self.reading.sentence(tr("There are no results yet. Make a plan on the Run page."))
         self.reading.end()
@@ -132,18 +153,11 @@ class ResultsPage(Page):
     def _describe(self, path: Path, record: dict[str, Any]) -> None:
         reading = self.reading
         result = record.get("summary") or record.get("comparison") or record.get("stress") or record["sweep"]
+        if "summary" in record:
+            self._describe_plan(result)
+            return
         for headline in result["headlines"]:
             reading.message(Message.from_json(headline), "error" if headline["code"] == "headline_unreachable" else "")
-        reading.messages([Message.from_json(warning) for warning in result["warnings"]], "warning")
-        if "summary" in record:
-            links = {
-                row: partial(self.tool.highlight, "site_id", site["site_id"])
-                for row, site in enumerate(result["open_sites"], 1)
-            }
-            reading.table(tr("Field hospitals to open"), wording.open_site_table(result), links)
-            reading.table(tr("Injury classes"), wording.transposed(wording.class_table(result)))
-            reading.table(tr("The plan against the baselines"), wording.baseline_table(result, full=True))
-            return
         reading.picture(path.with_suffix(".png"), partial(_open, path.with_suffix(".png")))
         if "stress" in record:
             reading.table(tr("How bad can it get?"), stress_tables.stress_table(result))
@@ -166,6 +180,65 @@ class ResultsPage(Page):
             )
         if "sites" in result:
             reading.table(tr("How often each site is chosen"), wording.chosen_table(result))
+
+    def _describe_plan(self, summary: dict[str, Any]) -> None:
+        reading, headlines = self.reading, [Message.from_json(own) for own in summary["headlines"]]
+        reading.figures(wording.key_figures(summary))
+        if self._answer:
+            reading.heading(self._answer)
+        for headline in headlines:
+            if headline.code in _ALARMS:
+                reading.message(headline, _ALARMS[headline.code])
+        links = {row: partial(self._pick, site) for row, site in enumerate(summary["open_sites"], 1)}
+        reading.table("", wording.open_site_table(summary), links)
+        if summary.get("arrivals"):
+            reading.heading(tr("Who has reached care, by when"))
+            reading.image(arrivals_chart(summary, reading.picture_width, self.font()), "arrivals")
+        self._list_warnings(summary)
+        if self._fold("words", tr("The plan in words")):
+            reading.messages([own for own in headlines if own.code not in _ALARMS])
+        if self._fold("tables", tr("All the figures")):
+            reading.table(tr("Injury classes"), wording.transposed(wording.class_table(summary)))
+            reading.table(tr("The plan against the baselines"), wording.baseline_table(summary, full=True))
+
+    def _list_warnings(self, result: dict[str, Any]) -> None:
+        warnings = [Message.from_json(own) for own in result["warnings"]]
+        if grave := [own for own in warnings if own.code in wording.RISK_WARNINGS]:
+            self.reading.heading(tr("Warnings that may put people at risk: {count}").format(count=len(grave)))
+            self.reading.messages(grave, "warning")
+        others = [own for own in warnings if own not in grave]
+        if others and self._fold("warnings", tr("Notes on the data and the method: {count}").format(count=len(others))):
+            self.reading.messages(others, "warning")
+
+    def _fold(self, key: str, title: str) -> bool:
+        def toggle() -> None:
+            self._unfolded ^= {key}
+            scrolled = self.reading.verticalScrollBar().value()
+            self._fill()
+            self.reading.verticalScrollBar().setValue(scrolled)
+
+        return self.reading.fold(title, key in self._unfolded, toggle)
+
+    def _pick(self, site: dict[str, Any]) -> None:
+        self.tool.highlight("site_id", site["site_id"])
+        self._ask_why(site["source_id"])
+
+    def _ask_why(self, source_id: str) -> None:
+        """From the study that this plan was made from, if that lies beside it."""
+        study, path = Path(self.path or "").with_name(STUDY_FILE), self.path
+        arguments = ["why", str(study), f"id:{source_id}", f"--time-limit={_WHY_LIMIT_S}"]
+
+        def work(feedback: Any) -> Message:
+            feedback.setProgressText(tr("Planning with and without this site"))
+            return Message.from_json(run_engine(arguments, lambda _: None, feedback.isCanceled)["message"])
+
+        def show(answer: Message) -> None:
+            if path == self.path:
+                self._answer = readable(answer)
+                self._fill()
+
+        if study.exists():
+            self._bench.runner.call(tr("Planning with and without this site"), work, show)
 
     def _zoom_to_rank(self, rank: int) -> None:
         if layer := self._plan_layers().get("clear_first/clear_first"):

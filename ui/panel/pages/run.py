@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from pathlib import Path
+from dataclasses import replace
 
-from qgis.PyQt.QtWidgets import QPushButton
-
-from ....core.common.i18n import tr
+from ....core.common.i18n import fill, tr
 from ....core.study.spec import Kind, Shape
 from ...algorithms.analyses import dask_help, values_help
 from ...algorithms.study.project_study import SCENARIO_COLUMNS
@@ -16,28 +14,21 @@ from ..widgets import editors
 from ..widgets.form import Group, Page, plain_label, row_of
 from ..workbench import Workbench
 
+_SWEEP_STEPS = 6
+
 
 class RunPage(Page):
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench.state)
         self._bench = bench
-        plan = self.group(tr("Plan"))
-        plan.settings("SITES_MAX_OPEN", "NAME", "PRESET", "SOLVER_TIME_LIMIT_S")
-        button = plan.wide(
-            self._job(
-                "plan",
-                tr("Make the plan"),
-                tr("Choose the sites and the routes. You can go on using QGIS meanwhile."),
-                "PLAN",
-            )
-        )
-        button.setMinimumHeight(34)
-        button.setStyleSheet("font-weight: bold")
-        self._add_sweep(self.group(tr("How many field hospitals?")))
+        bench.plan_rows(self.group(tr("Plan")))
+        self._add_counts(self.group(tr("What is each further field hospital worth?")))
         self._add_scenarios(self.group(tr("Several earthquakes")))
+        self.advanced(tr("Method")).settings("PRESET", "SOLVER_TIME_LIMIT_S")
+        self._add_sweep(self.advanced(tr("Vary a parameter")))
         for section, title in (("costs", tr("Costs")), ("routes", tr("Routes")), ("solver", tr("Solver"))):
-            self.group(tr("Advanced: {title}").format(title=title), folded=True).the_rest(section)
-        output = self.group(tr("Advanced: {title}").format(title=tr("Results")), folded=True)
+            self.advanced(title).the_rest(section)
+        output = self.advanced(tr("Results"))
         output.the_rest("")
         folder = editors.file_editor(output.setter("results_folder"), None)
         output.row(
@@ -51,13 +42,21 @@ class RunPage(Page):
         )
         self.column.addStretch()
 
-    def _job(self, algorithm: str, text: str, help_text: str, output: str) -> QPushButton:
-        bench = self._bench
+    def _add_counts(self, group: Group) -> None:
+        def values() -> dict[str, str]:
+            most = self.state["sweep_up_to"]
+            counts = sorted({round(most * step / _SWEEP_STEPS) for step in range(_SWEEP_STEPS + 1)})
+            return {"KEY": "sites.max_open", "VALUES": ", ".join(map(str, counts))}
 
-        def run() -> None:
-            bench.runner.run(algorithm, bench.parameters, lambda outputs: bench.result_made.emit(Path(outputs[output])))
-
-        return bench.job_button(self, algorithm, text, help_text, run)
+        about = tr("Plans for several numbers of field hospitals, from none up to this, and draws how each fares.")
+        spec = replace(SETTINGS["SITES_MAX_OPEN"].spec, low=1)
+        group.row(
+            "sweep_up_to",
+            tr("Try up to"),
+            about,
+            editors.number_editor(spec, lambda: 10, False, group.setter("sweep_up_to")),
+        )
+        group.wide(self._bench.result_button(self, "sweep_counts", tr("Try them all"), about, values))
 
     def _add_sweep(self, group: Group) -> None:
         keys = {
@@ -73,8 +72,8 @@ class RunPage(Page):
         self.widgets["KEY"].view().setMinimumWidth(380)
         group.row("VALUES", tr("Values to try"), values_help(), editors.text_editor(group.setter("VALUES")))
         group.wide(
-            self._job(
-                "sweep", tr("Try them all"), tr("Draw the cost and the share in time against these values."), "RESULT"
+            self._bench.result_button(
+                self, "sweep", tr("Try them all"), tr("Draw the cost and the share in time against these values.")
             )
         )
 
@@ -116,14 +115,20 @@ class RunPage(Page):
         shared = editors.flag_editor(tr("Choose one set of sites for all scenarios"), group.setter("SHARED"))
         group.row("SHARED", "", tr("Sites are chosen before anyone knows which earthquake comes."), shared)
         group.wide(
-            self._job(
-                "compare", tr("Compare scenarios"), tr("Plan each scenario, and set them side by side."), "RESULT"
+            self._bench.result_button(
+                self, "compare", tr("Compare scenarios"), tr("Plan each scenario, and set them side by side.")
             )
         )
 
     def _add_scenario(self) -> None:
         scenarios = self.state["scenarios"]
-        names = (tr("Scenario {name}").format(name=number) for number in itertools.count(1))
+        mapped = str(self.state["shaking_from"]).startswith("SHAKING")
+        stem = (
+            tr("Mapped shaking")
+            if mapped
+            else fill(tr("Magnitude {value:g}"), value=self.state["EARTHQUAKE_MAGNITUDE"])
+        )
+        names = itertools.chain([stem], (f"{stem} ({number})" for number in itertools.count(2)))
         name = next(name for name in names if all(row["name"] != name for row in scenarios))
         self.state.set(scenarios=[*scenarios, {"name": name, "weight": 1.0, "changes": self.state.earthquake()}])
 

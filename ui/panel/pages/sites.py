@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ from qgis.PyQt.QtCore import QAbstractTableModel, QModelIndex, QSortFilterProxyM
 from qgis.PyQt.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QTableView, QWidget
 
 from ....core.common.i18n import number, tr
+from ....core.common.wording import people_text
 from ..choices import STATES, Site
 from ..state import State
 from ..tools.map_tools import SiteTool
@@ -55,13 +57,18 @@ class SiteModel(QAbstractTableModel):
 
     def data(self, index: QModelIndex, role: int = _ROLE.DisplayRole) -> Any:
         site, column = self.sites[index.row()], index.column()
-        name = site.name or f"{tr('Site')} {site.id}"
+        name, reckoned = self._state.candidates.name_of(site), self._state.candidates.places.get(site.id)
+        places = (
+            people_text(site.capacity or 0, False)
+            if site.capacity is not None or reckoned is None
+            else people_text(reckoned, True)
+        )
         if role == _ROLE.DisplayRole:
-            return (name, self._labels[site.state], "" if site.capacity is None else number(site.capacity), None)[
-                column
-            ]
+            return (name, self._labels[site.state], places, None)[column]
+        if role == _ROLE.ToolTipRole and column == _NAME:
+            return f"<p>{html.escape(name)}</p>"
         if role == _ROLE.UserRole:
-            return (name, STATES.index(site.state), float(site.capacity or 0), site.given)[column]
+            return (name, STATES.index(site.state), float(site.capacity or reckoned or 0), site.given)[column]
         if role == _ROLE.CheckStateRole and column == _GIVEN:
             return Qt.CheckState.Checked if site.given else Qt.CheckState.Unchecked
         return self._icons[site.state] if role == _ROLE.DecorationRole and column == _NAME else None
@@ -155,7 +162,7 @@ class SitesPage(Page):
         table.horizontalHeader().setSectionResizeMode(_NAME, QHeaderView.ResizeMode.Stretch)
         for column, texts in (
             (_STATE, state_labels().values()),
-            (_CAPACITY, [tr("Places")]),
+            (_CAPACITY, [tr("Places"), "≈ 1,000"]),
             (_GIVEN, [tr("Present")]),
         ):
             table.setColumnWidth(column, max(map(table.fontMetrics().horizontalAdvance, texts)) + 16)
@@ -178,7 +185,9 @@ class SitesPage(Page):
 
     def _show_state(self, *_: object) -> None:
         states, selected = [site.state for site in self.model.sites], self._selected()
-        self._counts.setText(" · ".join(f"{label}: {states.count(name)}" for name, label in state_labels().items()))
+        counts = {label: states.count(name) for name, label in state_labels().items()}
+        counts |= {tr("Outside the study"): len(outside)} if (outside := self.state.candidates.outside) else {}
+        self._counts.setText(" · ".join(f"{label}: {number(count)}" for label, count in counts.items()))
         self._undo.setEnabled(self.state.can_step(-1))
         self._redo.setEnabled(self.state.can_step(1))
         self._remove.setEnabled(any(site.added for site in selected))

@@ -114,10 +114,15 @@ class SiteTool(Tool):
             key=lambda pair: pair[0],
             default=(0, None),
         )
+        candidates = self.state.candidates
         if site is None or distance > self.reach:
             grounds = self.nearest(self.state.layer("CANDIDATES"), point)
-            site = next((site for site, _ in self.overlay.sites if grounds and site.id == str(grounds.id())), None)
-        if site is None:
+            sites = [*self.state.sites(), *candidates.features]
+            site = next((site for site in sites if grounds and site.id == str(grounds.id())), None)
+        if site and site.id in candidates.outside:
+            self.state.change_sites([site.id], state="candidate", given=False)
+            self.told.emit(candidates.outside[site.id].format(name=candidates.name_of(site)))
+        elif site is None:
             spot = self.in_degrees(QgsGeometry.fromPointXY(point)).asPoint()
             self.empty_ground_clicked.emit(spot.x(), spot.y())
         else:
@@ -180,8 +185,27 @@ class AreaTool(_Closing):
         super().clear()
 
 
+class FaultTool(Tool):
+    """One click is an epicentre, and more make it a fault."""
+
+    def __init__(self, canvas: Any, state: State, overlay: Overlay) -> None:
+        super().__init__(canvas, state, overlay)
+        self._spots: list[QgsPointXY] = []
+
+    def click(self, point: Any) -> None:
+        self._spots.append(point)
+        shape = QgsGeometry.fromPolylineXY(self._spots) if self._spots[1:] else QgsGeometry.fromPointXY(point)
+        self.state.set(shaking_from="EARTHQUAKE_RUPTURE_WKT", EARTHQUAKE_RUPTURE_WKT=self.in_degrees(shape).asWkt(5))
+        self.told.emit(tr("Click on to draw the fault's whole length, which is truer. Right-click to begin again."))
+
+    def clear(self) -> None:
+        self._spots = []
+
+
 class RouteTool(Tool):
     """``layers`` are those of the plan on show."""
+
+    school_clicked = pyqtSignal(str)
 
     def __init__(self, canvas: Any, state: State, overlay: Overlay, layers: Callable[[], dict[str, Any]]) -> None:
         super().__init__(canvas, state, overlay)
@@ -191,9 +215,11 @@ class RouteTool(Tool):
 
     def click(self, point: Any) -> None:
         layers = self._layers()
-        hospitals = [pair for pair in self.near(layers.get("sites"), point) if pair[1]["open"]]
-        if hospitals:
-            self.highlight("site_id", min(hospitals, key=lambda pair: pair[0])[1]["site_id"])
+        if sites := list(self.near(layers.get("sites"), point)):
+            site = min(sites, key=lambda pair: pair[0] - pair[1]["open"] * self.reach / 2)[1]
+            self.highlight("site_id", site["site_id"])
+            if site["kind"] == "temporary":
+                self.school_clicked.emit(str(site["source_id"]))
         elif area := self.nearest(layers.get("areas"), point):
             self.highlight("area_id", area["area_id"])
         else:

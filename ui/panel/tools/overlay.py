@@ -94,6 +94,8 @@ class Overlay(QgsMapCanvasItem):
         for closure, shape in zip(self._state.choices.closures, self.closures):
             for part in shape.asGeometryCollection():
                 self._draw_closure(painter, part, palette.WARNING if closure.speed_factor else palette.OVERFLOW)
+        if self._state["shaking_from"] == "EARTHQUAKE_RUPTURE_WKT":
+            self._draw_fault(painter, self.on_map(QgsGeometry.fromWkt(self._state["EARTHQUAKE_RUPTURE_WKT"] or "")))
         extent = self._canvas.extent()
         for site, point in self.sites:
             if extent.contains(point):
@@ -103,6 +105,14 @@ class Overlay(QgsMapCanvasItem):
                     painter.setBrush(QColor(255, 221, 0, 200))
                     painter.drawEllipse(at, 14, 14)
                 draw_site(painter, at, site.state)
+
+    def _draw_fault(self, painter: QPainter, shape: Any) -> None:
+        points = [self.toCanvasCoordinates(QgsPointXY(vertex)) for vertex in shape.vertices()]
+        painter.setPen(QPen(QColor(palette.OVERFLOW), 3))
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        painter.drawPolyline(QPolygonF(points))
+        for radius_px in (2, 8, 14) if len(points) == 1 else ():
+            painter.drawEllipse(points[0], radius_px, radius_px)
 
     def _draw_closure(self, painter: QPainter, shape: Any, colour: str) -> None:
         points = [self.toCanvasCoordinates(QgsPointXY(vertex)) for vertex in shape.vertices()]

@@ -88,7 +88,9 @@ class FetchDialog(_Dialog):
             "PLACE": tr("A named place"),
             "": tr("The whole local extract"),
         }
-        self.kind = self.add_choice(tr("Extent"), kinds, None)
+        self.kind = self.add_choice(
+            tr("Extent"), kinds, "PLACE" if canvas.extent().isEmpty() or not canvas.layerCount() else None
+        )
         self.polygons = self.add(tr("Polygons"), QgsMapLayerComboBox())
         self.polygons.setFilters(QgsMapLayerProxyModel.Filter.PolygonLayer)
         self.place = self.add(tr("Place name"), QLineEdit())
@@ -99,8 +101,13 @@ class FetchDialog(_Dialog):
         self.endpoint = self.add(
             tr("Overpass server"), QLineEdit(QgsSettings().value(_ENDPOINT_KEY, OVERPASS_URL, type=str))
         )
+        self.extract.fileChanged.connect(self._on_extract)
         self.kind.currentIndexChanged.connect(self._enable)
         self._enable()
+
+    def _on_extract(self, path: str) -> None:
+        if path and self.kind.currentData() == "PLACE" and not self.place.text():
+            self.kind.setCurrentIndex(self.kind.findData(""))
 
     def _enable(self) -> None:
         self.polygons.setEnabled(self.kind.currentData() == "POLYGONS")

@@ -45,7 +45,9 @@ class _Number(QgsDoubleSpinBox):
         return text.rstrip("0").rstrip(locale.decimalPoint()) if self.decimals() else text
 
 
-def number_editor(spec: Spec, default: Callable[[], float | None], optional: bool, report: Report) -> Editor:
+def number_editor(
+    spec: Spec, default: Callable[[], float | None], optional: bool, report: Report, blank: str = ""
+) -> Editor:
     """Its clear button gives the default, which may change with the preset."""
     box, low, high = _Number(), spec.low or 0, spec.high or 0
     step = 1 if spec.kind is Kind.INTEGER or high > 20 else 0.1 if high > 5 else 0.01
@@ -59,7 +61,7 @@ def number_editor(spec: Spec, default: Callable[[], float | None], optional: boo
     )
 
     def show(value: float | None) -> None:
-        box.setClearValue(*((unset, tr("not set")) if default() is None else (default(),)))
+        box.setClearValue(*((unset, blank or tr("not set")) if default() is None else (default(),)))
         box.setValue(box.minimum() if value is None else value)
 
     return Editor(box, show)

@@ -96,6 +96,9 @@ class Page(QScrollArea):
             self.refreshers.append(lambda: box.setVisible(bool(when())))
         return group
 
+    def advanced(self, title: str, when: Condition | None = None) -> Group:
+        return self.group(tr("Advanced: {title}").format(title=title), folded=True, when=when)
+
     def explain(self, widget: Any, name: str, help_text: str) -> Any:
         self.widgets[name] = widget
         widget.setObjectName(name)
@@ -207,33 +210,40 @@ class Group:
 
     def settings(self, *names: str, when: Condition | None = None) -> None:
         for name in names:
-            setting, report = SETTINGS[name], self.setter(name)
-            spec, label = setting.spec, setting.label
-            if spec.keys:
-                layer = partial(self.state.layer, setting.section.upper())
-                self.wide(plain_label(label), when)
-                editor, label = (
-                    editors.field_table_editor({key: choice_label(key) for key in spec.keys}, layer, report),
-                    "",
-                )
-            elif spec.shape is Shape.TABLE:
-                editor, label = (
-                    editors.table_editor([label, tr("Field") if spec.kind is Kind.FIELD else tr("Meaning")], report),
-                    "",
-                )
-            elif spec.kind is Kind.FIELD:
-                make = editors.fields_editor if spec.shape is Shape.LIST else editors.field_editor
-                editor = make(partial(self.state.layer, setting.section.upper()), report)
-            elif spec.shape is Shape.LIST or spec.kind is Kind.TEXT:
-                editor = editors.text_editor(report)
-            elif spec.kind is Kind.FLAG:
-                editor, label = editors.flag_editor(label, report), ""
-            elif spec.kind is Kind.CHOICE:
-                unset = {"": tr("not set")} if setting.default is None else {}
-                editor = editors.choice_editor(unset | {value: choice_label(value) for value in spec.choices}, report)
-            else:
-                editor = editors.number_editor(spec, partial(self._default, name), setting.default is None, report)
-            self.row(name, label, tr(spec.help), editor, when)
+            self.setting(name, when=when)
+
+    def setting(self, name: str, label: str = "", when: Condition | None = None, unset: str = "") -> None:
+        setting, report = SETTINGS[name], self.setter(name)
+        spec, label = setting.spec, label or setting.label
+
+        def shown() -> bool:
+            return self.state.applies(name) and (when is None or bool(when()))
+
+        if spec.keys:
+            layer = partial(self.state.layer, setting.section.upper())
+            self.wide(plain_label(label), shown)
+            editor, label = (
+                editors.field_table_editor({key: choice_label(key) for key in spec.keys}, layer, report),
+                "",
+            )
+        elif spec.shape is Shape.TABLE:
+            editor, label = (
+                editors.table_editor([label, tr("Field") if spec.kind is Kind.FIELD else tr("Meaning")], report),
+                "",
+            )
+        elif spec.kind is Kind.FIELD:
+            make = editors.fields_editor if spec.shape is Shape.LIST else editors.field_editor
+            editor = make(partial(self.state.layer, setting.section.upper()), report)
+        elif spec.shape is Shape.LIST or spec.kind is Kind.TEXT:
+            editor = editors.text_editor(report)
+        elif spec.kind is Kind.FLAG:
+            editor, label = editors.flag_editor(label, report), ""
+        elif spec.kind is Kind.CHOICE:
+            blank = {"": tr("not set")} if setting.default is None else {}
+            editor = editors.choice_editor(blank | {value: choice_label(value) for value in spec.choices}, report)
+        else:
+            editor = editors.number_editor(spec, partial(self._default, name), setting.default is None, report, unset)
+        self.row(name, label, tr(spec.help), editor, shown)
 
     def _default(self, name: str) -> Any:
         return SETTINGS[name].default_under(self.state["PRESET"])

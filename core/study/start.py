@@ -1,0 +1,79 @@
+"""A first study from OpenStreetMap's layers alone, and what it takes for granted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..common.i18n import tr
+from ..common.messages import Message, QuakeCareError
+from ..common.versions import STUDY_VERSION
+from .presets import RECOMMENDED
+
+LAYERS_FILE = "openstreetmap.gpkg"
+USABLE_GROUNDS, USUAL_BEDS, USUAL_STOCK = 0.25, 100, "mixed_concrete"
+_MARGIN_M = 500
+
+
+def first_study(
+    name: str, path: str, sizes: Mapping[str, int], population: float, stock: str, quake: Mapping[str, Any]
+) -> dict[str, Any]:
+    """``sizes`` counts the features of each layer in the file at ``path``."""
+
+    def layer(key: str, title: str, **more: Any) -> dict[str, Any] | None:
+        return {"path": path, "layer": key, "title": title, **more} if sizes.get(key) else None
+
+    study = {
+        "version": STUDY_VERSION,
+        "preset": RECOMMENDED,
+        "name": name,
+        "credits": tr("Roads, hospitals and schools © OpenStreetMap contributors (ODbL)."),
+        "earthquake": dict(quake),
+        "roads": layer("roads", tr("Roads")),
+        "study_area": layer("boundary", tr("Study area"), margin_m=_MARGIN_M),
+        "areas": {**(layer("neighbourhoods", tr("Neighbourhoods")) or {}), "population": population, "stock": stock},
+        "hospitals": layer("hospitals", tr("Hospitals"), beds_field="beds", default_beds=USUAL_BEDS),
+        "candidates": layer("schools", tr("Schools"), usable_share=USABLE_GROUNDS),
+    }
+    return {key: value for key, value in study.items() if value is not None}
+
+
+def require_sites(sizes: Mapping[str, int]) -> None:
+    if not (sizes.get("hospitals") or sizes.get("schools")):
+        raise QuakeCareError(
+            "nothing_mapped",
+            "There is no hospital and no school in that data. Choose a larger area, or an extract with "
+            "more than roads.",
+        )
+
+
+def assumptions(sizes: Mapping[str, int]) -> list[Message]:
+    """Each with the data that would replace it, those that matter most first."""
+    return [
+        Message(
+            "assumed_beds",
+            "A hospital whose beds are not mapped has {beds}, and half of all beds are free. Real counts would help "
+            "most, and so would removing hospitals that take no casualties.",
+            beds=USUAL_BEDS,
+        )
+        if sizes.get("hospitals")
+        else Message("assumed_no_hospital", "No hospital is mapped here. Add those nearby: that would help most."),
+        Message(
+            "assumed_buildings",
+            "All buildings follow one stock, so the injured may be a third to three times our estimate. Counts of "
+            "buildings by age and height, or an official scenario, would narrow that.",
+        ),
+        Message(
+            "assumed_people",
+            "People live evenly along the residential streets, in {areas}. A census by neighbourhood would place them.",
+            areas=Message("mapped_areas", "{count} mapped neighbourhoods", count=sizes["neighbourhoods"])
+            if sizes.get("neighbourhoods")
+            else Message("grid_areas", "a grid of squares, as no neighbourhoods are mapped"),
+        ),
+        Message(
+            "assumed_schools",
+            "Any school may open, and a quarter of its grounds can hold patients. Exclude those that cannot, or give "
+            "real capacities.",
+        ),
+        Message("assumed_soil", "The soil is stiff everywhere. Soft ground shakes harder, and a map of Vs30 shows it."),
+    ]
