@@ -10,7 +10,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeVar, TypeVarTuple
+from typing import Any, TypeVar, TypeVarTuple
 
 import geopandas as gpd
 import numpy as np
@@ -143,7 +143,7 @@ class Reader:
 
 
 def _anywhere(layer: Layer) -> Layer:
-    joins = {"joins": ()} if hasattr(layer, "joins") else {}
+    joins: dict[str, Any] = {"joins": ()} if hasattr(layer, "joins") else {}
     return replace(layer, path=Path(layer.path).name, **joins)
 
 

@@ -30,6 +30,7 @@ from ..inputs.sites.doubles import find_doubles
 from ..inputs.sites.hospitals import BED_FIELDS
 from ..results.geopackage import write_layers
 from ..study.layers import Layer, Roads
+from ..study.start import found_message
 
 _LARGEST_KM2 = 10_000
 _ROAD_FIELDS = ("name", "highway", "oneway", "maxspeed", "lanes", "bridge", "tunnel", "layer")  # even if blank
@@ -81,8 +82,7 @@ def fetch_layers(where: Where, out: Path, surroundings: bool, monitor: Monitor) 
         outline, taken = find_place(where.place, where.match, where.geocoder, monitor)
         monitor.emit(Stage(taken, 0.03))
     sizes = fetch(outline, where.extract or where.overpass, out, monitor, surroundings)
-    counts = {key: sizes[key] for key in ("roads", "hospitals", "schools")}
-    found = Message("fetched", "Streets found: {roads:,}. Hospitals: {hospitals:,}. Schools: {schools:,}.", **counts)
+    found = found_message(sizes)
     return sizes, Message("fetched", "{place}. {found}", place=taken, found=found) if taken else found
 
 

@@ -110,7 +110,7 @@ def write_layers(path: Path, frames: Frames, description: str = "") -> None:
 
 def _in_columns(frame: gpd.GeoDataFrame) -> Table | None:
     """As Arrow's arrays, which GDAL writes twice as fast. None if a field holds other than text or numbers."""
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, column in frame.items():
         if name == frame.geometry.name:
             columns["geometry"] = Array(shapely.to_wkb(column.to_numpy()).tolist(), DataType.binary())

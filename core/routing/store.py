@@ -46,9 +46,9 @@ class PathStore:
             known = self.surveys.get(origin)
             sites = choose(origin, known.distance_km, known.minutes, known.horizon_km) if known else None
             if sites is None or self._lacking(origin, sites, False):
-                self.surveys[origin], sites, *searches = surveyor.survey(origin, known, choose)
+                self.surveys[origin], sites, shortest, quickest = surveyor.survey(origin, known, choose)
                 near, self._changed = self._lacking(origin, sites, False), True
-                pairs = self._first_paths(graph.starts[origin], graph.sites[near], *searches, inward=False)
+                pairs = self._first_paths(graph.starts[origin], graph.sites[near], shortest, quickest, inward=False)
                 for site, pair in zip(near, pairs, strict=True):
                     found[site][origin] = pair
             for site in self._lacking(origin, sites, True):

@@ -72,7 +72,7 @@ class Search:
         graph, reached = self.graph, np.flatnonzero(np.isfinite(self.distance))
         if len(reached) > graph.size / 4:  # looking at all arcs is then quicker than listing those that matter
             arrival = self.distance.take(graph.tail) + graph.weight
-            arcs = np.flatnonzero((arrival == self.distance.take(graph.head)) & (arrival < np.inf))
+            arcs: Ints = np.flatnonzero((arrival == self.distance.take(graph.head)) & (arrival < np.inf))
         else:
             arcs, tail = graph.leaving(reached)
             arcs = np.sort(arcs[self.distance[reached][tail] + graph.weight[arcs] == self.distance[graph.head[arcs]]])

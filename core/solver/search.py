@@ -114,7 +114,7 @@ class Search:
 
     def bounds(self) -> Bounds | None:
         bound, seconds = min(self.lower_bound, self.cost), time.monotonic() - self.started
-        return self.plan and Bounds(self.cost, bound, relative_gap(self.cost, bound), seconds)
+        return Bounds(self.cost, bound, relative_gap(self.cost, bound), seconds) if self.plan else None
 
     def report(self, force: bool = False) -> None:
         now = time.monotonic()

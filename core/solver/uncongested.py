@@ -46,7 +46,7 @@ class _Judged(Search):
 
     def bounds(self) -> Bounds | None:
         bound, seconds = min(self.lower_bound, self.real_cost), time.monotonic() - self.started
-        return self.real_plan and Bounds(self.real_cost, bound, relative_gap(self.real_cost, bound), seconds)
+        return Bounds(self.real_cost, bound, relative_gap(self.real_cost, bound), seconds) if self.real_plan else None
 
 
 def solve_uncongested(

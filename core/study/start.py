@@ -38,6 +38,11 @@ def first_study(
     return {key: value for key, value in study.items() if value is not None}
 
 
+def found_message(sizes: Mapping[str, int]) -> Message:
+    counts = {key: sizes[key] for key in ("roads", "hospitals", "schools")}
+    return Message("fetched", "Streets found: {roads:,}. Hospitals: {hospitals:,}. Schools: {schools:,}.", **counts)
+
+
 def require_sites(sizes: Mapping[str, int]) -> None:
     if not (sizes.get("hospitals") or sizes.get("schools")):
         raise QuakeCareError(

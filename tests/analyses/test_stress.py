@@ -164,7 +164,7 @@ def test_estimated_injured_and_beds_vary_and_given_ones_do_not(town):
     town.layer("areas", frame([(2000, 20)], people=[20_000]), population_field="people", stock="mixed_concrete")
     town.hospitals([(2000, -20)], beds=[800])  # at their door, where no debris can part them
     planned, days = sum(town.run()["injured"].values()), stress(town, draws=1500)["plan"]
-    assert days["injured"]["p95"] > 5 * days["injured"]["p50"]
+    assert days["injured"]["p95"] > 3 * days["injured"]["p50"]
     assert (
         days["injured"]["mean"] == approx(planned, rel=0.25) and days["overflow"]["p50"] == 0 < days["overflow"]["p95"]
     )

@@ -383,6 +383,7 @@ class Newcomer(Analyst):
         self.enter(QApplication.activeModalWidget().extract.setFilePath, os.environ["ANALYST_EXTRACT"])
         self.enter(self.accept_dialog, "start-dialog")
         self.finish()
+        self.look("start-fetched")
         self.enter(page.widgets["AREAS_POPULATION"].setValue, 90_000)
         self.press(page, "fault_tool")
         box = self.canvas.extent()
@@ -451,7 +452,7 @@ class Newcomer(Analyst):
         self.look("what-if")
 
         self.click(self.school(schools[0]))
-        wait_until(lambda: self.runner.feedback.progress() > 0)
+        wait_until(lambda: self.runner.busy and self.runner.feedback.progress() > 0)
         (engine,) = engine_processes(WORK)
         os.kill(engine, signal.SIGKILL)
         assert self.settle().isdisjoint(schools[:5]) and self.dock.problem.isVisible()

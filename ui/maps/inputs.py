@@ -54,7 +54,7 @@ def style_input(layer: Any, role: str, name_field: str | None) -> None:
     if layer.geometryType() == kinds.LineGeometry:
         symbol = QgsLineSymbol.createSimple({"color": colour, "width": "0.25" if role == "ROADS" else "0.7"})
     elif layer.geometryType() == kinds.PolygonGeometry:
-        fill = {"color": "246,244,239,150", "style": "solid" if role == "AREAS" else "no"}  # a base map shows through
+        fill = {"color": "246,244,239,110", "style": "solid" if role == "AREAS" else "no"}  # a base map shows through
         symbol = QgsFillSymbol.createSimple({**fill, "outline_color": colour, "outline_width": "0.3"})
     elif layer.geometryType() == kinds.PointGeometry:
         shape, size = ("cross_fill", "4") if role == "HOSPITALS" else ("circle", "1.6")

@@ -84,7 +84,7 @@ class _Ground:
         outlines = [feature.geometry().makeValid() for feature in self._features("STUDY_AREA")]
         self._boundary = QgsGeometry.unaryUnion(outlines) if outlines else None
         self._margin_m, roads = value("STUDY_AREA_MARGIN_M") or 0, layer_for("ROADS")
-        self._box = self._boundary and self._boundary.boundingBox().buffered(self._margin_m)
+        self._box = self._boundary.boundingBox().buffered(self._margin_m) if self._boundary else QgsRectangle()
         self._roads = None
         if roads and roads.crs().isValid():
             outline = QgsGeometry.fromRect(roads.extent()).densifyByCount(8)

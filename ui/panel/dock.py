@@ -152,18 +152,19 @@ class Dock(QgsDockWidget):
             self._show_problem(error.message)
             return False
         if was_empty:
-            crs = (state.layer("AREAS") or state.layer("ROADS")).crs()
-            state.project.setCrs(
-                QgsCoordinateReferenceSystem("EPSG:3857") if crs.isGeographic() else crs
-            )  # keeps shapes
             labelling = state.project.labelingEngineSettings()
             labelling.setFlag(labelling.UsePartialCandidates, False)  # no names cut by the map's edge
             state.project.setLabelingEngineSettings(labelling)
-        QTimer.singleShot(50, self._zoom_to_areas)  # after QGIS's own zoom to a project's first layers
+        QTimer.singleShot(
+            50, lambda: self._zoom_to_areas(was_empty)
+        )  # after QGIS's own zoom to a project's first layers
         return True
 
-    def _zoom_to_areas(self) -> None:
+    def _zoom_to_areas(self, set_crs: bool) -> None:
         if areas := self.bench.state.layer("AREAS") or self.bench.state.layer("ROADS"):
+            if set_crs:  # degrees would squash the map
+                mercator = QgsCoordinateReferenceSystem("EPSG:3857")
+                self.bench.state.project.setCrs(mercator if areas.crs().isGeographic() else areas.crs())
             self.bench.zoom_to_layer(areas)
 
     def _show_problem(self, message: Message) -> None:

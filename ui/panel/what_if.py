@@ -45,6 +45,7 @@ class WhatIf(QObject):
     def _on_switch(self) -> None:
         if bool(self._state["live"]) != self._is_on:
             self._is_on, self._waiting, self._before, self._asked = not self._is_on, False, None, {}
+            self._bench.overlay.opened = set()
             if not self._is_on and self._runner.feedback.is_live:
                 self._runner.cancel()
             self._on_change()
@@ -86,6 +87,6 @@ class WhatIf(QObject):
             and not any(str(outdated) in own.source() for own in project.mapLayers().values())
         ):
             shutil.rmtree(outdated.parent, ignore_errors=True)
-        self._unsaved = path
+        self._unsaved, self._bench.overlay.opened = path, {site["source_id"] for site in summary["open_sites"]}
         self.planned.emit(path, what_changed(self._before, summary))
         self._before = summary

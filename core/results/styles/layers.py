@@ -276,7 +276,7 @@ def _routes(classes: InjuryClasses, routes: gpd.GeoDataFrame) -> str:
 
 def _patch(polygons: bool, colour: str) -> Element:
     if polygons:
-        shade = rgba(colour, 150 if colour == palette.LAND else 255)  # water and a base map show through plain land
+        shade = rgba(colour, 110 if colour == palette.LAND else 255)  # water and a base map show through plain land
         fill = symbol_layer("SimpleFill", color=shade, outline_color=rgba(palette.BORDER), outline_width=0.3)
         return symbol("fill", fill)
     return symbol("marker", marker("circle", colour, 3.5, outline=palette.QUIET_INK))

@@ -11,7 +11,7 @@ from ....core.common.i18n import tr
 from ....core.common.messages import QuakeCareError
 from ....core.study.file import study_from_dict
 from ....core.study.parse import to_plain
-from ....core.study.start import LAYERS_FILE, USUAL_STOCK, assumptions, first_study, require_sites
+from ....core.study.start import LAYERS_FILE, USUAL_STOCK, assumptions, first_study, found_message, require_sites
 from ...maps.inputs import add_water
 from ..widgets.dialogs import FetchDialog
 from ..widgets.form import Page, plain_label
@@ -31,6 +31,7 @@ class StartPage(Page):
         where.wide(bench.job_button(self, "place", tr("Choose the place…"), about, lambda: when_ready(self._ask_where)))
         own = plain_label(tr("You need no data of your own. If you have some, go to the Data page instead."))
         where.wide(own, lambda: not self._started())
+        self._found = where.wide(plain_label(), self._started)
         who = self.group(tr("2. Who lives there?"), when=self._started)
         who.setting("AREAS_POPULATION", tr("Population"))
         who.setting("AREAS_STOCK", tr("Most buildings are"))
@@ -46,7 +47,9 @@ class StartPage(Page):
         return self.state["started"]
 
     def _list_assumptions(self) -> None:
-        self.assumed.setText("\n\n".join(map(str, assumptions(self.state["started"] or {}))))
+        if sizes := self.state["started"]:
+            self._found.setText(str(found_message(sizes)))
+            self.assumed.setText("\n\n".join(map(str, assumptions(sizes))))
 
     def _ask_where(self) -> None:
         def fetch() -> None:
@@ -71,4 +74,4 @@ class StartPage(Page):
         state.set(started=sizes, AREAS_POPULATION=None, EARTHQUAKE_RUPTURE_WKT=None)
         if sizes.get("water"):
             add_water(state.project, path)
-        self._bench.told.emit(found["MESSAGE"])
+        self._bench.told.emit(found["MESSAGE"] + " " + tr("Now give the population, and click the earthquake."))

@@ -62,6 +62,7 @@ class Overlay(QgsMapCanvasItem):
         self.sites: list[tuple[Site, Any]] = []  # each with its point in the map's CRS
         self.closures: list[Any] = []
         self.ringed: set[str] = set()
+        self.opened: set[str] = set()  # in a what-if, whose own layer draws them
         self.setZValue(50)
 
     def reload(self) -> None:
@@ -104,7 +105,8 @@ class Overlay(QgsMapCanvasItem):
                     painter.setPen(Qt.PenStyle.NoPen)
                     painter.setBrush(QColor(255, 221, 0, 200))
                     painter.drawEllipse(at, 14, 14)
-                draw_site(painter, at, site.state)
+                if site.state != "candidate" or site.id not in self.opened:
+                    draw_site(painter, at, site.state)
 
     def _draw_fault(self, painter: QPainter, shape: Any) -> None:
         points = [self.toCanvasCoordinates(QgsPointXY(vertex)) for vertex in shape.vertices()]
