@@ -18,7 +18,7 @@ import numpy as np
 import pulp
 from measure import hardware
 from spopt.locate import PMedian
-from studies import EXAMPLES, PAPER, THIRTY_TIMES
+from studies import EXAMPLES, THIRTY_TIMES, four_districts
 
 from quakecare import api
 from quakecare.core.inputs.reader import Reader
@@ -27,7 +27,6 @@ from quakecare.core.planning.situation import Situation, prepare
 from quakecare.core.results.journeys import Journeys
 from quakecare.core.results.measures import measure
 from quakecare.core.routing.trees import Digraph
-from quakecare.core.study.file import changed
 
 _PIECES_PER_AREA, _TIME_LIMIT_S = 3, 120
 
@@ -66,10 +65,9 @@ def compare(name: str, study: api.Study, data: Path) -> None:
 
 if __name__ == "__main__":
     print(f"{hardware()}\n| Study | Method | Sites | Cost | Worst minutes | In time | s |\n{'|---' * 7}|")
-    four = changed(api.load_study(EXAMPLES / "four_districts.toml"), PAPER)
     for title, case in (
         ("Bakırköy", api.load_study(EXAMPLES / "bakirkoy_paper.toml")),
-        ("Four districts", four),
-        ("30 times", changed(four, THIRTY_TIMES)),
+        ("Four districts", four_districts()),
+        ("30 times", four_districts(THIRTY_TIMES)),
     ):
         compare(title, case, Path(sys.argv[1]))

@@ -1,26 +1,28 @@
 """Whole studies, from files to results: time per stage and peak memory of the whole process.
 
-    python benchmarks/studies.py DATA [istanbul] [cap] [city]
+    python benchmarks/studies.py DATA [cold] [warm] [stress] [cap] [city]
 
-DATA holds the Istanbul files. A run starts with an empty cache unless its name says "then".
+DATA holds the Istanbul files. The yardstick is the time that osmnx alone takes to build and project the four districts'
+graph. It is measured before each part, because a shared machine's speed drifts.
 """
 
 from __future__ import annotations
 
-import itertools
 import json
 import os
-import re
+import statistics
 import subprocess
 import sys
 import tempfile
+import time
+from collections import Counter
 from pathlib import Path
 
 import osmium
 from measure import QUAKECARE, hardware, measured
 
-from quakecare.core.results.stored import Stored
-from quakecare.core.study.file import changed, load_study, study_to_json
+from quakecare import api
+from quakecare.core.study.file import changed, study_to_json
 
 EXAMPLES = Path(__file__).parent.parent / "examples" / "istanbul"
 PAPER = {"preset": "paper", "costs.opening": 15, "solver.gap": 0.001}
@@ -31,10 +33,12 @@ _STAGES = {
     "stage_roads": "Roads",
     "stage_inputs": "Places",
     "stage_routes": "Routes",
-    "stage_baselines": "Baselines",
-    "stage_solve": "Solve",
+    "stage_alternatives": "Routes",
+    "stage_baselines": "Search",
+    "stage_solve": "Search",
     "stage_results": "Results",
 }
+_COLUMNS = list(dict.fromkeys(_STAGES.values()))
 _OSMNX = """
 import osmnx, sys, time
 started = time.monotonic()
@@ -43,94 +47,102 @@ print(time.monotonic() - started)
 """
 
 
+def four_districts(changes: dict | None = None) -> api.Study:
+    return changed(changed(api.load_study(EXAMPLES / "four_districts.toml"), PAPER), changes or {})
+
+
 class Bench:
     def __init__(self, data: Path, scratch: Path) -> None:
-        self.data, self.scratch = data, scratch
-        print(f"| Study | Total s | {' | '.join(_STAGES.values())} | Cost | Gap |\n{'|---' * (len(_STAGES) + 4)}|")
-
-    def run(self, name: str, study_file: Path, changes: dict | None = None, data: Path | None = None) -> dict:
-        """A stage's cell is its seconds, and the peak megabytes by its end."""
-        if not name.startswith("then"):
-            os.environ["QUAKECARE_CACHE"] = tempfile.mkdtemp(dir=self.scratch)
-        (self.scratch / "study.json").write_text(study_to_json(changed(load_study(study_file), changes or {})))
-        marks, endings = [(0.0, 0.0)], []
-
-        def on_line(line: str, seconds: float, pid: int) -> None:
-            endings.append(json.loads(line))
-            if endings[-1]["event"] == "stage" and endings[-1]["message"]["code"] in _STAGES:
-                marks.append(
-                    (seconds, int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024)
-                )
-
-        places = ["--data", str(data or self.data), "--out", str(self.scratch / "out")]
-        usage = measured(
-            [*QUAKECARE, "run", str(self.scratch / "study.json"), *places, "--backend", "open", "--events"], on_line
-        )
-        if endings[-1]["event"] != "done":
-            sys.exit(f"{name}: {endings[-1]}")
-        marks.append((usage.seconds, usage.peak_mb))
-        cells = " | ".join(
-            f"{end - start:.1f} s, {peak:.0f} MB" for (start, _), (end, peak) in itertools.pairwise(marks)
-        )
-        summary = endings[-1]["summary"]
-        print(f"| {name} | {usage.seconds:.1f} | {cells} | {summary['cost']:.2f} | {summary['gap']:.3%} |", flush=True)
-        return summary
-
-    def _four_districts(self) -> Path:
-        path = self.scratch / "four.json"
-        path.write_text(study_to_json(changed(load_study(EXAMPLES / "four_districts.toml"), PAPER)))
-        return path
-
-    def istanbul(self) -> None:
-        self.run("Bakırköy, recommended", EXAMPLES / "bakirkoy.toml")
-        self.run("Four districts, recommended", EXAMPLES / "four_districts.toml")
-        self.run("Bakırköy", EXAMPLES / "bakirkoy_paper.toml")
-        four = self._four_districts()
-        self.run("Four districts", four)
-        schools = (
-            Stored(self.scratch / "out" / "plan.gpkg").layer("sites").query("kind == 'temporary'")["source_id"].tolist()
-        )
-        self.run("then with one site excluded", four, {"sites.excluded": schools[:1]})
-        self.run(
-            "then with 40 excluded, 3 required", four, {"sites.excluded": schools[3:43], "sites.must_open": schools[:3]}
-        )
-        self.run("then with other costs", four, {"costs.opening": 10, "costs.overflow": 80})
-        self.run("then with sites so cheap that many tie", four, {"costs.opening": 2})
-        self.run("then with at most 3 sites", four, {"sites.max_open": 3})
-        added = {"name": "A park", "longitude": 29.04, "latitude": 40.99, "capacity": 500}
-        self.run("then with a site in a new place", four, {"sites.added": [added]})
-        self.run(
-            "then with a filter on the sites", four, {"candidates.filter": [{"field": "name", "contains": "okul"}]}
-        )
-        self.run("30 times the injured", four, THIRTY_TIMES)
-        self.run("Bridge closed", four, BRIDGE_CLOSED)
-        self.run("30 times, bridge closed", four, THIRTY_TIMES | BRIDGE_CLOSED)
-        with osmium.SimpleWriter(str(self.scratch / "roads.osm")) as writer:
-            for item in osmium.FileProcessor(str(self.data / load_study(four).roads.path)):
+        self.data, self.scratch, self.yardstick_s = data, scratch, 0.0
+        with osmium.SimpleWriter(str(scratch / "roads.osm")) as writer:
+            for item in osmium.FileProcessor(str(data / four_districts().roads.path)):
                 writer.add(item)
-        seconds = subprocess.run(
-            [sys.executable, "-c", _OSMNX, self.scratch / "roads.osm"], capture_output=True, check=True
-        ).stdout
-        print(f"| osmnx alone, not counting its start | {float(seconds):.1f} |")
+        headings = ["Study", "s", "Yardsticks", "MB", *_COLUMNS, "Cost", "Gap"]
+        print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
+
+    def measure_yardstick(self) -> None:
+        command = [sys.executable, "-c", _OSMNX, self.scratch / "roads.osm"]
+        self.yardstick_s = float(subprocess.run(command, capture_output=True, check=True).stdout)
+        self._row("The yardstick", self.yardstick_s)
+
+    def _row(self, name: str, seconds: float, *cells: str) -> None:
+        print("|", " | ".join([name, f"{seconds:.1f}", f"{seconds / self.yardstick_s:.2f}", *cells]), "|", flush=True)
+
+    def _afresh(self, study: api.Study, data: Path | None = None) -> list[str]:
+        """A command's arguments. Its cache and its output folder are empty."""
+        folder = Path(tempfile.mkdtemp(dir=self.scratch))
+        os.environ["QUAKECARE_CACHE"] = str(folder / "cache")
+        (folder / "study.json").write_text(study_to_json(study))
+        return [str(folder / "study.json"), "--data", str(data or self.data), "--out", str(folder / "out")]
+
+    def run(self, name: str, study: api.Study, data: Path | None = None) -> None:
+        marks, events = [("start", 0.0)], []
+
+        def on_line(line: str, seconds: float, _: int) -> None:
+            events.append(json.loads(line))
+            if events[-1]["event"] == "stage" and events[-1]["message"]["code"] in _STAGES:
+                marks.append((events[-1]["message"]["code"], seconds))
+
+        usage = measured([*QUAKECARE, "run", *self._afresh(study, data), "--backend", "open", "--events"], on_line)
+        if events[-1]["event"] != "done":
+            sys.exit(f"{name}: {events[-1]}")
+        spent, summary = Counter(), events[-1]["summary"]
+        for (stage, start), (_, end) in zip(marks, [*marks[1:], ("", usage.seconds)], strict=True):
+            spent[_STAGES[stage]] += end - start
+        stages = [f"{spent[column]:.1f}" for column in _COLUMNS]
+        self._row(
+            name, usage.seconds, f"{usage.peak_mb:.0f}", *stages, f"{summary['cost']:.2f}", f"{summary['gap']:.2%}"
+        )
+
+    def cold(self) -> None:
+        self.run("Bakırköy, recommended", api.load_study(EXAMPLES / "bakirkoy.toml"))
+        self.run("Bakırköy, paper", api.load_study(EXAMPLES / "bakirkoy_paper.toml"))
+        self.run("Four districts, recommended", api.load_study(EXAMPLES / "four_districts.toml"))
+        self.run("Four districts, paper", four_districts())
+        self.run("The same, 30 times the injured and a bridge closed", four_districts(THIRTY_TIMES | BRIDGE_CLOSED))
+
+    def warm(self) -> None:
+        """Further calls in this process, each with another of the open sites excluded. The median of seven."""
+        bakirkoy = changed(api.load_study(EXAMPLES / "bakirkoy.toml"), {"solver.gap": 0.01})
+        tenfold = four_districts({"areas.injured_factor": 10, "solver.gap": 0.01})
+        for name, study in (
+            ("Bakırköy, recommended", bakirkoy),
+            ("Four districts, paper, 10 times the injured", tenfold),
+        ):
+            out, seconds = self._afresh(study)[-1], []
+            opened = api.run_study(study, out, data=self.data).summary["open_sites"]
+            for site in opened[:7]:
+                started = time.monotonic()
+                api.run_study(changed(study, {"sites.excluded": [site["source_id"]]}), out, data=self.data)
+                seconds.append(time.monotonic() - started)
+            self._row(f"{name}, again ({min(seconds):.1f} to {max(seconds):.1f} s)", statistics.median(seconds))
+
+    def stress(self) -> None:
+        """The memory is that of the largest process; there is one more for each core."""
+        for name, options in (("1,000 days of Bakırköy", ["--no-robust"]), ("The same, with robust sites", [])):
+            usage = measured(
+                [*QUAKECARE, "stress", *self._afresh(api.load_study(EXAMPLES / "bakirkoy.toml")), *options]
+            )
+            self._row(name, usage.seconds, f"{usage.peak_mb:.0f}")
 
     def cap(self) -> None:
-        for name, changes in (("Four districts, no cap", {}), ("30 times, no cap", THIRTY_TIMES)):
-            self.run(name, self._four_districts(), {**changes, "routes.nearest_sites": 0})
+        self.run("Four districts, paper, no cap", four_districts({"routes.nearest_sites": 0}))
+        self.run("The same, 30 times the injured", four_districts({**THIRTY_TIMES, "routes.nearest_sites": 0}))
 
     def city(self) -> None:
-        for scale, kind in ((1, "lines"), (3, "lines"), (10, "lines"), (10, "osm")):
-            folder = self.scratch / f"city-{scale}-{kind}"
-            subprocess.run(
-                [sys.executable, Path(__file__).with_name("city.py"), folder, str(scale), kind],
-                capture_output=True,
-                check=True,
-            )
-            self.run(f"City × {scale}, {kind}", folder / "study.json", data=folder)
+        for scale in (1, 10):
+            folder = self.scratch / f"city-{scale}"
+            generate = [sys.executable, Path(__file__).with_name("city.py"), folder, str(scale)]
+            subprocess.run(generate, capture_output=True, check=True)
+            for preset in ("recommended", "paper"):
+                study = api.study_from_dict(json.loads((folder / "study.json").read_text()) | {"preset": preset})
+                self.run(f"City × {scale}, {preset}", study, folder)
 
 
 if __name__ == "__main__":
     print(hardware())
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(sys.argv[1]).absolute(), Path(folder))
-        for part in sys.argv[2:] or ("istanbul", "cap", "city"):
+        for part in sys.argv[2:] or ("cold", "warm", "stress", "cap", "city"):
+            bench.measure_yardstick()
             getattr(bench, part)()

@@ -38,7 +38,7 @@ def parse_values(text: str) -> list[Any]:
     if not 2 <= len(values) <= _MOST_VALUES:
         raise QuakeCareError(
             "bad_values",
-            'Give 2 to {most} values to try, such as "2, 4, 8" or "0..10", not "{text}".',
+            'Give 2 to {most} values to try, such as "2, 4, 8" or "0 to 10 by 2", not "{text}".',
             most=_MOST_VALUES,
             text=text,
         )

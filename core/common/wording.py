@@ -19,7 +19,7 @@ RISK_WARNINGS = frozenset(
         *("shapes_without_rows", "outside_study_area", "perhaps_total", "hospitals_closed", "no_emergency_department"),
         *("hospitals_out_of_reach", "barriers_miss", "closure_leaves_open", "no_direction", "roadless_areas"),
         *("epicentre_only", "magnitude_assumed", "beyond_the_model", "faint_shaking", "distant_fault", "raster_cut"),
-        *("run_failed", "closures_replaced", "given_fails"),
+        *("run_failed", "closures_replaced", "given_fails", "default_used"),
     }
 )
 
@@ -36,7 +36,10 @@ def key_figures(summary: Mapping[str, Any]) -> dict[str, str]:
         ),
         in_window: in_time(urgent["share_in_time"]),
         **(
-            {tr("ambulances, at least"): people_text(whole_up(summary["ambulances_needed"]), summary["estimated"])}
+            {
+                tr("ambulances, at least"): "≈ " * bool(summary["estimated"])
+                + number(whole_up(summary["ambulances_needed"]))
+            }
             if "ambulances_needed" in summary
             else {tr("minutes for the longest trip"): number(summary["worst_minutes"], 1)}
         ),
@@ -182,9 +185,10 @@ def class_table(summary: Mapping[str, Any]) -> Rows:
 
 
 def open_site_table(summary: Mapping[str, Any]) -> Rows:
-    estimated = summary.get("estimated")
+    """Both figures are rounded alike, or a full school could seem overfull."""
     rows = [
-        [site["name"], people_text(site["load"], estimated), number(site["capacity"])] for site in summary["open_sites"]
+        [site["name"], *(people_text(site[key], summary.get("estimated")) for key in ("load", "capacity"))]
+        for site in summary["open_sites"]
     ]
     return [[tr("Field hospital"), tr("Patients"), tr("Capacity")], *rows]
 

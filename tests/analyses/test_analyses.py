@@ -182,6 +182,7 @@ def test_any_parameter_can_be_swept_and_a_wrong_one_is_named(study):
     ("text", "values"),
     [
         ("0..4:2", [0, 2, 4]),
+        ("0 to 4 by 2", [0, 2, 4]),
         ("7,5; 7,7", [7.5, 7.7]),
         ("0.1..0.3:0.1, 1", [0.1, 0.2, 0.3, 1]),
         ("via,k_shortest", ["via", "k_shortest"]),

@@ -189,7 +189,8 @@ class Analyst:
 
     def explore(self, path):
         self.look("results")
-        site = next(f for f in QgsVectorLayer(f"{path}|layername=sites", "", "ogr").getFeatures() if f["load"] > 1000)
+        sites = QgsVectorLayer(f"{path}|layername=sites", "", "ogr")
+        site = next(sites.getFeatures("load > 1000 AND kind = 'temporary'"))
         self.click(site.geometry().asPoint())
         length_km = sum(
             route["length_km"] for route in rows(f"{path}|layername=routes") if route["site_id"] == site["site_id"]

@@ -46,10 +46,14 @@ class Report:
         Flow(self._sheets, tr("Travel time per neighbourhood")).picture(self._folder / "times.png")
         for path in analyses:
             self._analysis_pages(path)
-        baselines = Flow(self._sheets, tr("Appendix: the plan against simpler ones"))
+        self._appendix()
+
+    def _appendix(self) -> None:
+        flow = Flow(self._sheets, tr("Appendix"))
+        flow.heading(tr("The plan against the baselines"))
         for text in self._headlines("headline_given", "headline_preset", "headline_proven"):
-            baselines.text(text)
-        baselines.text(
+            flow.text(text)
+        flow.text(
             tr(
                 "“Ignoring congestion” is the best plan for shortest routes on empty roads. Under “Nearest site” its "
                 "sites open, and "
@@ -57,7 +61,7 @@ class Report:
                 "that everyone fares alike."
             )
         )
-        baselines.text(
+        flow.text(
             tr(
                 "The plan weighs minutes to full care, and any risk of blocked streets. So a baseline can have shorter "
                 "trips, by ending them in schools or by riskier routes."
@@ -67,9 +71,9 @@ class Report:
                 "The plan weighs the worst lateness, not how many are late, so a baseline can have more people in time."
             )
         )
-        baselines.table("", wording.baseline_table(self._summary, full=True))
-        baselines.picture(self._folder / "fairness.png", tr("Fairness against speed"))
-        write_assumptions(Flow(self._sheets, tr("Appendix: proof, warnings and assumptions")), self._record)
+        flow.table("", wording.baseline_table(self._summary, full=True))
+        flow.picture(self._folder / "fairness.png", tr("Fairness against speed"))
+        write_assumptions(flow, self._record)
 
     def layer(self, key: str, style: str = "", title: str = "") -> Any:
         return self._layers.get(self._plan, key, style or key, title or layer_titles()[key])

@@ -22,6 +22,7 @@ from ..region import Region
 from .common import doubles_in, site_frame, stated_numbers, within_region
 
 BED_FIELDS = ("beds", "capacity:beds")
+_HISTORICAL = "(historical)"  # how the United States' gazetteer, and OpenStreetMap after it, names what is gone
 _GONE = (
     "closed",
     "disused",
@@ -53,7 +54,7 @@ def read_hospitals(
     frame, single = site_frame(table, source, classes, doubles, tr("Hospital")), doubles.single
 
     # A disused wing of another name, or of none, closes only itself.
-    disused = _out_of_use(table)
+    disused = _out_of_use(table) | np.array([_HISTORICAL in name for name in doubles.names], dtype=bool)
     speaks_for_all = single | (doubles.names == doubles.merged_names()[doubles.whole]) & (doubles.names != "")
     beds = doubles.added_up(np.where(disused & ~speaks_for_all, np.nan, beds))[single]
     disused = doubles.highest(1.0 * (disused & speaks_for_all))[single] > 0

@@ -340,7 +340,8 @@ def _areas(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: bool, esti
         "name", names, {"injured": ESTIMATE * estimated, "mean_minutes": 1, "worst_minutes": 1, "share_in_time": 2}
     )
     placement = _HORIZONTAL if polygons else _AROUND_POINT
-    plain = labels('"name"', 7.5, palette.QUIET_INK, bold=False, placement=placement, priority=2, distance="2")
+    name = '"name"' if len(areas) <= 30 else 'if(@map_scale < 20000, "name", NULL)'  # more would hide the plan
+    plain = labels(name, 7.5, palette.QUIET_INK, bold=False, placement=placement, priority=2, distance="2")
     timed = labels(
         "\"name\" || coalesce(' (' || format_number(\"worst_minutes\", 1) || ')', '')",
         7.5,

@@ -81,6 +81,7 @@ def labels(
     distance: str = "0",
     at_centre: bool = False,
 ) -> Element:
+    """Other labels keep off the symbols of a bold layer, even if it has no ``expression``."""
     labeling = _element("labeling", type="simple")
     settings = _element("settings", labeling)
     text = _element(
@@ -121,7 +122,9 @@ def labels(
         geometryGeneratorType="PointGeometry",
         predefinedPositionOrder="R,L,TR,TL,BR,BL,T,B",
     )
-    _element("rendering", settings, drawLabels=1, obstacle=int(bold), obstacleFactor=2, scaleVisibility=0)
+    _element(
+        "rendering", settings, drawLabels=int(bool(expression)), obstacle=int(bold), obstacleFactor=2, scaleVisibility=0
+    )
     _computed(settings, "dd_properties", {"LabelDistance": distance})
     return labeling
 

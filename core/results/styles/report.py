@@ -78,7 +78,7 @@ def report_styles(classes: InjuryClasses, layers: PlanLayers, listed: Sequence[i
     return {
         "sites": {
             "report": style(site_rules(size, "closed" in set(layers.sites["state"])), {}, "", label, '"load"'),
-            "unlabelled": style(site_rules("3.8")[:3], {}, ""),
+            "unlabelled": style(site_rules("3.8")[:3], {}, "", labels("", 8, bold=True, placement=0, priority=0)),
             "atlas": on_this_page(site_rules("6")[:3]),
         },
         "areas": {"locator": style([Rule("", "TRUE", symbol("fill", land))], {}, "")},
