@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -84,4 +85,6 @@ def is_test_of(stress: Mapping[str, Any], plan: Mapping[str, Any]) -> bool:
     """From the records of a stress test and of a plan."""
     studies = [{**record["study"], "solver": None} for record in (stress, plan)]
     opened = [{site["site_id"] for site in own["open_sites"]} for own in (stress["stress"]["plan"], plan["summary"])]
-    return bool(stress["input_sha256"] == plan["input_sha256"] and studies[0] == studies[1] and opened[0] == opened[1])
+    # Merely opening a GeoPackage in QGIS can change its bytes.
+    alike = stress["input_sha256"] == plan["input_sha256"] or math.isclose(stress["plan_cost"], plan["summary"]["cost"])
+    return bool(alike and studies[0] == studies[1] and opened[0] == opened[1])

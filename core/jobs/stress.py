@@ -84,7 +84,8 @@ def stress(
     with staged(out) as folder:
         (folder / OUTPUTS[0]).write_text(text, encoding="utf-8")
         frames = {name: (frame, types[name]) for name, frame in layers.items()}
-        write_geopackage(folder / OUTPUTS[1], frames, stress_styles(result), {**record, "stress": result})
+        record |= {"stress": result, "plan_cost": plans.solution.cost}
+        write_geopackage(folder / OUTPUTS[1], frames, stress_styles(result), record)
         draw_spread(folder / OUTPUTS[2], result)
     return dict(json.loads(text))
 

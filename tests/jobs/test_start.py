@@ -14,6 +14,7 @@ from quakecare.core.inputs.reader import Reader
 from quakecare.core.jobs.why import explain_site
 
 NOT_A_ROAD = {"highway": ""}
+EPICENTRE = "{},{}".format(*lonlat(1500, -8000))
 
 
 def seaside(path, boundaries=(), sites=True, coast=(60, 61)):
@@ -36,7 +37,7 @@ def seaside(path, boundaries=(), sites=True, coast=(60, 61)):
     return path
 
 
-def start(extract, out, fault="{},{}".format(*lonlat(1500, -8000)), population=60_000):
+def start(extract, out, fault=EPICENTRE, population=60_000):
     given = {"--extract": extract, "--out": out, "--population": population, "--fault": fault, "--magnitude": 6.4}
     return quakecare("start", *(word for pair in given.items() for word in pair))
 

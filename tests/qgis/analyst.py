@@ -297,7 +297,10 @@ class Analyst:
         with serving(bakirkoy_reply()) as (url, requests):
             self.press(self.dock.data, "fetch")
             wait_until(QApplication.activeModalWidget, 5)
-            QApplication.activeModalWidget().endpoint.setText(url)
+            dialog = QApplication.activeModalWidget()
+            assert not dialog.buttons.buttons()[0].isEnabled()  # an empty project asks for a place's name
+            dialog.kind.setCurrentIndex(dialog.kind.findData("EXTENT"))
+            dialog.endpoint.setText(url)
             self.accept_dialog("fetch-dialog")
             self.finish()
         self.look("fetched")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from qgis.core import QgsFeatureRequest
 from qgis.PyQt.QtCore import QObject
-from qgis_helpers import add_layer, engine, run, town_parameters
+from qgis_helpers import add_layer, engine, rows, run, town_parameters
 from shared_data import ROOT, data_folder
 
 
@@ -37,6 +37,9 @@ def test_an_imported_study_exports_to_the_same_plans(state, tmp_path):
         "": "excluded",
         "Park": "candidate",
     }
+    assert len(state.sites()) < 70 and len(state.candidates.outside) > 2700
+    assert "outside the study area" in state.candidates.outside["1695"]
+    unnamed = next(state.candidates.name_of(site) for site in state.sites() if site.state == "excluded")
     exported = run("savestudy", {**state.parameters(), "OUTPUT": str(tmp_path / "exported")})["STUDY"]
     changes = [scenario["changes"] for scenario in json.loads(Path(exported).read_text(encoding="utf-8"))["scenarios"]]
     assert changes == [{}, {"earthquake": {"magnitude": 7.7}, "areas": {"injured_factor": 1.5}}]
@@ -44,6 +47,8 @@ def test_an_imported_study_exports_to_the_same_plans(state, tmp_path):
     for study in (tmp_path / "study.toml", exported):
         engine("run", study, "--data", data, "--out", tmp_path / "out")
         summaries.append(json.loads((tmp_path / "out/summary.json").read_text(encoding="utf-8")))
+        sites = rows(f"{tmp_path}/out/plan.gpkg|layername=sites")
+        assert [site["name"] for site in sites if site["state"] == "excluded"] == [unnamed]
     assert summaries[0]["cost"] == pytest.approx(summaries[1]["cost"], rel=1e-9)
     assert summaries[0]["given"]["cost"] == pytest.approx(summaries[1]["given"]["cost"], rel=1e-9)
 

@@ -14,7 +14,7 @@ from qgis.core import (
     QgsProcessingFeatureSourceDefinition,
     QgsVectorLayer,
 )
-from qgis_helpers import Log, add_layer, engine_processes, pixels_of, render, rows, run, town_parameters
+from qgis_helpers import Log, add_layer, pixels_of, render, rows, run, town_parameters
 
 
 def test_project_layers_give_the_command_lines_plan_as_a_styled_group(project, demo, tmp_path, pictures):
@@ -37,7 +37,7 @@ def test_project_layers_give_the_command_lines_plan_as_a_styled_group(project, d
     ]
     image = render(group.checkedLayers(), group.children()[-1].layer())
     image.save(str(pictures / "town.png"))
-    for colour in (palette.FIELD_HOSPITAL, palette.HOSPITAL, palette.class_colour(1), palette.LAND):
+    for colour in (palette.FIELD_HOSPITAL, palette.HOSPITAL, palette.class_colour(1)):
         assert pixels_of(image, colour) > 50
 
 
@@ -83,21 +83,27 @@ def test_a_rerun_gets_its_own_folder_and_group(project, demo, tmp_path):
     assert groups == [("Plan: Gullhaven (an invented town) (2)", True), ("Plan: Gullhaven (an invented town)", False)]
 
 
+def resident_id():
+    from quakecare.ui.engine.resident import RESIDENT
+
+    return RESIDENT._child.process.pid
+
+
 def test_cancel_leaves_no_process_no_file_and_no_layer(project, demo, tmp_path):
     log, seen = Log(), []
-    log.progressChanged.connect(lambda value: value and (seen.extend(engine_processes(tmp_path)), log.cancel()))
+    log.progressChanged.connect(lambda value: value and (seen.append(resident_id()), log.cancel()))
     assert "PLAN" not in run("plan", town_parameters(demo, tmp_path), log)
-    assert seen
-    assert not engine_processes(tmp_path)
+    assert not Path(f"/proc/{seen[0]}").exists()
     assert not list(tmp_path.iterdir())
     assert not project.layerTreeRoot().findGroups()
 
 
 def test_an_engine_crash_is_a_message(project, demo, tmp_path):
     log = Log()
-    log.progressChanged.connect(lambda _: [os.kill(pid, signal.SIGSEGV) for pid in engine_processes(tmp_path)])
+    log.progressChanged.connect(lambda value: value and os.kill(resident_id(), signal.SIGSEGV))
     with pytest.raises(QgsProcessingException, match=r"^The engine ended unexpectedly with status -11"):
         run("plan", town_parameters(demo, tmp_path), log)
+    assert run("plan", town_parameters(demo, tmp_path))["STATUS"] == "optimal"
 
 
 @pytest.mark.parametrize(

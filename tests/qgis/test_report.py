@@ -6,8 +6,10 @@ import json
 import math
 import re
 import shutil
+import sqlite3
 import subprocess
 import unicodedata
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -55,7 +57,7 @@ def assert_tidy(project, result):
     text = " ".join(pages_of(result["REPORT"]))
     for table in layout.multiFrames():
         last = table.tableContents()[-1]
-        lines = [line for cell in last for line in cell.content().split("\n")]
+        lines = [line for cell in last for line in cell.content().replace("\u2060", "").split("\n")]
         assert [line for line in lines if "".join(line.split()) not in "".join(text.split())] == []
     assert not RAW_FIELD.findall(text)
 
@@ -96,11 +98,16 @@ def test_bakirkoy_report_holds_the_geopackages_numbers(project, bakirkoy, tmp_pa
     assert sum(site["name"][:20] in pages[0] for site in opened) >= 4
     assert ("Sahra hastanesi" if language == "tr" else "Field hospital") in pages[0]
     assert all("OpenStreetMap" in page for page in pages[1:8])
+    sheets = project.layoutManager().layoutByName(result["LAYOUT"]).pageCollection().pages()
+    assert [sheet.rect().width() > sheet.rect().height() for sheet in sheets[:3]] == [False, True, True]
+    assert "Gini" not in pages[0] and any("Gini" in page for page in pages[-4:])
     atlas = " ".join(" ".join(pages_of(tmp_path / "atlas.pdf")).split())
     assert all(site["name"] in atlas for site in opened)
 
 
 def test_a_stress_test_gives_layers_and_pages_for_its_own_plan_alone(project, demo, tmp_path, pictures):
+    with closing(sqlite3.connect(demo / "town/gullhaven.gpkg")) as inputs:
+        inputs.execute("VACUUM")  # other bytes, and the same town
     given = {"STUDY": str(demo / "town/gullhaven.toml"), "DRAWS": 100, "OUTPUT": str(tmp_path / "stress")}
     stress = run("stress", given)["RESULT"]
     assert len(project.layerTreeRoot().children()[0].children()) == 4

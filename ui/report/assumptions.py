@@ -11,7 +11,7 @@ from ...core.common.wording import Rows, choice_label, class_label
 from ...core.study.schema import InjuryClass
 from ...core.study.spec import Kind, declared
 from ..algorithms.study.keys import readable
-from ..algorithms.study.parameters import SECTIONS, Setting, settings_of
+from ..algorithms.study.parameters import RESCUE_HOURS, SECTIONS, Setting, settings_of
 from .flow import Flow
 
 _SECTIONS = ("earthquake", "traffic", "rescue", "routes", "costs", "sites")
@@ -65,7 +65,9 @@ def _assumptions(study: Mapping[str, Any], summary: Mapping[str, Any]) -> Rows:
         for setting in settings_of(section):
             value = used.get(setting.key, study.get(section, {}).get(setting.key))
             unused = value in (None, []) or setting.key in idle
-            if (section in _SECTIONS or setting.id in _ALSO) and not unused:
+            if setting.key == "rate_per_hour":
+                rows.append([RESCUE_HOURS.label, _shown(summary["periods"], Kind.NUMBER)])
+            elif (section in _SECTIONS or setting.id in _ALSO) and not unused:
                 rows.append([setting.full_label, _shown(value, setting.spec.kind)])
     for injury in study["classes"]:
         for key, spec, _ in declared(InjuryClass):

@@ -103,15 +103,19 @@ class FetchDialog(_Dialog):
         )
         self.extract.fileChanged.connect(self._on_extract)
         self.kind.currentIndexChanged.connect(self._enable)
+        self.place.textChanged.connect(self._enable)
         self._enable()
 
     def _on_extract(self, path: str) -> None:
         if path and self.kind.currentData() == "PLACE" and not self.place.text():
             self.kind.setCurrentIndex(self.kind.findData(""))
+        self._enable()
 
     def _enable(self) -> None:
         self.polygons.setEnabled(self.kind.currentData() == "POLYGONS")
         self.place.setEnabled(self.kind.currentData() == "PLACE")
+        given = {"PLACE": self.place.text().strip(), "POLYGONS": self.polygons.count(), "": self.extract.filePath()}
+        self.buttons.buttons()[0].setEnabled(bool(given.get(self.kind.currentData(), True)))
 
     def parameters(self) -> dict[str, Any]:
         endpoint, kind = self.endpoint.text().strip() or OVERPASS_URL, self.kind.currentData()
