@@ -22,6 +22,7 @@ from .reader import Reader, require_rows, with_points
 Key = tuple[str, ...]
 LeaveOut = Callable[[Table, Table, Iterable[str]], None]
 _MOST_LEFT_OUT = 100
+_NUMBER = re.compile(r"(\d+)(?:\.0+$)?")  # a spreadsheet may write the code 40139 as 40139.0
 
 
 def read_joined(reader: Reader, source: Places, counted_fields: Sequence[str] = ()) -> tuple[Table, Table | None]:
@@ -59,7 +60,8 @@ def read_joined(reader: Reader, source: Places, counted_fields: Sequence[str] = 
             _require_all_taken(whole if all(map(whole.find, join.on)) else table, other, join, leave_out)
         joined = other.take(rows)
         added = joined.cells.loc[:, [not table.find(field) for field in joined.cells]]
-        table = replace(table, cells=pd.concat([table.cells, added.set_axis(table.cells.index)], axis=1))
+        cells = pd.concat([table.cells, added.set_axis(table.cells.index)], axis=1)
+        table = replace(table, cells=cells, joined=(*table.joined, *((field, other.title) for field in added)))
         if table.shapes is None and joined.shapes is not None:
             table = replace(table, shapes=joined.shapes.set_axis(table.cells.index))
             spare = replace(other, source=replace(join, id_field=list(join.on.values())[-1]))
@@ -85,7 +87,7 @@ def _keys(spellings: list[Key], join: Join, aliased: bool) -> list[Key]:
         fold(name, join.ignore_words): fold(to, join.ignore_words) for name, to in join.aliases.items() if aliased
     }
     if join.last_number:
-        spellings = [tuple(["", *re.findall(r"\d+", part)][-1] for part in spelling) for spelling in spellings]
+        spellings = [tuple(["", *_NUMBER.findall(part)][-1] for part in spelling) for spelling in spellings]
     folded = ([fold(part, join.ignore_words) for part in spelling] for spelling in spellings)
     return [tuple(aliases.get(part, part) for part in parts) for parts in folded]
 

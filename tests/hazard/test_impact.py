@@ -11,7 +11,7 @@ import pytest
 import shapely
 from commands import quakecare
 from pytest import approx
-from towns import frame, grid, osm
+from towns import frame, grid, lonlat, osm
 
 from quakecare.api import QuakeCareError
 from quakecare.core.hazard import hazus
@@ -248,3 +248,11 @@ def test_a_join_takes_a_code_from_a_label_and_names_what_it_leaves_out(town):
     areas = town.set("areas", joins=[join | {"unmatched": "leave_out"}]).prepare().inputs.areas
     assert list(areas["population"]) == [1000, 500]
     assert "40999" in town.warning("rows_left_out") and "Gone-40777. With them go 250" in town.warning("rows_left_out")
+
+    town.text("areas", "areas.csv", "code,lon,lat\n40139.0,{},{}\n".format(*lonlat(500, 0)))
+    town.set("areas", x_field="lon", y_field="lat", population_field="people", stock="timber", joins=[join])
+    (town.folder / "census.csv").write_text("label,people\nWest-40139,1000\n")
+    assert list(town.prepare().inputs.areas["population"]) == [1000]
+    (town.folder / "census.csv").write_text("label,people\nWest-40139,many\n")
+    with pytest.raises(QuakeCareError, match=r'census\.csv, joined to areas\.csv, .* "people" holds "many"'):
+        town.prepare()

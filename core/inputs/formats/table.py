@@ -32,6 +32,7 @@ class Table:
     shapes: gpd.GeoSeries | None
     row_word: str = "feature"
     faults: list[QuakeCareError] | None = None  # where a check collects what a run would raise
+    joined: tuple[tuple[str, str], ...] = ()  # fields from other layers, each with that layer's title
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -147,12 +148,14 @@ class Table:
     def refuse(self, wrong: Bools, field: str, problem: Message) -> None:
         """Raise if any row is ``wrong``, naming the rows and the first value."""
         if wrong.any():
-            value = self.texts(field)[wrong][0]
+            value, origin = self.texts(field)[wrong][0], dict(self.joined).get(self.find(field) or "")
             self.fail(
                 QuakeCareError(
                     problem.code,
                     '{layer}, {rows}: the field "{field}" holds {value}. {problem}',
-                    layer=self.title,
+                    layer=Message("joined_layer", "{other}, joined to {layer}", other=origin, layer=self.title)
+                    if origin
+                    else self.title,
                     rows=self.describe(wrong),
                     field=field,
                     value=f'"{value}"' if value else Message("nothing", "nothing"),
