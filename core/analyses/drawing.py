@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from ..results.pictures.figures import HALF_PAGE_CHART_IN, picture, tidy
 from .layers import left_out_areas
 
 _MOST_MAPS = 4
+_TITLE_LETTERS = 57  # across the page
 _LEFT_OUT: dict[str, Any] = {"facecolor": "white", "edgecolor": palette.UNREACHABLE, "hatch": "xxxx"}
 
 
@@ -79,7 +81,7 @@ def draw_comparison(
             for bar, hatched in zip(bars, partial, strict=True):
                 if hatched and key in ("cost", "worst_minutes"):
                     bar.set(hatch="////", facecolor="white", edgecolor=colour)
-            axes.set_title(title)
+            axes.set_title(textwrap.fill(title, _TITLE_LETTERS // len(measures)))
             tidy(axes, "x")
         panels[0].set_yticks(range(len(runs)), [clipped(run["name"], 24) for run in runs])
         panels[0].invert_yaxis()

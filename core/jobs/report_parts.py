@@ -12,7 +12,7 @@ from ..analyses.layers import comparison_styles
 from ..analyses.stress.drawing import draw_spread
 from ..common.events import Monitor, Stage
 from ..common.files import staged
-from ..common.i18n import number, tr
+from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError
 from ..common.stress_tables import is_test_of
 from ..common.wording import Rows, people_text
@@ -82,7 +82,7 @@ def _hospital_table(hospitals: pd.DataFrame, dispatch: pd.DataFrame, estimated: 
             f"{row}. {site.name}",
             kinds[site.kind],
             people_text(sent.get(site.site_id, 0), estimated),
-            number(site.capacity),
+            people_text(site.capacity, estimated),
             people_text(max(sent.get(site.site_id, 0) - round(site.capacity), 0), estimated),
         ]
         for row, site in enumerate(hospitals.itertuples(), 1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from ...core.common.messages import QuakeCareError, listing
@@ -29,7 +30,7 @@ class Site:
     def added(self) -> bool:
         return self.id.startswith("+")
 
-    @property
+    @cached_property
     def spot(self) -> tuple[float, float]:
         return round(self.longitude, _SAME_SPOT_DECIMALS), round(self.latitude, _SAME_SPOT_DECIMALS)
 
@@ -61,6 +62,8 @@ class Choices:
             lambda site: site.spot,
             lambda site: site.name or site,
         ):
+            if not lost:
+                break
             rows: dict[object, list[int]] = {}
             for row, site in free.items():
                 rows.setdefault(key(site), []).append(row)

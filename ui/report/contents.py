@@ -89,7 +89,7 @@ class Report:
         flow.text(summary["name"], 1.15, bold=True)
         for text in self._headlines(_FIRST[0]):
             flow.text(text, bold=True)
-        rows = wording.open_site_table(summary)
+        rows = [[row[0], *row[2:4]] for row in self._evidence["hospitals"][: len(summary["open_sites"]) + 1]]
         if len(rows) > _FIRST_PAGE_SITES + 2:
             more = tr("and {count} more").format(count=len(rows) - _FIRST_PAGE_SITES - 1)
             rows[_FIRST_PAGE_SITES + 1 :] = [[more, "", ""]]
@@ -205,13 +205,14 @@ class Report:
         kind = "sweep" if "sweep" in record else "comparison"
         result = record[kind]
         flow = Flow(self._sheets, tr("What if a parameter changes?") if kind == "sweep" else tr("Scenarios"))
-        for message in (*result["headlines"], *result["warnings"]):
+        in_appendix = {warning["code"] for warning in self._summary["warnings"]} - wording.RISK_WARNINGS
+        for message in (*result["headlines"], *(own for own in result["warnings"] if own["code"] not in in_appendix)):
             flow.text(
                 readable(Message.from_json(message)),
                 1 if message in result["headlines"] else 0.9,
                 bold=message["code"] == "headline_unreachable",
             )
-        flow.table("", wording.run_table(result), 0.24)
+        flow.table("", wording.run_table(result), 0.15)
         flow.picture(self._folder / f"{kind}.png")
         if kind == "sweep":
             return

@@ -89,6 +89,8 @@ class Flow:
     def picture(self, path: Path, heading: str = "") -> None:
         size, item = QImageReader(str(path)).size(), QgsLayoutItemPicture(self._sheets.layout)
         height = min(self._body.width() * size.height() / size.width(), self._body.height() - 10 * self._sheets.scale)
+        if (room := self._room - 12 * self._sheets.scale) > 0.7 * height:  # smaller is better than a page half empty
+            height = min(height, room)
         if heading:
             self.heading(heading, height / self._sheets.scale)
         self._sheets.layout.addLayoutItem(item)
