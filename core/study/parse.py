@@ -36,11 +36,8 @@ def parse_section(cls: type[T], data: Any, where: str = "", root: type | None = 
 def to_plain(value: Any) -> Any:
     """Plain data that :func:`parse_section` reads back to an equal value."""
     if dataclasses.is_dataclass(value):
-        return {
-            key: to_plain(item)
-            for key, item in vars(value).items()
-            if item is not None and not isinstance(item, Assumed)
-        }
+        items = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return {key: to_plain(item) for key, item in items.items() if not (item is None or isinstance(item, Assumed))}
     if isinstance(value, Mapping):
         return {key: to_plain(item) for key, item in value.items()}
     if isinstance(value, (tuple, list)):

@@ -87,6 +87,17 @@ def test_a_click_follows_its_school_when_features_are_renumbered(state, project,
     renumbered.rollBack()
 
 
+def test_clicks_are_read_back_from_the_project(state, demo, tmp_path):
+    state.set_layer("CANDIDATES", town_parameters(demo, tmp_path)["CANDIDATES"])
+    state.change_sites(["5"], state="must_open")
+    state.change_sites(["6"], state="excluded")
+    state.sites()
+    state.set(NAME="saved after the marks were matched to their features")
+    before = state.choices
+    state.load()
+    assert not state.fault and state.choices == before and len(before.marks) == 2
+
+
 @pytest.mark.parametrize("stored", ['{"version": 99}', "{"])
 def test_a_study_that_cannot_be_read_is_not_overwritten(state, project, stored):
     project.writeEntry("quakecare", "study", stored)
