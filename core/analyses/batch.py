@@ -22,7 +22,7 @@ from ..common.messages import Message, QuakeCareError, listing
 from ..common.platforms import portable_name
 from ..common.protocol import engine_command, last_event
 from ..common.scratch import scratch_in
-from ..common.wording import whole_up
+from ..common.words.wording import whole_up
 from ..inputs.formats.text import plain_letters
 from ..inputs.reader import Reader
 from ..planning.loading import input_hashes

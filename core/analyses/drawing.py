@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..common import palette
 from ..common.i18n import tr
-from ..common.wording import clipped
+from ..common.words.wording import clipped
 from ..results.pictures.figures import HALF_PAGE_CHART_IN, picture, tidy
 from .layers import left_out_areas
 

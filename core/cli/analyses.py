@@ -9,8 +9,8 @@ import typer
 
 from ..common.files import refuse_overwriting
 from ..common.i18n import tr
-from ..common.stress_tables import clearing_table, often_table, stress_table
-from ..common.wording import chosen_table, regret_table, run_table
+from ..common.words.stress_tables import clearing_table, often_table, stress_table
+from ..common.words.wording import chosen_table, regret_table, run_table
 from ..study.file import search_folders
 from ..study.parse import parse_section
 from ..study.schema import StressOptions

@@ -20,7 +20,7 @@ from ..common.events import Bounds, Event, Monitor, Stage, event_to_json
 from ..common.i18n import fill, tr
 from ..common.messages import Message, QuakeCareError
 from ..common.protocol import SUPERSEDED
-from ..common.wording import Rows
+from ..common.words.wording import Rows
 
 _POLL_S = 0.05
 

@@ -10,7 +10,7 @@ import typer
 
 from ..common.files import refuse_overwriting, require_writable
 from ..common.i18n import fill, tr
-from ..common.wording import baseline_table, class_table, open_site_table
+from ..common.words.wording import baseline_table, class_table, open_site_table
 from ..study.file import load_study, search_folders, with_solver_options
 from ..study.schema import ACCELERATIONS, SolverOptions
 from .console import reporting, say, send, show_results, show_warnings

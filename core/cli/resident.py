@@ -20,16 +20,16 @@ IDLE_LIMIT_S = 600
 
 def serve(run: Callable[[list[str]], object], idle_limit_s: float) -> None:
     """Each line of input is one command's arguments, as JSON. It ends when idle for long, or when its input does."""
-    requests: queue.Queue[str] = queue.Queue()
+    commands: queue.Queue[str] = queue.Queue()
     # Children must not inherit the input, and on Windows a library may hang on loading while it is being read.
     own_input = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_listen, args=(own_input, requests), daemon=True).start()
+    threading.Thread(target=_listen, args=(own_input, commands), daemon=True).start()
     with contextlib.suppress(ImportError):  # the command itself will say what is missing
         importlib.import_module("..jobs.plan", __package__)
     with contextlib.suppress(queue.Empty):
         while True:
-            arguments = json.loads(requests.get(timeout=idle_limit_s))
+            arguments = json.loads(commands.get(timeout=idle_limit_s))
             send({"event": BEGAN})
             with contextlib.suppress(SystemExit):
                 run(arguments)
@@ -40,9 +40,9 @@ def serve(run: Callable[[list[str]], object], idle_limit_s: float) -> None:
     os._exit(0)
 
 
-def _listen(descriptor: int, requests: queue.Queue[str]) -> None:
+def _listen(descriptor: int, commands: queue.Queue[str]) -> None:
     for line in os.fdopen(descriptor, encoding="utf-8"):
-        requests.put(line)
+        commands.put(line)
     if hasattr(os, "killpg") and os.getpgrp() == os.getpid():  # whoever started it is gone, so its workers go too
         os.killpg(os.getpid(), signal.SIGKILL)
     os._exit(0)

@@ -8,7 +8,7 @@ import shapely
 
 from ..arrays import Bools, Floats, Objects
 from ..common.messages import Message, listing
-from ..common.site_names import STREET_WITHIN_M, names_by_place
+from ..common.words.site_names import STREET_WITHIN_M, names_by_place
 from .formats.crs import shapes_of
 from .formats.table import Table, spots_of
 from .reader import Reader

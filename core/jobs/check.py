@@ -15,7 +15,7 @@ import shapely
 from ..common.events import Monitor
 from ..common.files import refuse_overwriting, staged
 from ..common.messages import Message, QuakeCareError
-from ..common.wording import estimate_message, rough
+from ..common.words.wording import estimate_message, rough
 from ..inputs.formats.crs import WGS84
 from ..inputs.reader import Reader
 from ..inputs.region import Region

@@ -14,7 +14,7 @@ import shapely
 from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, require_writable, staged
 from ..common.messages import Message
-from ..common.wording import RANGE_FACTOR, estimate_message, rough
+from ..common.words.wording import RANGE_FACTOR, estimate_message, rough
 from ..inputs.formats.crs import WGS84, in_degrees, metric_crs, shapes_of
 from ..inputs.formats.rasters import opened_raster
 from ..inputs.joins import read_joined

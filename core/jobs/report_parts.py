@@ -14,8 +14,8 @@ from ..common.events import Monitor, Stage
 from ..common.files import staged
 from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError
-from ..common.stress_tables import is_test_of
-from ..common.wording import Rows, people_text
+from ..common.words.stress_tables import is_test_of
+from ..common.words.wording import Rows, people_text
 from ..results.atlas_pages import atlas_frames
 from ..results.dispatch import dispatch_table, write_dispatch
 from ..results.geopackage import write_layers

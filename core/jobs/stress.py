@@ -23,7 +23,7 @@ from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, require_writable, staged
 from ..common.messages import Message, QuakeCareError, listing
 from ..common.versions import RESULT_VERSION
-from ..common.wording import whole_up
+from ..common.words.wording import whole_up
 from ..hazard.blockage import Risk
 from ..inputs.reader import Reader
 from ..planning.loading import input_files, provenance

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..common.messages import Message, QuakeCareError
-from ..common.what_changed import what_changed
+from ..common.words.what_changed import what_changed
 from ..inputs.reader import Reader
 from ..inputs.sites.roster import Roster
 from ..planning.plans import Plans, find_plans

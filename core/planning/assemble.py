@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..common.events import Monitor
 from ..common.messages import Message, QuakeCareError
-from ..common.wording import whole_up
+from ..common.words.wording import whole_up
 from ..hazard.damage import Damage
 from ..inputs.loaded import Inputs
 from ..inputs.places import named_places

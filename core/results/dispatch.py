@@ -11,7 +11,7 @@ from scipy import optimize, sparse
 
 from ..arrays import Bools, Floats, Ints
 from ..common.i18n import tr
-from ..common.wording import class_label
+from ..common.words.wording import class_label
 from .layers import class_keys
 from .spreadsheets import write_csv, write_workbook
 from .stored import Stored

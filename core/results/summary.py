@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.messages import Message, listing
 from ..common.versions import RESULT_VERSION
-from ..common.wording import estimate_message, percent_down, rough, whole_up
+from ..common.words.wording import estimate_message, percent_down, rough, whole_up
 from ..hazard.blockage import Risk
 from ..model.plan import Solution
 from ..study.presets import RECOMMENDED

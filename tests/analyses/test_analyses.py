@@ -19,7 +19,7 @@ from towns import frame, wkt
 
 from quakecare import api
 from quakecare.core.analyses.sweep import parse_values
-from quakecare.core.common.wording import run_table
+from quakecare.core.common.words.wording import run_table
 from quakecare.core.model.plan import evaluate
 from quakecare.core.model.reading import instance_from_dict
 from quakecare.core.model.variants import stacked, unstacked

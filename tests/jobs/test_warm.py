@@ -13,7 +13,7 @@ from pytest import approx
 from towns import frame, grid, wkt
 
 from quakecare import api
-from quakecare.core.common.what_changed import what_changed
+from quakecare.core.common.words.what_changed import what_changed
 from quakecare.core.inputs.reader import Reader
 from quakecare.core.planning.plans import find_plans
 from quakecare.core.planning.situation import prepare

@@ -13,8 +13,8 @@ from qgis.core import (
 )
 
 from ...core.common.i18n import tr
-from ...core.common.stress_tables import stress_table
-from ...core.common.wording import run_table
+from ...core.common.words.stress_tables import stress_table
+from ...core.common.words.wording import run_table
 from ...core.study.schema import StressOptions
 from ...core.study.spec import declared
 from ..maps.group import add_comparison_group, add_stress_group

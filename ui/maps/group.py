@@ -13,7 +13,7 @@ from qgis.PyQt.QtXml import QDomDocument
 from ...core.common.i18n import tr
 from ...core.common.messages import QuakeCareError
 from ...core.common.versions import RUN_TABLE, require_readable
-from ...core.common.wording import class_label, most_urgent
+from ...core.common.words.wording import class_label, most_urgent
 
 RESULT_PROPERTY, INPUTS_PROPERTY, _COVERED = "quakecare/result", "quakecare/inputs", "quakecare/covered"
 PLAN_KINDS = ("plan", "comparison", "stress")

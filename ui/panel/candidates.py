@@ -15,7 +15,7 @@ from qgis.core import (
 )
 
 from ...core.common.i18n import tr
-from ...core.common.site_names import STREET_WITHIN_M, names_by_place
+from ...core.common.words.site_names import STREET_WITHIN_M, names_by_place
 from ..algorithms.study.parameters import is_blank
 from .choices import Site
 

@@ -14,7 +14,7 @@ from qgis.PyQt.QtWidgets import QTextBrowser
 from ...core.common import palette
 from ...core.common.i18n import tr
 from ...core.common.messages import Message
-from ...core.common.wording import Rows
+from ...core.common.words.wording import Rows
 from ..algorithms.study.keys import readable
 from .workbench import Workbench
 

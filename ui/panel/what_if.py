@@ -11,7 +11,7 @@ from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
 from ...core.common.i18n import tr
 from ...core.common.messages import QuakeCareError
-from ...core.common.what_changed import what_changed
+from ...core.common.words.what_changed import what_changed
 from ..maps.group import add_plan_group, file_of, read_record, result_groups
 from .workbench import Workbench
 

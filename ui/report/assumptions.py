@@ -7,7 +7,7 @@ from typing import Any
 
 from ...core.common.i18n import fill, local_digits, tr
 from ...core.common.messages import Message
-from ...core.common.wording import Rows, choice_label, class_label
+from ...core.common.words.wording import Rows, choice_label, class_label
 from ...core.study.schema import InjuryClass
 from ...core.study.spec import Kind, declared
 from ..algorithms.study.keys import readable

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...core.common import stress_tables, wording
 from ...core.common.i18n import fill, tr
 from ...core.common.messages import Message
+from ...core.common.words import stress_tables, wording
 from ..algorithms.study.keys import readable
 from ..maps.group import blockage_title, difference_title, layer_titles, read_record, street_titles, stress_titles
 from ..maps.inputs import WATER_PROPERTY

@@ -18,7 +18,7 @@ from qgis.PyQt.QtCore import QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QImageReader
 
 from ...core.common.i18n import tr
-from ...core.common.wording import Rows
+from ...core.common.words.wording import Rows
 from .sheets import Sheets, font_of, format_of, literal, resized, set_format
 
 _LINE_MM_PER_PT = 0.3528 * 1.25

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...common import palette
 from ...common.i18n import tr
-from ...common.stress_tables import stressed_sets
-from ...common.wording import plan_label
+from ...common.words.stress_tables import stressed_sets
+from ...common.words.wording import plan_label
 from ...results.pictures.figures import HALF_PAGE_CHART_IN, picture, tidy
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...common.messages import Message, listing
-from ...common.wording import percent_down, percent_up, rough, whole_up
+from ...common.words.wording import percent_down, percent_up, rough, whole_up
 from .robust import judged
 from .tasks import FIGURES
 

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from ...common import palette
 from ...common.i18n import tr
-from ...common.wording import class_label, clipped, plan_label, plans_of
+from ...common.words.wording import class_label, clipped, plan_label, plans_of
 from .figures import PAGE_CHART_IN, picture, tidy
 
 _MOST_AREAS, _MOST_SITES, _MOST_PANELS = 32, 70, 3

@@ -22,7 +22,7 @@ from ...common import palette
 from ...common.i18n import number as whole
 from ...common.i18n import tr
 from ...common.messages import Message
-from ...common.wording import class_label, clipped, people_text
+from ...common.words.wording import class_label, clipped, people_text
 from ...study.schema import InjuryClasses
 from ..layers import PlanLayers
 from .figures import picture, set_apart

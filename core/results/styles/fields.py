@@ -6,7 +6,7 @@ import html
 from collections.abc import Iterable
 
 from ...common.i18n import tr
-from ...common.wording import RANGE_FACTOR, class_label
+from ...common.words.wording import RANGE_FACTOR, class_label
 from ...study.schema import InjuryClasses
 from ..layers import class_keys, impact_keys
 

@@ -11,7 +11,7 @@ import geopandas as gpd
 
 from ...common import palette
 from ...common.i18n import fill, tr
-from ...common.wording import class_label
+from ...common.words.wording import class_label
 from ...study.schema import InjuryClasses
 from ..layers import PlanLayers, impact_keys
 from .fields import ESTIMATE, aliases, map_tip, roughly
@@ -151,7 +151,7 @@ def site_rules(size: str, some_closed: bool = False) -> list[Rule]:
 
 def _sites(classes: InjuryClasses, sites: gpd.GeoDataFrame, estimated: bool) -> str:
     size, names = site_size(sites), aliases(classes, "sites", sites)
-    load = "'≈ ' || " + roughly('"load"') if estimated else 'format_number("load", 0)'
+    load = "'≈\N{NO-BREAK SPACE}' || " + roughly('"load"') if estimated else 'format_number("load", 0)'
     label = f"""if("load" > 0, "name" || ' (' || {load} || ')', NULL)"""
     shown: dict[str, int | None] = {"load": ESTIMATE * estimated, "capacity": 0, "overflow": 0, "p_unusable": 2}
     rules = site_rules(size, "closed" in set(sites["state"]))

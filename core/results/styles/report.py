@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element  # nosec B405
 
 from ...common import palette
 from ...common.i18n import tr
-from ...common.wording import class_label
+from ...common.words.wording import class_label
 from ...study.schema import InjuryClasses
 from ..layers import PlanLayers
 from .layers import ORDERED_AROUND_POINT, Styles, class_rules, closed_rule, site_rules, site_size

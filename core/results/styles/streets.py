@@ -11,7 +11,7 @@ import shapely
 from ...common import palette
 from ...common.i18n import tr
 from ...common.messages import listing
-from ...common.wording import clipped
+from ...common.words.wording import clipped
 from ...study.schema import InjuryClasses
 from .fields import aliases, map_tip
 from .qml import Rule, quoted, rgba, style, symbol, symbol_layer

@@ -9,7 +9,7 @@ from typing import Any
 
 from ....core.common.i18n import tr
 from ....core.common.messages import Message
-from ....core.common.wording import class_label
+from ....core.common.words.wording import class_label
 from ....core.study.presets import class_defaults, class_without_defaults
 from ....core.study.start import USABLE_GROUNDS
 from ...algorithms.fetch import fetched_layers

@@ -11,9 +11,9 @@ from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QComboBox, QSizePolicy
 
-from ....core.common import stress_tables, wording
 from ....core.common.i18n import tr
 from ....core.common.messages import Message, QuakeCareError
+from ....core.common.words import stress_tables, wording
 from ...algorithms.study.keys import readable
 from ...algorithms.study.project_study import STUDY_FILE
 from ...engine.resident import run_engine
@@ -172,7 +172,7 @@ class ResultsPage(Page):
             if not run["error"]
         }
         first = 2 if any(run.get("unreachable") for run in result["runs"]) else 3
-        rows = [[row[0], *row[first:-1]] for row in wording.run_table(result)]  # what fits a dock
+        rows = [[row[0], *row[first:-2]] for row in wording.run_table(result)]  # the chart has the costs
         reading.table(tr("Click a run to open its plan"), rows, links)
         if result.get("shared"):
             reading.table(

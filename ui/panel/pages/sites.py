@@ -11,7 +11,7 @@ from qgis.PyQt.QtCore import QAbstractTableModel, QModelIndex, QSortFilterProxyM
 from qgis.PyQt.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QTableView, QWidget
 
 from ....core.common.i18n import number, tr
-from ....core.common.wording import people_text
+from ....core.common.words.wording import people_text
 from ..choices import STATES, Site
 from ..state import State
 from ..tools.map_tools import SiteTool

@@ -11,7 +11,7 @@ from qgis.PyQt.QtGui import QColor, QFont, QImage, QPainter, QPen, QPolygonF
 
 from ....core.common import palette
 from ....core.common.i18n import number, percent, tr
-from ....core.common.wording import class_label
+from ....core.common.words.wording import class_label
 
 _HEIGHT_PX, _SHARPNESS = 130, 2
 

@@ -26,7 +26,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ....core.common.i18n import tr
-from ....core.common.wording import choice_label
+from ....core.common.words.wording import choice_label
 from ....core.study.spec import Kind, Shape
 from ...algorithms.study.parameters import SECTIONS, settings_of
 from ...algorithms.study.project_study import file_choices

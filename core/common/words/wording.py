@@ -6,8 +6,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, Callable
 
-from .i18n import fill, number, percent, tr
-from .messages import Message
+from ..i18n import fill, number, percent, tr
+from ..messages import Message
 
 Rows = list[list[str]]  # the first is the header
 RANGE_FACTOR = 3  # we take an estimate of the injured to lie between a third and three times itself

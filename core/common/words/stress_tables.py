@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from .i18n import number, percent, tr
+from ..i18n import number, percent, tr
 from .wording import Rows, in_time, people_text, percent_up, plan_label, rough
 
 _OFTEN, _NOTABLE = 0.1, 0.01

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from .i18n import fill, tr
-from .messages import Message, listing
+from ..i18n import fill, tr
+from ..messages import Message, listing
 from .wording import class_label, in_time, most_urgent, whole_up
 
 _LEAST_MIN, _LEAST_PEOPLE = 0.05, 0.5

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from .i18n import tr
+from ..i18n import tr
 
 STREET_WITHIN_M = 300
 

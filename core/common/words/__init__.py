@@ -1,0 +1,1 @@
+"""Results and places, put into words and tables."""
