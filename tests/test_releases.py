@@ -9,6 +9,7 @@ from commands import quakecare
 from released import RELEASES, breaks, engine_interface, read_json, unzipped
 
 from quakecare import api
+from quakecare.core.common.i18n import speaking, tr
 from quakecare.core.results.stored import Stored
 from quakecare.core.study.parse import to_plain
 
@@ -61,6 +62,15 @@ def test_the_study_in_a_stored_plan_keeps_every_value(stored):
 
     assert same(written, read)
     assert plan.study == api.load_study(stored / "choices.toml")
+
+
+def test_the_messages_in_stored_results_are_still_translated(stored):
+    found = set()
+    for path in stored.glob("**/*.json"):
+        json.loads(path.read_text(encoding="utf-8"), object_hook=lambda item: found.add(item.get("template")))
+    worded = [text for text in found if text and text.count(" ") > 2]
+    with speaking("tr"):
+        assert len(worded) > 3 and [text for text in worded if tr(text) == text] == []
 
 
 def test_stored_results_give_their_charts_and_dispatch(stored):

@@ -1,4 +1,7 @@
-"""Translation for both the engine and the plugin: ``i18n/<language>.json`` maps English text to its translation."""
+"""Translation for both the engine and the plugin: ``i18n/<language>.json`` maps English text to its translation.
+
+``<language>.former.json`` does so for messages that have since been reworded, which stored results still hold.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ _language = "en"
 
 
 def languages() -> list[str]:
-    return ["en", *sorted(path.stem for path in _FOLDER.glob("*.json"))]
+    return ["en", *sorted(path.stem for path in _FOLDER.glob("??.json"))]
 
 
 def language() -> str:
@@ -26,7 +29,9 @@ def set_language(code: str) -> None:
     """Choose the process's language by a locale such as ``tr_TR``; English if there is no translation."""
     global _catalogue, _language
     _language = code[:2].lower() if code[:2].lower() in languages() else "en"
-    _catalogue = {} if _language == "en" else json.loads((_FOLDER / f"{_language}.json").read_text(encoding="utf-8"))
+    _catalogue = {}
+    for path in _FOLDER.glob(f"{_language}.*json"):
+        _catalogue |= json.loads(path.read_text(encoding="utf-8"))
 
 
 def tr(text: str) -> str:

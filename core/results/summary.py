@@ -231,7 +231,7 @@ def _class_headlines(summary: dict[str, Any]) -> Iterator[Message]:
         yield Message(
             "headline_class",
             "Of the {people} {name} {count:case|cases}, {percent:g}% arrive within {window:g} minutes. Their "
-            "mean trip takes {mean:.1f}, and 95% take at most {p95:.1f}.",
+            "mean trip takes {mean:.1f} minutes, and 95% take at most {p95:.1f}.",
             people=_people(summary, row["injured"]),
             count=row["injured"],
             name=label,
@@ -244,8 +244,8 @@ def _class_headlines(summary: dict[str, Any]) -> Iterator[Message]:
         if row["at_field_hospitals"] >= 0.5 and (urgent or row["field_penalty_min"]):
             onward = Message(
                 "onward",
-                "With the onward transfer, which we put at {penalty:g} minutes, full care takes {minutes:.1f} on "
-                "average.",
+                "With the onward transfer, which we put at {penalty:g} minutes, full care takes {minutes:.1f} "
+                "minutes on average.",
                 penalty=row["field_penalty_min"],
                 minutes=row["minutes_to_full_care"],
             )
