@@ -179,7 +179,7 @@ class Areas(Places):
     injured_fields: Mapping[str, str] = field_name(
         "Injured", "The count for each class: class = field.", dict, shape=Shape.TABLE, advanced=False
     )
-    population_field: str | None = field_name("Population", "The people who live in each area.")
+    population_field: str | None = field_name("Population", "The people who live in each area.", advanced=False)
     population: float | None = number(
         None, 1, 1e8, "people", "Total population", "In place of a field: one total, spread along the home streets."
     )
@@ -332,13 +332,12 @@ class Zones(Layer):
 
 @dataclass(frozen=True)
 class Shaking(Layer):
-    pga_field: str = field_name("PGA field", "For polygons or points.", "pga", advanced=False)
+    pga_field: str = field_name("PGA field", "For polygons or points.", "pga")
     unit: str = choice(
         "auto",
         ("auto", "g", "%g"),
         "PGA unit",
         "`auto` suits only a ShakeMap grid, which states its unit.",
-        advanced=False,
     )
     band: int | None = declare(Kind.INTEGER, None, "Raster band", "The band that holds PGA.", low=1, high=1000)
     outside: str = choice(

@@ -33,6 +33,7 @@ def picture(path: Path, size_in: tuple[float, float], dpi: int = 220, fitted: bo
     style: Any = {
         "text.parse_math": False,  # names are text, never formulas
         "text.color": palette.INK,
+        "text.hinting": "no_hinting",  # a third quicker, and text is most of the drawing
         "font.size": 8,
         "axes.titlesize": 9,
         "axes.titleweight": "bold",

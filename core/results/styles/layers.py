@@ -158,7 +158,10 @@ def _sites(classes: InjuryClasses, sites: gpd.GeoDataFrame, estimated: bool) -> 
     if "likely_unusable" in sites and (sites["likely_unusable"] & sites["open"]).any():
         ring = symbol("marker", marker("circle", palette.WARNING, 6.5, f"1.1 * {size} + 1.6", outline=palette.WARNING))
         rules.append(Rule(tr("Its building is likely to be unusable"), '"likely_unusable" AND "open"', ring))
-    labeling = labels(label, 8, bold=True, placement=ORDERED_AROUND_POINT, priority=8, distance=f"0.55 * {size} + 0.5")
+    # The schools to open are the answer, so they are named first, and an unused one never stands in the way.
+    ranks = {"Priority": """if("kind" = 'temporary', 9, 7)""", "IsObstacle": '"open"'}
+    distance = f"0.55 * {size} + 1"
+    labeling = labels(label, 8, bold=True, placement=ORDERED_AROUND_POINT, priority=8, distance=distance, **ranks)
     return style(
         rules,
         names,

@@ -80,8 +80,12 @@ def labels(
     priority: int,
     distance: str = "0",
     at_centre: bool = False,
+    **computed: str,
 ) -> Element:
-    """Other labels keep off the symbols of a bold layer, even if it has no ``expression``."""
+    """Other labels keep off the symbols of a bold layer, even if it has no ``expression``.
+
+    ``computed`` gives further properties of QGIS's labels as expressions.
+    """
     labeling = _element("labeling", type="simple")
     settings = _element("settings", labeling)
     text = _element(
@@ -125,7 +129,7 @@ def labels(
     _element(
         "rendering", settings, drawLabels=int(bool(expression)), obstacle=int(bold), obstacleFactor=2, scaleVisibility=0
     )
-    _computed(settings, "dd_properties", {"LabelDistance": distance})
+    _computed(settings, "dd_properties", {"LabelDistance": distance, **computed})
     return labeling
 
 

@@ -173,6 +173,8 @@ def table_editor(headers: Sequence[str], report: Report, spare_row: bool = True)
     table, width = QTableWidget(0, len(headers)), len(headers)
     table.setHorizontalHeaderLabels(headers)
     table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+    for column in range(1, width) if width > 2 and not spare_row else ():  # numbers leave the names their room
+        table.horizontalHeader().setSectionResizeMode(column, QHeaderView.ResizeMode.ResizeToContents)
     table.verticalHeader().hide()
     table.verticalHeader().setDefaultSectionSize(table.fontMetrics().height() + 8)
 
