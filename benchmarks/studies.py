@@ -1,6 +1,6 @@
 """Whole studies, from files to results: time per stage and peak memory of the whole process.
 
-    python benchmarks/studies.py DATA [cold] [warm] [stress] [cap] [city]
+    python benchmarks/studies.py DATA [cold] [stress] [cap] [city] [warm]
 
 DATA holds the Istanbul files. The yardstick is the time that osmnx alone takes to build and project the four districts'
 graph. It is measured before each part, because a shared machine's speed drifts.
@@ -143,6 +143,7 @@ if __name__ == "__main__":
     print(hardware())
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(sys.argv[1]).absolute(), Path(folder))
-        for part in sys.argv[2:] or ("cold", "warm", "stress", "cap", "city"):
+        # Warm runs swell this process, and a child's peak memory starts from its parent's.
+        for part in sorted(sys.argv[2:] or ("cold", "stress", "cap", "city", "warm"), key="warm".__eq__):
             bench.measure_yardstick()
             getattr(bench, part)()
