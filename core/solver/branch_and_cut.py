@@ -12,14 +12,16 @@ from .tree.frontier import Frontier
 from .tree.master import ROOT_ROUNDS, Master, Outcome
 
 _NODE_ROUNDS = 2
-_LEAST_PRICED_SITES, _LEAST_PRICED_GROUPS, _FIRST_STEPS = 20, 120, 240  # below that, the linear program is quicker
-_LATER_STEPS = 120
+_LEAST_PRICED_SITES, _LEAST_PRICED_GROUPS = 20, 200  # below that, the linear program proves the gap sooner
+_LEAST_ROUGH_GROUPS = 120  # a search that needs no proof gains from prices earlier
+_FIRST_STEPS, _LATER_STEPS = 240, 120
 _MANY_SITES, _TOO_MANY_TO_CUT = 15, 40  # partly open; with the latter, a good plan comes far sooner than a good bound
 
 
 def solve_by_tree(search: Search) -> None:
     master = Master(search)
-    if len(search.layout.candidates) >= _LEAST_PRICED_SITES and len(search.problem.demand) >= _LEAST_PRICED_GROUPS:
+    least_groups = _LEAST_ROUGH_GROUPS if search.rough else _LEAST_PRICED_GROUPS
+    if len(search.layout.candidates) >= _LEAST_PRICED_SITES and len(search.problem.demand) >= least_groups:
         market = Market(search)
         relaxed = _search_by_prices(search, market)
         if search.over or search.rough:
