@@ -12,16 +12,15 @@ from .tree.frontier import Frontier
 from .tree.master import ROOT_ROUNDS, Master, Outcome
 
 _NODE_ROUNDS = 2
-_LEAST_PRICED_SITES, _LEAST_PRICED_GROUPS = 20, 200  # below that, the linear program proves the gap sooner
-_LEAST_ROUGH_GROUPS = 120  # a search that needs no proof gains from prices earlier
+_LEAST_PRICED_SITES, _LEAST_PRICED_GROUPS = 20, 120  # below that, the linear program is quicker
+_LEAST_PRICED_PAIRS = 10_000  # of a site and a group; with fewer, prices find a plan sooner but delay its proof
 _FIRST_STEPS, _LATER_STEPS = 240, 120
 _MANY_SITES, _TOO_MANY_TO_CUT = 15, 40  # partly open; with the latter, a good plan comes far sooner than a good bound
 
 
 def solve_by_tree(search: Search) -> None:
     master = Master(search)
-    least_groups = _LEAST_ROUGH_GROUPS if search.rough else _LEAST_PRICED_GROUPS
-    if len(search.layout.candidates) >= _LEAST_PRICED_SITES and len(search.problem.demand) >= least_groups:
+    if _prices_pay(search):
         market = Market(search)
         relaxed = _search_by_prices(search, market)
         if search.over or search.rough:
@@ -52,6 +51,12 @@ def solve_by_tree(search: Search) -> None:
             frontier.add(child)
             if child.point is not None:
                 heuristics.offer(child.point)
+
+
+def _prices_pay(search: Search) -> bool:
+    sites, groups = len(search.layout.candidates), len(search.problem.demand)
+    large = sites >= _LEAST_PRICED_SITES and groups >= _LEAST_PRICED_GROUPS
+    return large and (search.rough or sites * groups >= _LEAST_PRICED_PAIRS)
 
 
 def _search_by_prices(search: Search, market: Market) -> Relaxed:

@@ -74,8 +74,8 @@ def test_branching_on_sets_of_like_sites(monkeypatch):
 
 @pytest.mark.slow
 def test_prices_never_cut_off_the_best_plan(monkeypatch):
-    monkeypatch.setattr(branch_and_cut, "_LEAST_PRICED_SITES", 1)
-    monkeypatch.setattr(branch_and_cut, "_LEAST_PRICED_GROUPS", 1)
+    for least in ("SITES", "GROUPS", "PAIRS"):
+        monkeypatch.setattr(branch_and_cut, f"_LEAST_PRICED_{least}", 1)
     for seed in range(80):
         assert_agrees(seed, OPTIONS)
     for seed, most in enumerate((2, 3, 16, 16)):
