@@ -198,7 +198,8 @@ class Analyst:
         assert abs(self.dock.results.tool.band.asGeometry().length() / 1000 / length_km - 1) < 0.01
         assert self.dock.hint.text().startswith(site["name"])
         self.finish()
-        assert self.dock.results.reading.toPlainText().count(site["name"]) == 2  # in the answer, and in the table
+        named = self.dock.results.reading.toPlainText().count(site["name"])
+        assert named == 2 + bool(site["likely_unusable"])  # in the answer, the table, and perhaps a warning
         self.look("routes")
 
     def interrupt(self):
@@ -406,6 +407,8 @@ class Newcomer(Analyst):
         for site in self.dock.sites.model.sites:
             assert planned[site.id]["name"].startswith(self.state.candidates.name_of(site))
             assert abs(self.state.candidates.places[site.id] / planned[site.id]["capacity"] - 1) < 0.01
+        ruined = [site["name"] for site in sites if site["open"] and site["likely_unusable"]]
+        assert ruined and self.dock.results.reading.toPlainText().count(ruined[0]) > 1  # the table, and a warning
 
     def report(self):
         ticks, timer = [], QTimer(interval=50)

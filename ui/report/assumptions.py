@@ -43,6 +43,8 @@ def write_assumptions(flow: Flow, record: Mapping[str, Any]) -> None:
         "The injured are taken to arrive evenly over {periods} hours."
     )
     flow.text(fill(proof, **summary))
+    made = tr("Made with QuakeCare {version}. The model follows Moslemi, Savaşaneril and Tural.")
+    flow.text(made.format(version=record["versions"]["quakecare"]), 0.9)
     flow.heading(tr("Warnings"))
     for text in [readable(Message.from_json(warning)) for warning in summary["warnings"]] or [
         tr("There were no warnings.")
@@ -50,8 +52,6 @@ def write_assumptions(flow: Flow, record: Mapping[str, Any]) -> None:
         flow.text(text, 0.9)
     flow.table(tr("Assumptions"), _assumptions(record["study"], summary), 0.68)
     flow.table(tr("Inputs"), _inputs(record), 0.22, text_columns=3)
-    made = tr("Made with QuakeCare {version}. The model follows Moslemi, Savaşaneril and Tural.")
-    flow.text(made.format(version=record["versions"]["quakecare"]), 0.9)
 
 
 def _assumptions(study: Mapping[str, Any], summary: Mapping[str, Any]) -> Rows:

@@ -35,6 +35,7 @@ from ..widgets.form import Page, row_of
 from ..workbench import Workbench
 
 _ALARMS = {"headline_unreachable": "error", "headline_overflow": "warning", "headline_unproven": "warning"}
+_RISK_HEADLINES = ("headline_unusable",)
 _WHY_LIMIT_S = 30
 
 
@@ -196,14 +197,16 @@ class ResultsPage(Page):
             reading.image(arrivals_chart(summary, reading.picture_width, self.font()), "arrivals")
         self._list_warnings(summary)
         if self._fold("words", tr("The plan in words")):
-            reading.messages([own for own in headlines if own.code not in _ALARMS])
+            reading.messages([own for own in headlines if own.code not in (*_ALARMS, *_RISK_HEADLINES)])
         if self._fold("tables", tr("All the figures")):
             reading.table(tr("Injury classes"), wording.transposed(wording.class_table(summary)))
             reading.table(tr("The plan against the baselines"), wording.baseline_table(summary, full=True))
 
     def _list_warnings(self, result: dict[str, Any]) -> None:
         warnings = [Message.from_json(own) for own in result["warnings"]]
-        if grave := [own for own in warnings if own.code in wording.RISK_WARNINGS]:
+        grave = [Message.from_json(own) for own in result["headlines"] if own["code"] in _RISK_HEADLINES]
+        grave += [own for own in warnings if own.code in wording.RISK_WARNINGS]
+        if grave:
             self.reading.heading(tr("Warnings that may put people at risk: {count}").format(count=len(grave)))
             self.reading.messages(grave, "warning")
         others = [own for own in warnings if own not in grave]

@@ -22,7 +22,7 @@ def arrivals_chart(summary: Mapping[str, Any], width_px: int, font: QFont) -> QI
     painter, last_min = QPainter(image), summary["arrivals"]["last_minute"]
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     painter.scale(_SHARPNESS, _SHARPNESS)
-    small, box = QFont(font), QRectF(36, 8, width_px - 46, _HEIGHT_PX - 26)
+    small, box = QFont(font), QRectF(36, 16, width_px - 46, _HEIGHT_PX - 34)
     small.setPixelSize(10)
     painter.setFont(small)
 
@@ -42,6 +42,7 @@ def arrivals_chart(summary: Mapping[str, Any], width_px: int, font: QFont) -> QI
     for minutes in range(0, math.ceil(0.88 * last_min), step):
         write(at(minutes, 0) + QPointF(5, 11), number(minutes))
     write(at(last_min, 0) + QPointF(8, 11), tr("min"))
+    key = []
     for index, (name, row) in enumerate(summary["classes"].items()):
         if shares := summary["arrivals"]["shares"].get(name):
             colour = palette.class_colour(index)
@@ -50,6 +51,10 @@ def arrivals_chart(summary: Mapping[str, Any], width_px: int, font: QFont) -> QI
             painter.setPen(QPen(QColor(colour), 1, Qt.PenStyle.DashLine))
             if row["window_min"] < last_min:
                 painter.drawLine(at(row["window_min"], 0), at(row["window_min"], 1))
-            write(box.bottomRight() - QPointF(2, 12 * (len(summary["classes"]) - index) - 2), class_label(name), colour)
+            key.append((f"— {class_label(name)}", colour))
+    spot = QPointF(box.right(), 7)  # above the plot, where no curve or window can cross it
+    for text, colour in reversed(key):
+        write(spot, text, colour)
+        spot -= QPointF(painter.fontMetrics().horizontalAdvance(text) + 10, 0)
     painter.end()
     return image
