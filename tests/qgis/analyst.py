@@ -418,7 +418,7 @@ class Newcomer(Analyst):
         timer.start()
         self.finish()
         timer.stop()
-        (report,) = WORK.glob("**/report.pdf")
+        (report,) = WORK.glob("profiles/**/report.pdf")
         shutil.copy(report, PICTURES)
         shutil.copy(report.with_name("atlas.pdf"), PICTURES)
         self.figures |= {"steps": self.steps, "longest_stall_s": max(b[0] - a[0] for a, b in zip(ticks, ticks[1:]))}
@@ -433,7 +433,7 @@ class Newcomer(Analyst):
         self.finish()
         timer.stop()
         assert (layouts, layers) == (len(self.project.layoutManager().layouts()), len(self.project.mapLayers()))
-        assert list(WORK.glob("**/report.pdf")) == [report]
+        assert list(WORK.glob("profiles/**/report.pdf")) == [report]
 
     def settle(self):
         QTest.qWait(20)

@@ -57,7 +57,8 @@ def assert_tidy(project, result):
     text = " ".join(pages_of(result["REPORT"]))
     for table in layout.multiFrames():
         last = table.tableContents()[-1]
-        lines = [line for cell in last for line in cell.content().replace("\u2060", "").split("\n")]
+        cells = [unicodedata.normalize("NFKC", cell.content()).replace("...", "…") for cell in last]
+        lines = [line for cell in cells for line in cell.replace("\u2060", "").split("\n")]
         assert [line for line in lines if "".join(line.split()) not in "".join(text.split())] == []
     assert not RAW_FIELD.findall(text)
 

@@ -23,6 +23,7 @@ from .sheets import Sheets, font_of, format_of, literal, resized, set_format
 
 _LINE_MM_PER_PT = 0.3528 * 1.25
 _CELL_MARGIN_MM, _GRID_MM = 0.8, 0.15
+_UNDER_HEADING_MM, _UNBROKEN_MM = 22, 60  # a table shorter than the latter stays on one page
 _SLACK = 0.96  # QGIS's own wrapping may be a little less tight than this estimate
 HEADER_SHADE = QColor(238, 245, 242)
 
@@ -80,7 +81,7 @@ class Flow:
         self._sheets.layout.addLayoutItem(label)
         self._place(label, len(wrapped(text, text_format, self._body.width())) * text_format.size() * _LINE_MM_PER_PT)
 
-    def heading(self, text: str, followed_by_mm: float = 22) -> None:
+    def heading(self, text: str, followed_by_mm: float = _UNDER_HEADING_MM) -> None:
         if self._room < (followed_by_mm + 10) * self._sheets.scale:
             self._begin()
         self._y += self._gap * (self._y > self._body.top())
@@ -103,8 +104,6 @@ class Flow:
         """The header is repeated on each page; ``this_page_only`` counts the rows that do not fit instead."""
         if len(rows) < 2 or (this_page_only and self._room < 34 * self._sheets.scale):
             return
-        if heading:
-            self.heading(heading)
         scale, count = self._sheets.scale, len(rows[0])
         inner = self._body.width() - 2 * count * _CELL_MARGIN_MM * scale - 0.5
         widths = [inner * first_share, *[inner * (1 - first_share) / (count - 1)] * (count - 1)]
@@ -118,6 +117,9 @@ class Flow:
         def height(row: list[list[str]]) -> float:
             return max(map(len, row)) * line_mm + around_mm
 
+        if heading:
+            whole_mm = sum(map(height, lines)) / scale + 1
+            self.heading(heading, whole_mm if whole_mm < _UNBROKEN_MM and not this_page_only else _UNDER_HEADING_MM)
         waiting = lines[1:]
         while waiting:
             part, room = [lines[0]], self._room - height(lines[0]) - 1
