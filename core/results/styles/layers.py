@@ -159,9 +159,16 @@ def _sites(classes: InjuryClasses, sites: gpd.GeoDataFrame, estimated: bool) -> 
         ring = symbol("marker", marker("circle", palette.WARNING, 6.5, f"1.1 * {size} + 1.6", outline=palette.WARNING))
         rules.append(Rule(tr("Its building is likely to be unusable"), '"likely_unusable" AND "open"', ring))
     # The schools to open are the answer, so they are named first, and an unused one never stands in the way.
-    ranks = {"Priority": """if("kind" = 'temporary', 9, 7)""", "IsObstacle": '"open"'}
-    distance = f"0.55 * {size} + 1"
-    labeling = labels(label, 8, bold=True, placement=ORDERED_AROUND_POINT, priority=8, distance=distance, **ranks)
+    labeling = labels(
+        label,
+        8,
+        bold=True,
+        placement=ORDERED_AROUND_POINT,
+        priority=8,
+        distance=f"0.55 * {size} + 1",
+        Priority="""if("kind" = 'temporary', 9, 7)""",
+        IsObstacle='"open"',
+    )
     return style(
         rules,
         names,
