@@ -1,105 +1,21 @@
-"""Runs inside the QGIS application, started by test_application.py: an analyst's first hour, with real mouse events."""
+"""Runs inside the QGIS application, started by test_application.py: an analyst's first hour."""
 
 import json
 import os
-import shutil
-import signal
-import sys
-import time
-import traceback
 from pathlib import Path
 
 import qgis.utils
 from overpass_stand_in import bakirkoy_reply, namesakes, serving
-from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsPointXY, QgsProject, QgsRectangle, QgsVectorLayer
+from panel_user import LEFT, PICTURES, RIGHT, WORK, PanelUser, begin, wait_until
+from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsPointXY, QgsRectangle, QgsVectorLayer
 from qgis.gui import QgsCollapsibleGroupBoxBasic
-from qgis.PyQt.QtCore import QEvent, QPoint, Qt, QTimer
+from qgis.PyQt.QtCore import QEvent, QPoint
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import (
-    QAbstractButton,
-    QApplication,
-    QDockWidget,
-    QLabel,
-    QToolButton,
-)
+from qgis.PyQt.QtWidgets import QApplication, QDockWidget
 from qgis_helpers import engine_processes, rows
 
-LEFT, RIGHT = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton
-WORK, PICTURES = Path(os.environ["ANALYST_FOLDER"]), Path(os.environ["ANALYST_PICTURES"])
 
-
-def wait_until(condition, seconds=240):
-    started = time.monotonic()
-    while not condition():
-        assert time.monotonic() - started < seconds, "timed out"
-        QTest.qWait(20)
-    return time.monotonic() - started
-
-
-class Analyst:
-    def __init__(self):
-        self.iface, self.project, self.figures = qgis.utils.iface, QgsProject.instance(), {}
-        self.window, self.canvas = self.iface.mainWindow(), self.iface.mapCanvas()
-        self.plugin = qgis.utils.plugins["quakecare"]
-        self.window.findChild(QDockWidget, "Browser").hide()
-        self.window.setGeometry(0, 0, 1366, 768)
-        self.plugin.action.trigger()
-        self.dock = self.plugin.dock
-        self.state, self.runner = self.dock.bench.state, self.dock.bench.runner
-
-    def press(self, page, name):
-        self.dock.tabs.setCurrentWidget(page)
-        page.ensureWidgetVisible(page.widgets[name])
-        assert page.widgets[name].isVisible() and page.widgets[name].isEnabled(), name
-        QTest.mouseClick(page.widgets[name], LEFT)
-
-    def finish(self):
-        assert self.runner.busy, self.dock.problem.toPlainText()
-        seconds = wait_until(lambda: not self.runner.busy)
-        assert self.dock.problem.isHidden(), self.dock.problem.toPlainText()
-        return seconds
-
-    def pixel(self, point):
-        at = self.canvas.getCoordinateTransform().transform(point)
-        return QPoint(round(at.x()), round(at.y()))
-
-    def click(self, point, button=LEFT):
-        QTest.mouseClick(self.canvas.viewport(), button, pos=self.pixel(point))
-
-    def school(self, name):
-        return next(f.geometry().asPoint() for f in self.state.layer("CANDIDATES").getFeatures() if f["name"] == name)
-
-    def states(self):
-        return {site.name: site.state for site in self.dock.sites.model.sites if site.state != "candidate"}
-
-    def accept_dialog(self, picture):
-        wait_until(QApplication.activeModalWidget, 5)
-        dialog = QApplication.activeModalWidget()
-        QTest.qWait(100)
-        dialog.grab().save(str(PICTURES / f"{picture}.png"))
-        QTest.mouseClick(dialog.buttons.buttons()[0], LEFT)
-
-    def look(self, name):
-        """Take a picture, and check that nothing in the dock is clipped or unexplained."""
-        QTest.qWait(150)
-        wait_until(lambda: not self.canvas.isDrawing())
-        QTest.qWait(100)
-        self.iface.messageBar().clearWidgets()
-        QTest.qWait(50)
-        self.window.grab().save(str(PICTURES / f"{name}.png"))
-        assert (self.window.width(), self.window.height()) == (1366, 768), self.window.size()
-        assert self.dock.width() <= 460, self.dock.width()
-        page = self.dock.tabs.currentWidget()
-        assert page.widget().width() <= page.viewport().width(), name
-        for widget in self.dock.findChildren((QAbstractButton, QLabel)):
-            if widget.isVisible() and widget.text() and not isinstance(widget, QToolButton):
-                if isinstance(widget, QLabel):
-                    assert widget.heightForWidth(widget.width()) <= widget.height(), widget.text()
-                else:
-                    assert widget.sizeHint().width() <= widget.width(), widget.text()
-        assert all(widget.toolTip() for widget in page.widgets.values())
-        assert all(self.dock.toolbar.widgetForAction(action).isVisible() for action in self.dock.commands.values())
-
+class Analyst(PanelUser):
     def look_at_unfolded_pages(self):
         for name in ("data", "quake", "run"):
             page = getattr(self.dock, name)
@@ -367,128 +283,4 @@ class Analyst:
         self.unload()
 
 
-class Newcomer(Analyst):
-    """From an empty project and an extract to the report, and then some quick what-ifs."""
-
-    steps = 1  # the toolbar's button
-
-    def press(self, page, name):
-        self.steps += 1 + (self.dock.tabs.currentWidget() is not page)
-        super().press(page, name)
-
-    def enter(self, setter, value):
-        self.steps += 1
-        setter(value)
-
-    def start(self):
-        page = self.dock.start
-        self.look("start-empty")
-        self.press(page, "place")
-        wait_until(QApplication.activeModalWidget, 5)
-        self.enter(QApplication.activeModalWidget().extract.setFilePath, os.environ["ANALYST_EXTRACT"])
-        self.enter(self.accept_dialog, "start-dialog")
-        self.finish()
-        self.look("start-fetched")
-        self.enter(page.widgets["AREAS_POPULATION"].setValue, 90_000)
-        self.press(page, "fault_tool")
-        box = self.canvas.extent()
-        for across in (0.05, 0.95):
-            self.enter(
-                self.click, QgsPointXY(box.xMinimum() + across * box.width(), box.yMinimum() + box.height() / 20)
-            )
-        self.enter(page.widgets["EARTHQUAKE_MAGNITUDE"].setValue, 6.8)
-        self.look("start")
-        assert page.assumed.text().count("\n\n") == 4 and self.state["EARTHQUAKE_RUPTURE_WKT"].startswith("LineString")
-        self.press(page, "plan")
-        self.finish()
-        self.look("start-plan")
-        sites = rows(f"{self.dock.results.path}|layername=sites")
-        planned = {site["source_id"]: site for site in sites if site["kind"] == "temporary"}
-        for site in self.dock.sites.model.sites:
-            assert planned[site.id]["name"].startswith(self.state.candidates.name_of(site))
-            assert abs(self.state.candidates.places[site.id] / planned[site.id]["capacity"] - 1) < 0.01
-        ruined = [site["name"] for site in sites if site["open"] and site["likely_unusable"]]
-        assert ruined and self.dock.results.reading.toPlainText().count(ruined[0]) > 1  # the table, and a warning
-
-    def report(self):
-        ticks, timer = [], QTimer(interval=50)
-        timer.timeout.connect(lambda: ticks.append((time.monotonic(), self.runner.stage.text())))
-        self.press(self.dock.results, "report")
-        self.enter(self.accept_dialog, "report-dialog")
-        timer.start()
-        self.finish()
-        timer.stop()
-        (report,) = WORK.glob("profiles/**/report.pdf")
-        shutil.copy(report, PICTURES)
-        shutil.copy(report.with_name("atlas.pdf"), PICTURES)
-        self.figures |= {"steps": self.steps, "longest_stall_s": max(b[0] - a[0] for a, b in zip(ticks, ticks[1:]))}
-        assert self.steps <= 15 and len({text for _, text in ticks}) > 12  # QGIS had its turn at every page
-        self.iface.openLayoutDesigners()[0].close()
-
-        layouts, layers = len(self.project.layoutManager().layouts()), len(self.project.mapLayers())
-        self.press(self.dock.results, "report")
-        self.accept_dialog("report-dialog")
-        timer.timeout.connect(lambda: self.runner.cancel() if any(map(str.isdigit, self.runner.stage.text())) else None)
-        timer.start()
-        self.finish()
-        timer.stop()
-        assert (layouts, layers) == (len(self.project.layoutManager().layouts()), len(self.project.mapLayers()))
-        assert list(WORK.glob("profiles/**/report.pdf")) == [report]
-
-    def settle(self):
-        QTest.qWait(20)
-        wait_until(lambda: self.dock.what_if.settled)
-        return {site["name"] for site in rows(f"{self.dock.results.path}|layername=sites") if site["open"]}
-
-    def what_if(self):
-        self.iface.newProject(False)
-        self.dock.open_study(None)
-        self.finish()
-        QTest.qWait(200)
-        self.press(self.dock.sites, "site_tool")
-        self.dock.sites.widgets["live"].click()
-        opened, groups = self.settle(), len(self.project.layerTreeRoot().findGroups())
-        schools = sorted(opened & {site.name for site in self.dock.sites.model.sites})
-        for name in schools[:5]:
-            for _ in range(2):
-                self.click(self.school(name))
-                QTest.qWait(120)
-        assert self.states() == dict.fromkeys(schools[:5], "excluded") and self.settle().isdisjoint(schools[:5])
-        assert len(self.project.layerTreeRoot().findGroups()) == groups and len(list(WORK.glob("**/*what-if*"))) == 1
-        assert self.dock.problem.isHidden() and ";" in self.dock.hint.toolTip()
-        self.look("what-if")
-
-        self.click(self.school(schools[0]))
-        wait_until(lambda: self.runner.busy and self.runner.feedback.progress() > 0)
-        (engine,) = engine_processes(WORK)
-        os.kill(engine, signal.SIGKILL)
-        assert self.settle().isdisjoint(schools[:5]) and self.dock.problem.isVisible()
-        self.click(self.school(schools[0]))
-        assert schools[0] in self.settle() and self.dock.problem.isHidden()
-        self.dock.sites.widgets["live"].click()
-
-    def work(self):
-        self.start()
-        self.report()
-        self.what_if()
-        self.press(self.dock.results, "stress")
-        self.finish()
-        self.look("stress")
-        assert self.dock.results.path.name == "stress.gpkg" and engine_processes(WORK)
-
-
-def main():
-    faults, figures = [], {}
-    sys.excepthook = lambda *fault: faults.append("".join(traceback.format_exception(*fault)))
-    try:
-        analyst = Newcomer() if os.environ.get("ANALYST_EXTRACT") else Analyst()
-        figures = analyst.figures
-        analyst.work()
-    except BaseException:
-        faults.append(traceback.format_exc())
-        qgis.utils.iface.mainWindow().grab().save(str(PICTURES / "failure.png"))
-    (WORK / "outcome.json").write_text(json.dumps({"faults": faults, **figures}))
-    os._exit(0)
-
-
-QTimer.singleShot(500, main)
+begin(Analyst)

@@ -1,4 +1,4 @@
-"""The zip, in a new profile of the real QGIS application. analyst.py does the clicking."""
+"""The zip, in a new profile of the real QGIS application. analyst.py and newcomer.py do the clicking."""
 
 import json
 import os
@@ -42,7 +42,7 @@ def installed(tmp_path, language):
 @pytest.mark.parametrize("language", os.environ.get("ANALYST_LANGUAGES", "en").split())
 def test_from_an_extract_to_the_report_and_on_to_what_ifs(tmp_path, pictures, language):
     extract = {"ANALYST_EXTRACT": str(data_folder() / "baltimore/baltimore.osm.pbf")}
-    clicked_through(tmp_path, pictures / f"start-{language}", installed(tmp_path, language) | extract)
+    clicked_through("newcomer.py", tmp_path, pictures / f"start-{language}", installed(tmp_path, language) | extract)
 
 
 @pytest.mark.parametrize("language", ["en", "tr"])
@@ -54,12 +54,12 @@ def test_from_the_zip_to_a_plan_that_obeys_the_clicks(tmp_path, pictures, langua
         subprocess.run([environment.pop("QUAKECARE_PYTHON"), *download], check=True, capture_output=True)
     else:
         environment["ANALYST_ANALYSES"] = "yes"
-    outcome = clicked_through(tmp_path, pictures / language, environment)
+    outcome = clicked_through("analyst.py", tmp_path, pictures / language, environment)
     engine("run", tmp_path / "exported/study.json", "--out", tmp_path / "again")
     assert json.loads((tmp_path / "again/summary.json").read_text())["cost"] == pytest.approx(outcome["cost"], rel=1e-9)
 
 
-def clicked_through(tmp_path, pictures, environment):
+def clicked_through(script, tmp_path, pictures, environment):
     pictures.mkdir(exist_ok=True)
     environment["PATH"] = (
         f"{Path(sys.executable).parent}:{environment['PATH']}"  # QGIS takes the first Python for its own
@@ -72,7 +72,7 @@ def clicked_through(tmp_path, pictures, environment):
         "--profiles-path",
         tmp_path,
         "--code",
-        Path(__file__).with_name("analyst.py"),
+        Path(__file__).with_name(script),
     ]
     done = subprocess.run(["qgis", *options], env=environment, capture_output=True, text=True, timeout=TIME_LIMIT_S)
 

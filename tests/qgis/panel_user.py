@@ -1,0 +1,108 @@
+"""Drives the panel inside the QGIS application, with real mouse events, and records how it went."""
+
+import json
+import os
+import sys
+import time
+import traceback
+from pathlib import Path
+
+import qgis.utils
+from qgis.core import QgsProject
+from qgis.PyQt.QtCore import QPoint, Qt, QTimer
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QAbstractButton, QApplication, QDockWidget, QLabel, QToolButton
+
+LEFT, RIGHT = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton
+WORK, PICTURES = Path(os.environ["ANALYST_FOLDER"]), Path(os.environ["ANALYST_PICTURES"])
+
+
+def wait_until(condition, seconds=240):
+    started = time.monotonic()
+    while not condition():
+        assert time.monotonic() - started < seconds, "timed out"
+        QTest.qWait(20)
+    return time.monotonic() - started
+
+
+class PanelUser:
+    def __init__(self):
+        self.iface, self.project, self.figures = qgis.utils.iface, QgsProject.instance(), {}
+        self.window, self.canvas = self.iface.mainWindow(), self.iface.mapCanvas()
+        self.plugin = qgis.utils.plugins["quakecare"]
+        self.window.findChild(QDockWidget, "Browser").hide()
+        self.window.setGeometry(0, 0, 1366, 768)
+        self.plugin.action.trigger()
+        self.dock = self.plugin.dock
+        self.state, self.runner = self.dock.bench.state, self.dock.bench.runner
+
+    def press(self, page, name):
+        self.dock.tabs.setCurrentWidget(page)
+        page.ensureWidgetVisible(page.widgets[name])
+        assert page.widgets[name].isVisible() and page.widgets[name].isEnabled(), name
+        QTest.mouseClick(page.widgets[name], LEFT)
+
+    def finish(self):
+        assert self.runner.busy, self.dock.problem.toPlainText()
+        seconds = wait_until(lambda: not self.runner.busy)
+        assert self.dock.problem.isHidden(), self.dock.problem.toPlainText()
+        return seconds
+
+    def pixel(self, point):
+        at = self.canvas.getCoordinateTransform().transform(point)
+        return QPoint(round(at.x()), round(at.y()))
+
+    def click(self, point, button=LEFT):
+        QTest.mouseClick(self.canvas.viewport(), button, pos=self.pixel(point))
+
+    def school(self, name):
+        return next(f.geometry().asPoint() for f in self.state.layer("CANDIDATES").getFeatures() if f["name"] == name)
+
+    def states(self):
+        return {site.name: site.state for site in self.dock.sites.model.sites if site.state != "candidate"}
+
+    def accept_dialog(self, picture):
+        wait_until(QApplication.activeModalWidget, 5)
+        dialog = QApplication.activeModalWidget()
+        QTest.qWait(100)
+        dialog.grab().save(str(PICTURES / f"{picture}.png"))
+        QTest.mouseClick(dialog.buttons.buttons()[0], LEFT)
+
+    def look(self, name):
+        """Take a picture, and check that nothing in the dock is clipped or unexplained."""
+        QTest.qWait(150)
+        wait_until(lambda: not self.canvas.isDrawing())
+        QTest.qWait(100)
+        self.iface.messageBar().clearWidgets()
+        QTest.qWait(50)
+        self.window.grab().save(str(PICTURES / f"{name}.png"))
+        assert (self.window.width(), self.window.height()) == (1366, 768), self.window.size()
+        assert self.dock.width() <= 460, self.dock.width()
+        page = self.dock.tabs.currentWidget()
+        assert page.widget().width() <= page.viewport().width(), name
+        for widget in self.dock.findChildren((QAbstractButton, QLabel)):
+            if widget.isVisible() and widget.text() and not isinstance(widget, QToolButton):
+                if isinstance(widget, QLabel):
+                    assert widget.heightForWidth(widget.width()) <= widget.height(), widget.text()
+                else:
+                    assert widget.sizeHint().width() <= widget.width(), widget.text()
+        assert all(widget.toolTip() for widget in page.widgets.values())
+        assert all(self.dock.toolbar.widgetForAction(action).isVisible() for action in self.dock.commands.values())
+
+
+def _work_and_quit(user_class):
+    faults, figures = [], {}
+    sys.excepthook = lambda *fault: faults.append("".join(traceback.format_exception(*fault)))
+    try:
+        user = user_class()
+        figures = user.figures
+        user.work()
+    except BaseException:
+        faults.append(traceback.format_exc())
+        qgis.utils.iface.mainWindow().grab().save(str(PICTURES / "failure.png"))
+    (WORK / "outcome.json").write_text(json.dumps({"faults": faults, **figures}))
+    os._exit(0)
+
+
+def begin(user_class):
+    QTimer.singleShot(500, lambda: _work_and_quit(user_class))
