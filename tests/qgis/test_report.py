@@ -26,9 +26,14 @@ from shared_data import ROOT, data_folder
 RAW_FIELD = re.compile(r"\b[a-z]+_(?:id|minutes|ratio|time|share|km|min|text|label)\b|\bNone\b|\bnan\b|\bNULL\b")
 
 
+def plain(text):
+    """Without ligatures and the like, which a PDF may or may not keep."""
+    return unicodedata.normalize("NFKC", text).replace("...", "…")
+
+
 def pages_of(pdf):
     text = subprocess.run(["pdftotext", "-layout", pdf, "-"], capture_output=True, text=True, check=True).stdout
-    return unicodedata.normalize("NFKC", text).replace("...", "…").split("\f")[:-1]
+    return plain(text).split("\f")[:-1]
 
 
 def keep(result, pictures, name):
@@ -57,8 +62,7 @@ def assert_tidy(project, result):
     text = " ".join(pages_of(result["REPORT"]))
     for table in layout.multiFrames():
         last = table.tableContents()[-1]
-        cells = [unicodedata.normalize("NFKC", cell.content()).replace("...", "…") for cell in last]
-        lines = [line for cell in cells for line in cell.replace("\u2060", "").split("\n")]
+        lines = [line for cell in last for line in plain(cell.content()).replace("\u2060", "").split("\n")]
         assert [line for line in lines if "".join(line.split()) not in "".join(text.split())] == []
     assert not RAW_FIELD.findall(text)
 

@@ -23,7 +23,7 @@ from .sheets import Sheets, font_of, format_of, literal, resized, set_format
 
 _LINE_MM_PER_PT = 0.3528 * 1.25
 _CELL_MARGIN_MM, _GRID_MM = 0.8, 0.15
-_UNDER_HEADING_MM, _UNBROKEN_MM = 22, 60  # a table shorter than the latter stays on one page
+_UNDER_HEADING_MM, _UNBROKEN_MM = 22, 60  # a headed table shorter than the latter stays on one page
 _SLACK = 0.96  # QGIS's own wrapping may be a little less tight than this estimate
 HEADER_SHADE = QColor(238, 245, 242)
 
