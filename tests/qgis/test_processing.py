@@ -18,7 +18,8 @@ from qgis.core import (
     QgsProcessingModelChildAlgorithm,
     QgsProcessingModelChildParameterSource,
 )
-from qgis_helpers import Log, add_layer, rows, run, town_parameters
+from qgis.PyQt.QtCore import QLocale
+from qgis_helpers import Log, add_layer, engine, rows, run, town_parameters
 from shared_data import ROOT, data_folder
 
 
@@ -139,6 +140,22 @@ def test_the_injured_are_estimated_without_roads_and_labelled_as_an_estimate(pro
     assert label == f"{area['name']}\n≈ {float(format(area['injured'], '.2g')):,.0f}"
     assert f"{label.partition(chr(10))[2]} (" in QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context)
     assert area["heavy_high"] == pytest.approx(3 * area["heavy"]) and Path(result["TABLE"]).exists()
+
+
+@pytest.mark.parametrize(("language", "locale", "mark"), [("tr", "en_US", "."), ("en", "tr_TR", ",")])
+def test_numbers_on_the_map_follow_the_results_language(project, demo, tmp_path, request, language, locale, mark):
+    """To a Turkish reader, 1,100 patients are little more than one."""
+    before = QLocale()
+    request.addfinalizer(lambda: QLocale.setDefault(before))
+    QLocale.setDefault(QLocale(locale))
+    engine("--language", language, "run", demo / "town/gullhaven.toml", "--out", tmp_path)
+    layer = add_layer(f"{tmp_path / 'plan.gpkg'}|layername=sites", "sites")
+    site, context = max(layer.getFeatures(), key=lambda own: own["load"]), layer.createExpressionContext()
+    context.setFeature(site)
+    load = f"{site['load']:,.0f}".replace(",", mark)
+    assert mark in load
+    assert QgsExpression(layer.labeling().settings().fieldName).evaluate(context) == f"{site['name']} ({load})"
+    assert f": {load}<br>" in QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context)
 
 
 def test_roads_and_one_total_of_population_give_a_plan(project, demo, tmp_path):

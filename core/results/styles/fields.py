@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 from collections.abc import Iterable
 
-from ...common.i18n import tr
+from ...common.i18n import language, tr
 from ...common.words.wording import RANGE_FACTOR, class_label
 from ...study.schema import InjuryClasses
 from ..layers import class_keys, impact_keys
@@ -106,10 +106,15 @@ def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[s
     return {field: known[field] for field in fields if field != "geometry"}
 
 
+def formatted(value: str, places: int = 0) -> str:
+    """An expression for a number with the marks of the words around it; QGIS's own locale may swap them."""
+    return f"format_number({value}, {places}, '{language()}')"
+
+
 def roughly(value: str) -> str:
     """An expression that shows an estimate as ``wording.rough`` does."""
     step = f"if({value} >= 100, 10 ^ (floor(log10({value})) - 1), if({value} >= 10, 5, 1))"
-    return f"format_number(round({value} / {step}) * {step}, 0)"
+    return formatted(f"round({value} / {step}) * {step}")
 
 
 def map_tip(title: str, names: dict[str, str], decimals: dict[str, int | None]) -> str:
@@ -129,4 +134,5 @@ def _as_number(field: str, places: int) -> str:
     if places == ESTIMATE:
         best, low, high = (roughly(f'("{field}" * {times})') for times in (1, 1 / RANGE_FACTOR, RANGE_FACTOR))
         return f"[% coalesce('≈ ' || {best} || ' (' || {low} || ' – ' || {high} || ')', '–') %]"
-    return f"""[% coalesce(format_number("{field}", {places}), '–') %]"""
+    figure = formatted(f'"{field}"', places)
+    return f"[% coalesce({figure}, '–') %]"

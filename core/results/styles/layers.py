@@ -14,7 +14,7 @@ from ...common.i18n import fill, tr
 from ...common.words.wording import class_label
 from ...study.schema import InjuryClasses
 from ..layers import PlanLayers, impact_keys
-from .fields import ESTIMATE, aliases, map_tip, roughly
+from .fields import ESTIMATE, aliases, formatted, map_tip, roughly
 from .qml import Rule, labels, quoted, rgba, style, symbol, symbol_layer
 from .streets import catchment_styles
 
@@ -151,7 +151,7 @@ def site_rules(size: str, some_closed: bool = False) -> list[Rule]:
 
 def _sites(classes: InjuryClasses, sites: gpd.GeoDataFrame, estimated: bool) -> str:
     size, names = site_size(sites), aliases(classes, "sites", sites)
-    load = "'≈\N{NO-BREAK SPACE}' || " + roughly('"load"') if estimated else 'format_number("load", 0)'
+    load = "'≈\N{NO-BREAK SPACE}' || " + roughly('"load"') if estimated else formatted('"load"')
     label = f"""if("load" > 0, "name" || ' (' || {load} || ')', NULL)"""
     shown: dict[str, int | None] = {"load": ESTIMATE * estimated, "capacity": 0, "overflow": 0, "p_unusable": 2}
     rules = site_rules(size, "closed" in set(sites["state"]))
@@ -325,7 +325,7 @@ def impact_styles(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: boo
     patch, names = functools.partial(_patch, polygons), aliases(classes, "areas", areas)
     counts = dict.fromkeys(["injured", *impact_keys(classes)], ESTIMATE * estimated)
     tip = map_tip("name", names, {**counts, "pga_g": 2})
-    injured = "'≈ ' || " + roughly('"injured"') if estimated else 'format_number("injured", 0)'
+    injured = "'≈ ' || " + roughly('"injured"') if estimated else formatted('"injured"')
     # Round breaks, each two or three times the last: finer ones would claim more than an estimate knows.
     low, high = areas["injured"].quantile([0.05, 0.95])
     steps = [step * 10**power for power in range(7) for step in ((1, 3) if high > 20 * low else (1, 2, 5))]
@@ -339,7 +339,7 @@ def impact_styles(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: boo
 
     return {
         "injured": view("injured", tuple(steps[top - 4 : top]), palette.HARM_COLOURS, injured),
-        "shaking": view("pga_g", palette.PGA_BREAKS, palette.MINUTES_COLOURS, """format_number("pga_g", 2) || ' g'"""),
+        "shaking": view("pga_g", palette.PGA_BREAKS, palette.MINUTES_COLOURS, formatted('"pga_g"', 2) + " || ' g'"),
     }
 
 
@@ -352,8 +352,9 @@ def _areas(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: bool, esti
     placement = _HORIZONTAL if polygons else _AROUND_POINT
     name = '"name"' if len(areas) <= 30 else 'if(@map_scale < 20000, "name", NULL)'  # more would hide the plan
     plain = labels(name, 7.5, palette.QUIET_INK, bold=False, placement=placement, priority=2, distance="2")
+    worst = formatted('"worst_minutes"', 1)
     timed = labels(
-        "\"name\" || coalesce(' (' || format_number(\"worst_minutes\", 1) || ')', '')",
+        f"\"name\" || coalesce(' (' || {worst} || ')', '')",
         7.5,
         bold=False,
         placement=placement,
