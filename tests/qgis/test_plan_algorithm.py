@@ -10,6 +10,7 @@ from qgis.core import (
     QgsExpression,
     QgsExpressionContext,
     QgsFeatureRequest,
+    QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsVectorLayer,
@@ -95,6 +96,18 @@ def test_cancel_leaves_no_process_no_file_and_no_layer(project, demo, tmp_path):
     assert "PLAN" not in run("plan", town_parameters(demo, tmp_path), log)
     assert not Path(f"/proc/{seen[0]}").exists()
     assert not list(tmp_path.iterdir())
+    assert not project.layerTreeRoot().findGroups()
+
+
+def test_a_cancel_that_comes_as_the_work_ends_adds_no_layer(project, demo, tmp_path):
+    """The panel ignores a cancelled run, and would show one plan's figures beside another's map."""
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("quakecare:plan")
+    parameters, context, log = town_parameters(demo, tmp_path), QgsProcessingContext(), Log()
+    context.setProject(project)
+    assert algorithm.prepare(parameters, context, log)
+    assert Path(algorithm.runPrepared(parameters, context, log)["PLAN"]).exists()
+    log.cancel()
+    algorithm.postProcess(context, log)
     assert not project.layerTreeRoot().findGroups()
 
 

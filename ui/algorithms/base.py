@@ -83,8 +83,9 @@ class EngineAlgorithm(QgsProcessingAlgorithm):
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
         if self._outputs:
+            load = self._load and not feedback.isCanceled()  # a cancel may come just as the work ends
             with _as_processing_errors(feedback):
-                self.finish(context.project() if self._load else None, self._outputs)
+                self.finish(context.project() if load else None, self._outputs)
         return self._outputs
 
     def finish(self, project: Any, outputs: dict[str, Any]) -> None:
