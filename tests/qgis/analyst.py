@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 from pathlib import Path
 
 import qgis.utils
@@ -9,7 +10,7 @@ from overpass_stand_in import bakirkoy_reply, namesakes, serving
 from panel_user import LEFT, PICTURES, RIGHT, WORK, PanelUser, begin, wait_until
 from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsPointXY, QgsRectangle, QgsVectorLayer
 from qgis.gui import QgsCollapsibleGroupBoxBasic
-from qgis.PyQt.QtCore import QEvent, QPoint
+from qgis.PyQt.QtCore import QEvent, QPoint, Qt
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget
 from qgis_helpers import engine_processes, rows
@@ -119,15 +120,23 @@ class Analyst(PanelUser):
         self.look("routes")
 
     def interrupt(self):
-        """A gap of zero on few sites takes far longer than these clicks wait."""
+        """The engine is held at its first plan, or it might finish before the click."""
         self.state.set(SOLVER_GAP=0, SITES_MAX_OPEN=4, ROUTES_PER_PAIR=6, AREAS_INJURED_FACTOR=3)
         for name in ("stop", "cancel"):
             groups = len(self.project.layerTreeRoot().findGroups())
+            (engine,) = engine_processes(WORK)
             self.press(self.dock.run, "plan")
+            bounded = self.runner.feedback.bounded
+            hold = bounded.connect(
+                lambda _, pid=engine: os.kill(pid, signal.SIGSTOP), Qt.ConnectionType.DirectConnection
+            )
             wait_until(self.runner.bounds.isVisible)
             self.look("running")
-            assert engine_processes(WORK)
+            bounded.disconnect(hold)
             QTest.mouseClick(getattr(self.runner, f"{name}_button"), LEFT)
+            if name == "stop":
+                QTest.qWait(300)  # for the request to be written
+                os.kill(engine, signal.SIGCONT)
             self.figures[f"{name}_s"] = self.finish()
             assert bool(engine_processes(WORK)) == (name == "stop")
             assert len(self.project.layerTreeRoot().findGroups()) == groups + (name == "stop")
