@@ -9,6 +9,7 @@ from xml.sax.saxutils import quoteattr
 
 import geopandas as gpd
 import numpy as np
+import pyproj
 import shapely
 
 from quakecare import api
@@ -21,6 +22,13 @@ from quakecare.core.results.layers import trip_table
 CRS = "+proj=tmerc +lat_0=41 +lon_0=29 +k=1 +ellps=WGS84 +units=m"
 
 
+class _UnlistedCrs(pyproj.CRS):
+    """Spares each file that a test writes a vain search of the whole EPSG register."""
+
+    def to_epsg(self, min_confidence=70):
+        return None
+
+
 def shape(value):
     """A point from (x, y), a line from a list of them, or any geometry as it is."""
     if isinstance(value, tuple):
@@ -29,7 +37,7 @@ def shape(value):
 
 
 def frame(shapes, **columns):
-    return gpd.GeoDataFrame(columns, geometry=[shape(value) for value in shapes], crs=CRS)
+    return gpd.GeoDataFrame(columns, geometry=[shape(value) for value in shapes], crs=_UnlistedCrs(CRS))
 
 
 def lonlat(x, y):
