@@ -132,6 +132,7 @@ class Analyst(PanelUser):
             )
             wait_until(self.runner.bounds.isVisible)
             self.look("running")
+            assert engine_processes(WORK)
             bounded.disconnect(hold)
             QTest.mouseClick(getattr(self.runner, f"{name}_button"), LEFT)
             if name == "stop":
