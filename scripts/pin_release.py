@@ -1,7 +1,12 @@
-"""Keep what this version stores and makes public in tests/releases, for the tests to hold later versions to.
+"""Keep what a release stores and makes public in tests/releases, for the tests to hold later versions to.
 
-Run it on QGIS's Python, with QUAKECARE_PYTHON naming the engine's.
+Run it on QGIS's Python, with QUAKECARE_PYTHON naming the engine's:
+
+    pin_release.py                      pins this checkout under its own version
+    pin_release.py RELEASE CHECKOUT     pins the code of another checkout under the name RELEASE
 """
+
+from __future__ import annotations
 
 import json
 import os
@@ -43,6 +48,7 @@ _KEPT = (
     *("plan/plan.gpkg", "plan/summary.json", "plan/instance.json.gz", "plan/solution.json"),
     *("comparison/comparison.gpkg", "comparison/comparison.json", "sweep/sweep.gpkg"),
 )
+_FOLDER_OF_THE_START = Path("started")
 
 
 def engine_python(*arguments: str) -> str:
@@ -52,7 +58,7 @@ def engine_python(*arguments: str) -> str:
 
 
 def engine(command: str) -> None:
-    engine_python(str(ROOT / "core" / "launch.py"), *command.split())
+    engine_python("quakecare/core/launch.py", *command.split())
 
 
 def store_studies() -> float:
@@ -76,7 +82,8 @@ def store_project() -> dict[str, object]:
     from quakecare.ui.panel.choices import Site
     from quakecare.ui.panel.state import State
 
-    project, owner = QgsProject.instance(), QObject()
+    project = QgsProject.instance()
+    owner = QObject()
     for name in ("roads", "neighbourhoods", "hospitals", "schools", "fault"):
         project.addMapLayer(QgsVectorLayer(f"{Path('gullhaven.gpkg').absolute()}|layername={name}", name, "ogr"))
     state = State(owner)
@@ -91,14 +98,41 @@ def store_project() -> dict[str, object]:
     project.write(str(Path("project.qgs").absolute()))
     parameters = state.parameters()
     cost = processing.run("quakecare:plan", {**parameters, "OUTPUT": "from-project", "LOAD": False})["COST"]
+    state.close()
     project.clear()
     return {"parameters": parameters, "cost": cost}
 
 
-def main() -> None:
-    Path("quakecare").symlink_to(ROOT)
-    sys.path[:0] = [str(Path.cwd()), str(ROOT / "tests")]
-    application = QgsApplication([], False, str(Path("profile").absolute()))
+def store_guided_start() -> dict[str, object]:
+    """Save a project from the panel's guided start, with a plan, a stress test and a sweep. Returns the plan's cost."""
+    from bare_window import BareWindow, write_seaside_extract
+
+    project = QgsProject.instance()
+    _FOLDER_OF_THE_START.mkdir()
+    project.write(str(_FOLDER_OF_THE_START.absolute() / "project.qgz"))  # so that the runs go beside it
+    window = BareWindow()
+    window.start_from(write_seaside_extract(Path("seaside.osm").absolute()))
+    window.press(window.dock.start, "plan")
+    summary = json.loads(window.dock.results.path.with_name("summary.json").read_text(encoding="utf-8"))
+    window.press(window.dock.results, "stress")
+    window.state.set(sweep_up_to=1)
+    window.press(window.dock.run, "sweep_counts")
+    project.write()
+    window.dock.close_down()
+    project.clear()
+    return {"cost": summary["cost"]}
+
+
+def files_of_the_start() -> list[Path]:
+    """Pictures and the days of the stress test are left out, for their size."""
+    kinds = (".qgz", ".gpkg", ".json")
+    return sorted(path for path in _FOLDER_OF_THE_START.rglob("*") if path.suffix in kinds)
+
+
+def main(release: str | None, checkout: Path) -> None:
+    Path("quakecare").symlink_to(checkout)
+    sys.path[:0] = [str(Path.cwd()), str(ROOT / "tests"), str(ROOT / "tests" / "qgis")]
+    application = QgsApplication([], True, str(Path("profile").absolute()))
     application.initQgis()
     sys.path.append(str(Path(application.pkgDataPath(), "python", "plugins")))
     import released
@@ -109,19 +143,21 @@ def main() -> None:
     Processing.initialize()
     plugin = quakecare.classFactory(None)
     plugin.initProcessing()
-    expected = {"demo_cost": store_studies(), "project": store_project()}
+    expected = {"demo_cost": store_studies(), "project": store_project(), "started": store_guided_start()}
     names = json.loads(engine_python("-c", "import json, released; print(json.dumps(released.engine_interface()))"))
     Path("expected.json").write_text(json.dumps(expected))
     Path("interface.json").write_text(json.dumps({"engine": names, "processing": released.processing_interface()}))
     released.FOLDER.mkdir(exist_ok=True)
-    with zipfile.ZipFile(released.FOLDER / f"{quakecare.__version__}.zip", "x", zipfile.ZIP_LZMA) as archive:
-        for name in _KEPT:
+    with zipfile.ZipFile(released.FOLDER / f"{release or quakecare.__version__}.zip", "x", zipfile.ZIP_LZMA) as archive:
+        for name in (*_KEPT, *files_of_the_start()):
             archive.write(name)
     plugin.unload()
 
 
 if __name__ == "__main__":
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    release_name = sys.argv[1] if len(sys.argv) > 1 else None
+    released_code = Path(sys.argv[2]).resolve() if len(sys.argv) > 2 else ROOT
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        main()
+        main(release_name, released_code)

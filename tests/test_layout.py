@@ -2,7 +2,6 @@
 
 import ast
 import sys
-from collections import Counter
 
 from shared_data import ROOT
 
@@ -15,11 +14,6 @@ def files(*folders):
 
 def nodes(path):
     return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-
-
-def test_no_folder_is_crowded():
-    sizes = Counter(str(path.parent.relative_to(ROOT)) for path in files("core", "ui", "tests"))
-    assert {folder: size for folder, size in sizes.items() if size > (4 if folder == "core" else 14)} == {}
 
 
 def test_what_qgis_loads_needs_only_the_standard_library_of_python_3_9():

@@ -20,6 +20,7 @@ from quakecare.core.results.journeys import Journeys
 from quakecare.core.results.layers import trip_table
 
 CRS = "+proj=tmerc +lat_0=41 +lon_0=29 +k=1 +ellps=WGS84 +units=m"
+NOT_A_ROAD = {"highway": ""}
 
 
 class _UnlistedCrs(pyproj.CRS):
@@ -73,6 +74,26 @@ def osm(ways, nodes, relations=(), nodes_last=False):
     )
     body = lines + points if nodes_last else points + lines
     return f'<?xml version="1.0" encoding="UTF-8"?><osm version="0.6">{body}</osm>'
+
+
+def seaside(path, boundaries=(), sites=True, coast=(60, 61)):
+    """A 3 km square of streets, with the sea 300 m south of it. ``boundaries`` are names with their west and east."""
+    nodes = {1 + 7 * row + column: (500 * column, 500 * row) for row in range(7) for column in range(7)}
+    ways = [(range(1 + 7 * row, 8 + 7 * row), {"name": f"Street {row}"}) for row in range(7)]
+    ways += [(range(1 + column, 50, 7), {}) for column in range(7)]
+    nodes |= {60: (-9000, -300), 61: (9000, -300)}
+    ways.append((coast, {**NOT_A_ROAD, "natural": "coastline"}))
+    if sites:
+        nodes[70] = (250, 2980, {"amenity": "hospital", "name": "General", "beds": "40"})
+        nodes[71] = (2250, 2980, {"amenity": "hospital", "name": "Almshouse (historical)"})
+        nodes[72], nodes[73] = (2750, 520, {"amenity": "school"}), (750, 520, {"amenity": "school"})
+    for name, west, east in boundaries:
+        first = max(nodes) + 1
+        nodes |= dict(enumerate([(west, -100), (east, -100), (east, 3100), (west, 3100)], first))
+        tags = {**NOT_A_ROAD, "boundary": "administrative", "admin_level": "10", "name": name}
+        ways.append(([*range(first, first + 4), first], tags))
+    path.write_text(osm(ways, nodes))
+    return path
 
 
 def wkt(value):

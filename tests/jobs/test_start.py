@@ -7,34 +7,13 @@ import pytest
 import shapely
 from commands import quakecare
 from pytest import approx
-from towns import CRS, frame, lonlat, osm
+from towns import CRS, frame, lonlat, seaside
 
 from quakecare import api
 from quakecare.core.inputs.reader import Reader
 from quakecare.core.jobs.why import explain_site
 
-NOT_A_ROAD = {"highway": ""}
 EPICENTRE = "{},{}".format(*lonlat(1500, -8000))
-
-
-def seaside(path, boundaries=(), sites=True, coast=(60, 61)):
-    """A 3 km square of streets, with the sea 300 m south of it. ``boundaries`` are names with their west and east."""
-    nodes = {1 + 7 * row + column: (500 * column, 500 * row) for row in range(7) for column in range(7)}
-    ways = [(range(1 + 7 * row, 8 + 7 * row), {"name": f"Street {row}"}) for row in range(7)]
-    ways += [(range(1 + column, 50, 7), {}) for column in range(7)]
-    nodes |= {60: (-9000, -300), 61: (9000, -300)}
-    ways.append((coast, {**NOT_A_ROAD, "natural": "coastline"}))
-    if sites:
-        nodes[70] = (250, 2980, {"amenity": "hospital", "name": "General", "beds": "40"})
-        nodes[71] = (2250, 2980, {"amenity": "hospital", "name": "Almshouse (historical)"})
-        nodes[72], nodes[73] = (2750, 520, {"amenity": "school"}), (750, 520, {"amenity": "school"})
-    for name, west, east in boundaries:
-        first = max(nodes) + 1
-        nodes |= dict(enumerate([(west, -100), (east, -100), (east, 3100), (west, 3100)], first))
-        tags = {**NOT_A_ROAD, "boundary": "administrative", "admin_level": "10", "name": name}
-        ways.append(([*range(first, first + 4), first], tags))
-    path.write_text(osm(ways, nodes))
-    return path
 
 
 def start(extract, out, fault=EPICENTRE, population=60_000):
