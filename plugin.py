@@ -20,6 +20,7 @@ class QuakeCarePlugin:
         self.iface = iface
         self.provider: Provider | None = None
         self.action: Any = None
+        self.state: Any = None
         self.dock: Any = None
         set_language(QgsApplication.locale())
 
@@ -29,7 +30,10 @@ class QuakeCarePlugin:
             QgsApplication.processingRegistry().addProvider(self.provider)
 
     def initGui(self) -> None:
+        from .ui.panel.state import State
+
         self.initProcessing()
+        self.state = State(None)  # even without the panel, Save As must keep the study's paths right
         self.action = QAction(QIcon(ICON), "QuakeCare", self.iface.mainWindow())
         self.action.setCheckable(True)
         self.action.triggered.connect(self._show_dock)
@@ -40,7 +44,7 @@ class QuakeCarePlugin:
         if self.dock is None:  # built on first use, so that QGIS starts no slower
             from .ui.panel.dock import Dock
 
-            self.dock = Dock(self.iface)
+            self.dock = Dock(self.iface, self.state)
             self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
             self.iface.mainWindow().resizeDocks(
                 [self.dock], [self.dock.fontMetrics().height() * 26], Qt.Orientation.Horizontal
@@ -55,6 +59,8 @@ class QuakeCarePlugin:
             self.dock.close_down()
             self.iface.removeDockWidget(self.dock)
             self.dock.deleteLater()
+        if self.state is not None:
+            self.state.close()
         if self.action is not None:
             self.iface.removeToolBarIcon(self.action)
             self.iface.removePluginMenu("QuakeCare", self.action)
@@ -62,4 +68,4 @@ class QuakeCarePlugin:
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
         RESIDENT.close()
-        self.provider = self.action = self.dock = None
+        self.provider = self.action = self.state = self.dock = None

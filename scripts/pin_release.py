@@ -1,12 +1,7 @@
 """Keep what a release stores and makes public in tests/releases, for the tests to hold later versions to.
 
-Run it on QGIS's Python, with QUAKECARE_PYTHON naming the engine's:
-
-    pin_release.py                      pins this checkout under its own version
-    pin_release.py RELEASE CHECKOUT     pins the code of another checkout under the name RELEASE
+Run it on QGIS's Python, with QUAKECARE_PYTHON naming the engine's.
 """
-
-from __future__ import annotations
 
 import json
 import os
@@ -118,7 +113,7 @@ def store_guided_start() -> dict[str, object]:
     window.state.set(sweep_up_to=1)
     window.press(window.dock.run, "sweep_counts")
     project.write()
-    window.dock.close_down()
+    window.close_down()
     project.clear()
     return {"cost": summary["cost"]}
 
@@ -129,8 +124,8 @@ def files_of_the_start() -> list[Path]:
     return sorted(path for path in _FOLDER_OF_THE_START.rglob("*") if path.suffix in kinds)
 
 
-def main(release: str | None, checkout: Path) -> None:
-    Path("quakecare").symlink_to(checkout)
+def main() -> None:
+    Path("quakecare").symlink_to(ROOT)
     sys.path[:0] = [str(Path.cwd()), str(ROOT / "tests"), str(ROOT / "tests" / "qgis")]
     application = QgsApplication([], True, str(Path("profile").absolute()))
     application.initQgis()
@@ -148,7 +143,7 @@ def main(release: str | None, checkout: Path) -> None:
     Path("expected.json").write_text(json.dumps(expected))
     Path("interface.json").write_text(json.dumps({"engine": names, "processing": released.processing_interface()}))
     released.FOLDER.mkdir(exist_ok=True)
-    with zipfile.ZipFile(released.FOLDER / f"{release or quakecare.__version__}.zip", "x", zipfile.ZIP_LZMA) as archive:
+    with zipfile.ZipFile(released.FOLDER / f"{quakecare.__version__}.zip", "x", zipfile.ZIP_LZMA) as archive:
         for name in (*_KEPT, *files_of_the_start()):
             archive.write(name)
     plugin.unload()
@@ -156,8 +151,6 @@ def main(release: str | None, checkout: Path) -> None:
 
 if __name__ == "__main__":
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-    release_name = sys.argv[1] if len(sys.argv) > 1 else None
-    released_code = Path(sys.argv[2]).resolve() if len(sys.argv) > 2 else ROOT
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        main(release_name, released_code)
+        main()

@@ -18,6 +18,7 @@ from ..cache import key_of
 from ..common.events import Monitor, Notice, Stage
 from ..common.files import require_writable, staged
 from ..common.i18n import language
+from ..common.links import link_to
 from ..common.messages import Message, QuakeCareError, listing
 from ..common.platforms import portable_name
 from ..common.protocol import engine_command, last_event
@@ -28,6 +29,7 @@ from ..inputs.reader import Reader
 from ..planning.loading import input_hashes
 from ..planning.situation import prepare
 from ..study.file import study_to_json, with_paths
+from ..study.layers import Layer
 from ..study.schema import Study
 
 POLL_S = 0.1
@@ -149,13 +151,18 @@ def _begin(name: str, study: Study, reader: Reader, cluster: Cluster) -> Run:
         return Run(name, study, error=error.message)
     slug = re.sub("[^a-z0-9.]+", "-", plain_letters(name)).strip("-.")[:40] or "run"
     folder = (cluster.runs_folder / portable_name(f"{slug}-{content[:10]}")).absolute()
+
+    def path_from_run(layer: Layer) -> str:
+        """A file that the study finds by a relative path moves with it, and so with its runs."""
+        path = reader.locate(layer)
+        return str(path) if Path(layer.path).expanduser().is_absolute() else link_to(path, seen_from=folder)
+
+    with staged(folder) as scratch:  # for a finished run too, whose earlier inputs may be gone
+        (scratch / "study.json").write_text(study_to_json(with_paths(study, path_from_run)), encoding="utf-8")
     with suppress(OSError, ValueError, KeyError):
         summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
         if summary["status"] != "stopped" and (folder / "plan.gpkg").exists():
             return Run(name, study, folder, summary)
-    with staged(folder) as scratch:
-        located = with_paths(study, lambda layer: str(reader.locate(layer)))
-        (scratch / "study.json").write_text(study_to_json(located), encoding="utf-8")
     return Run(name, study, folder)
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..common.events import Monitor
 from ..common.files import staged
+from ..common.links import link_to
 from ..common.versions import RESULT_VERSION
 from ..results.geopackage import write_geopackage
 from ..results.spreadsheets import write_csv
@@ -53,9 +54,18 @@ def write_analysis(
     with staged(out) as folder:
         (folder / f"{kind}.json").write_text(json.dumps(result, ensure_ascii=False, indent=2), encoding="utf-8")
         write_csv(folder / f"{kind}.csv", [header, *rows])
-        write_geopackage(folder / f"{kind}.gpkg", frames, comparison_styles(result) if layers else {}, {kind: result})
+        styles = comparison_styles(result) if layers else {}
+        write_geopackage(folder / f"{kind}.gpkg", frames, styles, {kind: _with_relative_plans(result, out)})
         draw(folder / f"{kind}.png")
     return result
+
+
+def _with_relative_plans(result: Mapping[str, Any], out: Path) -> dict[str, Any]:
+    """The GeoPackage travels with a project. The JSON keeps full paths, which programs open as they are."""
+    runs = [
+        {**run, "plan": link_to(Path(run["plan"]), seen_from=out)} if run.get("plan") else run for run in result["runs"]
+    ]
+    return {**result, "runs": runs}
 
 
 def comparison_styles(comparison: Mapping[str, Any]) -> Styles:

@@ -7,11 +7,12 @@ from typing import Any
 
 from .messages import QuakeCareError
 
-VERSION = "0.1.0"
+VERSION = "0.3.0"
 STUDY_VERSION = 1
 INSTANCE_VERSION = 2  # written only with trip costs, which a reader of version 1 would pass over
 SOLUTION_VERSION = 1
-PROJECT_VERSION = 2
+PROJECT_VERSION = 3  # its paths are relative to the project, which version 2 would look for elsewhere
+FINGERPRINTS_VERSION = 1
 RESULT_VERSION = 1
 RUN_TABLE = "quakecare_run"
 

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from qgis.gui import QgsMapCanvas, QgsMessageBar
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import QEvent, Qt
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QAction, QApplication, QMainWindow
 
@@ -18,13 +18,14 @@ class BareWindow(QMainWindow):
 
     def __init__(self):
         from quakecare.ui.panel.dock import Dock
+        from quakecare.ui.panel.state import State
 
         super().__init__()
         self._canvas = QgsMapCanvas(self)
         self._message_bar = QgsMessageBar(self)
         self.setCentralWidget(self._canvas)
-        self.dock = Dock(self)
-        self.state = self.dock.bench.state
+        self.state = State(self)
+        self.dock = Dock(self, self.state)
         self.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
         self.resize(1000, 740)
         self.show()
@@ -43,6 +44,12 @@ class BareWindow(QMainWindow):
 
     def openLayoutDesigner(self, layout):
         pass
+
+    def close_down(self):
+        self.dock.close_down()
+        self.state.close()
+        self.deleteLater()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
     def finish(self, seconds=240):
         """Wait for the panel's job, which must succeed."""

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from bare_window import BareWindow
 from qgis.core import QgsApplication, QgsProject
 from qgis_helpers import engine
 from shared_data import ROOT
@@ -34,6 +35,14 @@ def plugin(tmp_path_factory):
 def project():
     yield QgsProject.instance()
     QgsProject.instance().clear()
+
+
+@pytest.fixture
+def window(project):
+    """The panel, in a window of its own."""
+    opened = BareWindow()
+    yield opened
+    opened.close_down()
 
 
 @pytest.fixture(scope="session")

@@ -29,9 +29,12 @@ class PanelUser:
     def __init__(self):
         self.iface, self.project, self.figures = qgis.utils.iface, QgsProject.instance(), {}
         self.window, self.canvas = self.iface.mainWindow(), self.iface.mapCanvas()
-        self.plugin = qgis.utils.plugins["quakecare"]
         self.window.findChild(QDockWidget, "Browser").hide()
         self.window.setGeometry(0, 0, 1366, 768)
+        self.open_panel()
+
+    def open_panel(self):
+        self.plugin = qgis.utils.plugins["quakecare"]
         self.plugin.action.trigger()
         self.dock = self.plugin.dock
         self.state, self.runner = self.dock.bench.state, self.dock.bench.runner
@@ -48,6 +51,11 @@ class PanelUser:
         assert self.dock.problem.isHidden(), self.dock.problem.toPlainText()
         return seconds
 
+    def note_plan(self):
+        summary = json.loads(self.dock.results.path.with_name("summary.json").read_text(encoding="utf-8"))
+        self.figures["cost"] = summary["cost"]
+        self.figures["sites"] = [site["name"] for site in summary["open_sites"]]
+
     def pixel(self, point):
         at = self.canvas.getCoordinateTransform().transform(point)
         return QPoint(round(at.x()), round(at.y()))
@@ -61,19 +69,23 @@ class PanelUser:
     def states(self):
         return {site.name: site.state for site in self.dock.sites.model.sites if site.state != "candidate"}
 
-    def accept_dialog(self, picture):
+    def look_at_dialog(self, picture):
         wait_until(QApplication.activeModalWidget, 5)
         dialog = QApplication.activeModalWidget()
         QTest.qWait(100)
         dialog.grab().save(str(PICTURES / f"{picture}.png"))
-        QTest.mouseClick(dialog.buttons.buttons()[0], LEFT)
+        return dialog
 
-    def look(self, name):
+    def accept_dialog(self, picture):
+        QTest.mouseClick(self.look_at_dialog(picture).buttons.buttons()[0], LEFT)
+
+    def look(self, name, keep_messages=False):
         """Take a picture, and check that nothing in the dock is clipped or unexplained."""
         QTest.qWait(150)
         wait_until(lambda: not self.canvas.isDrawing())
         QTest.qWait(100)
-        self.iface.messageBar().clearWidgets()
+        if not keep_messages:
+            self.iface.messageBar().clearWidgets()
         QTest.qWait(50)
         self.window.grab().save(str(PICTURES / f"{name}.png"))
         assert (self.window.width(), self.window.height()) == (1366, 768), self.window.size()

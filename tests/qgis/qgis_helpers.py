@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtCore import QSize, QUrl
 from qgis.PyQt.QtGui import QColor
 from shared_data import ROOT
 
@@ -80,6 +81,12 @@ def town_parameters(demo, out):
 def rows(uri):
     layer = QgsVectorLayer(str(uri), "", "ogr")
     return [dict(zip(layer.fields().names(), feature.attributes())) for feature in layer.getFeatures()]
+
+
+def click_link(reading, text):
+    """Follow the first link with this text in one of the panel's boxes."""
+    links = re.findall(r'<a href="(#\d+)">(.*?)</a>', reading.toHtml())
+    reading.anchorClicked.emit(QUrl(next(link for link, label in links if re.sub("<.*?>", "", label) == text)))
 
 
 def render(layers, extent_layer, size=(1600, 1000)):

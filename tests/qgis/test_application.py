@@ -1,7 +1,8 @@
-"""The zip, in a new profile of the real QGIS application. analyst.py and newcomer.py do the clicking."""
+"""The zip, in a new profile of the real QGIS application. The scripts that it names do the clicking."""
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -9,7 +10,9 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from bare_window import write_seaside_extract
 from qgis_helpers import engine, engine_processes
+from released import unzipped
 from shared_data import ROOT, data_folder
 
 TIME_LIMIT_S = int(os.environ.get("ANALYST_TIME_LIMIT_S", 420))
@@ -57,6 +60,23 @@ def test_from_the_zip_to_a_plan_that_obeys_the_clicks(tmp_path, pictures, langua
     outcome = clicked_through("analyst.py", tmp_path, pictures / language, environment)
     engine("run", tmp_path / "exported/study.json", "--out", tmp_path / "again")
     assert json.loads((tmp_path / "again/summary.json").read_text())["cost"] == pytest.approx(outcome["cost"], rel=1e-9)
+
+
+def test_a_project_with_missing_layers_keeps_its_study(tmp_path, pictures):
+    unzipped("0.2.0", tmp_path)
+    clicked_through("keeper.py", tmp_path, pictures / "keeper", installed(tmp_path, "en"))
+
+
+def test_a_project_made_in_the_order_of_the_tutorial_gives_a_colleague_the_same_plan(tmp_path, pictures):
+    first, second = tmp_path / "author", tmp_path / "colleague"
+    first.mkdir()
+    second.mkdir()
+    write_seaside_extract(first / "seaside.osm")
+    made = clicked_through("author.py", first, pictures / "author", installed(first, "en"))
+    (first / "work").rename(second / "Şehir planı")
+    shutil.rmtree(first)
+    opened = clicked_through("colleague.py", second, pictures / "colleague", installed(second, "en"))
+    assert (opened["cost"], opened["sites"]) == (pytest.approx(made["cost"], rel=1e-9), made["sites"])
 
 
 def clicked_through(script, tmp_path, pictures, environment):

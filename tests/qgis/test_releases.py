@@ -2,7 +2,7 @@
 
 import pytest
 from qgis.PyQt.QtCore import QObject
-from qgis_helpers import run
+from qgis_helpers import click_link, run
 from released import RELEASES, breaks, processing_interface, read_json, unzipped
 
 
@@ -34,9 +34,10 @@ def test_a_stored_project_keeps_its_clicks_and_its_plan(stored, project):
         assert cost == pytest.approx(expected["cost"], rel=1e-4)
 
 
-def test_a_stored_project_that_is_switched_plans_like_a_new_study(stored, project):
+def test_a_stored_project_that_is_switched_plans_like_a_new_study(project, tmp_path):
     from quakecare.ui.panel.state import State
 
+    stored = unzipped("0.1.0", tmp_path)  # which had no presets
     owner = QObject()
     assert project.read(str(stored / "project.qgs"))
     state = State(owner)
@@ -55,8 +56,31 @@ def test_stored_results_load_and_make_a_report(stored, project):
     from quakecare.ui.maps.group import add_comparison_group, add_plan_group, layers_in
 
     plan, comparison = stored / "plan/plan.gpkg", stored / "comparison/comparison.gpkg"
-    assert set(layers_in(add_plan_group(project, plan))) == {"sites", "flows", "routes", "roads", "areas"}
+    tables = {key.partition("/")[0] for key in layers_in(add_plan_group(project, plan))}
+    has_catchments = "preset" in read_json(stored / "plan/summary.json")
+    assert tables == {"sites", "flows", "routes", "roads", "areas"} | ({"catchments"} if has_catchments else set())
     assert set(layers_in(add_comparison_group(project, comparison))) == {"chosen_sites", "difference_1"}
     given = {"PLAN": plan, "COMPARISON": comparison, "SWEEP": stored / "sweep/sweep.gpkg", "OUTPUT": stored / "report"}
     result = run("report", {**{name: str(path) for name, path in given.items()}, "ATLAS": False})
     assert project.layoutManager().layoutByName(result["LAYOUT"]).pageCollection().pageCount() >= 11
+
+
+@pytest.mark.parametrize("release", RELEASES[1:])
+def test_a_stored_guided_start_opens_with_all_its_results_and_plans_again(release, window, project, tmp_path):
+    folder = unzipped(release, tmp_path) / "started"
+    assert project.read(str(folder / "project.qgz"))
+    window.finish()
+    results = window.dock.results
+    files = {path.stem: path for path in results.files()}
+    assert set(files) == {"plan", "stress", "sweep"}
+    assert all(path.is_relative_to(folder) for path in files.values())
+
+    given = {name.upper(): str(path) for name, path in files.items()}
+    assert run("report", {**given, "ATLAS": False, "LOAD": False, "OUTPUT": str(folder / "report")})["REPORT"]
+    results.show_result(files["sweep"])
+    click_link(results.reading, "1")
+    assert results.path.is_relative_to(folder / "quakecare/runs")
+
+    window.press(window.dock.start, "plan")
+    cost = read_json(results.path.with_name("summary.json"))["cost"]
+    assert cost == pytest.approx(read_json(tmp_path / "expected.json")["started"]["cost"], rel=1e-4)

@@ -13,6 +13,7 @@ from qgis.core import (
 )
 
 from ...core.common.i18n import tr
+from ...core.common.links import SINGLE_RUNS
 from ...core.common.words.stress_tables import stress_table
 from ...core.common.words.wording import run_table
 from ...core.study.schema import StressOptions
@@ -61,7 +62,7 @@ class _Batch(EngineAlgorithm):
             "--out",
             str(folder),
             "--runs",
-            str(Path(self._runs or self.chosen_folder / "runs").absolute()),
+            str(Path(self._runs or self.chosen_folder / SINGLE_RUNS).absolute()),
         ]
         result = self.engine([*self._command, *places], feedback, stoppable=True)["result"]
         for row in (stress_table if self.kind == "stress" else run_table)(result):

@@ -42,6 +42,10 @@ def layer_uri(path: Path, layer: str) -> str:
 
 def read_record(path: Path) -> dict[str, Any]:
     """What the run stored about itself: its study, summary, versions and input hashes."""
+    if not path.exists():
+        raise QuakeCareError(
+            "result_gone", "The result {path} is not there. Bring its folder back, or run it again.", path=path
+        )
     table = QgsVectorLayer(layer_uri(path, RUN_TABLE), "", "ogr")
     if not table.isValid():
         raise QuakeCareError("not_a_result", "{path} is not a QuakeCare result. Choose a plan.gpkg.", path=path)

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import json
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import QgsApplication, QgsCoordinateReferenceSystem
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import QSize, Qt, QTimer
-from qgis.PyQt.QtWidgets import QFileDialog, QTabWidget, QToolBar, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QFileDialog, QMenu, QTabWidget, QToolBar, QToolButton, QVBoxLayout, QWidget
 
 from ...core.common.i18n import tr
 from ...core.common.messages import Message, QuakeCareError
 from ..algorithms.study_files import study_filter
 from .engine_banner import EngineBanner
+from .housekeeping import Housekeeping
+from .offer import Offer
 from .opening import open_study
 from .pages.data import DataPage
 from .pages.quake import QuakePage
@@ -23,26 +26,31 @@ from .pages.run import RunPage
 from .pages.sites import SitesPage
 from .pages.start import StartPage
 from .reading import Reading
+from .state import State
+from .stored_study import StoredStudy
 from .what_if import WhatIf
 from .widgets.form import Hint
 from .workbench import Workbench
 
 
 class Dock(QgsDockWidget):
-    def __init__(self, iface: Any) -> None:
+    def __init__(self, iface: Any, state: State) -> None:
         super().__init__("QuakeCare", iface.mainWindow())
         self.setObjectName("QuakeCareDock")
         self._study_path: str | None = None
-        self.bench = bench = Workbench(iface, self)
+        self._problem_code = ""
+        self._is_newly_opened = False
+        self.bench = bench = Workbench(iface, state, self)
+        self.housekeeping = Housekeeping(bench)
+        self.undo_offer = Offer(bench)
         self.banner = EngineBanner(bench)
         self.start = StartPage(bench, self.banner.when_ready)
         self.data, self.quake, self.sites = DataPage(bench), QuakePage(bench), SitesPage(bench)
         self.run, self.results = RunPage(bench), ResultsPage(bench)
-        self.tabs, self.problem, self.hint = (
-            QTabWidget(),
-            Reading(bench),
-            Hint(),
-        )
+        self.tabs = QTabWidget()
+        self.missing = Reading(bench)  # which layers the study lacks, for as long as it does
+        self.problem = Reading(bench)  # why the last job failed
+        self.hint = Hint()
         pages = (self.start, self.data, self.quake, self.sites, self.run, self.results)
         for page, title in zip(
             pages, (tr("Start"), tr("Data"), tr("Earthquake"), tr("Sites"), tr("Run"), tr("Results"))
@@ -53,13 +61,14 @@ class Dock(QgsDockWidget):
         self.tabs.setUsesScrollButtons(False)
         self.tabs.tabBar().setStyleSheet("QTabBar::tab { padding: 4px 7px }")
         self.tabs.setMinimumWidth(max(page.widget().minimumSizeHint().width() for page in pages) + 24)
-        self.problem.setFixedHeight(6 * self.fontMetrics().lineSpacing())
-        self.problem.hide()
+        for box in (self.missing, self.problem):
+            box.setFixedHeight(6 * self.fontMetrics().lineSpacing())
+            box.hide()
         self.setWidget(QWidget())
         column = QVBoxLayout(self.widget())
         column.setContentsMargins(4, 0, 4, 2)
         column.setSpacing(4)
-        for widget in (self._toolbar(), self.banner, self.tabs, self.problem, bench.runner, self.hint):
+        for widget in (self._toolbar(), self.banner, self.missing, self.tabs, self.problem, bench.runner, self.hint):
             column.addWidget(widget)
 
         self.what_if = WhatIf(bench)
@@ -73,47 +82,91 @@ class Dock(QgsDockWidget):
         self.visibilityChanged.connect(self._on_page)
         # QGIS fills the layer tree and the pickers only after it announces a layer.
         self._settle = QTimer(self, singleShot=True, interval=0, timeout=self._on_project)
-        self._project_signals = [
-            getattr(bench.state.project, name) for name in ("layersAdded", "layersRemoved", "readProject")
-        ]
-        for signal in self._project_signals:
-            signal.connect(self._on_project_soon)
-        self.hint.say(tr("New here? Choose a place above, or open the example."))
+        self._signals = (
+            (state.project.layersAdded, self._on_project_soon),
+            (state.project.layersRemoved, self._on_project_soon),
+            (state.layer_repaired, self._on_project_soon),
+            (bench.files_changed, self._on_project_soon),
+            (state.loaded, self._on_loaded),
+            (state.changed, self._show_missing),
+        )
+        for signal, slot in self._signals:
+            signal.connect(slot)
+        self._on_loaded()
 
     def _toolbar(self) -> QToolBar:
-        bar = QToolBar()
+        bar = self.toolbar = QToolBar()
         bar.setIconSize(QSize(16, 16))
         bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self.commands = {}
-        for name, icon, text, tip, action in (
-            (
-                "example",
+        files = QMenu(bar)
+        files.setToolTipsVisible(True)
+
+        def command(holder: Any, icon: str, text: str, tip: str, action: Callable[[], object] | None = None) -> Any:
+            added = holder.addAction(QgsApplication.getThemeIcon(f"/{icon}.svg"), text)
+            added.setToolTip(tip)
+            if action:
+                added.triggered.connect(lambda _=False: action())
+            return added
+
+        self.commands = {
+            "example": command(
+                bar,
                 "mActionAddLayer",
                 tr("Open example"),
                 tr("Load an invented town, ready to run."),
                 lambda: self.open_study(None),
             ),
-            ("import", "mActionFileOpen", tr("Import"), tr("Load a study file and its layers."), self._ask_for_study),
-            (
-                "export",
-                "mActionFileSave",
-                tr("Export"),
-                tr("Write this study as files that the command line runs."),
-                self._ask_for_folder,
-            ),
-            (
-                "settings",
+            "files": command(bar, "mActionFileOpen", tr("Files"), tr("Import, export, gather or tidy up.")),
+            "settings": command(
+                bar,
                 "mActionOptions",
                 tr("QuakeCare settings"),
                 tr("Python, MOSEK and offline installation."),
                 self.banner.open_settings,
             ),
-        ):
-            command = self.commands[name] = bar.addAction(QgsApplication.getThemeIcon(f"/{icon}.svg"), text)
-            command.setToolTip(tip)
-            command.triggered.connect(lambda _=False, action=action: action())
+        }
+        self.file_commands = {
+            "import": command(
+                files,
+                "mActionFileOpen",
+                tr("Import a study file…"),
+                tr("Load a study file and its layers."),
+                self._ask_for_study,
+            ),
+            "export": command(
+                files,
+                "mActionFileSave",
+                tr("Export a study file…"),
+                tr("Write this study as files that the command line runs."),
+                self._ask_for_folder,
+            ),
+            "move": command(
+                files,
+                "mActionFileSaveAs",
+                tr("Move the files beside the project"),
+                tr("Take what was made before the project was saved out of your QGIS profile."),
+                self.housekeeping.move_runs,
+            ),
+            "gather": command(
+                files,
+                "mActionNewFolder",
+                tr("Gather the project…"),
+                tr("Copy the project and all its files into one folder, to hand to a colleague."),
+                self.housekeeping.ask_to_gather,
+            ),
+            "remove_runs": command(
+                files,
+                "mActionDeleteSelected",
+                tr("Remove old runs…"),
+                tr("Delete the results that you no longer need."),
+                lambda: self.housekeeping.ask_to_remove_runs(self.results.path),
+            ),
+        }
+        files.insertSeparator(self.file_commands["move"])
+        files.aboutToShow.connect(lambda: self.file_commands["move"].setEnabled(bool(self.housekeeping.movable_runs())))
+        self.commands["files"].setMenu(files)
+        bar.widgetForAction(self.commands["files"]).setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         bar.widgetForAction(self.commands["settings"]).setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonIconOnly)
-        self.toolbar = bar
         return bar
 
     def open_study(self, path: str | None, data: str | None = None) -> None:
@@ -127,7 +180,11 @@ class Dock(QgsDockWidget):
         def done(outputs: dict[str, Any]) -> None:
             self.hint.say(tr("The study is {path}").format(path=outputs["STUDY"]))
 
-        self.bench.runner.run("savestudy", lambda: {**self.bench.parameters(), "OUTPUT": folder}, done)
+        def parameters() -> dict[str, Any]:
+            self.bench.state.require_whole(with_scenarios=True)
+            return {**self.bench.parameters(), "OUTPUT": folder}
+
+        self.bench.runner.run("savestudy", parameters, done)
 
     def _ask_for_study(self) -> None:
         if path := QFileDialog.getOpenFileName(self, tr("Open a study"), "", study_filter())[0]:
@@ -145,12 +202,26 @@ class Dock(QgsDockWidget):
             )
 
     def _use_study(self, study: dict[str, Any]) -> bool:
-        state, was_empty = self.bench.state, not self.bench.state.project.mapLayers()
+        state = self.bench.state
+        if state.fault and state.fault.code == "newer_project":  # a newer plugin can still read that study
+            self._show_problem(state.fault)
+            return False
+        was_empty = not state.project.mapLayers()
+        earlier = state.snapshot()
+        had_study = bool(state.values)
         try:
             open_study(state, study)
         except QuakeCareError as error:
+            if not state.fault:
+                state.replace_all(earlier)
             self._show_problem(error.message)
             return False
+        if had_study:
+            self.undo_offer.make(
+                tr("The new study has taken the place of this project's earlier one."),
+                tr("Bring the earlier study back"),
+                lambda: self._bring_back(earlier),
+            )
         if was_empty:
             labelling = state.project.labelingEngineSettings()
             labelling.setFlag(labelling.UsePartialCandidates, False)  # no names cut by the map's edge
@@ -160,6 +231,11 @@ class Dock(QgsDockWidget):
         )  # after QGIS's own zoom to a project's first layers
         return True
 
+    def _bring_back(self, study: StoredStudy) -> None:
+        self.undo_offer.withdraw()
+        self.bench.state.replace_all(study)
+        self._zoom_to_areas(set_crs=False)
+
     def _zoom_to_areas(self, set_crs: bool) -> None:
         if areas := self.bench.state.layer("AREAS") or self.bench.state.layer("ROADS"):
             if set_crs:  # degrees would squash the map
@@ -168,6 +244,7 @@ class Dock(QgsDockWidget):
             self.bench.zoom_to_layer(areas)
 
     def _show_problem(self, message: Message) -> None:
+        self._problem_code = message.code
         self.problem.begin()
         self.problem.message(message, "error")
         if message.code == "missing_file" and self._study_path:
@@ -176,11 +253,26 @@ class Dock(QgsDockWidget):
         self.problem.end()
         self.problem.show()
 
+    def _show_missing(self) -> None:
+        state = self.bench.state
+        missing = state.missing()
+        self.missing.begin()
+        for entry in missing:
+            self.missing.message(entry.message, "warning")
+            if entry.removed:
+                self.missing.action(tr("Go on without it"), partial(state.set_layer, entry.removed, None))
+        self.missing.end()
+        self.missing.setVisible(bool(missing))
+        if self._problem_code in ("layer_removed", "layer_unavailable", "file_unavailable"):
+            self.problem.hide()  # it says the same, or is no longer true
+
     def _ask_for_data(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self, tr("Data folder")):
             self.open_study(self._study_path, folder)
 
     def _show_result(self, path: Path) -> None:
+        if path.stem == "sweep":  # which has no layers to be found by
+            self.bench.state.set(last_sweep=str(path))
         self.tabs.setCurrentWidget(self.results)
         self.results.show_result(path)
         if path.stem == "plan" and self.isVisible():
@@ -208,21 +300,48 @@ class Dock(QgsDockWidget):
         if self.tabs.currentWidget() in (self.start, self.quake, self.sites, self.results):
             self.results.set_on_map(self.tabs.currentWidget() is self.results or bool(self.bench.state["live"]))
 
+    def _on_loaded(self) -> None:
+        """Nothing that was said about one project may be taken for news about the next."""
+        self._study_path = None
+        self._is_newly_opened = True
+        self.problem.hide()
+        self.results.show_result(None)
+        self._on_project_soon()
+
     def _on_project_soon(self, *_: object) -> None:
         self._settle.start()
 
     def _on_project(self) -> None:
         state = self.bench.state
+        if state.is_loading:
+            return
         if state.fault:
             self._show_problem(state.fault)
         elif self.isVisible():
             state.guess_layers()
         state.changed.emit()
         self.results.catch_up()
+        if self._is_newly_opened:
+            self._is_newly_opened = False
+            self._greet()
+
+    def _greet(self) -> None:
+        """Open on the page where the work on this project stands."""
+        state = self.bench.state
+        if self.results.path:
+            self.tabs.setCurrentWidget(self.results)
+            self.hint.say(tr("These are this project's results. Its study is on the other pages."))
+        elif state.values:
+            self.tabs.setCurrentWidget(self.start if state["started"] else self.data)
+            self.hint.say(tr("Point at anything to read here what it does."))
+        else:
+            self.tabs.setCurrentWidget(self.start)
+            self.hint.say(tr("New here? Choose a place above, or open the example."))
 
     def close_down(self) -> None:
         self._settle.stop()
         self.visibilityChanged.disconnect(self._on_page)
-        for signal in self._project_signals:
-            signal.disconnect(self._on_project_soon)
+        for signal, slot in self._signals:
+            signal.disconnect(slot)
+        self.housekeeping.close()
         self.bench.close()

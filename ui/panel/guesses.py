@@ -52,6 +52,7 @@ def guess_layer(layers: Iterable[Any], role: str) -> Any:
         layer
         for layer in layers
         if isinstance(layer, QgsVectorLayer)
+        and layer.isValid()
         and not layer.customProperty(RESULT_PROPERTY)
         and re.search(LAYERS[role], _plain(layer.name()))
         and (role != "ROADS" or layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry)

@@ -18,7 +18,8 @@ from ..algorithms.study.project_study import SHAKING_SOURCES
 from ..maps.group import INPUTS_PROPERTY, layer_uri, new_group, show_only
 from ..maps.inputs import style_input
 from .choices import STATES, Choices, Site
-from .state import RATE_IDS, SETTINGS, State, only_set
+from .state import RATE_IDS, State
+from .stored_study import SETTINGS, StoredStudy, only_set
 
 _TOP_FIRST = (
     "hospitals",
@@ -48,7 +49,7 @@ def open_study(state: State, study: Mapping[str, Any]) -> None:
         scenarios.append(
             {"name": scenario["name"], "weight": scenario["weight"], "changes": state.earthquake() | changes}
         )
-    state.replace_all({**values, "scenarios": scenarios})
+    state.replace_all(StoredStudy({**values, "scenarios": scenarios}))
     sites = study["sites"]
     choices = _closures(study).with_added(Site("", **site) for site in sites["added"])
     for name in STATES[1:]:
@@ -61,8 +62,7 @@ def _closures(study: Mapping[str, Any]) -> Choices:
 
 
 def _parameters(state: State, study: Mapping[str, Any], layers: _Layers) -> dict[str, Any]:
-    state.replace_all(_values(study, layers))
-    state.choose(_closures(study))
+    state.replace_all(StoredStudy(_values(study, layers), _closures(study)))
     return state.parameters(with_sites=False)
 
 

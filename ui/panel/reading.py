@@ -40,6 +40,11 @@ class Reading(QTextBrowser):
     def sentence(self, text: str) -> None:
         self._parts.append(f"<p style='margin: 0 0 6px 0'>{html.escape(text)}</p>")
 
+    def remark(self, text: str) -> None:
+        """A sentence that matters less than those around it."""
+        style = f"margin: 0 0 4px 0; font-size: small; color: {palette.QUIET_INK}"
+        self._parts.append(f"<p style='{style}'>{html.escape(text)}</p>")
+
     def message(self, message: Message, mark: str = "") -> None:
         """``mark`` is error or warning, or blank for a plain sentence."""
         signs = {"error": (palette.OVERFLOW, "✖"), "warning": (palette.WARNING, "▲")}

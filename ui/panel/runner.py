@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import time
 from pathlib import Path
 from typing import Any, Callable
 
@@ -12,9 +10,13 @@ from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QFrame, QProgressBar, QPushButton, QVBoxLayout
 
 from ...core.common.i18n import fill, tr
+from ...core.common.links import SINGLE_RUNS
 from ...core.common.messages import Message, QuakeCareError
 from ..engine.process import CancelledError
-from ..engine.settings import home_folder
+from ..project.moving import profile_results
+from ..project.runs import RESULTS_FOLDER, new_job_folder
+from ..project.sources import project_folder
+from .freshness import Fingerprints, write_fingerprints
 from .state import State
 from .widgets.form import plain_label, row_of
 
@@ -115,8 +117,8 @@ class Runner(QFrame):
 
     def results_folder(self) -> Path:
         """Never a temporary one, because the project goes on pointing to its files."""
-        project = self._state.project
-        beside = Path(project.absolutePath(), "quakecare") if project.absolutePath() else home_folder() / "results"
+        home = project_folder(self._state.project)
+        beside = home / RESULTS_FOLDER if home else profile_results()
         return Path(self._state["results_folder"] or beside)
 
     def run(
@@ -126,29 +128,34 @@ class Runner(QFrame):
         done: Callable[[dict[str, Any]], None],
         questions: dict[str, Callable[[Message], None]] | None = None,
         live: bool = False,
+        made_from: Callable[[], Fingerprints | None] = lambda: None,
     ) -> None:
         """``questions`` holds, by code, what to do about errors that only need the user's choice.
 
-        A ``live`` run shows no progress bar, which would make the panel jump at every click.
+        A ``live`` run shows no progress bar, which would make the panel jump at every click. ``made_from`` gives the
+        fingerprints to keep with the result, by which it is later known to be out of date.
         """
         if self.busy:
             return
         try:
             given = parameters()
+            fingerprints = made_from()
         except QuakeCareError as error:
             self.failed.emit(error.message)
             return
-        stem = self.results_folder() / f"{time.strftime('%Y-%m-%d-%H%M')}-{'what-if' if live else algorithm}"
-        folders = itertools.chain([stem], (Path(f"{stem}-{number}") for number in itertools.count(2)))
-        places = {
-            "OUTPUT": str(next(path for path in folders if not path.exists())),
-            "RUNS_FOLDER": str(stem.parent / "runs"),
-        }
+        folder = new_job_folder(self.results_folder(), "what-if" if live else algorithm)
+        places = {"OUTPUT": str(folder), "RUNS_FOLDER": str(folder.parent / SINGLE_RUNS)}
+
+        def finish(outputs: dict[str, Any]) -> None:
+            if fingerprints:
+                write_fingerprints(Path(outputs["OUTPUT"]), fingerprints)
+            done(outputs)
+
         self.feedback, self._context = Feedback(live), QgsProcessingContext()
         self.feedback.questions = questions or {}
         self._context.setProject(self._state.project)
         found = QgsApplication.processingRegistry().algorithmById(f"quakecare:{algorithm}")
-        self._start(QgsProcessingAlgRunnerTask(found, {**places, **given}, self._context, self.feedback), done)
+        self._start(QgsProcessingAlgRunnerTask(found, {**places, **given}, self._context, self.feedback), finish)
 
     def call(self, title: str, work: Callable[[Feedback], object], done: Callable[[Any], None]) -> None:
         if not self.busy:

@@ -5,29 +5,27 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ...core.common.messages import Message, QuakeCareError
-from ...core.common.versions import PROJECT_VERSION
 from ...core.study.file import SCENARIO_SECTIONS
-from ...core.study.parse import to_plain
-from ...core.study.presets import RECOMMENDED, class_without_defaults
-from ...core.study.schema import DEFAULT_CLASSES
+from ...core.study.presets import RECOMMENDED
 from ...core.study.spec import Kind
 from ..algorithms.analyses import USUAL_VALUES
 from ..algorithms.study.injured import CLASS_KEYS, COST_KEYS
-from ..algorithms.study.parameters import LAYERS, SECTIONS, settings_of
 from ..algorithms.study.project_study import SCENARIO_COLUMNS, SHAKING_SOURCES
+from ..project.sources import with_paths
 from . import guesses
 from .candidates import Candidates, read_candidates
 from .choices import Choices, Site
+from .missing import LAYER_IDS, Missing, missing_inputs
+from .stored_study import SETTINGS, USUAL_CLASSES, StoredStudy, entry_of, only_set, read_study, write_study
 
 DEGREES = QgsCoordinateReferenceSystem("EPSG:4326")
-SETTINGS = {setting.id: setting for section in ("", *SECTIONS) for setting in settings_of(section)}
-LAYER_IDS = (*(section.upper() for section in LAYERS), "SHAPES")
+EDIT_SIGNALS = ("dataChanged", "layerModified", "subsetStringChanged", "crsChanged", "editingStopped")
 POPULATION_IDS, RATE_IDS = (
     ("AREAS_POPULATION_FIELD", "AREAS_POPULATION"),
     ("AREAS_INJURY_RATE", "AREAS_INJURY_RATE_FIELD"),
@@ -42,7 +40,7 @@ _DEFAULTS = {
     },
     **{name: None for name, setting in SETTINGS.items() if setting.follows_preset},
     "PRESET": RECOMMENDED,
-    "classes": [{**class_without_defaults("paper", injury), "field": ""} for injury in to_plain(DEFAULT_CLASSES)],
+    "classes": USUAL_CLASSES,
     "injured_from": "counts",
     "shaking_from": "FAULTS",
     "scenarios": [],
@@ -53,36 +51,39 @@ _DEFAULTS = {
 }
 
 
-def only_set(values: Mapping[str, Any], preset: str) -> dict[str, Any]:
-    """A value that the preset would supply anyway counts as not set, and so follows a change of preset."""
-    kept = dict(values)
-    for name in kept.keys() & SETTINGS.keys():
-        if SETTINGS[name].follows_preset and kept[name] == SETTINGS[name].default_under(preset):
-            kept[name] = None
-    if preset != RECOMMENDED and kept.get("HOSPITALS_DAMAGE_RATIO") == 0:
-        kept["HOSPITALS_DAMAGE_RATIO"] = None
-    if "classes" in kept:
-        kept["classes"] = [class_without_defaults(preset, injury) for injury in kept["classes"]]
-    return kept
-
-
 class State(QObject):
-    """Values with ids in capitals go to the algorithms as they are; the others are the dock's own."""
+    """The study of the open project. Values with ids in capitals go to the algorithms; the others are the dock's own.
+
+    Only a user's own action writes the study into the project: through ``set``, ``choose``, ``step``, ``replace_all``
+    or ``save``. Guesses, and all that happens to the layers, never do.
+    """
 
     changed = pyqtSignal()
     sites_changed = pyqtSignal()
+    loaded = pyqtSignal()  # a project has been opened, or closed
+    layer_repaired = pyqtSignal()  # any layer of the project has a new source
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: QObject | None) -> None:
         super().__init__(parent)
         self.project = QgsProject.instance()
         self.fault: Message | None = None
         self._values: dict[str, Any] = {}
-        self._history, self._position = [Choices()], 0
+        self._history = [Choices()]
+        self._position = 0
+        self._stored = StoredStudy()  # as the project holds it, and so without guesses
+        self._entry = ""  # the project's text for it
         self._candidates: Candidates | None = None
-        self._watched: Any = None
-        self.project.readProject.connect(self.load)
-        self.project.cleared.connect(self.load)
-        self.project.layersRemoved.connect(self._on_removed)
+        self._watched: list[tuple[Any, Callable[..., None]]] = []
+        self._project_signals = (
+            (self.project.readProject, self.load),
+            (self.project.cleared, self.load),
+            (self.project.writeProject, self.follow_project_file),
+            (self.project.layersAdded, self._on_added),
+            (self.project.layersRemoved, self._on_removed),
+        )
+        for signal, slot in self._project_signals:
+            signal.connect(slot)
+        self._on_added(list(self.project.mapLayers().values()))
         self.load()
 
     def __getitem__(self, name: str) -> Any:
@@ -91,43 +92,95 @@ class State(QObject):
             return SETTINGS[name].default_under(self["PRESET"])
         return value
 
+    @property
+    def values(self) -> dict[str, Any]:
+        """Those that are set or guessed, without the defaults."""
+        return dict(self._values)
+
     def layer(self, name: str) -> Any:
+        """None if there is none, or if it is unavailable."""
         layer = self.project.mapLayer(self[name] or "")
-        return layer if isinstance(layer, QgsVectorLayer) else None
+        return layer if isinstance(layer, QgsVectorLayer) and layer.isValid() else None
+
+    def layer_ids(self) -> list[str]:
+        """Of all the layers that the study or its scenarios name."""
+        studies = [self._values, *(scenario["changes"] for scenario in self["scenarios"])]
+        return [study[name] for study in studies for name in LAYER_IDS if study.get(name)]
 
     def set(self, **values: Any) -> None:
+        self._update(values)
+        self.save()
+        self._announce(values)
+
+    def set_layer(self, name: str, layer: Any) -> None:
+        self.set(**self._with_fields(name, layer))
+
+    def guess_layers(self) -> None:
+        """Fill the roles that the user has never touched. The guesses are stored with the user's next action."""
+        if self.is_loading:
+            return
+        for role in guesses.LAYERS:
+            if role not in self._values and (layer := guesses.guess_layer(self.project.mapLayers().values(), role)):
+                guessed = self._with_fields(role, layer)
+                self._update(guessed)
+                self._announce(guessed)
+
+    def _with_fields(self, name: str, layer: Any) -> dict[str, Any]:
+        """The values that give a role this layer.
+
+        Its fields are guessed afresh. But a layer that takes the place of a missing one is most likely the same data,
+        so it keeps the fields that it has too.
+        """
+        replaces_missing = self[name] and not self.layer(name)
+
+        def still_there(chosen: Any) -> bool:
+            fields = chosen[1::2] if isinstance(chosen, list) else [chosen]
+            return bool(replaces_missing and layer and chosen) and set(fields) <= set(layer.fields().names())
+
+        values: dict[str, Any] = {name: layer.id() if layer else None}
+        for key, setting in SETTINGS.items():
+            if setting.section == name.lower() and setting.spec.kind is Kind.FIELD and not still_there(self[key]):
+                values[key] = guesses.guess_field(layer, guesses.FIELDS.get(key, ()))
+        if name == "AREAS":
+            values["classes"] = [
+                injury
+                if still_there(injury["field"])
+                else {**injury, "field": guesses.guess_injured(layer, injury["name"])}
+                for injury in self["classes"]
+            ]
+        if replaces_missing and self["scenarios"]:
+            values["scenarios"] = [
+                {**scenario, "changes": {**scenario["changes"], name: values[name]}}
+                if scenario["changes"].get(name) == self[name]
+                else scenario
+                for scenario in self["scenarios"]
+            ]
+        return values
+
+    def _update(self, values: dict[str, Any]) -> None:
         plain = {name: value for name, value in values.items() if name != "classes"}  # their table sees to its own
         self._values.update(values | only_set(plain, values.get("PRESET", self["PRESET"])))
-        self._save()
-        if any(name.startswith(("CANDIDATES", "STUDY_AREA")) or name in ("ROADS", "AREAS") for name in values):
+
+    def _announce(self, names: Iterable[str]) -> None:
+        if any(name.startswith(("CANDIDATES", "STUDY_AREA")) or name in LAYER_IDS for name in names):
             self._reread_sites()
         else:
             self.changed.emit()
 
-    def set_layer(self, name: str, layer: Any) -> None:
-        """The old layer's fields mean nothing for the new one, so they are guessed afresh."""
-        values: dict[str, Any] = {
-            key: None
-            for key, setting in SETTINGS.items()
-            if setting.section == name.lower() and setting.spec.kind is Kind.FIELD
-        }
-        values |= {key: guesses.guess_field(layer, guesses.FIELDS[key]) for key in values if key in guesses.FIELDS}
-        if name == "AREAS":
-            values["classes"] = [
-                {**injury, "field": guesses.guess_injured(layer, injury["name"])} for injury in self["classes"]
-            ]
-        self.set(**{name: layer.id() if layer else None}, **values)
+    def snapshot(self) -> StoredStudy:
+        return StoredStudy({"PRESET": self["PRESET"], **self._values}, self.choices)
 
-    def guess_layers(self) -> None:
-        """Only for roles that the user has never touched."""
-        for role in guesses.LAYERS:
-            if role not in self._values and (layer := guesses.guess_layer(self.project.mapLayers().values(), role)):
-                self.set_layer(role, layer)
-
-    def replace_all(self, values: Mapping[str, Any]) -> None:
-        self._values, self._history, self._position, self.fault = dict(values), [Choices()], 0, None
-        self._save()
+    def replace_all(self, study: StoredStudy) -> None:
+        """Put another study in this one's place, even if this one cannot be read."""
+        self.fault = None
+        self._take(study)
+        self.save()
         self._reread_sites()
+
+    def _take(self, study: StoredStudy) -> None:
+        self._values = dict(study.values)
+        self._history = [study.choices]
+        self._position = 0
 
     # Clicks, with undo.
 
@@ -147,7 +200,7 @@ class State(QObject):
         """Undo with -1, and redo with 1."""
         if self.can_step(steps):
             self._position += steps
-            self._save()
+            self.save()
             self.sites_changed.emit()
 
     def change_sites(self, ids: Iterable[str], **changes: Any) -> None:
@@ -206,12 +259,31 @@ class State(QObject):
             )
         )
 
-    def parameters(self, with_sites: bool = True) -> dict[str, Any]:
+    def missing(self) -> list[Missing]:
+        """The layers and files that the study needs, but that are not there."""
+        return [] if self.is_loading else missing_inputs(self.project, self._chosen_parameters())
+
+    def require_whole(self, *, with_scenarios: bool = False) -> None:
+        """A plan that was made without one of the study's layers would look right, and be wrong."""
         if self.fault:
             raise QuakeCareError.saying(self.fault)
+        if missing := self.missing():
+            raise QuakeCareError.saying(missing[0].message)
+        for scenario in self["scenarios"] if with_scenarios else ():
+            if missing := missing_inputs(self.project, scenario["changes"]):
+                raise QuakeCareError(
+                    "in_scenario", 'Scenario "{name}": {problem}', name=scenario["name"], problem=missing[0].message
+                )
+
+    def _chosen_parameters(self) -> dict[str, Any]:
+        """The panel remembers every source of shaking, but only the chosen one counts."""
         values = {name: value for name, value in {**_DEFAULTS, **self._values}.items() if name.isupper()}
-        values |= {name: None for name in LAYER_IDS if not self.layer(name)}
-        values |= {name: None for name in SHAKING_SOURCES if name != self["shaking_from"]}
+        unused = {name: None for name in SHAKING_SOURCES if name != self["shaking_from"]}
+        return {**dict.fromkeys(LAYER_IDS), **values, **unused}
+
+    def parameters(self, with_sites: bool = True) -> dict[str, Any]:
+        self.require_whole()
+        values = self._chosen_parameters()
         counted = self["injured_from"] == "counts"
         values |= {name: None for name in (*POPULATION_IDS, *RATE_IDS) if not self.uses(name)}
         rows = [injury if counted else {**injury, "field": ""} for injury in self["classes"]]
@@ -256,59 +328,79 @@ class State(QObject):
 
     # The project.
 
-    def load(self, *_: object) -> None:
-        self._values, self._history, self._position, self.fault = {}, [Choices()], 0, None
-        try:
-            if text := self.project.readEntry("quakecare", "study")[0]:
-                data = json.loads(text)
-                if data["version"] > PROJECT_VERSION:
-                    self.fault = Message(
-                        "newer_project", "This project's study comes from a newer QuakeCare. Update the plugin."
-                    )
-                else:
-                    self._values, self._history = (
-                        {**data["values"], "live": False},
-                        [Choices.from_plain(data["choices"])],
-                    )
-                    if data["version"] == 1:  # which had no presets, and stored the defaults as if they were set
-                        self._values = only_set(self._values | {"PRESET": "paper", "classes": self["classes"]}, "paper")
-        except (ValueError, KeyError, TypeError):
-            self.fault = Message(
-                "damaged_project", "This project's study is damaged. Import a study, or start a new project."
-            )
-        self._reread_sites()
+    @property
+    def is_loading(self) -> bool:
+        """QGIS reads a project's entries first and announces it last, and may show dialogs in between."""
+        return entry_of(self.project) != self._entry
 
-    def _save(self) -> None:
-        if not self.fault:  # what cannot be read must not be overwritten
-            data = {
-                "version": PROJECT_VERSION,
-                "values": {"PRESET": self["PRESET"], **self._values},
-                "choices": to_plain(self.choices),
-            }
-            self.project.writeEntry("quakecare", "study", json.dumps(data))
+    def load(self, *_: object) -> None:
+        self._entry = entry_of(self.project)
+        self.fault = None
+        try:
+            self._stored = read_study(self.project)
+        except QuakeCareError as error:
+            self._stored = StoredStudy()
+            self.fault = error.message
+        self._take(self._stored)
+        self._values.pop("live", None)  # opening a project starts no run
+        self._reread_sites()
+        self.loaded.emit()
+
+    def save(self) -> None:
+        """Write the study into the project, at the user's wish."""
+        self._write(self.snapshot())
+
+    def follow_project_file(self, *_: object) -> None:
+        """The study's paths are relative to the project's file, so Save As needs them written again."""
+        holds_paths = with_paths(self._stored.values, lambda _: "") != self._stored.values
+        if holds_paths:
+            self._write(self._stored)
+
+    def _write(self, study: StoredStudy) -> None:
+        if self.fault or self.is_loading:  # what has not been read must not be overwritten
+            return
+        write_study(self.project, study)
+        self._stored = study
+        self._entry = entry_of(self.project)
 
     def _reread_sites(self, *_: object) -> None:
-        layer = self.layer("CANDIDATES")
-        if layer is not self._watched:
-            self._watch(layer)
+        self._watch([name for name in LAYER_IDS if self.layer(name)])
         self._candidates = None
         self.changed.emit()
         self.sites_changed.emit()
+
+    def _on_edit(self, *_: object) -> None:
+        self.changed.emit()
+
+    def _on_added(self, layers: list[Any]) -> None:
+        for layer in layers:
+            layer.dataSourceChanged.connect(self._on_repair)
+
+    def _on_repair(self) -> None:
+        self._reread_sites()
+        self.layer_repaired.emit()
 
     def _on_removed(self, ids: list[str]) -> None:
         if any(self[name] in ids for name in LAYER_IDS):
             self._reread_sites()
 
-    def _watch(self, layer: Any) -> None:
-        for name in ("dataChanged", "layerModified", "subsetStringChanged", "crsChanged", "editingStopped"):
-            with suppress(RuntimeError, TypeError, AttributeError):  # there was none, or it is deleted
-                getattr(self._watched, name).disconnect(self._reread_sites)
-            if layer:
-                getattr(layer, name).connect(self._reread_sites)
-        self._watched = layer
+    def _watch(self, roles: list[str]) -> None:
+        """Follow the edits to the layers of these roles, and to no others."""
+        for layer, slot in self._watched:
+            for signal in EDIT_SIGNALS:
+                with suppress(RuntimeError, TypeError):  # the layer is deleted
+                    getattr(layer, signal).disconnect(slot)
+        self._watched = [
+            (self.layer(role), self._reread_sites if role == "CANDIDATES" else self._on_edit) for role in roles
+        ]
+        for layer, slot in self._watched:
+            for signal in EDIT_SIGNALS:
+                getattr(layer, signal).connect(slot)
 
     def close(self) -> None:
-        self._watch(None)
-        self.project.readProject.disconnect(self.load)
-        self.project.cleared.disconnect(self.load)
-        self.project.layersRemoved.disconnect(self._on_removed)
+        self._watch([])
+        for layer in self.project.mapLayers().values():
+            with suppress(TypeError):
+                layer.dataSourceChanged.disconnect(self._on_repair)
+        for signal, slot in self._project_signals:
+            signal.disconnect(slot)

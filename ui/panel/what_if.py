@@ -13,6 +13,7 @@ from ...core.common.i18n import tr
 from ...core.common.messages import QuakeCareError
 from ...core.common.words.what_changed import what_changed
 from ..maps.group import add_plan_group, file_of, read_record, result_groups
+from .freshness import Fingerprints, fingerprints_of
 from .workbench import Workbench
 
 _FINEST_GAP = 0.01
@@ -65,7 +66,10 @@ class WhatIf(QObject):
         if self._waiting and not self._runner.busy:
             self._waiting = False
             self._bench.told.emit(tr("Planning…"))
-            self._runner.run("plan", self._parameters, self._show, live=True)
+            self._runner.run("plan", self._parameters, self._show, live=True, made_from=self._fingerprints)
+
+    def _fingerprints(self) -> Fingerprints:
+        return fingerprints_of(self._state)
 
     def _parameters(self) -> dict[str, Any]:
         return {**self._bench.parameters(), "SOLVER_GAP": max(self._state["SOLVER_GAP"], _FINEST_GAP), "LOAD": False}

@@ -10,6 +10,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ...core.common.i18n import tr
 from ...core.common.messages import Message, QuakeCareError
+from .freshness import fingerprints_of
 from .runner import Runner
 from .state import DEGREES, POPULATION_IDS, State
 from .tools.map_tools import FaultTool, Tool
@@ -24,11 +25,16 @@ _CLOSEST_SCALE = 5000
 class Workbench(QObject):
     told = pyqtSignal(str)
     result_made = pyqtSignal(object)  # the path of a plan, a comparison or a sweep
+    files_changed = pyqtSignal()  # runs have been removed
+    closing = pyqtSignal()
 
-    def __init__(self, iface: Any, parent: QObject) -> None:
+    def __init__(self, iface: Any, state: State, parent: QObject) -> None:
         super().__init__(parent)
-        self.iface, self.canvas, self.state = iface, iface.mapCanvas(), State(self)
-        self.runner, self.overlay = Runner(self.state), Overlay(self.canvas, self.state)
+        self.iface = iface
+        self.canvas = iface.mapCanvas()
+        self.state = state
+        self.runner = Runner(state)
+        self.overlay = Overlay(self.canvas, state)
         self._tools: list[Tool] = []
         self.state.sites_changed.connect(self._reload_overlay)
         self.canvas.destinationCrsChanged.connect(self._reload_overlay)
@@ -75,9 +81,14 @@ class Workbench(QObject):
         def show(outputs: dict[str, Any]) -> None:
             self.result_made.emit(Path(outputs["PLAN" if algorithm == "plan" else "RESULT"]))
 
-        return self.job_button(
-            page, name, text, help_text, lambda: self.runner.run(algorithm, lambda: self.parameters() | more(), show)
-        )
+        def parameters() -> dict[str, Any]:
+            self.state.require_whole(with_scenarios=algorithm == "compare")
+            return self.parameters() | more()
+
+        def run() -> None:
+            self.runner.run(algorithm, parameters, show, made_from=lambda: fingerprints_of(self.state))
+
+        return self.job_button(page, name, text, help_text, run)
 
     def plan_rows(self, group: Group) -> None:
         group.setting("SITES_MAX_OPEN", tr("How many field hospitals can you staff?"), unset=tr("no limit"))
@@ -107,6 +118,7 @@ class Workbench(QObject):
 
     def road_parameters(self) -> dict[str, Any]:
         """With the neighbourhoods, for their debris, only once those are complete."""
+        self._begin_job()
         self._require(self.state.layer("ROADS"), tr("the roads"), tr("Data"))
         values = self._shaking_parameters()
         try:
@@ -116,14 +128,22 @@ class Workbench(QObject):
         return values
 
     def impact_parameters(self) -> dict[str, Any]:
+        self._begin_job()
         self._require_people()
         return self._shaking_parameters()
 
     def parameters(self) -> dict[str, Any]:
         """Says in the dock's own words what is still missing."""
+        self._begin_job()
         self._require(self.state.layer("ROADS"), tr("the roads"), tr("Data"))
         self.impact_parameters()
         return self.state.parameters()
+
+    def _begin_job(self) -> None:
+        """To run a study is to accept what was guessed for it, so that is stored now."""
+        self.state.require_whole()
+        if self.state.values:
+            self.state.save()
 
     def _shaking_parameters(self) -> dict[str, Any]:
         values = self.state.parameters(with_sites=False)
@@ -172,11 +192,11 @@ class Workbench(QObject):
         self.canvas.refresh()
 
     def close(self) -> None:
+        self.closing.emit()
         self.runner.close_down()
         self.put_tools_away()
         self.state.changed.disconnect(self._repaint_overlay)
         self.canvas.destinationCrsChanged.disconnect(self._reload_overlay)
-        self.state.close()
         for item in (self.overlay, *(tool.band for tool in self._tools)):
             self.canvas.scene().removeItem(item)
         for tool in self._tools:

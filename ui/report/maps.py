@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -104,7 +105,9 @@ def furnish(
     view = items["map"]
     _aim(view, layers, extent)
     if north := items.get("north"):
-        north.setPicturePath(north.picturePath() or str(TEMPLATES / "north.svg"))
+        if not north.picturePath():  # held in the layout, because the plugin lies elsewhere on a colleague's computer
+            arrow = base64.b64encode((TEMPLATES / "north.svg").read_bytes()).decode()
+            north.setPicturePath(f"base64:{arrow}", QgsLayoutItemPicture.Format.FormatSVG)
         north.setLinkedMap(view)
         north.setNorthMode(QgsLayoutItemPicture.NorthMode.TrueNorth)
         view.addLabelBlockingItem(north)

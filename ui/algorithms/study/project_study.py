@@ -11,6 +11,7 @@ from typing import Any
 from qgis.core import QgsProcessingParameterFile, QgsProcessingParameterMatrix
 
 from ....core.common.i18n import tr
+from ....core.common.links import link_within
 from ....core.common.messages import QuakeCareError
 from ....core.common.versions import STUDY_VERSION
 from ....core.study.file import (
@@ -24,6 +25,7 @@ from ....core.study.layers import GRID_SUFFIXES, fields_named
 from ....core.study.parse import to_plain
 from ....core.study.rules import layers_of
 from ....core.study.schema import DamageStudy, Study
+from ...project.sources import project_folder
 from .export import LayerExport
 from .injured import injured_parameters, read_classes, read_join
 from .parameters import (
@@ -102,6 +104,8 @@ class ProjectStudy:
         """``sections`` are ``ROAD_SECTIONS`` or ``IMPACT_SECTIONS``, for a part of a study."""
         self._exports: dict[tuple[str, object], LayerExport] = {}
         self._study: DamageStudy
+        project = values.context.project()
+        self._project_folder = project_folder(project) if project else None
         if sections:
             build = road_study_from_dict if sections is ROAD_SECTIONS else impact_study_from_dict
             self._study = build(self._sections(values, sections))
@@ -118,7 +122,15 @@ class ProjectStudy:
         for export in self._exports.values():
             if self._used(export):
                 export.write(folder, feedback)
-        (folder / STUDY_FILE).write_text(study_to_json(self._study), encoding="utf-8")
+
+        def with_link(entry: dict[str, Any]) -> dict[str, Any]:
+            """Grids and extracts are not copied. One in the project's folder is found even after that has moved."""
+            if not (isinstance(entry.get("path"), str) and Path(entry["path"]).is_absolute()):
+                return entry
+            return {**entry, "path": link_within(self._project_folder, Path(entry["path"]), seen_from=folder)}
+
+        study = json.loads(study_to_json(self._study), object_hook=with_link)
+        (folder / STUDY_FILE).write_text(json.dumps(study, ensure_ascii=False, indent=2), encoding="utf-8")
         return folder / STUDY_FILE
 
     def _used(self, export: LayerExport) -> bool:

@@ -44,6 +44,7 @@ class DataPage(Page):
         self.findings = Reading(bench)
         self.findings.setFixedHeight(170)
         self.findings.hide()
+        state.loaded.connect(self.findings.hide)
         self.column.addWidget(self.findings)
 
         roads = self.group(tr("Roads"))

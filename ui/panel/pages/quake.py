@@ -13,7 +13,7 @@ from ....core.common.i18n import tr
 from ....core.study.schema import Closure
 from ....core.study.spec import declared
 from ...algorithms.study.parameters import RESCUE_HOURS, SHARE_UNIT
-from ..state import SETTINGS
+from ..stored_study import SETTINGS
 from ..tools.map_tools import AreaTool, RoadTool
 from ..widgets import editors
 from ..widgets.form import Condition, Group, Page, plain_label, row_of

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from qgis.core import QgsApplication
-from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtCore import QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QComboBox, QSizePolicy
 
 from ....core.common.i18n import tr
-from ....core.common.messages import Message, QuakeCareError
+from ....core.common.links import plan_of_run
+from ....core.common.messages import Message, QuakeCareError, listing
 from ....core.common.words import stress_tables, wording
 from ...algorithms.study.keys import readable
 from ...algorithms.study.project_study import STUDY_FILE
@@ -27,6 +28,7 @@ from ...maps.group import (
     result_groups,
     show_only,
 )
+from ..freshness import changes_since, read_fingerprints
 from ..reading import Reading
 from ..tools.map_tools import RouteTool
 from ..widgets.chart import arrivals_chart
@@ -37,6 +39,7 @@ from ..workbench import Workbench
 _ALARMS = {"headline_unreachable": "error", "headline_overflow": "warning", "headline_unproven": "warning"}
 _RISK_HEADLINES = ("headline_unusable",)
 _WHY_LIMIT_S = 30
+_PAUSE_BEFORE_COMPARING_MS = 200  # a run of edits is compared with the result once
 
 
 def _open(path: Path) -> None:
@@ -54,6 +57,13 @@ class ResultsPage(Page):
         self.tool = RouteTool(bench.canvas, self.state, bench.overlay, self._plan_layers)
         self.tool.school_clicked.connect(self._ask_why)
         self._answer, self._unfolded = "", set[str]()
+        self._is_readable = False
+        self._changes: list[str] | None = []
+        self._compare_soon = QTimer(
+            self, singleShot=True, interval=_PAUSE_BEFORE_COMPARING_MS, timeout=self._compare_with_study
+        )
+        for signal in (self.state.changed, self.state.sites_changed):
+            signal.connect(self._compare_soon.start)
         routes = bench.tool_button(
             self,
             "route_tool",
@@ -92,7 +102,8 @@ class ResultsPage(Page):
         self.column.addWidget(row_of(routes, stress, report, folder))
         self.show_result(None)
 
-    def _files(self) -> dict[Path, str]:
+    def files(self) -> dict[Path, str]:
+        """The project's results, newest first, with their names."""
         groups = (
             group for group in result_groups(self.state.project) if group.customProperty(RESULT_PROPERTY) in PLAN_KINDS
         )
@@ -114,16 +125,46 @@ class ResultsPage(Page):
 
     def catch_up(self) -> None:
         """Groups come and go with the project, and with runs from the toolbox."""
-        files = self._files()
-        if self.path not in files or len(files) != self._runs.count():
-            self.show_result(next(iter(files), None))
+        files = self.files()
+        if self.path not in files or len(files) != self._runs.count() or not self._is_readable:
+            self.show_result(self._likeliest(list(files)))
+
+    def _likeliest(self, files: list[Path]) -> Path | None:
+        """The result that is on the map; else the one that was shown; else the newest that is still there."""
+        on_map = [file_of(group) for group in result_groups(self.state.project) if group.isVisible()]
+        wanted = [path for path in (*on_map, self.path, *files) if path in files]
+        return next((path for path in wanted if path and path.exists()), next(iter(files), None))
+
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
+        self._compare_with_study()
+
+    def _changes_in_study(self) -> list[str] | None:
+        """The layers may have to be read for this, so it waits until the page is seen."""
+        return changes_since(self.path, self.state) if self.path and self.isVisible() else []
+
+    def _compare_with_study(self) -> None:
+        if (changes := self._changes_in_study()) != self._changes:
+            self._changes = changes
+            self._fill()
+
+    def _say_if_out_of_date(self) -> None:
+        if self._changes:
+            message = Message(
+                "out_of_date",
+                "This result is out of date. Changed since it was made: {changes}. Run it again for the present study.",
+                changes=listing(self._changes),
+            )
+            self.reading.message(message, "warning")
+        elif self._changes is None:
+            self.reading.remark(tr("QuakeCare cannot tell whether this result matches the present study."))
 
     def show_result(self, path: Path | None) -> None:
-        if path and path.stem == "sweep" and self.state["last_sweep"] != str(path):
-            self.state.set(last_sweep=str(path))
-        self.path, self._answer = path, ""
+        self.path = path
+        self._answer = ""
+        self._changes = self._changes_in_study()
         self._runs.clear()
-        for file, name in self._files().items():
+        for file, name in self.files().items():
             self._runs.addItem(name, str(file))
         self._runs.setCurrentIndex(self._runs.findData(str(path)))
         self._runs.setVisible(self._runs.count() > 1)
@@ -140,7 +181,9 @@ class ResultsPage(Page):
             record = read_record(path) if path else {}
         except QuakeCareError as error:
             self.reading.message(error.message, "error")
+        self._is_readable = bool(record)
         if path and record:
+            self._say_if_out_of_date()
             self._describe(path, record)
             if "summary" not in record:
                 self._list_warnings(record.get("comparison") or record.get("stress") or record["sweep"])
@@ -168,7 +211,7 @@ class ResultsPage(Page):
             reading.table(tr("How often each site is chosen"), stress_tables.often_table(result))
             return
         links = {
-            row: partial(self._add_plan, Path(run["plan"]))
+            row: partial(self._add_plan, plan_of_run(run["plan"], result=path))
             for row, run in enumerate(result["runs"], 1)
             if not run["error"]
         }
@@ -259,6 +302,7 @@ class ResultsPage(Page):
                 else self._no_study()
             ),
             lambda outputs: bench.result_made.emit(Path(outputs["RESULT"])),
+            made_from=lambda: read_fingerprints(study.parent),
         )
 
     @staticmethod
@@ -269,7 +313,7 @@ class ResultsPage(Page):
 
     def _add_plan(self, path: Path) -> None:
         try:
-            if path not in self._files():
+            if path not in self.files():
                 add_plan_group(self.state.project, path)
             self.show_result(path)
         except QuakeCareError as error:
@@ -281,10 +325,11 @@ class ResultsPage(Page):
         record = read_record(path)
         if "stress" in record:
             return stress_tables.is_test_of(record, read_record(self.path))
-        return any(run.get("plan") and Path(run["plan"]) == self.path for run in record[path.stem]["runs"])
+        plans = [plan_of_run(run["plan"], result=path) for run in record[path.stem]["runs"] if run.get("plan")]
+        return self.path.resolve() in map(Path.resolve, plans)
 
     def _ask_for_report(self) -> None:
-        related = {path.stem.upper(): str(path) for path in reversed(self._files()) if self._is_about_this_plan(path)}
+        related = {path.stem.upper(): str(path) for path in reversed(self.files()) if self._is_about_this_plan(path)}
         dialog = ReportDialog(self.state, self)
         dialog.accepted.connect(
             lambda: self._bench.runner.run(

@@ -6,10 +6,11 @@ import itertools
 from dataclasses import replace
 
 from ....core.common.i18n import fill, tr
+from ....core.common.messages import QuakeCareError
 from ....core.study.spec import Kind, Shape
 from ...algorithms.analyses import dask_help, values_help
 from ...algorithms.study.project_study import SCENARIO_COLUMNS
-from ..state import SETTINGS
+from ..stored_study import SETTINGS
 from ..widgets import editors
 from ..widgets.form import Group, Page, plain_label, row_of
 from ..workbench import Workbench
@@ -130,7 +131,12 @@ class RunPage(Page):
         )
         names = itertools.chain([stem], (f"{stem} ({number})" for number in itertools.count(2)))
         name = next(name for name in names if all(row["name"] != name for row in scenarios))
-        self.state.set(scenarios=[*scenarios, {"name": name, "weight": 1.0, "changes": self.state.earthquake()}])
+        try:
+            earthquake = self.state.earthquake()
+        except QuakeCareError as error:
+            self._bench.runner.failed.emit(error.message)
+            return
+        self.state.set(scenarios=[*scenarios, {"name": name, "weight": 1.0, "changes": earthquake}])
 
     def _remove_scenario(self) -> None:
         scenarios, row = self.state["scenarios"], self.widgets["scenarios"].currentRow()

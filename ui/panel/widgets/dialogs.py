@@ -30,7 +30,7 @@ from .form import plain_label
 _ENDPOINT_KEY = "quakecare/overpass"
 
 
-class _Dialog(QDialog):
+class Dialog(QDialog):
     def __init__(self, title: str, parent: QWidget, accept_text: str) -> None:
         super().__init__(parent)
         self.setWindowTitle(title)
@@ -68,7 +68,7 @@ class _Dialog(QDialog):
         return self.add(label, box)
 
 
-class NewSiteDialog(_Dialog):
+class NewSiteDialog(Dialog):
     def __init__(self, name: str, parent: QWidget) -> None:
         super().__init__(tr("Add a site"), parent, tr("Add"))
         self.name = self.add(tr("Name"), QLineEdit(name))
@@ -78,7 +78,7 @@ class NewSiteDialog(_Dialog):
         self.name.textChanged.connect(lambda text: self.buttons.buttons()[0].setEnabled(bool(text.strip())))
 
 
-class FetchDialog(_Dialog):
+class FetchDialog(Dialog):
     def __init__(self, canvas: Any, parent: QWidget) -> None:
         super().__init__(tr("Get data from OpenStreetMap"), parent, tr("Get the data"))
         self._canvas = canvas
@@ -128,7 +128,7 @@ class FetchDialog(_Dialog):
         return {"EXTRACT": self.extract.filePath(), "ENDPOINT": endpoint, **({kind: areas[kind]} if kind else {})}
 
 
-class PlaceDialog(_Dialog):
+class PlaceDialog(Dialog):
     def __init__(self, matches: list[str], parent: QWidget) -> None:
         super().__init__(tr("Which place do you mean?"), parent, tr("Get the data"))
         self.places = self.add("", QListWidget())
@@ -139,7 +139,7 @@ class PlaceDialog(_Dialog):
         self.places.itemDoubleClicked.connect(self.accept)
 
 
-class ReportDialog(_Dialog):
+class ReportDialog(Dialog):
     def __init__(self, state: State, parent: QWidget) -> None:
         super().__init__(tr("Make the report"), parent, tr("Make the report"))
         self._state, last = state, state["report"] or {}
@@ -173,7 +173,7 @@ class ReportDialog(_Dialog):
         return values
 
 
-class SettingsDialog(_Dialog):
+class SettingsDialog(Dialog):
     def __init__(self, status: str, parent: QWidget) -> None:
         super().__init__(tr("QuakeCare settings"), parent, tr("Save and test"))
         now = Settings.load()

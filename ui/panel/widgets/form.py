@@ -30,7 +30,8 @@ from ....core.common.words.wording import choice_label
 from ....core.study.spec import Kind, Shape
 from ...algorithms.study.parameters import SECTIONS, settings_of
 from ...algorithms.study.project_study import file_choices
-from ..state import SETTINGS, State
+from ..state import State
+from ..stored_study import SETTINGS
 from . import editors
 from .editors import Editor
 

@@ -1,0 +1,48 @@
+"""Runs inside the QGIS application, started by test_application.py: plans first, and saves afterwards."""
+
+from bare_window import EPICENTRE_WKT
+from panel_user import LEFT, WORK, PanelUser, begin, wait_until
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QApplication
+
+
+class Author(PanelUser):
+    def plan(self):
+        self.press(self.dock.start, "place")
+        wait_until(QApplication.activeModalWidget, 5)
+        QApplication.activeModalWidget().extract.setFilePath(str(WORK / "seaside.osm"))
+        self.accept_dialog("place")
+        self.finish()
+        self.state.set(AREAS_POPULATION=60_000, EARTHQUAKE_RUPTURE_WKT=EPICENTRE_WKT, EARTHQUAKE_MAGNITUDE=7.4)
+        self.state.set(sweep_up_to=1)
+        self.press(self.dock.run, "sweep_counts")
+        self.finish()
+        self.press(self.dock.start, "plan")
+        self.finish()
+        self.note_plan()
+        self.press(self.dock.results, "report")
+        wait_until(QApplication.activeModalWidget, 5)
+        QApplication.activeModalWidget().atlas.setChecked(False)
+        self.accept_dialog("report")
+        self.finish()
+        self.iface.openLayoutDesigners()[0].close()
+
+    def work(self):
+        self.plan()
+        (WORK / "work").mkdir()
+        assert self.project.write(str(WORK / "work/town.qgz"))
+        offer = self.dock.housekeeping.offer
+        wait_until(lambda: offer.button and offer.button.isVisible(), 5)
+        self.look("offer", keep_messages=True)
+        QTest.mouseClick(offer.button, LEFT)
+        self.finish()
+        self.look("moved")
+        assert not self.project.isDirty() and not list(WORK.glob("profiles/*/quakecare/results/2*"))
+        assert all(str(WORK / "work") in layer.source() for layer in self.project.mapLayers().values())
+        assert self.dock.results.path.is_relative_to(WORK / "work") and self.dock.results.path.name == "plan.gpkg"
+        for command in ("gather", "remove_runs"):
+            self.dock.file_commands[command].trigger()
+            self.look_at_dialog(command).reject()
+
+
+begin(Author)

@@ -1,0 +1,242 @@
+"""A study stays whole in its project, and the project's files can be gathered, moved and removed."""
+
+import json
+import os
+import shutil
+import zipfile
+from pathlib import Path
+
+import pytest
+from osgeo import gdal
+from qgis.core import QgsFeatureRequest, QgsRasterLayer
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QApplication
+from qgis_helpers import Log, add_layer, click_link, town_parameters
+from released import unzipped
+
+# 0.3 g everywhere in the seaside town, as an ASCII grid in degrees
+GRID = "ncols 3\nnrows 3\nxllcorner 28.9\nyllcorner 40.9\ncellsize 0.1\n" + "0.3 0.3 0.3\n" * 3
+VRT = """<VRTDataset rasterXSize="3" rasterYSize="3"><SRS>EPSG:4326</SRS>
+<GeoTransform>28.9, 0.1, 0, 41.2, 0, -0.1</GeoTransform><VRTRasterBand dataType="Float32" band="1"><SimpleSource>
+<SourceFilename relativeToVRT="0">{}</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>"""
+
+
+@pytest.fixture
+def folder(window, project, tmp_path):
+    """The folder of an open project that has a plan, a stress test and a sweep."""
+    started = unzipped("0.2.0", tmp_path / "stored") / "started"
+    assert project.read(str(started / "project.qgz"))
+    window.finish()
+    return started
+
+
+def entry(project):
+    return project.readEntry("quakecare", "study")[0]
+
+
+def results_text(window):
+    QTest.qWait(300)
+    return window.dock.results.reading.toPlainText()
+
+
+def plan(window):
+    window.press(window.dock.run, "plan")
+    return json.loads(window.dock.results.path.with_name("summary.json").read_text(encoding="utf-8"))["cost"]
+
+
+def write_raster(folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "grid.asc").write_text(GRID)
+    gdal.Translate(str(folder / "pga.tif"), str(folder / "grid.asc"), outputSRS="EPSG:4326")
+    return folder / "pga.tif"
+
+
+def test_guesses_are_stored_only_with_an_action_of_the_user(window, project, demo, tmp_path):
+    town_parameters(demo, tmp_path)
+    window.finish()
+    assert window.state.layer("ROADS") and entry(project) == ""
+    window.dock.quake.widgets["EARTHQUAKE_MAGNITUDE"].setValue(7.1)
+    assert json.loads(entry(project))["values"]["ROADS"] == window.state["ROADS"]
+
+
+def test_a_study_that_the_panel_has_not_read_yet_is_not_overwritten(window, project):
+    project.writeEntry("quakecare", "study", "as QGIS reads it, before it announces the project")
+    window.state.set(EARTHQUAKE_MAGNITUDE=7.1)
+    assert entry(project).startswith("as QGIS reads it")
+
+
+def test_a_removed_layer_stops_the_run_until_the_user_does_without_it(window, project, folder):
+    stored = entry(project)
+    project.removeMapLayer(window.state["HOSPITALS"])
+    window.dock.run.widgets["plan"].click()
+    assert not window.dock.bench.runner.busy and entry(project) == stored
+    assert window.dock.problem.toPlainText().startswith("✖ Hospitals: the study's layer has been removed")
+    click_link(window.dock.missing, "Go on without it")
+    assert window.state.parameters()["HOSPITALS"] is None
+    assert window.dock.missing.isHidden() and window.dock.problem.isHidden()
+
+
+def test_a_layer_that_replaces_a_missing_one_keeps_the_chosen_fields(window, project, folder):
+    state = window.state
+    state.set(HOSPITALS_NAME_FIELD="beds")
+    source = state.layer("HOSPITALS").source()
+    project.removeMapLayer(state["HOSPITALS"])
+    state.set_layer("HOSPITALS", add_layer(source, "again"))
+    assert state["HOSPITALS_NAME_FIELD"] == "beds"
+
+
+def test_an_error_does_not_follow_the_user_into_the_next_project(window, project):
+    window.dock.run.widgets["plan"].click()
+    assert window.dock.problem.isVisible()
+    project.clear()
+    assert window.dock.problem.isHidden()
+
+
+def test_the_study_that_the_example_replaces_can_be_brought_back(window, folder):
+    before = window.state.parameters()
+    window.dock.open_study(None)
+    window.finish()
+    assert window.state.parameters() != before
+    window.dock.undo_offer.button.click()
+    assert window.state.parameters() == before
+
+
+def test_a_result_is_out_of_date_for_as_long_as_the_study_differs(window, folder):
+    state = window.state
+    assert "cannot tell" in results_text(window)
+    plan(window)
+    state.set(SOLVER_TIME_LIMIT_S=17, sweep_up_to=3)
+    assert "cannot tell" not in results_text(window) and "out of date" not in results_text(window)
+
+    state.change_sites([state.sites()[0].id], state="excluded")
+    hospitals = state.layer("HOSPITALS")
+    hospitals.startEditing()
+    hospitals.changeAttributeValue(1, hospitals.fields().indexOf("beds"), 999)
+    assert "Changed since it was made: Hospitals, Sites." in results_text(window)
+
+    hospitals.rollBack()
+    state.step(-1)
+    assert "out of date" not in results_text(window)
+
+
+def test_paths_in_the_study_follow_save_as_and_a_move(window, project, folder, tmp_path):
+    raster = write_raster(folder / "shaking")
+    window.state.set(
+        shaking_from="SHAKING_GRID", SHAKING_UNIT="g", SHAKING_GRID=str(raster), report={"LOGO": str(raster)}
+    )
+    window.dock.run.widgets["add_scenario"].click()
+    plan(window)
+    (folder / "drafts").mkdir()
+    assert project.write(str(folder / "drafts/second.qgs"))
+    assert str(tmp_path) not in (folder / "drafts/second.qgs").read_text(encoding="utf-8")
+    assert str(tmp_path) not in window.dock.results.path.with_name("study.json").read_text(encoding="utf-8")
+
+    project.clear()
+    moved = folder.rename(tmp_path / "moved")
+    assert project.read(str(moved / "drafts/second.qgs"))
+    state = window.state
+    paths = (state["SHAKING_GRID"], state["report"]["LOGO"], state["scenarios"][0]["changes"]["SHAKING_GRID"])
+    assert set(paths) == {str(moved / "shaking/pga.tif")}
+    assert Path(state["last_sweep"]).is_relative_to(moved) and Path(state["last_sweep"]).exists()
+
+
+def test_a_gathered_project_stands_alone_and_the_open_one_stays_as_it_is(window, project, folder, tmp_path):
+    state = window.state
+    elsewhere = tmp_path / "stored/elsewhere"
+    state.set(shaking_from="SHAKING_GRID", SHAKING_UNIT="g", SHAKING_GRID=str(write_raster(elsewhere)))
+    (elsewhere / "mosaic.vrt").write_text(VRT.format(write_raster(elsewhere / "tiles")))
+    project.addMapLayer(QgsRasterLayer(str(elsewhere / "mosaic.vrt"), "mosaic"))
+    project.addMapLayer(QgsRasterLayer("type=xyz&url=file:///tiles/{z}/{x}/{y}.png", "tiles", "wms"))
+    gdal.VectorTranslate(
+        str(elsewhere / "h.shp"), str(next(folder.glob("quakecare/*-fetch/*.gpkg"))), layers=["hospitals"]
+    )
+    state.set_layer("HOSPITALS", add_layer(elsewhere / "h.shp", "shapefile"))
+    (elsewhere / "h.xlsx").write_text("private, and no part of the shapefile")
+    with zipfile.ZipFile(elsewhere / "old.zip", "w") as archive:
+        for part in elsewhere.glob("h.???"):
+            archive.write(part, part.name)
+    add_layer(f"/vsizip/{elsewhere}/old.zip/h.shp", "zipped")
+    (elsewhere / "notes.csv").write_text("name,x,y\nQuay,29,41\n")
+    add_layer(f"{(elsewhere / 'notes.csv').as_uri()}?xField=x&yField=y&crs=EPSG:4326", "notes", "delimitedtext")
+    state.set_layer("CANDIDATES", project.addMapLayer(state.layer("CANDIDATES").materialize(QgsFeatureRequest())))
+    state.change_sites([state.sites()[0].id], state="excluded")
+    cost = plan(window)
+
+    def open_project():
+        sources = {name: layer.source() for name, layer in project.mapLayers().items()}
+        return project.fileName(), project.isDirty(), entry(project), sources
+
+    before = open_project()
+    window.dock.housekeeping.gather(tmp_path / "gathered")
+    window.finish()
+    assert open_project() == before and not list((tmp_path / "gathered").rglob("*.xlsx"))
+
+    project.clear()
+    shutil.rmtree(tmp_path / "stored")
+    moved = (tmp_path / "gathered").rename(tmp_path / "moved")
+    assert project.read(str(moved / "project.qgz"))
+    window.finish()
+    assert [layer.name() for layer in project.mapLayers().values() if not layer.isValid()] == []
+    (mosaic,) = project.mapLayersByName("mosaic")
+    assert mosaic.dataProvider().bandStatistics(1).mean == pytest.approx(0.3)
+    assert "out of date" not in results_text(window) and len(window.dock.results.files()) == 4
+    assert [path for path in moved.rglob("*.json") if str(tmp_path) in path.read_text(encoding="utf-8")] == []
+    assert plan(window) == pytest.approx(cost, rel=1e-9)
+
+
+def test_a_copy_that_is_cancelled_leaves_nothing(folder, tmp_path):
+    from quakecare.ui.engine.process import CancelledError
+    from quakecare.ui.project.copies import Copies
+
+    copies = Copies(home=tmp_path / "new", results=tmp_path / "new/quakecare")
+    copies.add_runs(folder.glob("quakecare/2*"))
+    feedback = Log()
+    feedback.progressChanged.connect(lambda percent: feedback.cancel() if percent > 50 else None)
+    with pytest.raises(CancelledError):
+        copies.write(feedback)
+    assert not (tmp_path / "new").exists()
+
+
+def remove_runs(window, tick_all):
+    window.dock.file_commands["remove_runs"].trigger()
+    dialog = QApplication.activeModalWidget()
+    rows = [dialog.table.topLevelItem(row) for row in range(dialog.table.topLevelItemCount())]
+    needed = {row.text(0): row.text(3) for row in rows if row.data(0, Qt.ItemDataRole.CheckStateRole) is None}
+    for row in rows if tick_all else ():
+        row.setCheckState(0, Qt.CheckState.Checked)
+    dialog.accept()
+    window.finish()
+    return needed
+
+
+def jobs_in(folder):
+    return sorted(path.name.split("-")[4] for path in folder.glob("quakecare/2*"))
+
+
+def test_old_runs_go_and_the_latest_of_each_kind_and_the_inputs_stay(window, project, folder):
+    (folder / "quakecare/my notes").mkdir()
+    (folder / "quakecare/runs/stress-0123456789").mkdir()
+    (old_plan,) = folder.glob("quakecare/*-plan")
+    old_plan_layers = [name for name, layer in project.mapLayers().items() if str(old_plan) in layer.source()]
+    os.utime(old_plan, (0, 0))
+    plan(window)
+    newest = window.dock.results.path
+
+    needed = remove_runs(window, tick_all=False)
+    assert list(needed) == ["Data from OpenStreetMap"]
+    assert jobs_in(folder) == ["fetch", "plan", "stress", "sweep"] and newest.exists()
+    assert old_plan_layers and not any(map(project.mapLayer, old_plan_layers))
+    assert len(list(folder.glob("quakecare/runs/*"))) == 2  # the sweep's
+
+    remove_runs(window, tick_all=True)
+    assert jobs_in(folder) == ["fetch"] and not list(folder.glob("quakecare/runs/*"))
+    assert window.dock.results.path is None and (folder / "quakecare/my notes").exists()
+    assert all(layer.isValid() for layer in project.mapLayers().values())
+
+
+def test_runs_that_another_project_uses_stay(window, project, folder):
+    assert project.write(str(folder / "second.qgz"))
+    needed = remove_runs(window, tick_all=True)
+    assert needed["Plan"] == needed["Sweep"] == "The project “project.qgz”"
+    assert jobs_in(folder) == ["fetch", "plan", "stress", "sweep"]

@@ -1,0 +1,142 @@
+"""Tell whether a result is out of date, by comparing fingerprints of the study then and now.
+
+A fingerprint follows the content of a layer or a file, and not its place or its id. So moving a project, or taking a
+change back, leaves a result up to date.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ...core.common.files import staged
+from ...core.common.i18n import tr
+from ...core.common.messages import QuakeCareError
+from ...core.common.versions import FINGERPRINTS_VERSION
+from ..algorithms.study.parameters import FILES
+from .missing import LAYER_IDS, role_label
+from .state import EDIT_SIGNALS, State
+from .stored_study import SETTINGS
+
+Fingerprints = Mapping[str, str]
+_FILE = "made_from.json"
+_LAYER_PROPERTY = "quakecare_fingerprint"
+# These choose an analysis, or steer the search. They say nothing about the city or the earthquake.
+_NOT_THE_STUDY = ("KEY", "VALUES", "DASK_ADDRESS", "SOLVER_", "NAME", "CREDITS")
+_ONLY_FOR_COMPARISONS = ("SCENARIOS", "SHARED")
+_BLOCK_BYTES = 1_000_000
+
+
+def fingerprints_of(state: State) -> Fingerprints:
+    """One for each parameter of the study as it is now."""
+    parameters = state.parameters(with_sites=False)
+    parameters["SCENARIOS"] = [
+        [scenario["name"], scenario["weight"], _contents(state, scenario["changes"])] for scenario in state["scenarios"]
+    ]
+    sites = (*state.choices.marks, *state.choices.added)
+    parameters["SITES"] = sorted(repr((site.spot, site.state, site.given, site.capacity)) for site in sites)
+    contents = _contents(state, parameters)
+    return {name: _digest(value) for name, value in contents.items() if not name.startswith(_NOT_THE_STUDY)}
+
+
+def write_fingerprints(run_folder: Path, fingerprints: Fingerprints) -> None:
+    with suppress(QuakeCareError), staged(run_folder) as scratch:  # without them, the panel says that it cannot tell
+        record = {"version": FINGERPRINTS_VERSION, "fingerprints": fingerprints}
+        (scratch / _FILE).write_text(json.dumps(record), encoding="utf-8")
+
+
+def read_fingerprints(run_folder: Path) -> Fingerprints | None:
+    """None for a result of the toolbox, of the command line or of an earlier release."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        record = json.loads((run_folder / _FILE).read_text(encoding="utf-8"))
+        if record["version"] == FINGERPRINTS_VERSION:
+            return dict(record["fingerprints"])
+    return None
+
+
+def changes_since(result: Path, state: State) -> list[str] | None:
+    """The labels of all that has changed in the study since this result was made. None if there is no telling."""
+    then = read_fingerprints(result.parent)
+    if then is None:
+        return None
+    try:
+        now = fingerprints_of(state)
+    except QuakeCareError:  # a layer is missing, which the panel says elsewhere
+        return None
+    changed = [name for name in {**then, **now} if then.get(name, _digest(None)) != now.get(name, _digest(None))]
+    if result.stem != "comparison":
+        changed = [name for name in changed if name not in _ONLY_FOR_COMPARISONS]
+    return list(dict.fromkeys(map(_label, changed)))
+
+
+def _label(parameter: str) -> str:
+    if parameter in (*LAYER_IDS, *FILES):
+        return role_label(parameter)
+    if parameter in SETTINGS:
+        return tr(SETTINGS[parameter].spec.label)
+    if parameter in _ONLY_FOR_COMPARISONS:
+        return tr("Scenarios")
+    if parameter.startswith("CLASS"):
+        return tr("Injury classes")
+    return {"SITES": tr("Sites"), "CLOSURES": tr("Closed and slowed roads")}.get(parameter, tr("Neighbourhoods"))
+
+
+def _contents(state: State, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters, with what each layer and file holds in place of its id or its path."""
+    contents = dict(parameters)
+    for name, value in parameters.items():
+        if name in LAYER_IDS and value:
+            layer = state.project.mapLayer(value)
+            contents[name] = _layer_digest(layer) if layer and layer.isValid() else value
+        elif name in FILES and value:
+            with suppress(OSError):
+                status = Path(value).stat()
+                contents[name] = _file_digest(value, changed_ns=status.st_mtime_ns, size_bytes=status.st_size)
+    return contents
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(_plain(value), sort_keys=True).encode()).hexdigest()[:12]
+
+
+def _plain(value: Any) -> Any:
+    """A table's cell may hold 10, 10.0 or "10", and a value that is not set may be None, "" or []."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items() if _plain(item) is not None}
+    if isinstance(value, (list, tuple)):
+        return [_plain(item) for item in value] or None
+    with suppress(TypeError, ValueError):
+        return float(value)
+    return value or None
+
+
+def _layer_digest(layer: Any) -> str:
+    """Reading a large layer takes a while, so the layer keeps the answer until it changes."""
+    if layer.property(_LAYER_PROPERTY) is None:
+        for signal in (*EDIT_SIGNALS, "dataSourceChanged"):
+            getattr(layer, signal).connect(lambda *_: layer.setProperty(_LAYER_PROPERTY, ""))
+    if not layer.property(_LAYER_PROPERTY):
+        digest = hashlib.sha256(layer.crs().toProj().encode())
+        names = layer.fields().names()
+        columns = [index for index, name in enumerate(names) if name != "quakecare_row"]  # which gathering adds
+        for feature in layer.getFeatures():
+            cells = feature.attributes()
+            digest.update(bytes(feature.geometry().asWkb()))
+            digest.update(repr([cells[index] for index in columns]).encode())
+        layer.setProperty(_LAYER_PROPERTY, f"layer {digest.hexdigest()}")
+    return layer.property(_LAYER_PROPERTY)
+
+
+@functools.lru_cache(maxsize=16)
+def _file_digest(path: str, *, changed_ns: int, size_bytes: int) -> str:
+    """The time and the size are there only to make the cache forget a file that has changed."""
+    digest = hashlib.sha256()
+    with Path(path).open("rb") as file:
+        while block := file.read(_BLOCK_BYTES):
+            digest.update(block)
+    return f"file {digest.hexdigest()}"

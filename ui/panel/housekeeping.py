@@ -1,0 +1,202 @@
+"""The panel's commands for the project's files: move them beside it, gather them, and remove old runs."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Callable
+
+from qgis.PyQt.QtCore import QObject, QTimer
+
+from ...core.common.files import require_writable, write_errors
+from ...core.common.i18n import tr
+from ...core.common.messages import QuakeCareError, listing
+from ..project.copies import Copies
+from ..project.gathering import Gathering
+from ..project.moving import (
+    delete_folders,
+    layers_among,
+    point_to_copies,
+    profile_results,
+    require_no_edits,
+    runs_in_profile,
+)
+from ..project.old_runs import OldRuns
+from ..project.runs import RESULTS_FOLDER, free_path, job_and_time, size_bytes
+from ..project.sources import project_folder, with_paths
+from .offer import Offer
+from .widgets.file_dialogs import GatherDialog, OldRunsDialog, megabytes
+from .workbench import Workbench
+
+
+class Housekeeping(QObject):
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__(bench)
+        self._bench = bench
+        self._state = bench.state
+        self._project = bench.state.project
+        self.offer = Offer(bench)
+        self._offered: set[Path] = set()
+        # The files that the project has been opened from or saved to. Only while there is one, and the project was
+        # new, is it sure that no other project uses its runs.
+        self._project_files: set[str] = set()
+        self._was_new = not self._project.fileName()
+        self._is_gathering = False
+        self._soon = QTimer(self, singleShot=True, interval=0, timeout=self._offer_move)
+        self._state.loaded.connect(self._on_project)
+        self._project.projectSaved.connect(self._on_saved)
+        bench.runner.busy_changed.connect(self._on_busy)
+        self._soon.start()
+
+    def close(self) -> None:
+        self._soon.stop()
+        self._project.projectSaved.disconnect(self._on_saved)
+
+    def _on_project(self) -> None:
+        self._offered = set()
+        self._project_files = set()
+        self._was_new = not self._project.fileName()
+        self._soon.start()
+
+    def _on_saved(self) -> None:
+        if not self._is_gathering:
+            self._project_files.add(self._project.fileName())
+            self._soon.start()
+
+    def _on_busy(self, is_busy: bool) -> None:
+        """A run that began before the project was saved ends in the profile."""
+        if not is_busy and not self._bench.runner.feedback.is_live:
+            self._soon.start()
+
+    @contextmanager
+    def _errors_shown(self) -> Iterator[None]:
+        try:
+            yield
+        except QuakeCareError as error:
+            self._bench.runner.failed.emit(error.message)
+
+    def _copy(self, copies: Copies, then: Callable[[], None]) -> None:
+        def work(feedback: Any) -> bool:
+            feedback.setProgressText(tr("Copying the files"))
+            copies.write(feedback)
+            return True
+
+        def done(_: object) -> None:
+            with self._errors_shown():
+                then()
+
+        self._bench.runner.call(tr("Copying the files"), work, done)
+
+    # Moving the runs out of the profile.
+
+    def movable_runs(self) -> set[Path]:
+        """Those in the profile, once the project has a folder of its own to take them."""
+        if self._state.is_loading or project_folder(self._project) is None:
+            return set()
+        return runs_in_profile(self._project, self._state.values)
+
+    def _offer_move(self) -> None:
+        runs = self.movable_runs()
+        if runs - self._offered and not self._bench.runner.busy:
+            self._offered |= runs
+            text = tr("The study's files are still in your QGIS profile.")
+            self.offer.make(text, tr("Move them beside the project"), self.move_runs)
+
+    def move_runs(self) -> None:
+        project = self._project
+        home = project_folder(project)
+        runs = self.movable_runs()
+        if home is None or not runs:
+            return
+        results = self._bench.runner.results_folder().resolve()
+        copies = Copies(home=home, results=home / RESULTS_FOLDER if results == profile_results() else results)
+        copies.add_runs(runs)
+
+        def switch_over() -> None:
+            require_no_edits(layers_among(copies, project))
+            point_to_copies(project, copies)
+            self._state.set(**with_paths(self._state.values, copies.new_source))
+            if not project.write():
+                raise QuakeCareError(
+                    "moved_but_not_saved",
+                    "The files were copied, but the project could not be saved: {cause} Save it to keep the change.",
+                    cause=project.error(),
+                )
+            if self._was_new and len(self._project_files) == 1:
+                # Single runs are named by their content, so other projects may share them.
+                delete_folders(folder for folder in runs if job_and_time(folder))
+            self._bench.told.emit(tr("The study's files are now beside the project, and the project is saved."))
+
+        with self._errors_shown():
+            require_no_edits(layers_among(copies, project))
+            self.offer.withdraw()
+            self._copy(copies, switch_over)
+
+    # Gathering.
+
+    def ask_to_gather(self) -> None:
+        with self._errors_shown():
+            home = project_folder(self._project)
+            name = tr("{name} gathered").format(name=self._project.baseName() or "QuakeCare")
+            proposal = self._gathering(free_path((home or Path.home()) / name))
+            dialog = GatherDialog(proposal, self._bench.iface.mainWindow())
+            dialog.accepted.connect(lambda: self.gather(dialog.folder()))
+            dialog.open()
+
+    def _gathering(self, folder: Path) -> Gathering:
+        self._state.require_whole(with_scenarios=True)
+        require_no_edits(self._project.mapLayers().values())
+        with write_errors(folder):
+            return Gathering(self._project, self._state.values, study_layers=self._state.layer_ids(), folder=folder)
+
+    def gather(self, folder: Path) -> None:
+        """Into a folder that does not exist yet."""
+        with self._errors_shown():
+            require_writable(folder)
+            gathering = self._gathering(folder)
+            self._state.save()
+            self._copy(gathering.copies, lambda: self._finish_gathering(gathering))
+
+    def _finish_gathering(self, gathering: Gathering) -> None:
+        self._is_gathering = True
+        try:
+            with write_errors(gathering.folder):
+                gathering.folder.mkdir(parents=True, exist_ok=True)
+                path = gathering.write_project()
+        except QuakeCareError:
+            shutil.rmtree(gathering.folder, ignore_errors=True)
+            raise
+        finally:
+            self._is_gathering = False
+            was_dirty = self._project.isDirty()
+            self._state.follow_project_file()
+            self._project.setDirty(was_dirty)
+        self._bench.told.emit(tr("The gathered project is {path}. Hand over its whole folder.").format(path=path))
+
+    # Removing old runs.
+
+    def ask_to_remove_runs(self, shown: Path | None) -> None:
+        """``shown`` is the result that the panel shows, which is not ticked to begin with."""
+        old_runs = OldRuns(self._project, self._state.values, results=self._bench.runner.results_folder(), shown=shown)
+        if not old_runs.runs:
+            self._bench.told.emit(tr("This project has no runs to remove."))
+            return
+        dialog = OldRunsDialog(old_runs, self._bench.iface.mainWindow())
+
+        def remove() -> None:
+            freed_bytes = size_bytes(old_runs.folders_freed_by(dialog.chosen()))
+            left = old_runs.remove(dialog.chosen())
+            self._bench.files_changed.emit()
+            self._bench.told.emit(tr("Removed {size}.").format(size=megabytes(freed_bytes - size_bytes(left))))
+            with self._errors_shown():
+                if left:
+                    raise QuakeCareError(
+                        "runs_not_deleted",
+                        "Some files in {folders} could not be deleted. Close what uses them, and try again.",
+                        folders=listing(left),
+                    )
+
+        dialog.accepted.connect(remove)
+        dialog.open()

@@ -1,0 +1,58 @@
+"""The layers and files that a study names but cannot use now. The study keeps them, and refuses to run without."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...core.common.i18n import tr
+from ...core.common.messages import Message, listing
+from ..algorithms.study.parameters import FILES, LAYERS, SECTIONS
+
+LAYER_IDS = (*(section.upper() for section in LAYERS), "SHAPES")
+
+
+@dataclass(frozen=True)
+class Missing:
+    message: Message
+    removed: str | None = None  # the parameter of a layer that has left the project, so that it cannot be repaired
+
+
+def role_label(parameter: str) -> str:
+    """What the panel calls the layer or the file of this parameter."""
+    if parameter == "SHAPES":
+        return tr("Shapes")
+    return tr(SECTIONS[FILES.get(parameter, parameter.lower())].label)
+
+
+def missing_inputs(project: Any, parameters: Mapping[str, Any]) -> list[Missing]:
+    layers = {name: project.mapLayer(parameters[name]) for name in LAYER_IDS if parameters.get(name)}
+    missing = []
+    if unavailable := [f"“{layer.name()}”" for layer in layers.values() if layer and not layer.isValid()]:
+        message = Message(
+            "layer_unavailable",
+            "The study needs layers that cannot be opened: {names}. Right-click each in the list of layers, and choose "
+            "Repair Data Source. Nothing of the study is lost.",
+            names=listing(unavailable),
+        )
+        missing.append(Missing(message))
+    for name, layer in layers.items():
+        if layer is None:
+            message = Message(
+                "layer_removed",
+                "{role}: the study's layer has been removed from the project. Choose another, or go on without it.",
+                role=role_label(name),
+            )
+            missing.append(Missing(message, removed=name))
+    for name in FILES:
+        if parameters.get(name) and not Path(parameters[name]).exists():
+            message = Message(
+                "file_unavailable",
+                "{role}: the file {path} is not there. Bring it back, or choose it again on the Earthquake page.",
+                role=role_label(name),
+                path=parameters[name],
+            )
+            missing.append(Missing(message))
+    return missing

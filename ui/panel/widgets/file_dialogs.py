@@ -1,0 +1,88 @@
+"""The dialogs for gathering a project and for removing its old runs."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QHeaderView, QLineEdit, QTreeWidget, QTreeWidgetItem, QWidget
+
+from ....core.common.i18n import fill, tr
+from ....core.common.messages import listing
+from ....core.common.platforms import portable_name
+from ...project.gathering import Gathering
+from ...project.old_runs import OldRuns, Run
+from ...project.runs import free_path, size_bytes
+from .dialogs import Dialog
+from .form import plain_label
+
+_SIZE_COLUMN = 2
+
+
+def megabytes(count_bytes: int) -> str:
+    return fill("{size:,.1f} MB", size=count_bytes / 1e6)
+
+
+class GatherDialog(Dialog):
+    def __init__(self, proposal: Gathering, parent: QWidget) -> None:
+        super().__init__(tr("Gather the project"), parent, tr("Gather"))
+        about = tr(
+            "This copies the project, its layers and its results into one new folder of about {size}, which you can "
+            "move or hand to a colleague. The open project stays as it is."
+        )
+        self.add("", plain_label(about.format(size=megabytes(proposal.copies.size_bytes))))
+        if proposal.left_out:
+            links = tr("These layers come from the web or a database, or are unavailable. They stay links: {names}.")
+            self.add("", plain_label(links.format(names=listing(proposal.left_out))))
+        self.place = self.add_file(tr("Put it in"), str(proposal.folder.parent), "", folder=True)
+        self.place.lineEdit().setPlaceholderText("")
+        self.name = self.add(tr("Name of the new folder"), QLineEdit(proposal.folder.name))
+        self.place.fileChanged.connect(self._enable)
+        self.name.textChanged.connect(self._enable)
+
+    def _enable(self) -> None:
+        is_complete = Path(self.place.filePath()).is_absolute() and bool(self.name.text().strip())
+        self.buttons.buttons()[0].setEnabled(is_complete)
+
+    def folder(self) -> Path:
+        """Always a new one, so that nothing is overwritten."""
+        return free_path(Path(self.place.filePath(), portable_name(self.name.text().strip())))
+
+
+class OldRunsDialog(Dialog):
+    def __init__(self, old_runs: OldRuns, parent: QWidget) -> None:
+        super().__init__(tr("Remove old runs"), parent, tr("Delete the ticked runs"))
+        self._old_runs = old_runs
+        self.setMinimumWidth(680)
+        about = tr(
+            "The ticked runs leave the map, and their files are deleted for good. A run that a layer, a layout or "
+            "another project needs cannot be ticked."
+        )
+        self.add("", plain_label(about))
+        self.table = self.add("", QTreeWidget())
+        self.table.setRootIsDecorated(False)
+        self.table.setHeaderLabels([tr("Result"), tr("Made"), tr("Size"), tr("Needed by")])
+        self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        for run in old_runs.runs:
+            row = QTreeWidgetItem(self.table, [run.title, run.made_at, megabytes(run.size_bytes), run.needed_by])
+            row.setTextAlignment(_SIZE_COLUMN, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+            if not run.needed_by:
+                row.setCheckState(0, Qt.CheckState.Checked if run.is_old else Qt.CheckState.Unchecked)
+        self._total = self.add("", plain_label())
+        self.table.itemChanged.connect(self._show_total)
+        self._show_total()
+
+    def chosen(self) -> list[Run]:
+        return [
+            run
+            for row, run in enumerate(self._old_runs.runs)
+            if self.table.topLevelItem(row).checkState(0) == Qt.CheckState.Checked
+        ]
+
+    def _show_total(self) -> None:
+        freed = self._old_runs.folders_freed_by(self.chosen())
+        text = tr("This frees {size}.").format(size=megabytes(size_bytes(freed)))
+        if any(freed.isdisjoint(run.folders) for run in self.chosen()):
+            text += " " + tr("A ticked run stays if one that is kept uses its files.")
+        self._total.setText(text)
+        self.buttons.buttons()[0].setEnabled(bool(freed))

@@ -1,0 +1,139 @@
+"""Which files a project's layers, layouts and study point to."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Callable
+
+from qgis.core import (
+    QgsApplication,
+    QgsLayoutItemMap,
+    QgsLayoutItemPicture,
+    QgsPathResolver,
+    QgsProviderRegistry,
+    QgsReadWriteContext,
+)
+from qgis.PyQt.QtXml import QDomDocument
+
+from ..algorithms.study.parameters import FILES
+
+_PATH_KEYS = (*FILES, "LOGO", "TEMPLATES", "results_folder", "last_sweep")
+_SOURCE = re.compile(r"(?P<archive_kind>/vsi\w+/)?(?P<path>[^|]*)(?P<options>.*)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A data source of QGIS, split around the file or folder that holds it."""
+
+    before: str
+    path: Path
+    after: str
+
+    @classmethod
+    def parse(cls, text: str) -> Source | None:
+        """None for a service, a database or a file that is not there."""
+        parts = _SOURCE.fullmatch(text)
+        if parts is None or not Path(parts["path"]).is_absolute():
+            return None
+        whole = Path(parts["path"])
+        if not parts["archive_kind"]:
+            return cls("", whole.resolve(), parts["options"]) if _exists(whole) else None
+        archive = next((path for path in (whole, *whole.parents) if _exists(path)), None)
+        if archive is None or archive.is_dir():
+            return None
+        member = "" if archive == whole else f"/{whole.relative_to(archive).as_posix()}"
+        return cls(parts["archive_kind"], archive.resolve(), member + parts["options"])
+
+    def at(self, path: Path) -> str:
+        """The same source, in a copy of its file."""
+        return f"{self.before}{path.as_posix()}{self.after}"
+
+
+def _exists(path: Path) -> bool:
+    return os.path.exists(path)  # noqa: PTH110 - Path.exists raises on a name too long, and on a drive that is barred
+
+
+def project_folder(project: Any) -> Path | None:
+    """None until the project is saved."""
+    return Path(project.absolutePath()).resolve() if project.absolutePath() else None
+
+
+def stated_path(layer: Any) -> str:
+    """Where a layer says that its file is, whether it is there or not. Blank if it has none."""
+    return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path") or ""
+
+
+def file_of_layer(layer: Any) -> Path | None:
+    source = Source.parse(stated_path(layer))
+    return source.path if source else None
+
+
+def pictures_of(layout: Any) -> list[Any]:
+    return [item for item in layout.items() if isinstance(item, QgsLayoutItemPicture)]
+
+
+def files_of_layout(layout: Any) -> set[Path]:
+    """The files of its pictures, and of the layers that its maps keep to."""
+    maps = [item for item in layout.items() if isinstance(item, QgsLayoutItemMap)]
+    texts = [stated_path(layer) for item in maps for layer in item.layers()]
+    texts += [picture.picturePath() for picture in pictures_of(layout)]
+    return {source.path for source in map(Source.parse, texts) if source}
+
+
+def files_drawn_with(project: Any) -> set[Path]:
+    """Every file that the layers and layouts would name in the project's file: data, symbols and pictures."""
+    texts: list[str] = []
+
+    def note(text: str) -> str:
+        texts.append(text)
+        return text
+
+    document = QDomDocument()
+    context = QgsReadWriteContext()
+    context.setPathResolver(project.pathResolver())
+    with paths_written_as(note):
+        for layer in project.mapLayers().values():
+            layer.writeLayerXml(document.createElement("maplayer"), document, context)
+        project.layoutManager().writeXml(document)
+    part_of_qgis = Path(QgsApplication.pkgDataPath()).resolve()
+    paths = {source.path for source in map(Source.parse, texts) if source}
+    return {path for path in paths if path.is_file() and not path.is_relative_to(part_of_qgis)}
+
+
+@contextmanager
+def paths_written_as(rewrite: Callable[[str], str]) -> Iterator[None]:
+    """Meanwhile, each path that QGIS writes into a project goes through ``rewrite`` first."""
+    handle = QgsPathResolver.setPathWriter(rewrite)
+    try:
+        yield
+    finally:
+        QgsPathResolver.removePathWriter(handle)
+
+
+def with_paths(values: Mapping[str, Any], rewrite: Callable[[str], str]) -> dict[str, Any]:
+    """The panel's values with every path rewritten, those of the scenarios and of the report among them."""
+    rewritten = {key: rewrite(value) if key in _PATH_KEYS and value else value for key, value in values.items()}
+    if values.get("report"):
+        rewritten["report"] = with_paths(values["report"], rewrite)
+    if values.get("scenarios"):
+        rewritten["scenarios"] = [
+            {**scenario, "changes": with_paths(scenario["changes"], rewrite)} for scenario in values["scenarios"]
+        ]
+    return rewritten
+
+
+def files_of_study(values: Mapping[str, Any]) -> set[Path]:
+    """The files, and the folder of templates, that the panel's values name."""
+    texts: list[str] = []
+
+    def note(text: str) -> str:
+        texts.append(text)
+        return text
+
+    with_paths({**values, "results_folder": None}, note)
+    return {source.path for source in map(Source.parse, texts) if source}
