@@ -9,48 +9,56 @@ from typing import Annotated
 
 import typer
 
+from ..common.events import Monitor
 from ..common.messages import Message, QuakeCareError
 from ..common.scratch import temporary_folder
-from ..study.file import load_study, search_folders
+from ..study.file import changed, load_study, search_folders
 from .console import reporting, say, send
 from .options import Data, Events, Out
+
+# What only some studies need. The last two load rasterio, which on Windows makes the DLLs of QGIS findable, and so
+# would hide that a library before it lacks one.
+_OTHER_LIBRARIES = ("arro3.io", "openpyxl", "python_calamine", "requests", "socks", "osmnx", "rasterio")
 
 
 def doctor(events: Events = False) -> None:
     """Test the installation by planning the example town, and say which solvers work."""
-    with reporting(events) as monitor, temporary_folder() as folder:
+    with reporting(events) as monitor:
         try:
-            for name in (
-                "arro3.io",
-                "openpyxl",
-                "osmnx",
-                "python_calamine",
-                "rasterio",
-            ):  # those that the example does not need
-                importlib.import_module(name)
-            from ..jobs.demo import write_town
-            from ..jobs.plan import run
+            _plan_example(monitor.muted())
             from ..solver.backends.choice import mosek_problem
+
+            mosek_note = mosek_problem() or Message("mosek_works", "MOSEK works.")
+            for name in _OTHER_LIBRARIES:
+                importlib.import_module(name)
         except ImportError as error:
             raise QuakeCareError(
                 "missing_library",
                 "This Python lacks a library: {cause}. Set the engine up again, or choose another Python.",
                 cause=error,
             ) from error
-        from ..study.file import changed
-
-        study = changed(load_study(write_town(folder)), {"solver": {"backend": "open", "gap": 0.05}})
-        run(study, [folder], Path(folder, "out"), False, monitor.muted())
         notes = [
             Message(
                 "open_solvers_work", "HiGHS and Clarabel work, on Python {version}.", version=platform.python_version()
             ),
-            mosek_problem() or Message("mosek_works", "MOSEK works."),
+            mosek_note,
         ]
     if events:
         send({"event": "done", "notes": [note.to_json() for note in notes]})
     else:
         say("\n".join(map(str, notes)))
+
+
+def _plan_example(monitor: Monitor) -> None:
+    """Plan the example town, and load the libraries in the order in which the ``run`` command does."""
+    from ..jobs.plan import run
+
+    # isort: split
+    from ..jobs.demo import write_town
+
+    with temporary_folder() as folder:
+        study = changed(load_study(write_town(folder)), {"solver": {"backend": "open", "gap": 0.05}})
+        run(study, [folder], Path(folder, "out"), export_instance=False, monitor=monitor)
 
 
 def unpack(
