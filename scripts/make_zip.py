@@ -17,7 +17,7 @@ PATTERNS = (
     "i18n/*.json",
 )
 # The official repository refuses a plugin without these. They name the publisher, so the source leaves them to it.
-PUBLISHER_KEYS = ("email", "repository", "tracker")
+PUBLISHER_KEYS = ("email", "homepage", "repository", "tracker")
 
 
 def main(folder: Path) -> None:

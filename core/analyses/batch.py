@@ -137,11 +137,18 @@ def run_in_process(folder: str, stop_file: str, language_code: str) -> dict[str,
 
 
 def in_own_process(arguments: list[str], language_code: str) -> dict[str, Any]:
-    command = engine_command(sys.executable, language_code, arguments)
-    done = subprocess.run(  # nosec B603
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8", errors="replace", check=False
-    )
-    return last_event(done.stdout.splitlines(), done.returncode)
+    """Run an engine command in a process that cannot outlive this one, and return its last event."""
+    with subprocess.Popen(  # nosec B603
+        engine_command(sys.executable, language_code, arguments),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+    ) as worker:
+        lines = [line.rstrip() for line in worker.stdout or ()]
+        status = worker.wait()
+    return last_event(lines, status)
 
 
 def _begin(name: str, study: Study, reader: Reader, cluster: Cluster) -> Run:

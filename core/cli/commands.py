@@ -8,7 +8,7 @@ import typer
 
 from ..common.i18n import set_language
 from ..common.versions import VERSION
-from . import analyses, data, plans, plugin_support, resident
+from . import analyses, data, lifeline, plans, plugin_support, resident
 from .console import say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -40,6 +40,9 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
+    end_with_input: Annotated[bool, typer.Option("--end-with-input", hidden=True)] = False,
 ) -> None:
     """Choose field hospitals and ambulance routes after an earthquake."""
     set_language(language)
+    if end_with_input:
+        lifeline.end_with_input()

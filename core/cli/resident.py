@@ -8,12 +8,12 @@ import importlib
 import json
 import os
 import queue
-import signal
 import threading
 from collections.abc import Callable
 
 from ..common.protocol import BEGAN, IDLE
 from .console import send
+from .lifeline import end_with_input
 
 IDLE_LIMIT_S = 600
 
@@ -21,10 +21,7 @@ IDLE_LIMIT_S = 600
 def serve(run: Callable[[list[str]], object], idle_limit_s: float) -> None:
     """Each line of input is one command's arguments, as JSON. It ends when idle for long, or when its input does."""
     commands: queue.Queue[str] = queue.Queue()
-    # Children must not inherit the input, and on Windows a library may hang on loading while it is being read.
-    own_input = os.dup(0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_listen, args=(own_input, commands), daemon=True).start()
+    end_with_input(on_line=commands.put)
     with contextlib.suppress(ImportError):  # the command itself will say what is missing
         importlib.import_module("..jobs.plan", __package__)
     with contextlib.suppress(queue.Empty):
@@ -37,12 +34,4 @@ def serve(run: Callable[[list[str]], object], idle_limit_s: float) -> None:
                 break  # a solver that was abandoned would slow every later command
             send({"event": IDLE})
             gc.collect(1)
-    os._exit(0)
-
-
-def _listen(descriptor: int, commands: queue.Queue[str]) -> None:
-    for line in os.fdopen(descriptor, encoding="utf-8"):
-        commands.put(line)
-    if hasattr(os, "killpg") and os.getpgrp() == os.getpid():  # whoever started it is gone, so its workers go too
-        os.killpg(os.getpid(), signal.SIGKILL)
     os._exit(0)

@@ -23,7 +23,8 @@ def engine_arguments(language: str, arguments: Sequence[str]) -> list[str]:
 
 
 def engine_command(python: str, language: str, arguments: Sequence[str]) -> list[str]:
-    return [*engine_start(python), *engine_arguments(language, arguments)]
+    """The command line of an engine for one job. Give it a pipe for its input: it ends when that closes."""
+    return [*engine_start(python), "--end-with-input", *engine_arguments(language, arguments)]
 
 
 def parse_event(line: str) -> dict[str, Any] | None:

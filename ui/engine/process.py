@@ -25,11 +25,11 @@ class CancelledError(Exception):
 
 
 class Child:
-    def __init__(self, command: Sequence[str], stdin: int = subprocess.DEVNULL) -> None:
+    def __init__(self, command: Sequence[str]) -> None:
         try:
             self.process = subprocess.Popen(  # nosec B603
                 command,
-                stdin=stdin,
+                stdin=subprocess.PIPE,  # an engine ends when this closes, and so does not outlive a crash of QGIS
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
                 encoding="utf-8",

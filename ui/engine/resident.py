@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import json
-import subprocess  # nosec B404
 import threading
 from collections.abc import Sequence
 from typing import Any, Callable
@@ -63,7 +62,7 @@ class Resident:
         wanted = engine_python(), child_environment()
         if self._child is None or self._child.process.poll() is not None or wanted != self._made_for:
             self.close()
-            self._child, self._made_for = Child([*engine_start(wanted[0]), "serve"], subprocess.PIPE), wanted
+            self._child, self._made_for = Child([*engine_start(wanted[0]), "serve"]), wanted
         return self._child
 
 
