@@ -2,17 +2,14 @@
 
 import itertools
 import json
-import os
-import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pytest
-from commands import QUAKECARE, quakecare
+from commands import QUAKECARE, descendants_with, quakecare, wait_until
 from instances import independent_solution, random_instance
 from pytest import approx
 from towns import frame, wkt
@@ -147,12 +144,8 @@ def test_a_run_that_is_killed_loses_no_other(town, study):
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     ) as batch:
-        while not (
-            found := subprocess.run(["pgrep", "-f", f"{town.folder}/out/runs/east"], capture_output=True).stdout
-        ):
-            assert batch.poll() is None
-            time.sleep(0.02)
-        os.kill(int(found.split()[0]), signal.SIGKILL)
+        east_run = str(town.folder / "out/runs/east")
+        wait_until(lambda: descendants_with(batch, east_run))[0].kill()
     west, east = json.loads((town.folder / "out/comparison.json").read_text())["runs"]
     assert (west["cost"], east["error"]["code"]) == (50, "engine_crashed")
 

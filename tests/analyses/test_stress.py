@@ -4,14 +4,13 @@ import json
 import math
 import subprocess
 import sys
-import time
 from statistics import NormalDist
 
 import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
-from commands import QUAKECARE, quakecare
+from commands import QUAKECARE, descendants_with, quakecare, wait_until
 from pytest import approx
 from towns import frame, grid, lonlat, wkt
 
@@ -231,23 +230,19 @@ def test_neither_workers_nor_a_stop_nor_a_damaged_file_change_the_result(two_sch
 
 @pytest.mark.slow
 def test_a_dask_worker_that_is_killed_changes_nothing(town):
-    def parent(pid):
-        return int(subprocess.run(["ps", "-o", "ppid=", "-p", str(pid)], capture_output=True).stdout or 0)
-
     with subprocess.Popen(
         [sys.executable, "-c", CLUSTER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as cluster:
-        address, killed = cluster.stdout.readline().strip(), False
+        address = cluster.stdout.readline().strip()
         with subprocess.Popen(
             [*QUAKECARE, *command(town, "dask", "--no-robust", "--draws", 600, "--dask", address)]
         ) as run:
-            while not killed:
-                assert run.poll() is None
-                found = subprocess.run(["pgrep", "-f", f"days {town.folder}/dask"], capture_output=True).stdout.split()
-                if found and any(town.folder.glob("dask/runs/*/days-*")) and (worker := parent(int(found[-1]))) > 1:
-                    subprocess.run(["kill", "-KILL", found[-1], str(worker)])
-                    killed = True
-                time.sleep(0.02)
+            wait_until(lambda: any(town.folder.glob("dask/runs/*/days-*")))
+            task = wait_until(lambda: descendants_with(cluster, str(town.folder / "dask")))[-1]
+            worker = task.parent()
+            task.kill()
+            worker.kill()
+        assert run.returncode == 0
         cluster.communicate("")
     assert json.loads((town.folder / "dask/stress.json").read_text()) == stress(town, draws=600)
 

@@ -1,5 +1,4 @@
 import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +12,7 @@ KILLED_AT_A_MOVE = """
 import os, pathlib, sys
 from quakecare.core.common import files
 moves, move = iter(range(int(sys.argv[2]))), files._move
-files._move = lambda *paths: os.kill(os.getpid(), 9) if next(moves, None) is None else move(*paths)
+files._move = lambda *paths: os._exit(9) if next(moves, None) is None else move(*paths)
 with files.staged(pathlib.Path(sys.argv[1]), ["dropped"]) as folder:
     for name in ("added", "kept"):
         (folder / name).write_text("new")
@@ -30,7 +29,7 @@ def test_what_a_killed_run_leaves_is_cleared_and_one_runs_files_remain(tmp_path,
     for name, text in earlier.items():
         (tmp_path / name).write_text(text)
     done = subprocess.run([sys.executable, "-c", KILLED_AT_A_MOVE, tmp_path, str(moves)], check=False)
-    assert done.returncode == -signal.SIGKILL
+    assert done.returncode == 9
     (tmp_path / ".quakecare-lock").rmdir()
     require_writable(tmp_path)
     assert contents(tmp_path) == (earlier if moves < 3 else {"added": "new", "kept": "new"})

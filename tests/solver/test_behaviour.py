@@ -63,7 +63,10 @@ def test_a_stop_keeps_the_best_plan_and_the_events_only_improve():
     assert (np.diff([event.lower_bound for event in events]) >= 0).all()
 
 
-@pytest.mark.parametrize("how", ["signal", "file"])
+NO_SIGNALS = pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
+
+
+@pytest.mark.parametrize("how", [pytest.param("signal", marks=NO_SIGNALS), "file"])
 def test_the_command_can_be_stopped(tmp_path, how):
     (tmp_path / "hard.json").write_text(json.dumps(congested_instance()))
     command = [*QUAKECARE, "solve", "hard.json", "--out", "solution.json", "--events", "--stop-file", "stop"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pyogrio.util import vsi_path
@@ -25,17 +25,16 @@ def readable_path(path: Path) -> Iterator[Path]:
     with temporary_folder() as scratch:
         renamed = _is_misread(Path(scratch, path.name))
         for part in path.absolute().parent.iterdir():
-            if own := part.name.lower().startswith(f"{path.stem.lower()}.") or part.name == path.name:
-                alias = Path(scratch, f"layer{part.name[len(path.stem) :]}" if renamed else part.name)
-            elif renamed:
+            belongs_to_layer = part.name.lower().startswith(f"{path.stem.lower()}.") or part.name == path.name
+            if renamed and not belongs_to_layer:
                 continue
-            else:  # a VRT may name its neighbours
-                alias = Path(scratch, part.name)
-            try:
+            # Other files are linked too, because a VRT may name its neighbours.
+            alias = Path(scratch, f"layer{part.name[len(path.stem) :]}" if renamed else part.name)
+            with suppress(OSError):  # Windows lets few users make links
                 alias.symlink_to(part)
-            except OSError:  # Windows lets few users make links
-                if own:
-                    (shutil.copytree if part.is_dir() else shutil.copyfile)(part, alias)
+            if belongs_to_layer and not alias.exists():
+                copy = shutil.copytree if part.is_dir() else shutil.copyfile
+                copy(part, alias)
         yield Path(scratch, f"layer{path.suffix}" if renamed else path.name)
 
 
