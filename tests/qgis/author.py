@@ -3,7 +3,7 @@
 from bare_window import EPICENTRE_WKT
 from panel_user import LEFT, WORK, PanelUser, begin, wait_until
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication
+from qgis.PyQt.QtWidgets import QApplication, QLabel
 
 
 class Author(PanelUser):
@@ -34,6 +34,8 @@ class Author(PanelUser):
         offer = self.dock.housekeeping.offer
         wait_until(lambda: offer.button and offer.button.isVisible(), 5)
         self.look("offer", keep_messages=True)
+        sentence = offer.button.parent().findChild(QLabel)
+        assert sentence.heightForWidth(sentence.width()) <= sentence.visibleRegion().boundingRect().height()
         QTest.mouseClick(offer.button, LEFT)
         self.finish()
         self.look("moved")

@@ -23,7 +23,8 @@ def study_in_the_file():
         document = ElementTree.fromstring(archive.read(next(n for n in archive.namelist() if n.endswith(".qgs"))))
     entries = (element.text for element in document.find("properties").iter())
     study = json.loads(next(text for text in entries if text and text.startswith('{"version"')))
-    study["values"].pop("last_sweep", None)
+    for key in ("last_sweep", "sweeps"):
+        study["values"].pop(key, None)
     return study["values"], study["choices"]
 
 
@@ -59,7 +60,8 @@ class Keeper(PanelUser):
         shutil.rmtree(next(PROJECT.parent.glob("quakecare/*-stress")))
         self.open_with_unavailable_layers()
         self.save_and_find_the_study_unchanged()
-        assert self.dock.tabs.currentWidget() is self.dock.results and self.dock.results.path.name == "plan.gpkg"
+        assert self.dock.tabs.currentWidget() is self.dock.results and self.dock.results.path.name == "stress.gpkg"
+        assert "is not there" in self.dock.results.reading.toPlainText()
         assert self.dock.missing.isHidden() and self.state["EARTHQUAKE_MAGNITUDE"] == 6.4
         self.look("result-missing")
 

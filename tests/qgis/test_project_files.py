@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 from osgeo import gdal
-from qgis.core import QgsFeatureRequest, QgsRasterLayer
+from qgis.core import QgsDataProvider, QgsFeatureRequest, QgsRasterLayer, QgsVectorLayerJoinInfo
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication
+from qgis.PyQt.QtWidgets import QApplication, QLabel
 from qgis_helpers import Log, add_layer, click_link, town_parameters
 from released import unzipped
 
@@ -43,6 +43,21 @@ def results_text(window):
 def plan(window):
     window.press(window.dock.run, "plan")
     return json.loads(window.dock.results.path.with_name("summary.json").read_text(encoding="utf-8"))["cost"]
+
+
+def join(layer, table, field):
+    link = QgsVectorLayerJoinInfo()
+    link.setJoinLayer(table)
+    link.setJoinFieldName(field)
+    link.setTargetFieldName(field)
+    assert layer.addJoin(link)
+
+
+def reopen(window, project):
+    path = project.fileName()
+    project.clear()
+    project.read(path)
+    window.finish()
 
 
 def write_raster(folder):
@@ -120,6 +135,80 @@ def test_a_result_is_out_of_date_for_as_long_as_the_study_differs(window, folder
     assert "out of date" not in results_text(window)
 
 
+def test_the_notice_and_the_report_dialog_name_a_changed_field_with_its_layer(window, folder, pictures):
+    def report_dialog_text():
+        window.dock.results.widgets["report"].click()
+        dialog = QApplication.activeModalWidget()
+        QTest.qWait(100)
+        dialog.grab().save(str(pictures / "report-dialog.png"))
+        text = " ".join(label.text() for label in dialog.findChildren(QLabel))
+        dialog.reject()
+        return text
+
+    plan(window)
+    assert "out of date" not in report_dialog_text()
+    window.state.set(HOSPITALS_NAME_FIELD="beds")
+    changes = "Changed since it was made: the field for “Name” in Hospitals."
+    assert changes in results_text(window)
+    assert changes in report_dialog_text()
+
+
+def test_sweeps_stay_listed_and_do_not_mind_the_setting_that_they_vary(window, project, folder):
+    results = window.dock.results
+    window.state.set(sweep_up_to=1)
+    window.press(window.dock.run, "sweep_counts")
+    window.press(window.dock.run, "sweep_counts")
+    window.state.set(SITES_MAX_OPEN=1)
+    assert "out of date" not in results_text(window) and "cannot tell" not in results_text(window)
+    window.state.set(EARTHQUAKE_MAGNITUDE=7.0)
+    assert "Changed since it was made: Magnitude." in results_text(window)
+
+    assert project.write()
+    reopen(window, project)
+    names = [name for path, name in results.files().items() if path.stem == "sweep"]
+    assert names == ["Sweep: Most sites to open (2)", "Sweep: Most sites to open", "Sweep"]
+
+
+@pytest.mark.parametrize("remedy", ["repair", "remove the join"])
+def test_a_joined_table_that_is_unavailable_is_named(window, project, folder, remedy):
+    dock = window.dock
+    (folder / "camas.csv").write_text("name,camas\nQuay,40\n")
+    join(window.state.layer("HOSPITALS"), add_layer(folder / "camas.csv", "camas"), "name")
+    plan(window)
+    assert project.write()
+    moved = (folder / "camas.csv").rename(folder / "moved.csv")
+    reopen(window, project)
+    named = "The table “camas”, which is joined to “Hospitals”, cannot be opened."
+    assert dock.missing.isVisible() and named in dock.missing.toPlainText()
+    assert "out of date" not in results_text(window)
+    dock.run.widgets["plan"].click()
+    assert not dock.bench.runner.busy and named in dock.problem.toPlainText()
+
+    (table,) = project.mapLayersByName("camas")
+    if remedy == "repair":
+        table.setDataSource(str(moved), "camas", "ogr", QgsDataProvider.ProviderOptions())
+        assert "out of date" not in results_text(window) and "cannot tell" not in results_text(window)
+    else:
+        window.state.layer("HOSPITALS").removeJoin(table.id())
+        QTest.qWait(50)
+    assert dock.missing.isHidden() and dock.problem.isHidden()
+
+
+def test_a_project_stays_on_its_result_while_the_folder_is_missing(window, project, folder, tmp_path):
+    plan(window)
+    newest = window.dock.results.path
+    assert project.write()
+    away = newest.parent.rename(tmp_path / "away")
+    reopen(window, project)
+    assert window.dock.results.path == newest and "is not there" in results_text(window)
+    assert not project.isDirty()
+
+    assert project.write()
+    away.rename(newest.parent)
+    reopen(window, project)
+    assert window.dock.results.path == newest and "is not there" not in results_text(window)
+
+
 def test_paths_in_the_study_follow_save_as_and_a_move(window, project, folder, tmp_path):
     raster = write_raster(folder / "shaking")
     window.state.set(
@@ -138,7 +227,8 @@ def test_paths_in_the_study_follow_save_as_and_a_move(window, project, folder, t
     state = window.state
     paths = (state["SHAKING_GRID"], state["report"]["LOGO"], state["scenarios"][0]["changes"]["SHAKING_GRID"])
     assert set(paths) == {str(moved / "shaking/pga.tif")}
-    assert Path(state["last_sweep"]).is_relative_to(moved) and Path(state["last_sweep"]).exists()
+    sweep = Path(state["sweeps"][0]["path"])
+    assert sweep.is_relative_to(moved) and sweep.exists()
 
 
 def test_a_gathered_project_stands_alone_and_the_open_one_stays_as_it_is(window, project, folder, tmp_path):

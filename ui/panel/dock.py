@@ -263,7 +263,7 @@ class Dock(QgsDockWidget):
                 self.missing.action(tr("Go on without it"), partial(state.set_layer, entry.removed, None))
         self.missing.end()
         self.missing.setVisible(bool(missing))
-        if self._problem_code in ("layer_removed", "layer_unavailable", "file_unavailable"):
+        if self._problem_code in ("layer_removed", "layer_unavailable", "join_unavailable", "file_unavailable"):
             self.problem.hide()  # it says the same, or is no longer true
 
     def _ask_for_data(self) -> None:
@@ -271,8 +271,8 @@ class Dock(QgsDockWidget):
             self.open_study(self._study_path, folder)
 
     def _show_result(self, path: Path) -> None:
-        if path.stem == "sweep":  # which has no layers to be found by
-            self.bench.state.set(last_sweep=str(path))
+        if path.stem == "sweep":
+            self.results.add_sweep(path)
         self.tabs.setCurrentWidget(self.results)
         self.results.show_result(path)
         if path.stem == "plan" and self.isVisible():

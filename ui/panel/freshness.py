@@ -18,7 +18,9 @@ from ...core.common.files import staged
 from ...core.common.i18n import tr
 from ...core.common.messages import QuakeCareError
 from ...core.common.versions import FINGERPRINTS_VERSION
-from ..algorithms.study.parameters import FILES
+from ...core.study.spec import Kind
+from ..algorithms.study.parameters import FILES, LAYERS, SECTIONS, Setting
+from ..project.runs import swept_setting
 from .missing import LAYER_IDS, role_label
 from .state import EDIT_SIGNALS, State
 from .stored_study import SETTINGS
@@ -71,6 +73,9 @@ def changes_since(result: Path, state: State) -> list[str] | None:
     changed = [name for name in {**then, **now} if then.get(name, _digest(None)) != now.get(name, _digest(None))]
     if result.stem != "comparison":
         changed = [name for name in changed if name not in _ONLY_FOR_COMPARISONS]
+    if result.stem == "sweep":  # which gives the setting that it varies values of its own
+        swept = swept_setting(result.parent)
+        changed = [name for name in changed if name != swept]
     return list(dict.fromkeys(map(_label, changed)))
 
 
@@ -78,12 +83,23 @@ def _label(parameter: str) -> str:
     if parameter in (*LAYER_IDS, *FILES):
         return role_label(parameter)
     if parameter in SETTINGS:
-        return tr(SETTINGS[parameter].spec.label)
+        return _setting_label(SETTINGS[parameter])
     if parameter in _ONLY_FOR_COMPARISONS:
         return tr("Scenarios")
     if parameter.startswith("CLASS"):
         return tr("Injury classes")
     return {"SITES": tr("Sites"), "CLOSURES": tr("Closed and slowed roads")}.get(parameter, tr("Neighbourhoods"))
+
+
+def _setting_label(setting: Setting) -> str:
+    """A label such as "Name" is clear only beside its layer, so the layer is named too."""
+    label = tr(setting.spec.label)
+    if setting.section not in LAYERS:
+        return label
+    layer = tr(SECTIONS[setting.section].label)
+    if setting.spec.kind is Kind.FIELD:
+        return tr("the field for “{label}” in {layer}").format(label=label, layer=layer)
+    return f"{layer}: {label}"
 
 
 def _contents(state: State, parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -118,7 +134,7 @@ def _plain(value: Any) -> Any:
 def _layer_digest(layer: Any) -> str:
     """Reading a large layer takes a while, so the layer keeps the answer until it changes."""
     if layer.property(_LAYER_PROPERTY) is None:
-        for signal in (*EDIT_SIGNALS, "dataSourceChanged"):
+        for signal in (*EDIT_SIGNALS, "dataSourceChanged", "updatedFields"):
             getattr(layer, signal).connect(lambda *_: layer.setProperty(_LAYER_PROPERTY, ""))
     if not layer.property(_LAYER_PROPERTY):
         digest = hashlib.sha256(layer.crs().toProj().encode())

@@ -10,6 +10,7 @@ from typing import Any
 from ...core.common.i18n import tr
 from ...core.common.messages import Message, listing
 from ..algorithms.study.parameters import FILES, LAYERS, SECTIONS
+from ..project.sources import joined_tables
 
 LAYER_IDS = (*(section.upper() for section in LAYERS), "SHAPES")
 
@@ -27,6 +28,14 @@ def role_label(parameter: str) -> str:
     return tr(SECTIONS[FILES.get(parameter, parameter.lower())].label)
 
 
+def _unavailable_joins(layer: Any) -> list[Any]:
+    """The tables that QGIS joins to this layer, directly or through another, but cannot open."""
+    unavailable = []
+    for table in joined_tables(layer):
+        unavailable += _unavailable_joins(table) if table.isValid() else [table]
+    return unavailable
+
+
 def missing_inputs(project: Any, parameters: Mapping[str, Any]) -> list[Missing]:
     layers = {name: project.mapLayer(parameters[name]) for name in LAYER_IDS if parameters.get(name)}
     missing = []
@@ -38,6 +47,16 @@ def missing_inputs(project: Any, parameters: Mapping[str, Any]) -> list[Missing]
             names=listing(unavailable),
         )
         missing.append(Missing(message))
+    for layer in layers.values():
+        for table in _unavailable_joins(layer):
+            message = Message(
+                "join_unavailable",
+                "The table “{table}”, which is joined to “{layer}”, cannot be opened. Right-click the table in the "
+                "list of layers and choose Repair Data Source, or remove the join.",
+                table=table.name(),
+                layer=layer.name(),
+            )
+            missing.append(Missing(message))
     for name, layer in layers.items():
         if layer is None:
             message = Message(

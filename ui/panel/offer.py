@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import html
 from contextlib import suppress
 from typing import Any, Callable
 
 from qgis.core import Qgis
-from qgis.PyQt.QtWidgets import QPushButton
+from qgis.PyQt.QtWidgets import QHBoxLayout, QPushButton, QWidget
 
+from .widgets.form import plain_label
 from .workbench import Workbench
 
 
@@ -28,8 +28,13 @@ class Offer:
         self.button = QPushButton(button_text)
         self.button.clicked.connect(lambda: action())
         self._runner.busy_changed.connect(self.button.setDisabled)
-        self._item = self._bar.createMessage(html.escape(text))
-        self._item.layout().addWidget(self.button)
+        # The bar's own text is one line high. A label makes the bar grow when the sentence needs more.
+        content = QWidget(self._bar)  # without a parent, Python would delete it
+        row = QHBoxLayout(content)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(plain_label(text), 1)
+        row.addWidget(self.button)
+        self._item = self._bar.createMessage(content)
         self._bar.pushWidget(self._item, Qgis.MessageLevel.Info, 0)
 
     def withdraw(self) -> None:

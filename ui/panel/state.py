@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any, Callable
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsVectorLayer
-from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
 from ...core.common.messages import Message, QuakeCareError
 from ...core.study.file import SCENARIO_SECTIONS
@@ -44,6 +44,7 @@ _DEFAULTS = {
     "injured_from": "counts",
     "shaking_from": "FAULTS",
     "scenarios": [],
+    "sweeps": [],  # the name and the path of each, newest first
     "SHARED": True,
     "KEY": "sites.max_open",
     "VALUES": USUAL_VALUES,
@@ -74,6 +75,8 @@ class State(QObject):
         self._entry = ""  # the project's text for it
         self._candidates: Candidates | None = None
         self._watched: list[tuple[Any, Callable[..., None]]] = []
+        # QGIS announces a change of joins while it is still rebuilding the layer, which must not be read yet.
+        self._reread_soon = QTimer(self, singleShot=True, interval=0, timeout=self._reread_sites)
         self._project_signals = (
             (self.project.readProject, self.load),
             (self.project.cleared, self.load),
@@ -375,6 +378,11 @@ class State(QObject):
     def _on_added(self, layers: list[Any]) -> None:
         for layer in layers:
             layer.dataSourceChanged.connect(self._on_repair)
+            if isinstance(layer, QgsVectorLayer):
+                layer.joinBuffer().joinedFieldsChanged.connect(self._on_joins_changed)
+
+    def _on_joins_changed(self) -> None:
+        self._reread_soon.start()
 
     def _on_repair(self) -> None:
         self._reread_sites()
@@ -398,9 +406,12 @@ class State(QObject):
                 getattr(layer, signal).connect(slot)
 
     def close(self) -> None:
+        self._reread_soon.stop()
         self._watch([])
         for layer in self.project.mapLayers().values():
             with suppress(TypeError):
                 layer.dataSourceChanged.disconnect(self._on_repair)
+                if isinstance(layer, QgsVectorLayer):
+                    layer.joinBuffer().joinedFieldsChanged.disconnect(self._on_joins_changed)
         for signal, slot in self._project_signals:
             signal.disconnect(slot)

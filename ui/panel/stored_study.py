@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from ...core.common.i18n import tr
 from ...core.common.messages import QuakeCareError
 from ...core.common.versions import PROJECT_VERSION
 from ...core.study.parse import to_plain
@@ -46,11 +47,11 @@ def read_study(project: Any) -> StoredStudy:
             raise QuakeCareError(
                 "newer_project", "This project's study comes from a newer QuakeCare. Update the plugin."
             )
-        values = with_paths(data["values"], project.readPath)
+        values = with_paths(_with_list_of_sweeps(data["values"]), project.readPath)
         if data["version"] == 1:  # which had no presets, and stored the defaults as if they were set
             values = only_set({"classes": USUAL_CLASSES, **values, "PRESET": "paper"}, "paper")
-        if values.get("last_sweep"):
-            values["last_sweep"] = _sweep_nearby(values["last_sweep"], project)
+        for sweep in values.get("sweeps", ()):
+            sweep["path"] = _sweep_nearby(sweep["path"], project)
         return StoredStudy(values, Choices.from_plain(data["choices"]))
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise QuakeCareError(
@@ -75,6 +76,14 @@ def only_set(values: Mapping[str, Any], preset: str) -> dict[str, Any]:
     if "classes" in kept:
         kept["classes"] = [class_without_defaults(preset, injury) for injury in kept["classes"]]
     return kept
+
+
+def _with_list_of_sweeps(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Earlier releases stored the path of the last sweep only."""
+    values = dict(stored)
+    if path := values.pop("last_sweep", None):
+        values["sweeps"] = [{"name": tr("Sweep"), "path": path}]
+    return values
 
 
 def _sweep_nearby(path: str, project: Any) -> str:

@@ -139,7 +139,7 @@ def _uses_besides_results(project: Any, values: Mapping[str, Any]) -> dict[Path,
         path = file_of_layer(layer)
         if path and not (layer.customProperty(RESULT_PROPERTY) or layer.customProperty(WATER_PROPERTY)):
             note([path], tr("The layer “{name}”").format(name=layer.name()))
-    note(files_of_study({**values, "last_sweep": None}), tr("The study"))
+    note(files_of_study({**values, "sweeps": None}), tr("The study"))
     return uses
 
 

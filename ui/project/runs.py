@@ -49,6 +49,14 @@ def run_folder_of(path: Path) -> Path | None:
     return folder if job_and_time(folder) or is_single_run(folder) else None
 
 
+def swept_setting(run_folder: Path) -> str | None:
+    """The id of the setting that a sweep varied, such as ``SITES_MAX_OPEN``. None for any other run."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        sweep = json.loads((run_folder / "sweep.json").read_text(encoding="utf-8"))
+        return str(sweep["key"]).replace(".", "_").upper()
+    return None
+
+
 def files_in(run_folder: Path) -> list[Path]:
     """What a run has written, without the scratch files of runs and of SQLite."""
     found = [*run_folder.glob("*"), *run_folder.glob("inputs/*")]

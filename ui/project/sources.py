@@ -17,12 +17,13 @@ from qgis.core import (
     QgsPathResolver,
     QgsProviderRegistry,
     QgsReadWriteContext,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtXml import QDomDocument
 
 from ..algorithms.study.parameters import FILES
 
-_PATH_KEYS = (*FILES, "LOGO", "TEMPLATES", "results_folder", "last_sweep")
+_PATH_KEYS = (*FILES, "LOGO", "TEMPLATES", "results_folder")
 _SOURCE = re.compile(r"(?P<archive_kind>/vsi\w+/)?(?P<path>[^|]*)(?P<options>.*)", re.DOTALL)
 
 
@@ -73,6 +74,12 @@ def file_of_layer(layer: Any) -> Path | None:
     return source.path if source else None
 
 
+def joined_tables(layer: Any) -> list[Any]:
+    """The layers whose fields QGIS joins to this one."""
+    joins = layer.vectorJoins() if isinstance(layer, QgsVectorLayer) else []
+    return [join.joinLayer() for join in joins if join.joinLayer() is not None]
+
+
 def pictures_of(layout: Any) -> list[Any]:
     return [item for item in layout.items() if isinstance(item, QgsLayoutItemPicture)]
 
@@ -116,10 +123,12 @@ def paths_written_as(rewrite: Callable[[str], str]) -> Iterator[None]:
 
 
 def with_paths(values: Mapping[str, Any], rewrite: Callable[[str], str]) -> dict[str, Any]:
-    """The panel's values with every path rewritten, those of the scenarios and of the report among them."""
+    """The panel's values with every path rewritten, those of the scenarios, the sweeps and the report too."""
     rewritten = {key: rewrite(value) if key in _PATH_KEYS and value else value for key, value in values.items()}
     if values.get("report"):
         rewritten["report"] = with_paths(values["report"], rewrite)
+    if values.get("sweeps"):
+        rewritten["sweeps"] = [{**sweep, "path": rewrite(sweep["path"])} for sweep in values["sweeps"]]
     if values.get("scenarios"):
         rewritten["scenarios"] = [
             {**scenario, "changes": with_paths(scenario["changes"], rewrite)} for scenario in values["scenarios"]

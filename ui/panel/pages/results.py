@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
@@ -28,8 +29,10 @@ from ...maps.group import (
     result_groups,
     show_only,
 )
+from ...project.runs import swept_setting
 from ..freshness import changes_since, read_fingerprints
 from ..reading import Reading
+from ..stored_study import SETTINGS
 from ..tools.map_tools import RouteTool
 from ..widgets.chart import arrivals_chart
 from ..widgets.dialogs import ReportDialog
@@ -108,8 +111,18 @@ class ResultsPage(Page):
             group for group in result_groups(self.state.project) if group.customProperty(RESULT_PROPERTY) in PLAN_KINDS
         )
         files = {path: group.name() for group in groups if (path := file_of(group))}
-        sweep = self.state["last_sweep"]
-        return files | ({Path(sweep): tr("Sweep")} if sweep and Path(sweep).exists() else {})
+        sweeps = {Path(sweep["path"]): sweep["name"] for sweep in self.state["sweeps"]}
+        return files | {path: name for path, name in sweeps.items() if path.exists()}
+
+    def add_sweep(self, path: Path) -> None:
+        """List a new sweep under a name of its own. It has no layers to be found by, so the study remembers it."""
+        setting = SETTINGS.get(swept_setting(path.parent) or "")
+        stem = tr("Sweep: {name}").format(name=tr(setting.spec.label)) if setting else tr("Sweep")
+        earlier = [sweep for sweep in self.state["sweeps"] if Path(sweep["path"]) != path]
+        taken = {sweep["name"] for sweep in earlier}
+        names = itertools.chain([stem], (f"{stem} ({number})" for number in itertools.count(2)))
+        name = next(name for name in names if name not in taken)
+        self.state.set(sweeps=[{"name": name, "path": str(path)}, *earlier])
 
     def _plan_layers(self) -> dict[str, Any]:
         return next(
@@ -130,10 +143,12 @@ class ResultsPage(Page):
             self.show_result(self._likeliest(list(files)))
 
     def _likeliest(self, files: list[Path]) -> Path | None:
-        """The result that is on the map; else the one that was shown; else the newest that is still there."""
+        """The result that is on the map; else the one that was shown; else the newest.
+
+        It is chosen even if its file is missing. The page then says so, and no older result is taken for it.
+        """
         on_map = [file_of(group) for group in result_groups(self.state.project) if group.isVisible()]
-        wanted = [path for path in (*on_map, self.path, *files) if path in files]
-        return next((path for path in wanted if path and path.exists()), next(iter(files), None))
+        return next((path for path in (*on_map, self.path, *files) if path in files), None)
 
     def showEvent(self, event: Any) -> None:
         super().showEvent(event)
@@ -330,7 +345,7 @@ class ResultsPage(Page):
 
     def _ask_for_report(self) -> None:
         related = {path.stem.upper(): str(path) for path in reversed(self.files()) if self._is_about_this_plan(path)}
-        dialog = ReportDialog(self.state, self)
+        dialog = ReportDialog(self.state, self, changes=self._changes_in_study() or [])
         dialog.accepted.connect(
             lambda: self._bench.runner.run(
                 "report", lambda: {"PLAN": str(self.path), **related, **dialog.parameters()}, self._report_made

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qgis.core import QgsMapLayerProxyModel, QgsReferencedRectangle, QgsSettings
@@ -21,6 +21,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ....core.common.i18n import language, tr
+from ....core.common.messages import listing
 from ....core.common.osm_servers import OVERPASS_URL
 from ...algorithms.report import FORMATS, LANGUAGES, PAPERS
 from ...engine.settings import Settings
@@ -140,8 +141,16 @@ class PlaceDialog(Dialog):
 
 
 class ReportDialog(Dialog):
-    def __init__(self, state: State, parent: QWidget) -> None:
+    def __init__(self, state: State, parent: QWidget, *, changes: Sequence[str]) -> None:
+        """``changes`` names what has changed in the study since the plan was made."""
         super().__init__(tr("Make the report"), parent, tr("Make the report"))
+        if changes:
+            text = tr(
+                "This plan is out of date. Changed since it was made: {changes}. The report will show the plan as it "
+                "was made. To report on the present study, cancel and make the plan again."
+            )
+            warning = self.add("", plain_label("▲ " + text.format(changes=listing(changes))))
+            warning.setStyleSheet("font-weight: bold")
         self._state, last = state, state["report"] or {}
         self.heading = self.add(
             tr("Title"), QLineEdit(last.get("TITLE", "")), tr("Such as the municipality's name; it heads every page.")
