@@ -8,7 +8,18 @@ from pathlib import Path
 
 import pytest
 from osgeo import gdal
-from qgis.core import QgsDataProvider, QgsFeatureRequest, QgsRasterLayer, QgsVectorLayerJoinInfo
+from qgis.core import (
+    QgsDataProvider,
+    QgsFeatureRequest,
+    QgsLayoutFrame,
+    QgsLayoutItemAttributeTable,
+    QgsMapThemeCollection,
+    QgsPrintLayout,
+    QgsRasterLayer,
+    QgsRelation,
+    QgsVectorLayerJoinInfo,
+    QgsVirtualLayerDefinition,
+)
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QLabel
@@ -288,13 +299,32 @@ def test_a_copy_that_is_cancelled_leaves_nothing(folder, tmp_path):
     assert not (tmp_path / "new").exists()
 
 
-def remove_runs(window, tick_all):
+def removal_dialog(window):
     window.dock.file_commands["remove_runs"].trigger()
-    dialog = QApplication.activeModalWidget()
-    rows = [dialog.table.topLevelItem(row) for row in range(dialog.table.topLevelItemCount())]
-    needed = {row.text(0): row.text(3) for row in rows if row.data(0, Qt.ItemDataRole.CheckStateRole) is None}
-    for row in rows if tick_all else ():
-        row.setCheckState(0, Qt.CheckState.Checked)
+    return QApplication.activeModalWidget()
+
+
+def rows_of(dialog):
+    return [dialog.table.topLevelItem(row) for row in range(dialog.table.topLevelItemCount())]
+
+
+def tick_all_rows(dialog):
+    for row in rows_of(dialog):
+        if row.data(0, Qt.ItemDataRole.CheckStateRole) is not None:
+            row.setCheckState(0, Qt.CheckState.Checked)
+
+
+def text_of(dialog):
+    return " ".join(label.text() for label in dialog.findChildren(QLabel))
+
+
+def remove_runs(window, tick_all):
+    """Returns what needs each run that cannot be ticked, by the run's job."""
+    dialog = removal_dialog(window)
+    locked = [row for row in rows_of(dialog) if row.data(0, Qt.ItemDataRole.CheckStateRole) is None]
+    needed = {row.text(2).split("-")[4]: row.text(4) for row in locked}
+    if tick_all:
+        tick_all_rows(dialog)
     dialog.accept()
     window.finish()
     return needed
@@ -314,7 +344,7 @@ def test_old_runs_go_and_the_latest_of_each_kind_and_the_inputs_stay(window, pro
     newest = window.dock.results.path
 
     needed = remove_runs(window, tick_all=False)
-    assert list(needed) == ["Data from OpenStreetMap"]
+    assert list(needed) == ["fetch"]
     assert jobs_in(folder) == ["fetch", "plan", "stress", "sweep"] and newest.exists()
     assert old_plan_layers and not any(map(project.mapLayer, old_plan_layers))
     assert len(list(folder.glob("quakecare/runs/*"))) == 2  # the sweep's
@@ -328,5 +358,244 @@ def test_old_runs_go_and_the_latest_of_each_kind_and_the_inputs_stay(window, pro
 def test_runs_that_another_project_uses_stay(window, project, folder):
     assert project.write(str(folder / "second.qgz"))
     needed = remove_runs(window, tick_all=True)
-    assert needed["Plan"] == needed["Sweep"] == "The project “project.qgz”"
+    assert needed["plan"] == needed["sweep"] == "The project “project.qgz”"
     assert jobs_in(folder) == ["fetch", "plan", "stress", "sweep"]
+
+
+def test_files_that_the_user_saved_in_a_run_stay_and_are_named(window, folder):
+    (old_plan,) = folder.glob("quakecare/*-plan")
+    (stress,) = folder.glob("quakecare/*-stress")
+    single_run = min(folder.glob("quakecare/runs/*"))
+    saved = [old_plan / name for name in ("<b>note.txt", "report.pdf", "inputs/mine.gpkg", "maps/map.png")]
+    saved += [stress / "map.png", single_run / ".hidden"]
+    for path in saved:
+        path.parent.mkdir(exist_ok=True)
+        path.write_text("mine")
+
+    dialog = removal_dialog(window)
+    tick_all_rows(dialog)
+    told = f"stay where they are: {old_plan.name}/<b>note.txt, "
+    assert told in text_of(dialog)
+    dialog.accept()
+    window.finish()
+    assert told in window.dock.hint.text()
+    left = [path for path in folder.glob("quakecare/**/*") if path.is_file() and "-fetch" not in path.parent.name]
+    assert sorted(left) == sorted(saved)
+
+    dialog = removal_dialog(window)
+    assert [row.text(0) for row in rows_of(dialog)] == ["Data from OpenStreetMap"]
+    dialog.reject()
+
+
+def test_moving_the_runs_out_of_the_profile_spares_the_files_of_the_user(window, project, tmp_path):
+    window.dock.open_study(None)
+    window.finish()
+    unpacked = Path(window.state.layer("ROADS").source()).parent
+    note = unpacked / "notes/note.txt"
+    note.parent.mkdir()
+    note.write_text("mine")
+    assert project.write(str(tmp_path / "town.qgz"))
+    window.dock.housekeeping.move_runs()
+    window.finish()
+    assert [path for path in unpacked.rglob("*") if path.is_file()] == [note]
+    assert str(note) in window.dock.hint.text()
+    shutil.rmtree(unpacked)
+
+
+def test_every_file_that_a_job_writes_is_known_and_goes(window, project, tmp_path):
+    """If this fails after a job has gained a file, add its name to ui/project/run_files.py."""
+    dock = window.dock
+    assert project.write(str(tmp_path / "town.qgz"))
+    dock.open_study(None)
+    window.finish()
+    window.state.set(sweep_up_to=1)
+    for job in ("check", "damage", "impact"):
+        dock.bench.runner.run(job, dock.bench.parameters, lambda _: None)
+        window.finish()
+    window.press(dock.run, "sweep_counts")
+    window.press(dock.run, "compare")
+    plan(window)
+    made = dock.results.path
+    stress = {"STUDY": str(made.with_name("study.json")), "DRAWS": 20}
+    dock.bench.runner.run("stress", lambda: stress, lambda _: None)
+    window.finish()
+    dock.bench.runner.run("report", lambda: {"PLAN": str(made), "LANGUAGE": "tr"}, lambda _: None)
+    window.finish()
+    assert remove_runs(window, tick_all=False)["plan"].startswith("The layout “Rapor: ")
+
+    project.layoutManager().clear()
+    assert list(remove_runs(window, tick_all=True)) == ["unpack"]
+    assert jobs_in(tmp_path) == ["unpack"] and not list(tmp_path.glob("quakecare/runs/*"))
+    assert len(project.layerTreeRoot().findGroups()) == 1
+
+
+def group_of(project, kind):
+    return next(group for group in project.layerTreeRoot().findGroups() if group.name().startswith(kind))
+
+
+def duplicate(layer, project, group):
+    copy = layer.clone()
+    copy.setName("mine")
+    group.addLayer(project.addMapLayer(copy, False))
+
+
+def add_virtual_layer(query, *embedded):
+    definition = QgsVirtualLayerDefinition()
+    if embedded:
+        definition.addSource(*embedded)
+    definition.setQuery(query)
+    add_layer(definition.toString(), "mine", "virtual")
+
+
+def build_on(sites, work, *, window, project, folder):
+    """Do one kind of work with a plan's layer of sites, and return the words that the dialog should have for it."""
+    sites.setName("sites")
+    (folder / "table.csv").write_text("name,beds\nQuay,40\n")
+    if work == "duplicate outside":
+        duplicate(sites, project, project.layerTreeRoot())
+    elif work == "duplicate inside":
+        duplicate(sites, project, group_of(project, "Plan"))
+    elif work == "duplicate in another result":
+        duplicate(sites, project, group_of(project, "Stress"))
+    elif work == "virtual layer":
+        add_virtual_layer("select * from sites")
+    elif work == "embedded in a virtual layer":
+        add_virtual_layer("select * from embedded", "embedded", sites.source(), "ogr")
+    elif work == "vrt":
+        source = f"<SrcDataSource>{sites.source().partition('|')[0]}</SrcDataSource>"
+        vrt = f'<OGRVRTDataSource><OGRVRTLayer name="sites">{source}</OGRVRTLayer></OGRVRTDataSource>'
+        (folder / "mine.vrt").write_text(vrt)
+        add_layer(folder / "mine.vrt", "mine")
+    elif work == "join to it":
+        join(add_layer(folder / "table.csv", "mine"), sites, "name")
+    elif work == "join onto it":
+        join(sites, add_layer(folder / "table.csv", "table"), "name")
+        return "The layer “sites”"
+    elif work == "relation":
+        relation = QgsRelation()
+        relation.setId("beds")
+        relation.setName("beds")
+        relation.setReferencedLayer(sites.id())
+        relation.setReferencingLayer(add_layer(folder / "table.csv", "mine").id())
+        relation.addFieldPair("name", "name")
+        project.relationManager().addRelation(relation)
+        return "The layer “"  # each end names the other
+    elif work == "edits":
+        sites.setReadOnly(False)
+        assert sites.startEditing()
+        assert sites.changeAttributeValue(1, sites.fields().indexOf("name"), "Mine")
+        return "The layer “sites”, which is being edited"
+    elif work == "table in a layout":
+        layout = QgsPrintLayout(project)
+        layout.setName("mine")
+        table = QgsLayoutItemAttributeTable.create(layout)
+        table.setVectorLayer(sites)
+        layout.addMultiFrame(table)
+        table.addFrame(QgsLayoutFrame(layout, table))
+        project.layoutManager().addLayout(layout)
+        return "The layout “mine”"
+    elif work == "map theme":
+        theme = QgsMapThemeCollection.MapThemeRecord()
+        theme.addLayerRecord(QgsMapThemeCollection.MapThemeLayerRecord(sites))
+        project.mapThemeCollection().insert("mine", theme)
+        return "The map theme “mine”"
+    elif work == "input of the study":
+        window.state.set_layer("HOSPITALS", sites)
+        return "The study"
+    elif work == "project in its folder":
+        shutil.copy(folder / "project.qgz", next(folder.glob("quakecare/*-plan")) / "mine.qgz")
+        return "The project “mine.qgz”"
+    return "The layer “mine”"
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        "duplicate outside",
+        "duplicate inside",
+        "duplicate in another result",
+        "virtual layer",
+        "embedded in a virtual layer",
+        "vrt",
+        "join to it",
+        "join onto it",
+        "relation",
+        "edits",
+        "table in a layout",
+        "map theme",
+        "input of the study",
+        "project in its folder",
+    ],
+)
+def test_a_run_that_the_user_has_built_on_is_needed(window, project, folder, work):
+    sites = group_of(project, "Plan").findLayers()[0].layer()
+    expected = build_on(sites, work, window=window, project=project, folder=folder)
+    layers = {name for name, layer in project.mapLayers().items() if "-stress/" not in layer.source()}
+    needed = remove_runs(window, tick_all=True)
+    assert needed["plan"].startswith(expected)
+    assert "plan" in jobs_in(folder) and layers <= project.mapLayers().keys()
+    assert work == "project in its folder" or jobs_in(folder) == ["fetch", "plan"]
+
+
+def test_a_layer_from_one_plan_of_a_sweep_needs_the_sweep(window, folder):
+    add_layer(f"{min(folder.glob('quakecare/runs/*/plan.gpkg'))}|layername=sites", "mine")
+    assert remove_runs(window, tick_all=True)["sweep"] == "The layer “mine”"
+
+
+def test_removal_saves_the_project_so_that_it_reopens_whole(window, project, folder):
+    dialog = removal_dialog(window)
+    assert "The project is saved too" in text_of(dialog)
+    dialog.reject()
+    remove_runs(window, tick_all=True)
+    assert not project.isDirty()
+    reopen(window, project)
+    assert project.mapLayers() and all(layer.isValid() for layer in project.mapLayers().values())
+    assert window.dock.missing.isHidden() and window.dock.results.path is None
+
+
+def test_nothing_is_removed_if_the_project_cannot_be_saved(window, project, folder):
+    layers = set(project.mapLayers())
+    dialog = removal_dialog(window)
+    tick_all_rows(dialog)
+    (folder / "project.qgz").unlink()
+    (folder / "project.qgz").mkdir()  # which stops a write even by an administrator
+    dialog.accept()
+    assert "No files were deleted" in window.dock.problem.toPlainText()
+    assert jobs_in(folder) == ["fetch", "plan", "stress", "sweep"] and set(project.mapLayers()) == layers
+
+
+def test_a_project_without_a_file_is_not_saved_by_removal(window, project):
+    window.dock.open_study(None)
+    window.finish()
+    plan(window)
+    made = window.dock.results.path
+    dialog = removal_dialog(window)
+    assert "saved" not in text_of(dialog)
+    tick_all_rows(dialog)
+    dialog.accept()
+    window.finish()
+    assert not made.exists() and not project.fileName()
+
+
+def test_each_row_has_the_name_of_its_result_and_its_folder(window, project, folder, pictures):
+    (old_plan,) = folder.glob("quakecare/*-plan")
+    (old_plan / "note.txt").write_text("mine")
+    group_of(project, "Plan").setName("<b>Night</b> & rain")
+    window.state.set(NAME="Seaside")
+    plan(window)
+    off_the_map = window.dock.results.path.parent
+    project.removeMapLayers(group_of(project, "Plan").findLayerIds())
+    project.layerTreeRoot().removeChildNode(group_of(project, "Plan"))
+    window.state.set(NAME="Quay")
+    plan(window)
+    duplicate(group_of(project, "Stress").findLayers()[0].layer(), project, project.layerTreeRoot())
+
+    dialog = removal_dialog(window)
+    tick_all_rows(dialog)
+    QTest.qWait(100)
+    dialog.grab().save(str(pictures / "remove-old-runs.png"))
+    names = {row.text(2): row.text(0) for row in rows_of(dialog)}
+    dialog.reject()
+    assert names[old_plan.name] == "<b>Night</b> & rain"
+    assert names[off_the_map.name] == "Plan: Seaside"
+    assert names[window.dock.results.path.parent.name] == "Plan: Quay"

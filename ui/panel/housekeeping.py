@@ -16,18 +16,18 @@ from ...core.common.messages import QuakeCareError, listing
 from ..project.copies import Copies
 from ..project.gathering import Gathering
 from ..project.moving import (
-    delete_folders,
     layers_among,
     point_to_copies,
     profile_results,
     require_no_edits,
     runs_in_profile,
 )
-from ..project.old_runs import OldRuns
+from ..project.old_runs import OldRuns, Run
+from ..project.run_files import delete_runs, quakecare_files, user_files
 from ..project.runs import RESULTS_FOLDER, free_path, job_and_time, size_bytes
 from ..project.sources import project_folder, with_paths
 from .offer import Offer
-from .widgets.file_dialogs import GatherDialog, OldRunsDialog, megabytes
+from .widgets.file_dialogs import GatherDialog, OldRunsDialog, files_that_stay, megabytes
 from .workbench import Workbench
 
 
@@ -124,10 +124,14 @@ class Housekeeping(QObject):
                     "The files were copied, but the project could not be saved: {cause} Save it to keep the change.",
                     cause=project.error(),
                 )
+            sentences = [tr("The study's files are now beside the project, and the project is saved.")]
             if self._was_new and len(self._project_files) == 1:
                 # Single runs are named by their content, so other projects may share them.
-                delete_folders(folder for folder in runs if job_and_time(folder))
-            self._bench.told.emit(tr("The study's files are now beside the project, and the project is saved."))
+                originals = [folder for folder in runs if job_and_time(folder)]
+                delete_runs(originals)
+                if staying := user_files(originals):
+                    sentences.append(files_that_stay(staying, results=results))
+            self._bench.told.emit(" ".join(sentences))
 
         with self._errors_shown():
             require_no_edits(layers_among(copies, project))
@@ -184,19 +188,41 @@ class Housekeeping(QObject):
             self._bench.told.emit(tr("This project has no runs to remove."))
             return
         dialog = OldRunsDialog(old_runs, self._bench.iface.mainWindow())
-
-        def remove() -> None:
-            freed_bytes = size_bytes(old_runs.folders_freed_by(dialog.chosen()))
-            left = old_runs.remove(dialog.chosen())
-            self._bench.files_changed.emit()
-            self._bench.told.emit(tr("Removed {size}.").format(size=megabytes(freed_bytes - size_bytes(left))))
-            with self._errors_shown():
-                if left:
-                    raise QuakeCareError(
-                        "runs_not_deleted",
-                        "Some files in {folders} could not be deleted. Close what uses them, and try again.",
-                        folders=listing(left),
-                    )
-
-        dialog.accepted.connect(remove)
+        dialog.accepted.connect(lambda: self._remove_runs(old_runs, chosen=dialog.chosen()))
         dialog.open()
+
+    def _remove_runs(self, old_runs: OldRuns, *, chosen: list[Run]) -> None:
+        """Take the runs off the map, save the project, and only then delete their files."""
+        folders = old_runs.folders_freed_by(chosen)
+        with self._errors_shown():
+            if old_runs.saves_project:
+                self._save_for_removal()  # a project that cannot be saved must keep its layers too
+            old_runs.take_off_map(folders)
+            if old_runs.saves_project:
+                self._save_for_removal()
+
+            bytes_before = size_bytes(quakecare_files(folders))
+            unfinished = delete_runs(folders)
+            freed_bytes = bytes_before - size_bytes(quakecare_files(folders))
+            self._bench.files_changed.emit()
+
+            sentences = [tr("Removed {size}.").format(size=megabytes(freed_bytes))]
+            if old_runs.saves_project:
+                sentences.append(tr("The project is saved."))
+            if staying := user_files(folders):
+                sentences.append(files_that_stay(staying, results=old_runs.results))
+            self._bench.told.emit(" ".join(sentences))
+            if unfinished:
+                raise QuakeCareError(
+                    "runs_not_deleted",
+                    "Some files in {folders} could not be deleted. Close what uses them, and try again.",
+                    folders=listing(unfinished),
+                )
+
+    def _save_for_removal(self) -> None:
+        if not self._project.write():
+            raise QuakeCareError(
+                "not_saved_for_removal",
+                "No files were deleted, because the project could not be saved. Save it, and try again. {cause}",
+                cause=self._project.error(),
+            )

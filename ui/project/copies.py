@@ -66,10 +66,8 @@ class Copies:
         folder = self._data_folder_free_of(names)
         for part, name in zip(parts, names):
             self._places.setdefault(part, folder / name)
-        if _is_vrt(path):
-            for found in _VRT_SOURCE.finditer(_read_vrt(path)):
-                if source := _source_of_vrt(path, found["path"]):
-                    self.add_data(source.path)
+        for source in sources_of_vrt(path):
+            self.add_data(source)
 
     def new_source(self, text: str) -> str:
         """A path or a data source, as it is once the files are copied."""
@@ -126,6 +124,14 @@ class Copies:
                 copy.write(block)
         if feedback.isCanceled():
             raise CancelledError
+
+
+def sources_of_vrt(path: Path) -> list[Path]:
+    """The files that a VRT file reads. Any other file has none."""
+    if not _is_vrt(path):
+        return []
+    sources = (_source_of_vrt(path, found["path"]) for found in _VRT_SOURCE.finditer(_read_vrt(path)))
+    return [source.path for source in sources if source]
 
 
 def _companions(path: Path) -> list[Path]:

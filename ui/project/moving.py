@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -62,13 +61,3 @@ def point_to_copies(project: Any, copies: Copies) -> None:
         for picture in pictures_of(layout):
             if (path := copies.new_source(picture.picturePath())) != picture.picturePath():
                 picture.setPicturePath(path, picture.originalMode())
-
-
-def delete_folders(folders: Iterable[Path]) -> list[Path]:
-    """Returns those that could not be deleted whole, as on Windows while a program has one of their files open."""
-    left = []
-    for folder in folders:
-        shutil.rmtree(folder, ignore_errors=True)
-        if folder.exists():
-            left.append(folder)
-    return left

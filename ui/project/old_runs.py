@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import zipfile
-from collections.abc import Collection, Iterable, Mapping
+import json
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsSettings
-
 from ...core.common.i18n import tr
 from ...core.common.links import SINGLE_RUNS
+from ..algorithms.study.project_study import STUDY_FILE
 from ..maps.group import RESULT_PROPERTY
-from ..maps.inputs import WATER_PROPERTY
-from .moving import delete_folders, profile_results, runs_in_use
-from .runs import RESULTS_FOLDER, is_single_run, job_and_time, run_folder_of, size_bytes, with_needed_runs
-from .sources import file_of_layer, files_of_layout, files_of_study, project_folder
+from .moving import profile_results, runs_in_use
+from .needs import needs_of_other_projects, needs_of_project
+from .result_layers import placed_layers, run_of_layer
+from .run_files import quakecare_files, user_files
+from .runs import is_single_run, job_and_time, run_folder_of, size_bytes, with_needed_runs
 
 # These hold data that the user may have edited, or documents that may have been sent out.
 _KEPT_UNLESS_TICKED = ("fetch", "unpack", "report")
@@ -29,8 +30,9 @@ class Run:
 
     title: str
     made_at: str
+    folder: Path  # where the user finds it
     folders: frozenset[Path]  # its own, and those of its single runs
-    size_bytes: int
+    size_bytes: int  # of the files that QuakeCare wrote
     needed_by: str  # blank if it may be removed
     is_old: bool  # which ticks it to begin with
 
@@ -52,13 +54,23 @@ def _job_titles() -> dict[str, str]:
 
 
 class OldRuns:
+    """The runs of one project, and what removing some of them would do."""
+
     def __init__(self, project: Any, values: Mapping[str, Any], *, results: Path, shown: Path | None) -> None:
         """``results`` is the folder that the project's runs go to, and ``shown`` the result that the panel shows."""
         self._project = project
+        self.results = results.resolve()
         in_use = runs_in_use(project, values)
-        folders = in_use | _folders_in(results.resolve())
-        self._needed_by = _other_projects_using(folders, project) | _uses_besides_results(project, values)
+        folders = {folder for folder in in_use | _folders_in(self.results) if not _is_removed(folder)}
+        self._direct_needs = needs_of_other_projects(project, folders=folders) | needs_of_project(project, values)
+        self._needs = _with_indirect_needs(self._direct_needs)
+        self._names = _names_in_project(project, values)
         self.runs = self._list(folders, in_use=in_use, shown=shown and run_folder_of(shown.resolve()))
+
+    @property
+    def saves_project(self) -> bool:
+        """Whether the project has a file, which would otherwise go on naming the removed layers."""
+        return bool(self._project.fileName())
 
     def _list(self, folders: set[Path], *, in_use: set[Path], shown: Path | None) -> list[Run]:
         jobs = {folder: about for folder in folders if (about := job_and_time(folder))}
@@ -71,47 +83,83 @@ class OldRuns:
             if is_latest:
                 seen_jobs.add(job)
             with_single_runs = frozenset({folder, *filter(is_single_run, with_needed_runs([folder]))})
-            needed_by = self._needed_by.get(folder, "")
+            needed_by = self._needs.get(folder) or self._direct_need_of_any(with_single_runs)
             runs.append(
                 Run(
-                    title=_job_titles().get(job, job),
+                    title=self._names.get(folder) or _title_from_files(folder, job=job),
                     made_at=made_at,
+                    folder=folder,
                     folders=with_single_runs,
-                    size_bytes=size_bytes(with_single_runs),
+                    size_bytes=size_bytes(quakecare_files(with_single_runs)),
                     needed_by=needed_by,
                     is_old=not (needed_by or is_latest or shown in with_single_runs or job in _KEPT_UNLESS_TICKED),
                 )
             )
         listed = {folder for run in runs for folder in run.folders}
-        if loose := frozenset(folders - listed - in_use - self._needed_by.keys()):
-            title = tr("Working files of stress tests and sweeps")
-            runs.append(Run(title, made_at="", folders=loose, size_bytes=size_bytes(loose), needed_by="", is_old=True))
+        if loose := frozenset(folders - listed - in_use - self._needs.keys()):
+            runs.append(
+                Run(
+                    title=tr("Working files of stress tests and sweeps"),
+                    made_at="",
+                    folder=self.results / SINGLE_RUNS,
+                    folders=loose,
+                    size_bytes=size_bytes(quakecare_files(loose)),
+                    needed_by="",
+                    is_old=True,
+                )
+            )
         return runs
 
+    def _direct_need_of_any(self, folders: Collection[Path]) -> str:
+        """What needs one of these folders itself, such as a layer made from one plan of a sweep. Blank if nothing."""
+        return next((needed_by for folder, needed_by in self._direct_needs.items() if folder in folders), "")
+
     def folders_freed_by(self, chosen: Collection[Run]) -> set[Path]:
-        """Two sweeps may share single runs, which stay as long as either does."""
+        """The folders that go with these runs. Two sweeps may share single runs, which stay as long as either does."""
         kept = {folder for run in self.runs if run not in chosen for folder in run.folders}
-        return {folder for run in chosen for folder in run.folders} - with_needed_runs(kept | self._needed_by.keys())
+        return {folder for run in chosen for folder in run.folders} - with_needed_runs(kept | self._needs.keys())
 
-    def remove(self, chosen: Collection[Run]) -> list[Path]:
-        """Take the runs off the map, and delete their files. Returns the folders that could not be deleted."""
+    def take_off_map(self, folders: Collection[Path]) -> None:
+        """Remove the layers that QuakeCare added for these runs, and its groups that are then empty."""
         project = self._project
-        folders = self.folders_freed_by(chosen)
-        layers = {layer.id() for layer in project.mapLayers().values() if _run_of(layer) in folders}
-        emptied = [
-            group
-            for group in project.layerTreeRoot().findGroups()
-            if group.findLayerIds() and layers.issuperset(group.findLayerIds())
-        ]
-        project.removeMapLayers(list(layers))
-        for group in emptied:
-            project.layerTreeRoot().removeChildNode(group)
-        return delete_folders(folders)
+        placed = placed_layers(project)
+        leaving = [layer for layer in map(project.mapLayer, placed) if run_of_layer(layer) in folders]
+        # The water layer has no group of its own, and may lie in one of the user's.
+        groups = {placed[layer.id()] for layer in leaving if layer.customProperty(RESULT_PROPERTY)}
+        project.removeMapLayers([layer.id() for layer in leaving])
+        for group in groups:
+            if not group.children():
+                group.parent().removeChildNode(group)
 
 
-def _run_of(layer: Any) -> Path | None:
-    path = file_of_layer(layer)
-    return run_folder_of(path) if path else None
+def _is_removed(folder: Path) -> bool:
+    """Whether only the user's files are left of this run."""
+    return bool(user_files([folder])) and not quakecare_files([folder])
+
+
+def _with_indirect_needs(needs: Mapping[Path, str]) -> dict[Path, str]:
+    """What needs a run also needs the runs that this one links to."""
+    indirect = {linked: needed_by for folder, needed_by in needs.items() for linked in with_needed_runs([folder])}
+    return {**indirect, **needs}
+
+
+def _names_in_project(project: Any, values: Mapping[str, Any]) -> dict[Path, str]:
+    """The names that results have in the Layers panel and on the Results page, by their folders."""
+    names = {Path(sweep["path"]).resolve().parent: sweep["name"] for sweep in values.get("sweeps") or ()}
+    for layer_id, group in placed_layers(project).items():
+        folder = run_of_layer(project.mapLayer(layer_id))
+        if folder and group.customProperty(RESULT_PROPERTY):
+            names[folder] = group.name()
+    return names
+
+
+def _title_from_files(folder: Path, *, job: str) -> str:
+    """A title for a run that has no name in the project: its kind, with its study's name if it has a study."""
+    kind = _job_titles().get(job, job)
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        study = json.loads((folder / STUDY_FILE).read_text(encoding="utf-8"))
+        return f"{kind}: {study['name']}"
+    return kind
 
 
 def _folders_in(results: Path) -> set[Path]:
@@ -124,54 +172,3 @@ def _folders_in(results: Path) -> set[Path]:
         for path in found
         if path.is_dir() and not path.is_symlink() and (job_and_time(path) or is_single_run(path))
     }
-
-
-def _uses_besides_results(project: Any, values: Mapping[str, Any]) -> dict[Path, str]:
-    """For each run folder that the study, a layout or one of the user's layers needs, which of them does."""
-    uses: dict[Path, str] = {}
-
-    def note(files: Iterable[Path], user: str) -> None:
-        uses.update(dict.fromkeys(with_needed_runs(filter(None, map(run_folder_of, files))), user))
-
-    for layout in project.layoutManager().printLayouts():
-        note(files_of_layout(layout), tr("The layout “{name}”").format(name=layout.name()))
-    for layer in project.mapLayers().values():
-        path = file_of_layer(layer)
-        if path and not (layer.customProperty(RESULT_PROPERTY) or layer.customProperty(WATER_PROPERTY)):
-            note([path], tr("The layer “{name}”").format(name=layer.name()))
-    note(files_of_study({**values, "sweeps": None}), tr("The study"))
-    return uses
-
-
-def _other_projects_using(folders: Collection[Path], project: Any) -> dict[Path, str]:
-    """Save As leaves two projects that share runs. Those that QGIS has opened lately, or that lie near, are read."""
-    settings = QgsSettings()
-    settings.beginGroup("UI/recentProjects")
-    others = {Path(settings.value(f"{key}/path", "", type=str)) for key in settings.childGroups()}
-    nearby = {project_folder(project), *(folder.parent.parent for folder in folders if job_and_time(folder))}
-    others |= {path for folder in nearby if folder for path in folder.glob("*.[qQ][gG][sSzZ]")}
-    own_file = Path(project.fileName()).resolve()
-    uses: dict[Path, str] = {}
-    for other in sorted(others):
-        content = b"" if other.resolve() == own_file else _content_of_project(other)
-        named = [folder for folder in folders if _names_folder(content, folder, project_file=other)]
-        uses |= dict.fromkeys(with_needed_runs(named), tr("The project “{name}”").format(name=other.name))
-    return uses
-
-
-def _names_folder(content: bytes, folder: Path, *, project_file: Path) -> bool:
-    """A gathered copy names folders that are called the same, but has its own."""
-    if f"{folder.name}/".encode() not in content:
-        return False
-    own_copy = project_file.parent / RESULTS_FOLDER / (SINGLE_RUNS if is_single_run(folder) else "") / folder.name
-    return own_copy.resolve() == folder or not own_copy.exists()
-
-
-def _content_of_project(path: Path) -> bytes:
-    try:
-        if not zipfile.is_zipfile(path):
-            return path.read_bytes()
-        with zipfile.ZipFile(path) as archive:
-            return b"".join(archive.read(name) for name in archive.namelist() if name.endswith(".qgs"))
-    except (OSError, zipfile.BadZipFile):
-        return b""

@@ -18,7 +18,9 @@ from qgis.core import (
     QgsProviderRegistry,
     QgsReadWriteContext,
     QgsVectorLayer,
+    QgsVirtualLayerDefinition,
 )
+from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtXml import QDomDocument
 
 from ..algorithms.study.parameters import FILES
@@ -72,6 +74,17 @@ def stated_path(layer: Any) -> str:
 def file_of_layer(layer: Any) -> Path | None:
     source = Source.parse(stated_path(layer))
     return source.path if source else None
+
+
+def embedded_files(layer: Any) -> set[Path]:
+    """The files that a virtual layer opens by itself, and not through another layer of the project."""
+    if layer.providerType() != "virtual":
+        return set()
+    definition = QgsVirtualLayerDefinition.fromUrl(QUrl.fromEncoded(layer.source().encode()))
+    providers = QgsProviderRegistry.instance()
+    embedded = [table for table in definition.sourceLayers() if not table.isReferenced()]
+    texts = [providers.decodeUri(table.provider(), table.source()).get("path") or "" for table in embedded]
+    return {source.path for source in map(Source.parse, texts) if source}
 
 
 def joined_tables(layer: Any) -> list[Any]:

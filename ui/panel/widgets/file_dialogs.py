@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import html
+from collections.abc import Iterable
 from pathlib import Path
 
 from qgis.PyQt.QtCore import Qt
@@ -12,15 +14,29 @@ from ....core.common.messages import listing
 from ....core.common.platforms import portable_name
 from ...project.gathering import Gathering
 from ...project.old_runs import OldRuns, Run
+from ...project.run_files import quakecare_files, user_files
 from ...project.runs import free_path, size_bytes
 from .dialogs import Dialog
 from .form import plain_label
 
-_SIZE_COLUMN = 2
+_FOLDER_COLUMN = 2
+_SIZE_COLUMN = 3
+_MOST_FILES_NAMED = 3
 
 
 def megabytes(count_bytes: int) -> str:
     return fill("{size:,.1f} MB", size=count_bytes / 1e6)
+
+
+def files_that_stay(files: Iterable[Path], *, results: Path) -> str:
+    """A sentence that names the user's files in runs that are removed."""
+    names = listing((_short_path(path, results=results) for path in files), most=_MOST_FILES_NAMED)
+    return tr("Files that QuakeCare did not write stay where they are: {names}.").format(names=names)
+
+
+def _short_path(path: Path, *, results: Path) -> str:
+    """The path from the project's results folder on, or the full path of what lies elsewhere."""
+    return str(path.relative_to(results) if path.is_relative_to(results) else path)
 
 
 class GatherDialog(Dialog):
@@ -50,27 +66,38 @@ class GatherDialog(Dialog):
 
 
 class OldRunsDialog(Dialog):
+    """Lets the user tick the runs to remove, and says what will then happen."""
+
     def __init__(self, old_runs: OldRuns, parent: QWidget) -> None:
-        super().__init__(tr("Remove old runs"), parent, tr("Delete the ticked runs"))
+        accept_text = tr("Delete and save the project") if old_runs.saves_project else tr("Delete the ticked runs")
+        super().__init__(tr("Remove old runs"), parent, accept_text)
         self._old_runs = old_runs
-        self.setMinimumWidth(680)
+        self.setMinimumWidth(900)
         about = tr(
-            "The ticked runs leave the map, and their files are deleted for good. A run that a layer, a layout or "
-            "another project needs cannot be ticked."
+            "The ticked runs leave the map, and the files that QuakeCare wrote for them are deleted for good. A run "
+            "that a layer, a layout or another project needs cannot be ticked."
         )
         self.add("", plain_label(about))
+        if old_runs.saves_project:
+            saving = tr("The project is saved too, with all your changes, so that it opens without the removed layers.")
+            self.add("", plain_label(saving))
         self.table = self.add("", QTreeWidget())
         self.table.setRootIsDecorated(False)
-        self.table.setHeaderLabels([tr("Result"), tr("Made"), tr("Size"), tr("Needed by")])
+        self.table.setHeaderLabels([tr("Result"), tr("Made"), tr("Folder"), tr("Size"), tr("Needed by")])
         self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         for run in old_runs.runs:
-            row = QTreeWidgetItem(self.table, [run.title, run.made_at, megabytes(run.size_bytes), run.needed_by])
-            row.setTextAlignment(_SIZE_COLUMN, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-            if not run.needed_by:
-                row.setCheckState(0, Qt.CheckState.Checked if run.is_old else Qt.CheckState.Unchecked)
+            self._add_row(run)
         self._total = self.add("", plain_label())
         self.table.itemChanged.connect(self._show_total)
         self._show_total()
+
+    def _add_row(self, run: Run) -> None:
+        folder = _short_path(run.folder, results=self._old_runs.results)
+        row = QTreeWidgetItem(self.table, [run.title, run.made_at, folder, megabytes(run.size_bytes), run.needed_by])
+        row.setToolTip(_FOLDER_COLUMN, f"<p>{html.escape(str(run.folder))}</p>")
+        row.setTextAlignment(_SIZE_COLUMN, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        if not run.needed_by:
+            row.setCheckState(0, Qt.CheckState.Checked if run.is_old else Qt.CheckState.Unchecked)
 
     def chosen(self) -> list[Run]:
         return [
@@ -81,8 +108,10 @@ class OldRunsDialog(Dialog):
 
     def _show_total(self) -> None:
         freed = self._old_runs.folders_freed_by(self.chosen())
-        text = tr("This frees {size}.").format(size=megabytes(size_bytes(freed)))
+        text = tr("This frees {size}.").format(size=megabytes(size_bytes(quakecare_files(freed))))
         if any(freed.isdisjoint(run.folders) for run in self.chosen()):
             text += " " + tr("A ticked run stays if one that is kept uses its files.")
+        if staying := user_files(freed):
+            text += " " + files_that_stay(staying, results=self._old_runs.results)
         self._total.setText(text)
         self.buttons.buttons()[0].setEnabled(bool(freed))
