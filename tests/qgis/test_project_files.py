@@ -22,7 +22,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication, QLabel
+from qgis.PyQt.QtWidgets import QApplication, QLabel, QTextBrowser
 from qgis_helpers import Log, add_layer, click_link, town_parameters
 from released import unzipped
 
@@ -318,6 +318,10 @@ def text_of(dialog):
     return " ".join(label.text() for label in dialog.findChildren(QLabel))
 
 
+def message_above_map(window):
+    return window.messageBar().currentItem().findChild(QTextBrowser).toPlainText()
+
+
 def remove_runs(window, tick_all):
     """Returns what needs each run that cannot be ticked, by the run's job."""
     dialog = removal_dialog(window)
@@ -378,7 +382,7 @@ def test_files_that_the_user_saved_in_a_run_stay_and_are_named(window, folder):
     assert told in text_of(dialog)
     dialog.accept()
     window.finish()
-    assert told in window.dock.hint.text()
+    assert told in message_above_map(window)
     left = [path for path in folder.glob("quakecare/**/*") if path.is_file() and "-fetch" not in path.parent.name]
     assert sorted(left) == sorted(saved)
 
@@ -398,7 +402,7 @@ def test_moving_the_runs_out_of_the_profile_spares_the_files_of_the_user(window,
     window.dock.housekeeping.move_runs()
     window.finish()
     assert [path for path in unpacked.rglob("*") if path.is_file()] == [note]
-    assert str(note) in window.dock.hint.text()
+    assert str(note) in message_above_map(window)
     shutil.rmtree(unpacked)
 
 
@@ -413,6 +417,8 @@ def test_every_file_that_a_job_writes_is_known_and_goes(window, project, tmp_pat
         dock.bench.runner.run(job, dock.bench.parameters, lambda _: None)
         window.finish()
     window.press(dock.run, "sweep_counts")
+    dock.run.widgets["add_scenario"].click()
+    dock.run.widgets["add_scenario"].click()
     window.press(dock.run, "compare")
     plan(window)
     made = dock.results.path
@@ -530,6 +536,9 @@ def build_on(sites, work, *, window, project, folder):
 def test_a_run_that_the_user_has_built_on_is_needed(window, project, folder, work):
     sites = group_of(project, "Plan").findLayers()[0].layer()
     expected = build_on(sites, work, window=window, project=project, folder=folder)
+    if work == "virtual layer":  # whose query names the layer only by its name
+        assert project.write()
+        reopen(window, project)
     layers = {name for name, layer in project.mapLayers().items() if "-stress/" not in layer.source()}
     needed = remove_runs(window, tick_all=True)
     assert needed["plan"].startswith(expected)

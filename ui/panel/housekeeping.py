@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import html
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Callable
 
+from qgis.core import Qgis
 from qgis.PyQt.QtCore import QObject, QTimer
 
 from ...core.common.files import require_writable, write_errors
@@ -89,6 +91,12 @@ class Housekeeping(QObject):
 
         self._bench.runner.call(tr("Copying the files"), work, done)
 
+    def _name_user_files(self, deleted_runs: Iterable[Path], *, results: Path) -> None:
+        """Say which files have stayed, above the map, because the panel's hint would cut their paths short."""
+        if staying := user_files(deleted_runs):
+            text = html.escape(files_that_stay(staying, results=results))  # the message bar reads markup
+            self._bench.iface.messageBar().pushMessage("QuakeCare", text, level=Qgis.MessageLevel.Info, duration=0)
+
     # Moving the runs out of the profile.
 
     def movable_runs(self) -> set[Path]:
@@ -124,14 +132,12 @@ class Housekeeping(QObject):
                     "The files were copied, but the project could not be saved: {cause} Save it to keep the change.",
                     cause=project.error(),
                 )
-            sentences = [tr("The study's files are now beside the project, and the project is saved.")]
             if self._was_new and len(self._project_files) == 1:
                 # Single runs are named by their content, so other projects may share them.
                 originals = [folder for folder in runs if job_and_time(folder)]
                 delete_runs(originals)
-                if staying := user_files(originals):
-                    sentences.append(files_that_stay(staying, results=results))
-            self._bench.told.emit(" ".join(sentences))
+                self._name_user_files(originals, results=results)
+            self._bench.told.emit(tr("The study's files are now beside the project, and the project is saved."))
 
         with self._errors_shown():
             require_no_edits(layers_among(copies, project))
@@ -209,9 +215,8 @@ class Housekeeping(QObject):
             sentences = [tr("Removed {size}.").format(size=megabytes(freed_bytes))]
             if old_runs.saves_project:
                 sentences.append(tr("The project is saved."))
-            if staying := user_files(folders):
-                sentences.append(files_that_stay(staying, results=old_runs.results))
             self._bench.told.emit(" ".join(sentences))
+            self._name_user_files(folders, results=old_runs.results)
             if unfinished:
                 raise QuakeCareError(
                     "runs_not_deleted",
