@@ -70,7 +70,7 @@ def stress_study(
     dask: str | None = None,
     monitor: Monitor | None = None,
 ) -> dict[str, Any]:
-    """Try a study's plan on many possible days, write the results into ``out``, and return its ``stress.json``."""
+    """Try a study's plan in many simulated earthquakes, write the results into ``out``, and return ``stress.json``."""
     from .core.analyses.batch import Cluster
     from .core.jobs.stress import stress
 

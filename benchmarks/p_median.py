@@ -32,8 +32,8 @@ _PIECES_PER_AREA, _TIME_LIMIT_S = 3, 120
 
 
 def p_median_sites(situation: Situation, count: int, gap: float) -> np.ndarray:
-    instance, network = situation.problem.instance, situation.network
-    graph, sites = Digraph(network.tail, network.head, situation.damage.arcs.free_time), instance.sites
+    instance, network = situation.problem.instance, situation.scene.network
+    graph, sites = Digraph(network.tail, network.head, situation.scene.damage.arcs.free_time), instance.sites
     minutes = np.array([graph.search(node).distance[sites.node] for node in instance.areas.node])
     injured = instance.areas.injured.sum(axis=1)
     pieces = np.clip(np.ceil(injured / np.median(sites.capacity)), 1, _PIECES_PER_AREA).astype(int)
@@ -59,12 +59,12 @@ def compare(name: str, study: api.Study, data: Path) -> None:
     seconds, theirs = time.monotonic() - started, api.solve(with_open_sites(instance, opened), **options)
     for method, solution, taken in (("QuakeCare", ours, ours.seconds), ("p-median", theirs, seconds)):
         found = measure(Journeys(situation, solution.plan))
-        figures = f"{found['cost']:.1f} | {found['worst_minutes']:.1f} | {found['share_in_time']:.1%} | {taken:.1f}"
+        figures = f"{found['cost']:.1f} | {found['worst_minutes']:.1f} | {found['share_served']:.1%} | {taken:.1f}"
         print(f"| {name} | {method} | {len(solution.plan.open)} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":
-    print(f"{hardware()}\n| Study | Method | Sites | Cost | Worst minutes | In time | s |\n{'|---' * 7}|")
+    print(f"{hardware()}\n| Study | Method | Sites | Cost | Worst minutes | Served | s |\n{'|---' * 7}|")
     for title, case in (
         ("Bakırköy", api.load_study(EXAMPLES / "bakirkoy_paper.toml")),
         ("Four districts", four_districts()),

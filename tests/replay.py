@@ -44,7 +44,9 @@ def doors_in(polygon, roads):
 
 def replay(path):
     """A row for each door, class and site, with its people and minutes; infinite for those cut off."""
-    roads, routes, areas, sites = (gpd.read_file(path, layer=name) for name in ("roads", "routes", "areas", "sites"))
+    roads, routes, areas, entrances = (
+        gpd.read_file(path, layer=name) for name in ("roads", "routes", "areas", "entrances")
+    )
     roads = roads.assign(ends=roads.geometry.map(ends))
     routes = routes.assign(
         start=[ends(line)[0] for line in routes.geometry], end=[ends(line)[1] for line in routes.geometry]
@@ -53,20 +55,25 @@ def replay(path):
     driving = graph_of([(*arc.ends, arc.minutes) for arc in usable.itertuples()])
     served = set(nx.multi_source_dijkstra_path_length(driving, set(routes["end"])))
     carried = [(*arc.ends[::-1], arc.length_m) for arc in usable.itertuples() if arc.ends[1] not in served]
+    entry_min = {
+        (ends(entrance.geometry)[0], entrance.site_id): entrance.snap_m / ON_FOOT_M_PER_MIN
+        for entrance in entrances.itertuples()
+    }
     timed = graph_of(
         [
             *((*arc.ends, arc.minutes) for arc in usable.itertuples()),
             *((a, b, m / ON_FOOT_M_PER_MIN) for a, b, m in carried),
+            *((spot, site, minutes) for (spot, site), minutes in entry_min.items()),
         ]
     )
     measured = graph_of([*((*arc.ends, arc.length_m) for arc in usable.itertuples()), *carried])
-    to_site = {end: nx.single_source_dijkstra_path_length(timed, end) for end in set(routes["end"])}
-    last_min = sites.set_index("site_id")["snap_m"] / ON_FOOT_M_PER_MIN
+    to_site = {site: nx.single_source_dijkstra_path_length(timed, site) for site in set(routes["site_id"])}
 
     by_first_step = {tuple(np.round(arc.geometry.coords[:2], 2).ravel()): arc.minutes for arc in usable.itertuples()}
     routes["detour_min"] = [
         sum(by_first_step.get((*a, *b), 0) for a, b in itertools.pairwise(np.round(route.geometry.coords, 2)))
-        - to_site[route.end][route.start]
+        + entry_min.get((route.end, route.site_id), to_site[route.site_id][route.end])
+        - to_site[route.site_id][route.start]
         for route in routes.itertuples()
     ]
 
@@ -90,11 +97,9 @@ def replay(path):
                 rows += [(name, people, np.inf) for name, people in injured.items()]
             for route in from_start[paths[min(ways)[1]][0]] if ways else ():
                 minutes = route["detour_min"] + min(
-                    ahead * arc.minutes + to_site[route["end"]].get(arc.ends[1], np.inf) for arc, ahead in arcs
+                    ahead * arc.minutes + to_site[route["site_id"]].get(arc.ends[1], np.inf) for arc, ahead in arcs
                 )
-                rows.append(
-                    (route["class"], injured[route["class"]] * route["share"], minutes + last_min[route["site_id"]])
-                )
+                rows.append((route["class"], injured[route["class"]] * route["share"], minutes))
     return pd.DataFrame(rows, columns=["class", "people", "minutes"])
 
 

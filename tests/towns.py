@@ -15,6 +15,7 @@ import shapely
 from quakecare import api
 from quakecare.core.inputs.reader import Reader
 from quakecare.core.planning.plans import find_plans
+from quakecare.core.planning.review import review_situation
 from quakecare.core.planning.situation import prepare
 from quakecare.core.results.journeys import Journeys
 from quakecare.core.results.layers import trip_table
@@ -153,7 +154,9 @@ class Town:
         return api.study_from_dict(copy.deepcopy(self.study))
 
     def prepare(self):
-        return prepare(self._begin(), Reader([self.folder], self.monitor))
+        situation = prepare(self._begin(), Reader([self.folder], self.monitor))
+        review_situation(situation, self.monitor)
+        return situation
 
     def solve(self):
         return api.solve(self.prepare().problem.instance, gap=0)
@@ -165,8 +168,8 @@ class Town:
 
     def trips(self):
         """People by area, class and site, without writing anything."""
-        situation = self.prepare()
-        plans = find_plans(situation, api.study_from_dict(self.study).solver, self.monitor)
+        study = self._begin()
+        plans = find_plans(prepare(study, Reader([self.folder], self.monitor)), study.solver, self.monitor)
         table = trip_table(Journeys(plans.situation, plans.plan))
         return table.groupby(["area", "class", "site"])["people"].sum().round(4).to_dict()
 

@@ -23,7 +23,7 @@ from ..common.messages import Message, QuakeCareError, listing
 from ..common.platforms import portable_name
 from ..common.protocol import engine_command, last_event
 from ..common.scratch import scratch_in
-from ..common.words.wording import whole_up
+from ..common.words.rounding import people_words
 from ..inputs.formats.text import plain_letters
 from ..inputs.reader import Reader
 from ..planning.loading import input_hashes
@@ -33,6 +33,11 @@ from ..study.layers import Layer
 from ..study.schema import Study
 
 POLL_S = 0.1
+_KEYS_FROM_SUMMARY = (
+    *("estimated", "preset", "classes", "status", "cost", "lower_bound", "gap", "share_served", "outcome"),
+    *("share_in_time", "mean_minutes", "worst_minutes", "overflow", "p95_minutes", "minutes_to_full_care"),
+    *("ambulances_needed", "warnings"),
+)
 
 
 @dataclass(frozen=True)
@@ -111,11 +116,10 @@ def left_out(runs: Sequence[Run]) -> list[Message]:
     return [
         Message(
             "headline_unreachable",
-            '"{name}" leaves {people:,.0f} of the {total:,.0f} injured out: {names}. Its cost and times count only '
-            "the others.",
+            '"{name}" leaves {people} of the {total} injured out: {names}. Its cost and times count only the others.',
             name=run.name,
-            people=whole_up(sum(run.summary["unreachable"].values())),
-            total=sum(run.summary["injured"].values()),
+            people=people_words(sum(run.summary["unreachable"].values()), estimated=run.summary["estimated"]),
+            total=people_words(sum(run.summary["injured"].values()), estimated=run.summary["estimated"]),
             names=listing(run.summary["unreachable_areas"]),
         )
         for run in runs
@@ -216,33 +220,17 @@ def executor_of(cluster: Cluster) -> Iterator[futures.Executor]:
 
 def run_rows(runs: Sequence[Run]) -> list[dict[str, Any]]:
     """The runs' main figures, for a table."""
-    keys: tuple[str, ...] = (
-        "status",
-        "cost",
-        "lower_bound",
-        "gap",
-        "share_in_time",
-        "mean_minutes",
-        "worst_minutes",
-        "overflow",
-    )
-    keys += ("p95_minutes", "minutes_to_full_care", "ambulances_needed")
-    return [
-        {"name": run.name, "error": run.error.to_json() if run.error else None}
-        | (
-            {
+    rows = []
+    for run in runs:
+        row: dict[str, Any] = {"name": run.name, "error": run.error.to_json() if run.error else None}
+        if run.summary and run.folder:
+            row |= {
                 "plan": str(run.folder / "plan.gpkg"),
                 "injured": sum(run.summary["injured"].values()),
                 "unreachable": sum(run.summary["unreachable"].values()),
                 "cut_off_before": _cut_off_before(run.summary),
-                "estimated": run.summary["estimated"],
-                "preset": run.summary["preset"],
-                "classes": run.summary["classes"],
                 "open_count": len(run.summary["open_sites"]),
-                **{key: run.summary[key] for key in (*keys, "warnings")},
+                **{key: run.summary[key] for key in _KEYS_FROM_SUMMARY},
             }
-            if run.summary and run.folder
-            else {}
-        )
-        for run in runs
-    ]
+        rows.append(row)
+    return rows

@@ -11,9 +11,10 @@ from ..common.files import require_writable
 from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError, listing
 from ..inputs.reader import Reader
-from ..planning.situation import prepare
+from ..planning.plans import find_plans
+from ..planning.situation import Situation, prepare
+from ..results.headlines import proof
 from ..results.stored import Stored
-from ..results.summary import proof
 from ..study.file import scenario_study
 from ..study.schema import Study
 from .batch import Cluster, Run, left_out, run_batch, run_rows
@@ -71,7 +72,7 @@ def _shared(study: Study, runs: list[Run], reader: Reader) -> dict[str, Any] | N
         monitor.warn("no_shared_set", "No set of sites for all scenarios was chosen, because some have no plan.")
         return None
     monitor.emit(Stage(Message("stage_shared_sites", "Choosing one set of sites for all scenarios"), 0.8))
-    situations = [prepare(run.study, replace(reader, monitor=monitor.muted())) for run in runs]
+    situations = [_situation_of(run, replace(reader, monitor=monitor.muted())) for run in runs]
     try:
         return choose_shared_sites(study, situations, costs, monitor)
     except QuakeCareError as error:
@@ -79,6 +80,14 @@ def _shared(study: Study, runs: list[Run], reader: Reader) -> dict[str, Any] | N
             "shared_set_failed", "No set of sites for all scenarios was found. {problem}", problem=error.message
         )
         return None
+
+
+def _situation_of(run: Run, reader: Reader) -> Situation:
+    """With the routes that the run itself ended with, which a plan may have had to lengthen."""
+    situation = prepare(run.study, reader)
+    if run.summary and any(warning["code"] == "fallback_routes" for warning in run.summary["warnings"]):
+        return find_plans(situation, run.study.solver, reader.monitor).situation
+    return situation
 
 
 def _headlines(shared: dict[str, Any] | None) -> list[Message]:

@@ -15,11 +15,12 @@ from matplotlib.ticker import MaxNLocator
 
 from ..common import palette
 from ..common.i18n import tr
-from ..common.words.wording import clipped
+from ..common.words.wording import clipped, group_labels, leading_share
 from ..results.pictures.figures import HALF_PAGE_CHART_IN, picture, tidy
 from .layers import left_out_areas
 
 _MOST_MAPS = 4
+_PEOPLE_NOT_HELPED = ("without_place", "cut_off", "unreachable")
 _TITLE_LETTERS = 57  # across the page
 _LEFT_OUT: dict[str, Any] = {"facecolor": "white", "edgecolor": palette.UNREACHABLE, "hatch": "xxxx"}
 
@@ -30,12 +31,13 @@ def draw_sweep(path: Path, sweep: Mapping[str, Any]) -> None:
     runs = sorted(runs, key=lambda run: run["value"]) if numeric else runs
     x = [run["value"] if numeric else run["name"] for run in runs]
     with picture(path, HALF_PAGE_CHART_IN) as figure:
-        cost, share = figure.subplots(1, 2)
+        share_key, share_label = leading_share(runs)
+        share, cost = figure.subplots(1, 2)
         cost.plot(x, _column(runs, "cost"), "o-", color=palette.INK, ms=4)
         cost.fill_between(x, _column(runs, "lower_bound"), _column(runs, "cost"), color=palette.UNUSED, alpha=0.4)
-        share.plot(x, 100 * _column(runs, "share_in_time"), "o-", color=palette.FIELD_HOSPITAL, ms=4, clip_on=False)
+        share.plot(x, 100 * _column(runs, share_key), "o-", color=palette.INK, ms=4, clip_on=False)
         share.set_ylim(min(share.get_ylim()[0], 95), 100)
-        for axes, title in ((cost, tr("Cost")), (share, tr("In time (%)"))):
+        for axes, title in ((share, f"{share_label} (%)"), (cost, tr("Cost"))):
             axes.set(title=title, xlabel=sweep["label"])
             tidy(axes, "xy" if numeric else "y")
             if numeric and not any(value % 1 for value in x):
@@ -66,18 +68,12 @@ def draw_comparison(
     with picture(path, (HALF_PAGE_CHART_IN[0], height_in + 3.6 * bool(maps))) as figure:
         halves: Any = figure.subfigures(2, 1, height_ratios=[height_in, 3.6]) if maps else (figure, figure)
         top, bottom = halves
-        left_out = bool(np.nansum(_column(runs, "unreachable")))
         partial = _leaves_more_out(runs)
-        panels = top.subplots(1, 3 + left_out, sharey=True)
-        measures = (
-            *[("unreachable", 1, tr("Not in the plan"))] * left_out,
-            ("cost", 1, tr("Cost")),
-            ("share_in_time", 100, tr("In time (%)")),
-            ("worst_minutes", 1, tr("Longest trip (min)")),
-        )
-        for axes, (key, scale, title) in zip(panels, measures, strict=True):
-            colour = palette.UNREACHABLE if key == "unreachable" else palette.PLAN_COLOURS["plan"]
-            bars = axes.barh(range(len(runs)), scale * _column(runs, key), 0.6, color=colour)
+        measures = _compared_measures(runs)
+        panels = top.subplots(1, len(measures), sharey=True)
+        for axes, (key, (title, values)) in zip(panels, measures.items(), strict=True):
+            colour = palette.UNREACHABLE if key in _PEOPLE_NOT_HELPED else palette.INK
+            bars = axes.barh(range(len(runs)), values, 0.6, color=colour)
             for bar, hatched in zip(bars, partial, strict=True):
                 if hatched and key in ("cost", "worst_minutes"):
                     bar.set(hatch="////", facecolor="white", edgecolor=colour)
@@ -97,6 +93,21 @@ def draw_comparison(
             bottom.legend(
                 handles=handles, loc="outside lower center", ncols=6, title=tr("Change in the longest trip (min)")
             )
+
+
+def _compared_measures(runs: list[dict[str, Any]]) -> dict[str, tuple[str, Any]]:
+    """The title and the values of each panel. A group of people gets one only if some run has anyone in it."""
+    share_key, share_label = leading_share(runs)
+    groups = {"unreachable": (tr("Not in the plan"), _column(runs, "unreachable"))}
+    if share_key == "share_served":
+        outcomes = [run.get("outcome", {}) for run in runs]
+        groups = {key: (group_labels()[key], _column(outcomes, key)) for key in ("without_place", "cut_off")}
+    return {
+        share_key: (f"{share_label} (%)", 100 * _column(runs, share_key)),
+        **{key: (title, people) for key, (title, people) in groups.items() if np.nansum(people)},
+        "worst_minutes": (tr("Longest trip (min)"), _column(runs, "worst_minutes")),
+        "cost": (tr("Cost"), _column(runs, "cost")),
+    }
 
 
 def _draw_difference(axes: Axes, areas: gpd.GeoDataFrame, entry: Mapping[str, Any]) -> None:

@@ -11,20 +11,20 @@ import geopandas as gpd
 import pandas as pd
 
 from ..common.events import Monitor
+from ..common.figures import Groups
 from ..common.files import staged
 from ..common.links import link_to
 from ..common.versions import RESULT_VERSION
 from ..results.geopackage import write_geopackage
 from ..results.spreadsheets import write_csv
 from ..results.stored import Stored
-from ..results.styles.layers import Styles, chosen_sites_style, difference_style
+from ..results.styles.layers import COMPARED_MEASURES, Styles, chosen_sites_style, difference_style
 from ..results.summary import without_nan
 
 _CSV_KEYS = (
     *("name", "status", "injured", "unreachable", "open_count", "share_in_time", "mean_minutes", "worst_minutes"),
     *("overflow", "cost", "lower_bound", "gap"),
 )
-_LATER_KEYS = ("p95_minutes", "minutes_to_full_care", "ambulances_needed")  # after the columns that programs know
 
 
 def write_analysis(
@@ -38,26 +38,36 @@ def write_analysis(
     result = without_nan(
         {"version": RESULT_VERSION, **result, "warnings": [warning.to_json() for warning in monitor.warnings]}
     )
-    classes = dict.fromkeys(name for run in result["runs"] for name in run.get("classes", ()))
-    header = [*_CSV_KEYS, "error", "warnings", *_LATER_KEYS, *(f"share_in_time_{name}" for name in classes)]
-    rows = [
-        [
-            *(run.get(key) for key in _CSV_KEYS),
-            run["error"] and run["error"]["text"],
-            " ".join(warning["text"] for warning in run.get("warnings", ())),
-            *(run.get(key) for key in _LATER_KEYS),
-            *(run["classes"].get(name, {}).get("share_in_time") if "classes" in run else None for name in classes),
-        ]
-        for run in result["runs"]
-    ]
     frames = {name: (frame, "MultiPolygon" if (frame.area > 0).any() else "Point") for name, frame in layers.items()}
     with staged(out) as folder:
         (folder / f"{kind}.json").write_text(json.dumps(result, ensure_ascii=False, indent=2), encoding="utf-8")
-        write_csv(folder / f"{kind}.csv", [header, *rows])
+        write_csv(folder / f"{kind}.csv", _csv_rows(result["runs"]))
         styles = comparison_styles(result) if layers else {}
         write_geopackage(folder / f"{kind}.gpkg", frames, styles, {kind: _with_relative_plans(result, out)})
         draw(folder / f"{kind}.png")
     return result
+
+
+def _csv_rows(runs: Sequence[Mapping[str, Any]]) -> list[list[Any]]:
+    """The header first. Programs know the columns by their places, so a new one always goes at the end."""
+    classes = dict.fromkeys(name for run in runs for name in run.get("classes", ()))
+
+    def cells(run: Mapping[str, Any]) -> dict[str, Any]:
+        def by_class(key: str) -> dict[str, Any]:
+            return {f"{key}_{name}": run.get("classes", {}).get(name, {}).get(key) for name in classes}
+
+        return {
+            **{key: run.get(key) for key in _CSV_KEYS},
+            "error": run["error"] and run["error"]["text"],
+            "warnings": " ".join(warning["text"] for warning in run.get("warnings", ())),
+            **{key: run.get(key) for key in ("p95_minutes", "minutes_to_full_care", "ambulances_needed")},
+            **by_class("share_in_time"),
+            "share_served": run.get("share_served"),
+            **{group: run.get("outcome", {}).get(group) for group in Groups.__annotations__},
+            **by_class("share_served"),
+        }
+
+    return [list(cells(runs[0])), *(list(cells(run).values()) for run in runs)]
 
 
 def _with_relative_plans(result: Mapping[str, Any], out: Path) -> dict[str, Any]:
@@ -102,8 +112,8 @@ def difference_layer(first: Stored, second: Stored) -> gpd.GeoDataFrame:
         table["key"] = table["name"] + table.geometry.to_wkb(hex=True)
         table["key"] += table.groupby("key").cumcount().astype(str)
     earlier = before.set_index("key").reindex(after["key"])
-    measures = ("injured", "mean_minutes", "worst_minutes", "share_in_time", "unreachable")
     changes = {
-        f"{key}_change": after[key].to_numpy(dtype=float) - earlier[key].to_numpy(dtype=float) for key in measures
+        f"{key}_change": after[key].to_numpy(dtype=float) - earlier[key].to_numpy(dtype=float)
+        for key in COMPARED_MEASURES
     }
-    return after[["name", *measures, "geometry"]].assign(**changes)
+    return after[["name", *COMPARED_MEASURES, "geometry"]].assign(**changes)

@@ -38,7 +38,8 @@ def choose_shared_sites(
     weights /= weights.sum()
     solution = solve_instance(stacked(instances, weights), study.solver, monitor)
     parts = unstacked(require_plan(solution, situations[0].problem.periods), instances)
-    rows, brief = [], replace(study.solver, time_limit_s=study.solver.time_limit_s / (2 * len(situations)))
+    rows: list[dict[str, Any]] = []
+    brief = replace(study.solver, time_limit_s=study.solver.time_limit_s / (2 * len(situations)))
     for scenario, situation, plan, weight, alone in zip(
         study.scenarios, situations, parts, weights, alone_costs, strict=True
     ):

@@ -89,8 +89,8 @@ def stress(
     study_file: StudyFile,
     out: Out,
     data: Data = None,
-    draws: Annotated[int, typer.Option(help="How many possible days.")] = StressOptions.draws,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same days.")] = StressOptions.seed,
+    draws: Annotated[int, typer.Option(help="How many earthquakes to simulate.")] = StressOptions.draws,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same earthquakes.")] = StressOptions.seed,
     robust: Annotated[bool, typer.Option(help="Also look for the sites that hold up best.")] = True,
     worst_weight: Annotated[
         float, typer.Option(help="At 0 robust sites suit the average day, and at 1 the worst tenth.")
@@ -103,7 +103,7 @@ def stress(
     events: Events = False,
     stop_file: StopFile = None,
 ) -> None:
-    """Try a study's plan on many possible days, with streets blocked and bridges shut. Run it again to resume."""
+    """Try a study's plan in many simulated earthquakes, which block streets and shut bridges. Run again to resume."""
     with reporting(events, stop_file) as monitor:
         given = {"draws": draws, "seed": seed, "robust": robust, "worst_weight": worst_weight}
         study, options = study_with(study_file, gap, time_limit_s=time_limit), parse_section(StressOptions, given)

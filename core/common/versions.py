@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,3 +22,8 @@ def require_readable(record: dict[str, Any], path: Path) -> dict[str, Any]:
     if record["format_version"] > RESULT_VERSION:
         raise QuakeCareError("newer_result", "{path} comes from a newer QuakeCare. Update the plugin.", path=path)
     return record
+
+
+def has_entrances(summary: Mapping[str, Any]) -> bool:
+    """Whether a stored plan has a layer of entrances. That layer came in the same release as the four groups."""
+    return "outcome" in summary

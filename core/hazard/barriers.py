@@ -56,6 +56,12 @@ def slowdowns(streets: gpd.GeoDataFrame, barriers: list[gpd.GeoDataFrame], monit
     return slowdown
 
 
+def closing_shapes(barriers: list[gpd.GeoDataFrame]) -> Objects:
+    """The shapes of the barriers that close roads, and do not merely slow them."""
+    shapes = [frame.geometry[frame["speed_factor"] == 0].to_numpy() for frame in barriers]
+    return np.concatenate([np.zeros(0, dtype=object), *shapes])
+
+
 def _streets_hit(shape: shapely.Geometry, lines: Objects, tree: shapely.STRtree) -> tuple[Ints, Floats]:
     """The streets that a barrier affects, and the share of each."""
     if shapely.get_dimensions(shape) == 0:

@@ -12,9 +12,8 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from ..arrays import Floats, Ints, Objects
+from ..arrays import Bools, Floats, Ints, Objects
 from ..common.events import Monitor
-from ..inputs.people.buildings import Buildings
 from ..inputs.places import named_places
 from ..network.graph import Graph, Network
 from ..network.homes import find_stretches, home_streets
@@ -22,6 +21,7 @@ from ..network.noding import clusters
 from ..network.snapping import doorstep_streets
 from ..study.schema import BRIDGE_CLASSES
 from . import hazus
+from .city import OPEN_STREET
 from .motion import Motion
 
 BLOCKAGES_PER_COLLAPSE = 0.28
@@ -34,12 +34,24 @@ _NEARLY_CERTAIN = 1 - 1e-9
 @dataclass(frozen=True)
 class Debris:
     frontage: sparse.csr_array  # street × area: its share of the area's collapses whose place is not known
-    surveyed: Floats  # per street, the collapses that were seen along it
+    seen_on_street: Floats  # the collapses that were seen along each street
+    seen_in_area: Floats  # and in each area
 
-    def rate(self, collapsed: Floats, buildings: Buildings | None) -> Floats:
+    def expected(self, collapsed: Floats) -> Floats:
         """The blockages to expect on each street, from each area's collapses."""
-        unplaced = np.nan_to_num(collapsed - (buildings.surveyed if buildings else 0)).clip(0)
-        return np.asarray(BLOCKAGES_PER_COLLAPSE * (self.frontage @ unplaced + self.surveyed))
+        unplaced = np.nan_to_num(collapsed - self.seen_in_area).clip(0)
+        return np.asarray(BLOCKAGES_PER_COLLAPSE * (self.frontage @ unplaced + self.seen_on_street))
+
+    def sample(self, rng: np.random.Generator, collapsed: Floats) -> Floats:
+        """Each street's first and last blockage, as in a city state.
+
+        Debris falls along a street as a Poisson process, so the gaps from its two ends are exponential.
+        """
+        rate = self.expected(collapsed).clip(1e-300)
+        from_tail, from_head = (rng.standard_exponential((len(rate), 2)) / rate[:, None]).T
+        blockages = np.column_stack([from_tail, np.maximum(from_tail, 1 - from_head)])
+        blockages[from_tail >= 1] = OPEN_STREET
+        return blockages
 
 
 @dataclass(frozen=True)
@@ -49,7 +61,14 @@ class Bridges:
     structure: Ints  # per street; -1 on the ground
     weakest: Ints  # per structure, that street
     median_g: Floats
-    p_shut: Floats
+    shaking_g: Floats  # the median SA(1.0) there
+    p_shut: Floats  # the expectation
+
+    def sample(self, rng: np.random.Generator, residual: Floats) -> Bools:
+        """The streets on a bridge that is shut. ``residual`` is that of SA(1.0) at each street, in natural logs."""
+        shaking_g = self.shaking_g * np.exp(residual[self.weakest])
+        is_shut = rng.random(len(self.weakest)) < hazus.exceeded(shaking_g, self.median_g, hazus.BETA_BRIDGE)
+        return np.append(is_shut, False)[self.structure]
 
 
 @dataclass(frozen=True)
@@ -65,12 +84,16 @@ class Risk:
         )
 
     def p_open(self, passages: sparse.csr_array, street: Ints) -> Floats:
-        """For routes, from route × arc and each arc's street. A structure counts once, however many arcs it has."""
-        arc = np.flatnonzero(self.bridges.structure[street] >= 0)
-        on = sparse.csr_array(
-            (np.ones(len(arc)), (arc, self.bridges.structure[street[arc]])), (len(street), len(self.bridges.p_shut))
-        )
-        return np.asarray(np.exp(-(passages @ self.debris_rate[street]) - (passages @ on > 0) @ self._bridge_rates))
+        """Each route's chance of being open, from route × arc and each arc's street, or -1 for none.
+
+        A structure counts once, however many arcs it has.
+        """
+        structure = np.append(self.bridges.structure, -1)[street]
+        arc = np.flatnonzero(structure >= 0)
+        on = sparse.csr_array((np.ones(len(arc)), (arc, structure[arc])), (len(street), len(self.bridges.p_shut)))
+        debris_rate = passages @ np.append(self.debris_rate, 0)[street]
+        bridge_rate = (passages @ on > 0) @ self._bridge_rates
+        return np.asarray(np.exp(-debris_rate - bridge_rate))
 
     def rates(self, streets: gpd.GeoDataFrame) -> Floats:
         """Per street, to be added up along a route. A structure's is spread over its span."""
@@ -98,7 +121,13 @@ def find_bridges(streets: gpd.GeoDataFrame, usual_class: str, motion: Motion) ->
     p_shut = hazus.exceeded(motion.median_g[1, on], median_g, beta)
     order = np.argsort(-p_shut, kind="stable")
     weakest = order[np.unique(structure[on][order], return_index=True)[1]]
-    return Bridges(structure, on[weakest], median_g[weakest], p_shut[weakest])
+    return Bridges(
+        structure=structure,
+        weakest=on[weakest],
+        median_g=median_g[weakest],
+        shaking_g=motion.median_g[1, on[weakest]],
+        p_shut=p_shut[weakest],
+    )
 
 
 def find_debris(
@@ -111,6 +140,7 @@ def find_debris(
     beside = shapely.STRtree(lines[fronted]).query_nearest(ruins, FRONTAGE_M, all_matches=False)[1]
     surveyed, frontage = np.bincount(fronted[beside], minlength=len(lines)), sparse.csr_array((len(lines), count))
     collapsed = np.zeros(0) if areas is None else areas["collapsed"].to_numpy()
+    seen_in_area = np.zeros(0) if areas is None else areas["mapped_collapses"].to_numpy()
     if areas is not None and np.nansum(collapsed):
         shapes = areas.geometry.to_numpy()
         found = getattr(uncut, "stretches", None) or find_stretches(shapes, streets, homes)
@@ -133,7 +163,7 @@ def find_debris(
             names=named_places(areas[np.isnan(collapsed)]),
         )
     if not isinstance(graph, Network):
-        return Debris(frontage, surveyed.astype(float))
+        return Debris(frontage, surveyed.astype(float), seen_in_area)
     parent, piece_km = graph.uncut_street[~graph.backward], graph.length_km[~graph.backward]
     pieces = sparse.csr_array((piece_km / np.bincount(parent, piece_km)[parent], (np.arange(len(parent)), parent)))
-    return Debris(pieces @ frontage, pieces @ surveyed)
+    return Debris(pieces @ frontage, pieces @ surveyed, seen_in_area)

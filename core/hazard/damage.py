@@ -7,18 +7,17 @@ from dataclasses import dataclass, replace
 import geopandas as gpd
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..common.events import Monitor
 from ..inputs.osm.tags import BY_LEAVE
-from ..inputs.people.areas import People
 from ..model.instance import Arcs
 from ..network.graph import Graph, Network
 from ..study.layers import DAMAGE_STATES
 from ..study.schema import Traffic
 from .barriers import slowdowns
 from .blockage import Risk, find_bridges, find_debris
-from .motion import Source
-from .shaking import Shaking
+from .motion import Motion, Source
+from .shaking import Shaking, survival
 
 # Vehicles an hour per lane, and lanes per direction where the layer gives none: round planning figures.
 _ROAD_CLASSES = {
@@ -36,6 +35,27 @@ _ROAD_CLASSES = {
 }
 
 
+@dataclass(frozen=True, kw_only=True)
+class RoadCapacity:
+    """The vehicles an hour that each arc can still carry."""
+
+    undamaged: Floats  # per arc
+    street: Ints  # per arc
+    motion: Motion  # these two per street
+    zone_factor: Floats
+    least_survival: float
+
+    def expected(self) -> Floats:
+        return self._surviving(self.motion.pga_g)
+
+    def sample(self, residual: Floats) -> Floats:
+        """In one earthquake. The loss grows in step with the PGA, so the draws are centred on the median PGA."""
+        return self._surviving(self.motion.pga_g * np.exp(residual - self.motion.sigma[0] ** 2 / 2))
+
+    def _surviving(self, pga_g: Floats) -> Floats:
+        return np.asarray(self.undamaged * survival(self.zone_factor, pga_g, self.least_survival)[self.street])
+
+
 @dataclass(frozen=True)
 class Damage:
     """One value per arc of the network. Lengths are in km, times in minutes and flows per hour.
@@ -44,7 +64,7 @@ class Damage:
     """
 
     arcs: Arcs
-    base_capacity: Floats
+    road_capacity: RoadCapacity
     shaking: Shaking  # these two per street
     risk: Risk | None
 
@@ -60,22 +80,29 @@ def assess_damage(
     streets, street, hazards = network.streets, network.street, source.hazards
     speed_kmh = np.nan_to_num(network.by_direction("speed_kmh"), nan=traffic.speed_kmh)
     base = base_capacity(traffic, network, speed_kmh, monitor)
+    road_capacity = RoadCapacity(
+        undamaged=base,
+        street=street,
+        motion=shaking.motion,
+        zone_factor=shaking.zone_factor,
+        least_survival=source.quake.min_survival,
+    )
     arcs = Arcs(
         network.tail,
         network.head,
         network.length_km,
         free_time=60 * network.length_km / speed_kmh * slowdowns(streets, hazards.barriers, monitor)[street],
-        capacity=base * shaking.survival[street],
+        capacity=road_capacity.expected(),
         background=base * traffic.background_share,
     )
-    return Damage(arcs, base, shaking, risk)
+    return Damage(arcs, road_capacity, shaking, risk)
 
 
 def assess_risk(
     source: Source,
     network: Graph,
     shaking: Shaking,
-    people: People | None,
+    areas: gpd.GeoDataFrame | None,
     homes: gpd.GeoDataFrame | None,
     monitor: Monitor,
 ) -> Risk | None:
@@ -84,12 +111,8 @@ def assess_risk(
     hazards = source.hazards
     seen = hazards.observed.buildings if hazards.observed else None
     ruins = np.zeros(0, object) if seen is None else seen.geometry[seen["state"] == len(DAMAGE_STATES) - 1].to_numpy()
-    debris = find_debris(network, people and people.areas, homes, ruins, monitor)
-    rate = (
-        debris.rate(people.areas["collapsed"].to_numpy(), people.buildings)
-        if people
-        else debris.rate(np.zeros(0), None)
-    )
+    debris = find_debris(network, areas, homes, ruins, monitor)
+    rate = debris.expected(np.zeros(0) if areas is None else areas["collapsed"].to_numpy())
     return Risk(debris, rate, find_bridges(network.streets, source.quake.bridge_class, shaking.motion))
 
 
@@ -98,7 +121,7 @@ def search_minutes(uncut: Shaking, traffic: Traffic, network: Network, damage: D
 
     Shaking is taken before sites cut the streets, so that a new site leaves the routes to the others as they were.
     """
-    arcs = replace(damage.arcs, capacity=damage.base_capacity * uncut.survival[network.uncut_street])
+    arcs = replace(damage.arcs, capacity=damage.road_capacity.undamaged * uncut.survival[network.uncut_street])
     return arcs.times(0.0, traffic.alpha, traffic.beta)
 
 

@@ -1,86 +1,134 @@
-"""What the shaking does to buildings, to the people in them, and to hospitals and schools."""
+"""What the shaking does to buildings, and to the people in them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
+import shapely
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Objects
 from ..common.events import Monitor
 from ..inputs.people.buildings import Buildings
 from ..inputs.places import named_places
+from ..inputs.quake.copernicus import Observed
+from ..study.layers import DAMAGE_STATES
 from ..study.schema import InjuryClasses
 from . import hazus
+from .exposure import Exposure
 from .motion import Motion, Source
 
-LIKELY = 0.5
+_POINT_REACH_M = 1000  # a surveyed building belongs to an area that is a point, if it is this near
+_MUCH_HARDER = 1.5  # the ratio of shaking within one area at which it matters where its people live
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Impact:
     """One row per area; NaN where the people, or the buildings, are not known."""
 
     collapsed: Floats
     by_severity: Floats  # moderate, then heavy
 
-    def injured(self, classes: InjuryClasses) -> Floats:
-        """Classes of other names divide the total by their shares."""
-        names = [injury.name for injury in classes]
-        if set(names) == {"heavy", "moderate"}:
-            return self.by_severity[:, [int(name == "heavy") for name in names]]
-        return np.outer(self.by_severity.sum(axis=1), [injury.share or 0.0 for injury in classes])
 
+@dataclass(frozen=True, kw_only=True)
+class BuildingDamage:
+    """The damage to each area's buildings: counted where it is known, and estimated from the shaking elsewhere."""
 
-def impact_of(buildings: Buildings, pga_g: Floats, beta: float = hazus.BETA_MEDIAN) -> Impact:
-    count, unassessed = buildings.count, 1 - buildings.assessed_share
-    estimated = hazus.state_chances(buildings.types, pga_g[:, None], beta) * unassessed[:, None, None]
-    states = estimated + (buildings.assessed / np.where(count > 0, count, 1)[:, None])[:, None]
-    rates = np.einsum("at,ats,tvs->av", buildings.shares, states, hazus.injury_rates(buildings.types))
-    collapsed = np.where(unassessed > 0, count * (buildings.shares * estimated[:, :, -1]).sum(axis=1), 0)
-    return Impact(collapsed + buildings.assessed[:, -1], rates * buildings.indoors[:, None])
+    exposure: Exposure
+    motion: Motion  # per piece
+    is_counted: Bools  # per piece
+    buildings: Buildings  # whose ``assessed`` are the counts for those pieces
+    mapped_collapses: Floats  # per area: those whose exact place is known
 
+    def expected(self) -> Impact:
+        return self._impact(hazus.Demand.expected(self.motion))
 
-def site_motion(source: Source, sites: gpd.GeoDataFrame, areas: gpd.GeoDataFrame, monitor: Monitor) -> Motion:
-    """A site beyond a map of shaking takes that of the nearest place on it."""
-    places = gpd.GeoDataFrame(
-        {"source_id": ""}, range(len(sites) + len(areas)), geometry=[*sites["centre"], *areas["centre"]], crs=areas.crs
-    )
-    motion = source.at(places, monitor.muted(), lenient=True)
-    return Motion(*(rows[:, : len(sites)] for rows in vars(motion).values()))
+    def sample(self, residual: Floats) -> Impact:
+        """In one earthquake, whose PGA at each piece differs from the median by ``residual``, in natural logs."""
+        return self._impact(hazus.Demand.sampled(self.motion, residual))
 
+    def _impact(self, demand: hazus.Demand) -> Impact:
+        buildings = self.buildings
+        estimated_share = self.exposure.share * ~self.is_counted
+        chances = hazus.state_chances(buildings.types, demand)  # piece × type × state
+        estimated = self.exposure.sum_by_area(estimated_share[:, None, None] * chances)
 
-def beds_left(whole_capacity: Floats, types: Ints, pga_g: Floats, beta: float) -> Floats:
-    """Each site's capacity. Only a hospital with a building type depends on the shaking."""
-    return np.asarray(whole_capacity * (1 - hazus.unusable(types, pga_g, beta) * (types >= 0)))
-
-
-def shaken_sites(
-    source: Source, sites: gpd.GeoDataFrame, areas: gpd.GeoDataFrame, buildings: Buildings | None, monitor: Monitor
-) -> gpd.GeoDataFrame:
-    """With the beds that hospitals lose, and ``p_unusable`` wherever something is known of the building."""
-    types = (
-        sites["building_type"].fillna(-1).to_numpy(dtype=int) if "building_type" in sites else np.full(len(sites), -1)
-    )
-    sites = sites.assign(building_type=types, whole_capacity=sites["capacity"], p_unusable=np.nan)
-    schools = sites["temporary"].to_numpy(dtype=bool) & bool(buildings and buildings.stock_known)
-    if not (schools | (types >= 0)).any():
-        return sites
-    pga_g = site_motion(source, sites, areas, monitor).pga_g
-    chance = np.where(types >= 0, hazus.unusable(types, pga_g, hazus.BETA_MEDIAN), np.nan)
-    if buildings and schools.any():
-        area = areas.sindex.nearest(sites["centre"].to_numpy(), return_all=False)[1]
-        by_type = hazus.unusable(buildings.types, pga_g[:, None], hazus.BETA_MEDIAN)
-        chance = np.where(schools, (buildings.shares[area] * by_type).sum(axis=1), chance)
-    if (losing := (types >= 0) & (sites["state"] == "permanent").to_numpy() & (chance >= 0.005)).any():
-        monitor.warn(
-            "beds_estimated",
-            "The study does not give these hospitals' damage, so from the shaking we estimate that they lose "
-            "up to {high:.0%} of their beds: {names}.",
-            high=chance[losing].max(),
-            names=named_places(sites[losing]),
+        # A survey may find more damaged buildings than were reckoned to be there, but they hold no more people.
+        counted_share = self.exposure.sum_by_area(self.exposure.share * self.is_counted)
+        share_per_building = np.minimum(
+            1 / np.where(buildings.count > 0, buildings.count, 1e-9),
+            counted_share / buildings.assessed.sum(axis=1).clip(1e-9),
         )
-    return sites.assign(
-        capacity=beds_left(sites["capacity"].to_numpy(), types, pga_g, hazus.BETA_MEDIAN), p_unusable=chance
+        states = estimated + (buildings.assessed * share_per_building[:, None])[:, None]
+        rates = np.einsum("at,ats,tvs->av", buildings.shares, states, hazus.injury_rates(buildings.types))
+
+        collapsing_share = (buildings.shares * estimated[:, :, -1]).sum(axis=1)
+        is_estimated = self.exposure.sum_by_area(estimated_share) > 0
+        collapsed = np.where(is_estimated, buildings.count * collapsing_share, 0) + buildings.assessed[:, -1]
+        return Impact(collapsed=collapsed, by_severity=rates * buildings.indoors[:, None])
+
+
+def building_damage(
+    areas: gpd.GeoDataFrame, buildings: Buildings, exposure: Exposure, motion: Motion, observed: Observed | None
+) -> BuildingDamage:
+    """A survey replaces the estimate for the people whom it covers. It also replaces an area's own counts."""
+    seen = np.zeros_like(buildings.assessed)
+    surveyed = np.zeros(len(exposure.area), dtype=bool)
+    if observed is not None and observed.buildings is not None:
+        shapes = areas.geometry.to_numpy()
+        seen = _graded_buildings(shapes, observed.buildings)
+        is_surveyed_point = (shapely.area(shapes) == 0) & seen.any(axis=1)
+        surveyed = exposure.surveyed | is_surveyed_point[exposure.area]
+    by_own_counts = buildings.is_assessed & (exposure.sum_by_area(exposure.share * surveyed) == 0)
+    return BuildingDamage(
+        exposure=exposure,
+        motion=motion,
+        is_counted=surveyed | by_own_counts[exposure.area],
+        buildings=replace(buildings, assessed=np.where(by_own_counts[:, None], buildings.assessed, seen)),
+        mapped_collapses=seen[:, -1],
     )
+
+
+def _graded_buildings(shapes: Objects, graded: gpd.GeoDataFrame) -> Floats:
+    """Area × damage state."""
+    (building, area), gap_m = shapely.STRtree(shapes).query_nearest(
+        graded.geometry.to_numpy(), _POINT_REACH_M, return_distance=True, all_matches=False
+    )
+    belongs = (gap_m == 0) | (shapely.area(shapes)[area] == 0)
+    seen = np.zeros((len(shapes), len(DAMAGE_STATES)))
+    np.add.at(seen, (area[belongs], graded["state"].to_numpy()[building[belongs]]), 1)
+    return seen
+
+
+def class_shares(classes: InjuryClasses) -> Floats:
+    """Severity × class: where the moderately and the heavily injured go.
+
+    Classes of other names than those two divide the total by their shares.
+    """
+    names = [injury.name for injury in classes]
+    if set(names) == {"heavy", "moderate"}:
+        return np.array([[name == severity for name in names] for severity in ("moderate", "heavy")], dtype=float)
+    return np.array([[injury.share or 0.0 for injury in classes]] * 2)
+
+
+def shake_people(source: Source, areas: gpd.GeoDataFrame, exposure: Exposure, monitor: Monitor) -> Motion:
+    """The shaking at each piece. A map of shaking must cover the middle of each area's people, but not every piece."""
+    pieces = gpd.GeoDataFrame(
+        {"source_id": areas["source_id"].to_numpy()[exposure.area]},
+        geometry=shapely.points(exposure.spot_m),
+        crs=areas.crs,
+    )
+    source.at(pieces.iloc[exposure.middle_pieces], monitor)  # for its errors and warnings
+    motion = source.at(pieces, monitor.muted(), lenient=True)
+
+    mean_g = exposure.sum_by_area(exposure.share * motion.pga_g)[exposure.area]
+    differs = np.abs(np.log(motion.pga_g.clip(1e-12) / mean_g.clip(1e-12))) > np.log(_MUCH_HARDER) / 2
+    if len(doubtful := np.unique(exposure.area[differs & exposure.guessed])):
+        monitor.warn(
+            "people_spread_evenly",
+            "The shaking differs much across these areas, and nothing says where in them people live, so we spread "
+            "them evenly: {names}. Give roads or a layer of homes, or cut the areas to the built-up land.",
+            names=named_places(areas.iloc[doubtful]),
+        )
+    return motion

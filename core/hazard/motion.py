@@ -38,6 +38,16 @@ class Motion:
     def pga_g(self) -> Floats:
         return self.median_g[0]
 
+    @property
+    def sigma(self) -> Floats:
+        """The whole scatter about the median, in natural logs."""
+        return np.hypot(self.tau, self.phi)
+
+    @classmethod
+    def still(cls, count: int) -> Motion:
+        """For places at which nothing depends on the shaking."""
+        return cls(*np.zeros((3, 2, count)))
+
 
 def paper_pga_g(gamma: float, magnitude: float, fault_km: Floats) -> Floats:
     return np.asarray(gamma * np.exp(0.8 * magnitude) / (fault_km + 40) ** 2)

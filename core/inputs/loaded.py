@@ -8,11 +8,10 @@ import geopandas as gpd
 import numpy as np
 
 from ..arrays import Bools, Floats
-from .people.buildings import Buildings
 from .quake.hazards import Hazards
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Inputs:
     """All in one metric CRS. People and capacities are over the whole horizon."""
 
@@ -21,13 +20,17 @@ class Inputs:
     sites: gpd.GeoDataFrame  # hospitals, then candidates
     hazards: Hazards
     homes: gpd.GeoDataFrame | None
-    buildings: Buildings | None
     estimated: bool  # the injured are our estimate, not the study's counts
 
     @property
     def in_play(self) -> Bools:
         """The sites that a plan may use."""
         return self.sites["state"].isin(["permanent", "candidate", "must_open"]).to_numpy()
+
+    @property
+    def temporary(self) -> Bools:
+        """The sites that would be field hospitals."""
+        return np.asarray(self.sites["temporary"].to_numpy(dtype=bool))
 
     @property
     def admits(self) -> Bools:

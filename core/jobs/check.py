@@ -15,12 +15,14 @@ import shapely
 from ..common.events import Monitor
 from ..common.files import refuse_overwriting, staged
 from ..common.messages import Message, QuakeCareError
-from ..common.words.wording import estimate_message, rough
+from ..common.words.rounding import whole_people
+from ..common.words.wording import estimate_message
 from ..inputs.formats.crs import WGS84
 from ..inputs.reader import Reader
 from ..inputs.region import Region
 from ..planning.assemble import over_horizon, total_places
-from ..planning.loading import load_inputs, load_streets
+from ..planning.loading import load_places, load_streets
+from ..planning.review import review_situation
 from ..planning.situation import Situation, prepare
 from ..results.geopackage import write_geopackage
 from ..results.styles.layers import check_styles
@@ -48,11 +50,13 @@ def check_study(study: Study, folders: Sequence[Path], out: Path | None, monitor
     roads = lenient.attempt(load_streets, study.roads, study.traffic, lenient)
     streets = None if roads is None else roads.streets
     anywhere = Region(pyproj.CRS.from_epsg(6933), shapely.box(-180, -90, 180, 90))
-    lenient.attempt(load_inputs, study, lenient, anywhere if streets is None else Region.around(streets), streets)
+    lenient.attempt(load_places, study, lenient, anywhere if streets is None else Region.around(streets), streets)
     if not faults:
         situation = lenient.attempt(prepare, study, Reader(folders, monitor))
-    if situation is not None and (reason := obvious_obstacle(reduce(situation.problem.instance))):
-        faults.append(over_horizon(reason, situation.problem.periods))
+    if situation is not None:
+        review_situation(situation, monitor)
+        if reason := obvious_obstacle(reduce(situation.problem.instance)):
+            faults.append(over_horizon(reason, situation.problem.periods))
     warnings = monitor.warnings if situation else lenient.monitor.warnings
     findings = Findings(
         [fault.message for fault in dict.fromkeys(faults)], warnings, _notes(situation) if situation else []
@@ -66,7 +70,9 @@ def check_study(study: Study, folders: Sequence[Path], out: Path | None, monitor
 
 
 def _notes(situation: Situation) -> list[Message]:
-    sites, states, network = situation.inputs.sites, situation.inputs.sites["state"], situation.network
+    inputs = situation.scene.inputs
+    network = situation.scene.network
+    sites = inputs.sites
     gaps_m = np.concatenate(
         [network.starts.gap_m[network.starts.node >= 0], network.sites.gap_m[situation.problem.sites], [0]]
     )
@@ -75,18 +81,18 @@ def _notes(situation: Situation) -> list[Message]:
             "check_counts",
             "{areas} {areas:area|areas}, {hospitals} {hospitals:hospital|hospitals}, {candidates} "
             "{candidates:candidate|candidates} and {streets:,} {streets:street|streets} were read.",
-            areas=len(situation.inputs.areas),
+            areas=len(inputs.areas),
             hospitals=(~sites["temporary"]).sum(),
-            candidates=states.isin(["candidate", "must_open"]).sum(),
+            candidates=sites["state"].isin(["candidate", "must_open"]).sum(),
             streets=len(network.streets),
         ),
         Message(
             "check_capacity",
             "{needed:,.0f} injured {needed:needs|need} care, and there is room for up to {places:,.0f}.",
-            needed=(rough if situation.inputs.estimated else float)(situation.inputs.injured.sum()),
+            needed=whole_people(inputs.injured.sum(), estimated=inputs.estimated),
             places=total_places(situation.problem),
         ),
-        *[estimate_message(situation.inputs.injured.sum())] * situation.inputs.estimated,
+        *([estimate_message(inputs.injured.sum())] if inputs.estimated else []),
         Message("check_snaps", "Every place in the plan lies within {gap:.0f} m of its road.", gap=gaps_m.max()),
     ]
 
@@ -112,8 +118,8 @@ def _write(out: Path, findings: Findings, streets: gpd.GeoDataFrame | None, situ
 
 
 def _snap_lines(situation: Situation) -> gpd.GeoDataFrame:
-    network, inputs = situation.network, situation.inputs
-    names = np.concatenate([inputs.areas["name"].to_numpy()[network.origins.area], situation.site_names])
+    network, inputs = situation.scene.network, situation.scene.inputs
+    names = np.concatenate([inputs.areas["name"].to_numpy()[network.origins.area], situation.scene.site_names])
     points = np.concatenate([network.origins.point, inputs.sites["centre"].to_numpy()])
     node, gap_m = (np.append(getattr(network.starts, key), getattr(network.sites, key)) for key in ("node", "gap_m"))
     near = node >= 0

@@ -18,9 +18,10 @@ from ..inputs.region import Region
 from ..network.graph import directed
 from ..planning.loading import input_files, load_setting, load_streets, provenance
 from ..results.geopackage import write_geopackage
+from ..results.headlines import blockage_message
 from ..results.layers import road_layer
 from ..results.styles.layers import road_styles
-from ..results.summary import blockage, blockage_message
+from ..results.summary import expected_blockage
 from ..study.layers import Roads
 from ..study.schema import DamageStudy
 
@@ -33,7 +34,7 @@ def preview_damage(study: DamageStudy, folders: Sequence[Path], out: Path, monit
     monitor.emit(Stage(Message("stage_damage", "Estimating road damage"), 0.6))
     setting = load_setting(study, reader, Region.around(graph.streets), graph.streets)
     shaking = shake(setting.source, graph.streets, monitor)
-    risk = assess_risk(setting.source, graph, shaking, setting.people, setting.homes, monitor)
+    risk = assess_risk(setting.source, graph, shaking, setting.people and setting.people.areas, setting.homes, monitor)
     damage = assess_damage(setting.source, study.traffic, graph, shaking, risk, monitor)
     roads = road_layer(study.traffic, graph, damage, np.zeros(len(graph.tail)))
     verdict = Message(
@@ -46,7 +47,7 @@ def preview_damage(study: DamageStudy, folders: Sequence[Path], out: Path, monit
     )
     if damage.risk:
         verdict = Message(
-            verdict.code, "{capacity} {risk}", capacity=verdict, risk=blockage_message(blockage(damage.risk))
+            verdict.code, "{capacity} {risk}", capacity=verdict, risk=blockage_message(expected_blockage(damage.risk))
         )
     with staged(out) as folder:
         styles = {"roads": {name: qml for name, qml in road_styles(roads).items() if name != "congestion"}}

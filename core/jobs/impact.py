@@ -1,4 +1,4 @@
-"""The shaking, the collapses and the injured of each area, without roads and without solving anything."""
+"""The shaking, the collapses and the injured of each area, without solving anything."""
 
 from __future__ import annotations
 
@@ -13,8 +13,9 @@ import shapely
 
 from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, require_writable, staged
-from ..common.messages import Message
-from ..common.words.wording import RANGE_FACTOR, estimate_message, rough
+from ..common.messages import Message, QuakeCareError
+from ..common.words.rounding import rough
+from ..common.words.wording import RANGE_FACTOR, estimate_message
 from ..inputs.formats.crs import WGS84, in_degrees, metric_crs, shapes_of
 from ..inputs.formats.rasters import opened_raster
 from ..inputs.joins import read_joined
@@ -35,6 +36,7 @@ OUTPUTS = ("impact.gpkg", "impact.csv")
 def estimate_impact(study: DamageStudy, folders: Sequence[Path], out: Path, monitor: Monitor) -> Message:
     reader, options = Reader(folders, monitor), cast(Areas, study.areas)
     require_writable(out)
+    study = _without_missing_layers(study, options, reader)
     refuse_overwriting((out / name for name in OUTPUTS), input_files(study, reader))
     streets = study.roads and load_streets(study.roads, study.traffic, reader).streets
     monitor.emit(Stage(Message("stage_inputs", "Reading the layers"), 0.3))
@@ -43,10 +45,7 @@ def estimate_impact(study: DamageStudy, folders: Sequence[Path], out: Path, moni
         if streets is None
         else Region.around(streets)
     )
-    setting = load_setting(study, reader, region, streets)
-    people = cast(People, setting.people)
-    if people.buildings is None:
-        people = replace(people, areas=people.areas.assign(pga_g=setting.source.at(people.areas, monitor).pga_g))
+    people = cast(People, load_setting(study, reader, region, streets, always_shake=True).people)
     areas = _impact_layer(people, study.classes, options.estimates_injured)
     verdict, polygons = _verdict(areas, options.estimates_injured), bool(areas.geom_type.iloc[0] != "Point")
     record = {
@@ -65,6 +64,26 @@ def estimate_impact(study: DamageStudy, folders: Sequence[Path], out: Path, moni
         table = areas.drop(columns="geometry").astype(object)
         write_csv(folder / OUTPUTS[1], [list(table), *table.where(table.notna(), None).to_numpy().tolist()])
     return verdict
+
+
+def _without_missing_layers(study: DamageStudy, areas: Areas, reader: Reader) -> DamageStudy:
+    """Go on without roads or homes that cannot be found, if they only say where in each area its people live."""
+    if areas.population is not None:
+        return study
+    for key in ("homes",) if is_grid_file(Path(areas.path)) else ("homes", "roads"):
+        try:
+            if layer := getattr(study, key):
+                reader.locate(layer)
+        except QuakeCareError as error:
+            reader.monitor.warn(
+                "people_placed_without",
+                "The estimate goes on without {layer}, so it may differ from a plan's. {problem}",
+                layer=title_of(layer),
+                problem=error.message,
+            )
+            nothing: dict[str, Any] = {key: None}
+            study = replace(study, **nothing)
+    return study
 
 
 def _without_roads(study: DamageStudy, areas: Areas, reader: Reader) -> Region:

@@ -14,12 +14,12 @@ from ..common.events import Monitor, Stage
 from ..common.files import staged
 from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError
+from ..common.words.rounding import people_text
 from ..common.words.stress_tables import is_test_of
-from ..common.words.wording import Rows, people_text
+from ..common.words.wording import Rows
 from ..results.atlas_pages import atlas_frames
 from ..results.dispatch import dispatch_table, write_dispatch
 from ..results.geopackage import write_layers
-from ..results.layers import PlanLayers
 from ..results.pictures.charts import draw_fairness, draw_loads, draw_times
 from ..results.stored import Stored
 from ..results.styles.layers import plan_styles
@@ -33,14 +33,11 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
     stored = Stored(plan)
     if "summary" not in stored.record:
         raise QuakeCareError("not_a_result", "{path} is not a QuakeCare result. Choose a plan.gpkg.", path=plan)
-    layers = PlanLayers(
-        *(stored.catchments() if key == "catchments" else stored.layer(key) for key in PlanLayers.__annotations__)
-    )
-    summary, dispatch, styles = (
-        stored.record["summary"],
-        dispatch_table(stored),
-        plan_styles(stored.study.classes, layers, stored.record["summary"].get("estimated", False)),
-    )
+    layers = stored.plan_layers()
+    summary = stored.record["summary"]
+    estimated = bool(summary.get("estimated"))
+    dispatch = dispatch_table(stored)
+    styles = plan_styles(stored.study.classes, layers, estimated)
     hospitals = layers.sites[layers.sites["open"]].sort_values(["kind", "load"], ascending=False, kind="stable")
     for layer, own in report_styles(stored.study.classes, layers, hospitals["site_id"].tolist()).items():
         styles[layer] = styles.get(layer, {}) | own
@@ -70,20 +67,17 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
                     "{path} holds no analysis. Choose a comparison.gpkg, a sweep.gpkg or a stress.gpkg.",
                     path=other.path,
                 )
-    return {"styles": styles, "hospitals": _hospital_table(hospitals, dispatch, summary.get("estimated"))}
+    return {"styles": styles, "hospitals": _hospital_table(hospitals, dispatch, estimated=estimated)}
 
 
-def _hospital_table(hospitals: pd.DataFrame, dispatch: pd.DataFrame, estimated: object) -> Rows:
-    """In the dispatch's whole people, as the atlas has them."""
-    sent = dispatch.groupby("site_id")["whole"].sum()
+def _hospital_table(hospitals: pd.DataFrame, dispatch: pd.DataFrame, *, estimated: bool) -> Rows:
+    """An estimate is rounded once, as everywhere. Counts are the dispatch's whole people, which add up to the total."""
+    if not estimated:
+        sent = hospitals["site_id"].map(dispatch.groupby("site_id")["whole"].sum()).fillna(0)
+        hospitals = hospitals.assign(load=sent, overflow=(sent - hospitals["capacity"].round()).clip(lower=0))
     kinds = {"temporary": tr("Field hospital"), "permanent": tr("Hospital")}
-    return [[tr("Name"), tr("Kind"), tr("Patients"), tr("Capacity"), tr("Over capacity")]] + [
-        [
-            f"{row}. {site.name}",
-            kinds[site.kind],
-            people_text(sent.get(site.site_id, 0), estimated),
-            people_text(site.capacity, estimated),
-            people_text(max(sent.get(site.site_id, 0) - round(site.capacity), 0), estimated),
-        ]
-        for row, site in enumerate(hospitals.itertuples(), 1)
-    ]
+    rows = [[tr("Name"), tr("Kind"), tr("Patients"), tr("Capacity"), tr("Over capacity")]]
+    for number, site in enumerate(hospitals.itertuples(), 1):
+        counts = [people_text(people, estimated=estimated) for people in (site.load, site.capacity, site.overflow)]
+        rows.append([f"{number}. {site.name}", kinds[site.kind], *counts])
+    return rows

@@ -5,14 +5,14 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 
 from ..analyses.batch import Cluster
 from ..analyses.stress.drawing import draw_spread
-from ..analyses.stress.outcome import against_plan, headlines, measures, percentiles, spread
+from ..analyses.stress.findings import against_plan, headlines, mean_outcome, measures, percentiles, spread
 from ..analyses.stress.reach import Reach
 from ..analyses.stress.robust import SAMPLE_DAYS
 from ..analyses.stress.trial import Days, Trial
@@ -23,8 +23,7 @@ from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, require_writable, staged
 from ..common.messages import Message, QuakeCareError, listing
 from ..common.versions import RESULT_VERSION
-from ..common.words.wording import whole_up
-from ..hazard.blockage import Risk
+from ..common.words.rounding import people_message
 from ..inputs.reader import Reader
 from ..planning.loading import input_files, provenance
 from ..planning.plans import find_plans
@@ -61,7 +60,7 @@ def stress(
             gap=plans.solution.gap,
         )
     journeys = Journeys(situation, plans.plan)
-    world = world_of(situation, cast(Risk, situation.damage.risk), study.areas.injured_factor, options.seed)
+    world = world_of(situation, seed=options.seed)
     trial, sets, often = Trial(world, cluster, monitor), {"plan": plans.plan.open}, None
     if situation.given is not None:
         sets["given"] = np.flatnonzero(np.isin(situation.problem.sites, situation.given))
@@ -77,7 +76,7 @@ def stress(
     monitor.emit(Stage(Message("stage_results", "Writing the results"), 0.95))
     result = {"version": RESULT_VERSION, "name": study.name, "draws": options.draws, "seed": options.seed}
     result |= _figures(days, sets, layers, options.worst_weight)
-    result["headlines"] = [message.to_json() for message in (*_left_out(journeys), *headlines(result))]
+    result["headlines"] = [message.to_json() for message in (*headlines(result), *_left_out(journeys))]
     result = without_nan(result | {"warnings": [warning.to_json() for warning in monitor.warnings]})
     text = json.dumps(result, ensure_ascii=False, indent=2)
     types = {"clear_first": "MultiLineString", "sites": "Point", "streets": "LineString"}
@@ -97,22 +96,23 @@ def _require_scatter(study: Study) -> None:
     if keys:
         raise QuakeCareError(
             "nothing_to_draw",
-            'The paper\'s formulas know one kind of day only, so there is nothing to draw. Set "preset" to '
+            'The paper\'s formulas know one kind of earthquake only, so there is nothing to simulate. Set "preset" to '
             '"recommended", or set: {keys}.',
             keys=listing(keys),
         )
 
 
 def _left_out(journeys: Journeys) -> list[Message]:
-    problem = journeys.situation.problem
-    people = whole_up((problem.unreachable - problem.no_room).sum().round(6))
-    text = Message(
+    people = journeys.situation.no_road.sum()
+    if not people:
+        return []
+    message = Message(
         "headline_unreachable",
-        "{people:,.0f} injured {people:has|have} no road to care even with no street blocked. On every day they count "
-        "as not in time, but not as cut off.",
-        people=people,
+        "Even with no street blocked, {people} injured {count:has|have} no road to care. They count as cut off in "
+        "every simulated earthquake, beside those whom blocked roads cut off.",
+        **people_message(people, estimated=journeys.scene.inputs.estimated),
     )
-    return [text] if people else []
+    return [message]
 
 
 def _figures(
@@ -123,6 +123,7 @@ def _figures(
         by_day = measures(figures)
         found[name] = {
             **{key: spread(values) for key, values in by_day.items()},
+            "outcome": mean_outcome(figures),
             "open_sites": sites.loc[sites[f"in_{name}"], ["site_id", "source_id", "name"]].to_dict("records"),
             "percentiles": {key: percentiles(values) for key, values in by_day.items()},
         }
@@ -152,8 +153,7 @@ def _sites(journeys: Journeys, days: Days, sets: Mapping[str, Ints], often: Floa
 
 def _streets(world: World, journeys: Journeys, days: Days) -> gpd.GeoDataFrame:
     """Those that have no way to care even with none blocked have no chance."""
-    streets, opened = journeys.situation.network.streets, ~world.care.temporary
-    opened[journeys.plan.open] = True
-    before = Reach(world, None).streets_cut_off(opened) > 0
+    streets = journeys.scene.network.streets
+    before = Reach(world, journeys.scene.state).streets_cut_off(world.open_sites(journeys.plan.open)) > 0
     p_cut_off = np.where(before, np.nan, days.means["streets"].clip(max=1))
     return streets[["source_id", "name", "geometry"]].assign(p_cut_off=p_cut_off)

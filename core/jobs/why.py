@@ -1,4 +1,8 @@
-"""What the plan would lose without a school, or what opening it would cost."""
+"""What the plan would lose without a school, or what opening it would change.
+
+The answer comes from planning the study twice, by the same steps as a run: as it is, and with that school excluded or
+required.
+"""
 
 from __future__ import annotations
 
@@ -8,69 +12,92 @@ from typing import Any
 import numpy as np
 
 from ..common.messages import Message, QuakeCareError
-from ..common.words.what_changed import what_changed
+from ..common.words.what_changed import changes_between
 from ..inputs.reader import Reader
 from ..inputs.sites.roster import Roster
 from ..planning.plans import Plans, find_plans
-from ..planning.situation import Situation, prepare
+from ..planning.scene import Scene
+from ..planning.situation import prepare
 from ..results.journeys import Journeys
 from ..results.measures import measure
 from ..results.summary import without_nan
 from ..study.schema import Study
 
+_LEAST_COST_SHARE = 0.0005  # a smaller change would be shown as 0.0%
+
 
 def explain_site(study: Study, wanted: str, reader: Reader) -> Message:
     """``wanted`` is a candidate's name or id."""
-    situation, quiet = replace(prepare(study, reader, alternatives=False), given=None), reader.monitor.muted()
-    rows = np.flatnonzero(situation.inputs.sites["temporary"] & (situation.inputs.sites["state"] != "double"))
-    roster = Roster(situation.inputs.sites["source_id"].to_numpy(dtype=object)[rows], situation.site_names[rows])
-    found = roster.find(wanted, "SITE")
-    roster.require_one(found, found, wanted, "SITE")
-    name, site = roster.names[found[0]], np.flatnonzero(situation.problem.sites == rows[found[0]])
-    if situation.inputs.sites["state"].iloc[rows[found[0]]] == "excluded":
+    situation = prepare(study, reader, alternatives=False)
+    scene = situation.scene
+    row = _find_candidate(scene, wanted)
+    name = scene.site_names[row]
+    if scene.inputs.sites["state"].iloc[row] == "excluded":
         return Message("why_excluded", "{name} is excluded in this study.", name=name)
-    if not np.isin(site, situation.problem.instance.routes.site).any():
-        return Message("why_idle", "No route within the limits leads to {name}, or it has no room.", name=name)
     plans = find_plans(situation, study.solver, reader.monitor)
-    is_open = bool(site[0] in plans.plan.open)
-    start = (
-        Message("why_without", "Without {name}", name=name)
-        if is_open
-        else Message("why_with", "With {name} open", name=name)
-    )
+    problem = plans.situation.problem
+    if row not in problem.ends.site:
+        return Message("why_idle", "No route within the limits leads to {name}, or it has no room.", name=name)
+
+    is_open = row in problem.sites[plans.plan.open]
+    start = Message("why_with", "With {name} open", name=name)
+    if is_open:
+        start = Message("why_without", "Without {name}", name=name)
+    quiet = replace(reader, monitor=reader.monitor.muted())
     try:
-        other = find_plans(_turned(plans.situation, int(site[0]), not is_open), study.solver, quiet)
+        other_study = _with_site_turned(scene, row, must_open=not is_open)
+        other = find_plans(prepare(other_study, quiet, alternatives=False), study.solver, quiet.monitor)
     except QuakeCareError as error:
         return Message("why_fails", "{start}: {problem}", start=start, problem=error.message)
+    changes = changes_between(_figures(plans, but_for=row), _figures(other, but_for=row))
+    return Message(
+        "why", "{start}: {change}. {cost}", start=start, change="; ".join(map(str, changes)), cost=_cost(plans, other)
+    )
+
+
+def _find_candidate(scene: Scene, wanted: str) -> int:
+    """Its row among the sites."""
+    sites = scene.inputs.sites
+    rows = np.flatnonzero(sites["temporary"] & (sites["state"] != "double"))
+    roster = Roster(sites["source_id"].to_numpy(dtype=object)[rows], scene.site_names[rows])
+    found = roster.find(wanted, "SITE")
+    roster.require_one(found, found, wanted, "SITE")
+    return int(rows[found[0]])
+
+
+def _with_site_turned(scene: Scene, row: int, *, must_open: bool) -> Study:
+    """The study with one candidate required, or excluded."""
+    sites = scene.inputs.sites
+    choices = scene.study.sites
+    wanted = f"id:{sites['source_id'].iloc[row]}"
+    if must_open:
+        return replace(scene.study, sites=replace(choices, must_open=(*choices.must_open, wanted)))
+
+    # A study can name a site in several ways, so the lists that must lose it are written anew, by id.
+    others = sites.drop(index=sites.index[row])
+    choices = replace(
+        choices,
+        excluded=(*choices.excluded, wanted),
+        must_open=tuple(f"id:{source_id}" for source_id in others["source_id"][others["state"] == "must_open"]),
+        given=tuple(f"id:{source_id}" for source_id in others["source_id"][others["given"].eq(True)]),
+        added=tuple(replace(site, state="candidate") if site.state == "must_open" else site for site in choices.added),
+    )
+    return replace(scene.study, sites=choices)
+
+
+def _figures(plans: Plans, *, but_for: int) -> dict[str, Any]:
+    figures = without_nan(dict(measure(Journeys(plans.situation, plans.plan))))
+    other_sites = [site for site in figures["open_sites"] if site["site_id"] != but_for]
+    return {**figures, "open_sites": other_sites, "estimated": plans.situation.scene.inputs.estimated}
+
+
+def _cost(plans: Plans, other: Plans) -> Message:
+    """A cost counts only those who are in its plan, so two costs can be compared only if both leave as many out."""
+    if not np.isclose(plans.situation.left_out.sum(), other.situation.left_out.sum()):
+        return Message("why_other_people", "The two plans carry different people, so their costs cannot be compared.")
     more = other.solution.cost / max(plans.solution.cost, 1e-300) - 1
-    cost = (
-        Message("why_dearer", "The plan costs {share:.1%} more.", share=more)
-        if more > max(plans.solution.gap, other.solution.gap, 0.0005)
-        else Message("why_cheaper", "The plan costs {share:.1%} less.", share=-more)
-        if -more > max(plans.solution.gap, 0.0005)
-        else Message("why_alike", "The cost is all but the same, so either will do.")
-    )
-    change = what_changed(*(_figures(own, name) for own in (plans, other)))
-    return Message("why", "{start}: {change} {cost}", start=start, change=change[0].lower() + change[1:], cost=cost)
-
-
-def _turned(situation: Situation, site: int, opened: bool) -> Situation:
-    instance, more = situation.problem.instance, situation.with_alternatives
-    sites, others = instance.sites, np.arange(len(instance.sites.node)) != site
-    sites = replace(
-        sites,
-        capacity=sites.capacity * (others | opened),
-        required=np.union1d(sites.required, [site]) if opened else np.setdiff1d(sites.required, [site]),
-    )
-    return replace(
-        situation,
-        given=None,
-        problem=replace(situation.problem, instance=instance.changed(sites=sites)),
-        with_alternatives=more and (lambda: _turned(more(), site, opened)),
-    )
-
-
-def _figures(plans: Plans, but_for: str) -> dict[str, Any]:
-    figures = without_nan(measure(Journeys(plans.situation, plans.plan)))
-    others = [site for site in figures["open_sites"] if site["name"] != but_for]
-    return {**figures, "open_sites": others, "unreachable": {}}
+    if more > max(plans.solution.gap, other.solution.gap, _LEAST_COST_SHARE):
+        return Message("why_dearer", "The plan costs {share:.1%} more.", share=more)
+    if -more > max(plans.solution.gap, _LEAST_COST_SHARE):
+        return Message("why_cheaper", "The plan costs {share:.1%} less.", share=-more)
+    return Message("why_alike", "The cost is all but the same, so either will do.")

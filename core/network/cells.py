@@ -35,7 +35,6 @@ class Cells:
     stretches: Stretches
     exits: Exits
     origin: Ints  # per stretch; those that no ambulance can leave have an origin without a node
-    to_origin_km: Floats
     size_km2: float | None
 
 
@@ -55,14 +54,14 @@ def with_cells(
     stretches = network.uncut.stretches
     if stretches is None or not len(stretches.area):
         return network, None
-    sites = network.sites.node[inputs.in_play & (network.sites.node >= 0)]
+    sites = network.entrances.node[inputs.in_play[network.entrances.site]]
     exits = find_exits(network, stretches, closed, sites, max_snap_m)
     before = find_exits(network, stretches, np.zeros_like(closed), sites, max_snap_m) if closed.any() else exits
     street_km = np.bincount(stretches.area, shapely.length(stretches.line), len(inputs.areas)) / 1000
     settled_km2 = np.minimum(inputs.areas.area.to_numpy() / 1e6, _SETTLED_KM * street_km)
     split_km2 = _cell_size(split_km2, float(settled_km2.sum()), monitor)
 
-    centre, to_origin_km, spots = remembered(
+    centre, spots = remembered(
         key_of("cells", key, closed, *vars(exits).values(), split_km2),
         monitor,
         lambda: _Grouper(network, closed, stretches, exits).group_all(settled_km2, split_km2),
@@ -84,7 +83,7 @@ def with_cells(
             "The layer of homes has none in these areas, so their people were spread along their streets: {names}.",
             names=named_places(inputs.areas.iloc[np.unique(stretches.area[stretches.by_length])]),
         )
-    cells = Cells(stretches, exits, cell + len(network.origins.area), to_origin_km, split_km2 and float(split_km2))
+    cells = Cells(stretches, exits, cell + len(network.origins.area), split_km2 and float(split_km2))
     return replace(network, origins=origins, starts=starts), cells
 
 
@@ -118,18 +117,19 @@ class _Grouper:
         self._eastward = np.argsort(self.spots[:, 0])
         self._east_m = self.spots[self._eastward, 0]
 
-    def group_all(self, settled_km2: Floats, split_km2: float | None) -> tuple[Floats, Floats, Floats]:
+    def group_all(self, settled_km2: Floats, split_km2: float | None) -> tuple[Ints, Floats]:
         """As ``group``, for all stretches; and each node's place."""
-        (centre, to_origin_km), served = np.zeros((2, len(self._area))), self._exits.served
+        centre = np.zeros(len(self._area), dtype=int)
+        served = self._exits.served
         for area in np.unique(self._area[served]):
             own = np.arange(*np.searchsorted(self._area, [area, area + 1]))
             own = own[served[own]]
             count = math.ceil(settled_km2[area] / split_km2) if split_km2 else 1
-            centre[own], to_origin_km[own] = self.group(own, count, _REACH_IN_SIDES * math.sqrt(split_km2 or np.inf))
-        return centre, to_origin_km, self.spots
+            centre[own] = self.group(own, count, _REACH_IN_SIDES * math.sqrt(split_km2 or np.inf))
+        return centre, self.spots
 
-    def group(self, own: Ints, count: int, reach_km: float) -> tuple[Ints, Floats]:
-        """For these stretches, the node that each one's cell starts from, and how far that is to drive."""
+    def group(self, own: Ints, count: int, reach_km: float) -> Ints:
+        """For these stretches, the node that each one's cell starts from."""
         middles, share, way_km = self._middles[own], self._share[own], self._exits.km[own]
         ways = np.where(np.isfinite(way_km), self._exits.node[own], self._exits.node[own][:, ::-1])
         (west, south), (east, north) = middles.min(axis=0) - _MARGIN_M, middles.max(axis=0) + _MARGIN_M
@@ -157,4 +157,4 @@ class _Grouper:
                 farthest = np.argmax(beyond_km)
                 centres.append(int(ways[farthest, way_km[farthest].argmin()]))
                 centre, km = nearest(centres)
-        return nodes[centre], km
+        return nodes[centre]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import geopandas as gpd
@@ -14,6 +14,7 @@ from ..inputs.formats.crs import true_lengths_m
 from ..inputs.roads import BY_DIRECTION
 from ..study.layers import Areas
 from .bans import Step
+from .entrances import ENTRANCE_REACH_M, Entrances, roadside_spots
 from .homes import Stretches, find_stretches, plan_cuts
 from .origins import Origins, place_origins
 from .snapping import Snaps, snap
@@ -33,6 +34,10 @@ class Graph:
     head: Ints
     length_km: Floats
 
+    @property
+    def node_count(self) -> int:
+        return int(max(self.tail.max(), self.head.max())) + 1
+
     def arc_lines(self, arcs: Ints) -> Objects:
         return np.asarray(self._lines[arcs])
 
@@ -43,7 +48,7 @@ class Graph:
         return np.asarray(lines)
 
     def node_points(self, nodes: Ints) -> Objects:
-        touching = np.zeros(max(self.tail.max(), self.head.max()) + 1, dtype=int)
+        touching = np.zeros(self.node_count, dtype=int)
         touching[self.head] = touching[self.tail] = np.arange(len(self.tail))
         arcs = touching[nodes]
         return np.asarray(shapely.get_point(self.arc_lines(arcs), np.where(self.tail[arcs] == nodes, 0, -1)))
@@ -70,7 +75,8 @@ class Network(Graph):
 
     origins: Origins
     starts: Snaps
-    sites: Snaps
+    sites: Snaps  # each site's own road, and the gap to its nearest entrance
+    entrances: Entrances
     uncut: AreaGraph  # as it was before, which no choice of sites affects
     uncut_street: Ints  # per arc
 
@@ -97,7 +103,7 @@ def attach_areas(
     if source.origin == "spread":
         spread, cuts = plan_cuts(shapes, roads.streets)
     origins = place_origins(areas, roads.streets, source, ~spread)
-    streets, starts = snap(roads.streets, roads.obstacles, origins.shape, origins.point, max_snap_m, cuts)
+    streets, starts, _ = snap(roads.streets, roads.obstacles, origins.shape, origins.point, max_snap_m, cuts)
     stretches = find_stretches(np.where(spread, shapes, np.array(None)), streets, homes) if spread.any() else None
     graph = directed(streets)
     bans = [_as_arcs(graph, run) for run in roads.bans]
@@ -126,22 +132,51 @@ def _as_arcs(graph: Graph, run: tuple[Step, ...]) -> tuple[int, ...]:
     return (legs[0][-1], *(arc for leg in legs[1:-1] for arc in leg), legs[-1][0])
 
 
-def attach_sites(graph: AreaGraph, obstacles: Objects, sites: gpd.GeoDataFrame, max_snap_m: float) -> Network:
-    entrances = sites["entrance"].to_numpy()
-    shapes, doors = (
-        np.where(shapely.is_missing(entrances), sites[key].to_numpy(), entrances) for key in ("geometry", "centre")
+def attach_sites(
+    graph: AreaGraph, obstacles: Objects, sites: gpd.GeoDataFrame, *, max_snap_m: float, from_any_road: bool
+) -> Network:
+    """Cut the streets where sites are entered.
+
+    Each site is joined to its own road. With ``from_any_road``, one that has no mapped entrance is joined to the other
+    roads near it as well.
+    """
+    mapped = sites["entrance"].to_numpy()
+    is_mapped = ~shapely.is_missing(mapped)
+    shapes = np.where(is_mapped, mapped, sites.geometry.to_numpy())
+    centres = np.where(is_mapped, mapped, sites["centre"].to_numpy())
+    open_on_all_sides = np.where(from_any_road & ~is_mapped, shapes, np.array(None))
+    reach_m = min(ENTRANCE_REACH_M, max_snap_m)
+    further = roadside_spots(graph.streets, obstacles, open_on_all_sides, centres, reach_m=reach_m)
+    pieces, snaps, further_nodes = snap(
+        graph.streets, obstacles, shapes, centres, max_snap_m, cuts=(further.street, further.along_m)
     )
-    pieces, snaps = snap(graph.streets, obstacles, shapes, doors, max_snap_m)
+
     # Pieces add up to their street's length exactly, so that a site changes no distance past it.
-    parent, piece_km = pieces["parent"].to_numpy(), _lengths_km(pieces)
-    cut = directed(
-        pieces, graph.length_km[~graph.backward][parent] * (piece_km / np.bincount(parent, piece_km)[parent])
-    )
+    parent = pieces["parent"].to_numpy()
+    piece_km = _lengths_km(pieces)
+    share = piece_km / np.bincount(parent, piece_km)[parent]
+    cut = directed(pieces, graph.length_km[~graph.backward][parent] * share)
+
+    joined = np.flatnonzero(snaps.node >= 0)
+    site = np.append(joined, further.site)
+    node = np.append(snaps.node[joined], further_nodes)
+    gap_m = np.append(snaps.gap_m[joined], further.gap_m)
+    # Streets that meet at a junction give it as an entrance once each. The first stays, and so does the order.
+    rows = np.sort(np.unique(np.column_stack([site, node]), axis=0, return_index=True)[1])
+    rows = rows[np.argsort(site[rows], kind="stable")]
+    rows = rows[snaps.node[site[rows]] >= 0]
+    lines = shapely.shortest_line(cut.node_points(node[rows]), centres[site[rows]])
+    entrances = Entrances(site=site[rows], node=node[rows], gap_m=gap_m[rows], line=lines)
+
+    nearest_m = snaps.gap_m.copy()
+    np.minimum.at(nearest_m, entrances.site, entrances.gap_m)
+    has_other_road = np.isin(np.arange(len(sites)), further.site)
     return Network(
-        **vars(cut),
+        **{field.name: getattr(cut, field.name) for field in fields(cut)},
         origins=graph.origins,
         starts=graph.starts,
-        sites=snaps,
+        sites=Snaps(snaps.node, nearest_m, snaps.cut_off & ~has_other_road),
+        entrances=entrances,
         uncut=graph,
         uncut_street=parent[cut.street],
     )

@@ -14,7 +14,7 @@ from .noding import SAME_POINT_M
 
 NOTABLE_GAP_M = 150
 _CLEARLY_NEARER_M = 30
-_MOTORWAYS = ("motorway", "motorway_link")
+MOTORWAYS = ("motorway", "motorway_link")
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Snaps:
 
 def doorstep_streets(streets: gpd.GeoDataFrame) -> Bools:
     """Nobody is carried onto a motorway, a bridge or a tunnel, unless no other road is near."""
-    return np.asarray((streets["level"] == 0) & ~streets["road_class"].isin(_MOTORWAYS))
+    return np.asarray((streets["level"] == 0) & ~streets["road_class"].isin(MOTORWAYS))
 
 
 def snap(
@@ -36,10 +36,10 @@ def snap(
     doors: Objects,
     max_snap_m: float,
     cuts: tuple[Ints, Floats] | None = None,
-) -> tuple[gpd.GeoDataFrame, Snaps]:
-    """The streets cut where places join them, each piece with its ``parent`` row, and each place's node.
+) -> tuple[gpd.GeoDataFrame, Snaps, Ints]:
+    """Cut the streets where places join them. ``cuts`` are further streets to cut, and at how many metres.
 
-    ``cuts`` are further streets to cut, and at how many metres.
+    Returns the pieces, each with its ``parent`` row; each place's node; and the node of each further cut.
     """
     lines, usable, doorstep = (
         np.asarray(streets.geometry.values),
@@ -48,7 +48,7 @@ def snap(
     )
     finder = _Finder(lines, shapely.STRtree(obstacles), max_snap_m)
     street, gap_m = np.zeros(len(shapes), dtype=int), np.full(len(shapes), np.inf)
-    raised = usable & (streets["level"].to_numpy() > 0) & ~streets["road_class"].isin(_MOTORWAYS).to_numpy()
+    raised = usable & (streets["level"].to_numpy() > 0) & ~streets["road_class"].isin(MOTORWAYS).to_numpy()
     # Each kind of road is taken only if it saves a way this long.
     for allowed, saved_m in ((usable & doorstep, 0), (raised, NOTABLE_GAP_M), (usable, np.inf)):
         rows = np.flatnonzero(gap_m > min(saved_m, max_snap_m))
@@ -70,7 +70,7 @@ def snap(
     more = cuts or (street[:0], gap_m[:0])
     streets, nodes = _cut(streets, np.append(spots[0], more[0]), np.append(spots[1], more[1]))
     node[near] = nodes[: near.sum()]
-    return streets, Snaps(node, gap_m, cut_off)
+    return streets, Snaps(node, gap_m, cut_off), nodes[near.sum() :]
 
 
 @dataclass(frozen=True)

@@ -4,59 +4,59 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..common.events import Monitor
 from ..common.messages import Message, QuakeCareError
-from ..common.words.wording import whole_up
-from ..hazard.damage import Damage
-from ..inputs.loaded import Inputs
-from ..inputs.places import named_places
-from ..model.instance import Arcs, Areas, Classes, Instance, Sites
+from ..model.instance import Arcs, Areas, Classes, Instance, Routes, Sites
 from ..model.plan import Plan, Solution
 from ..network.graph import Network
-from ..routing.doorsteps import Doors, off_road_minutes
+from ..routing.doors import off_road_minutes
 from ..routing.routes import RouteSet
-from ..study.schema import Costs, InjuryClasses, Rescue, Traffic
+from .prices import Prices
+from .scene import Scene
 from .shortage import without_room
-from .trip_costs import Trips, no_cheaper_than_firsts
+from .trip_costs import RouteEnds, no_cheaper_than_firsts, route_costs
+
+_ENTRANCE_AMBULANCES_PER_HOUR = 1e6  # an entrance is never congested
 
 
-@dataclass(frozen=True)
-class Terms:
-    """What a study says of how plans are judged."""
-
-    name: str
-    classes: InjuryClasses
-    traffic: Traffic
-    rescue: Rescue
-    costs: Costs
-    max_open: int | None
-    blocked_penalty_min: float
-    door_to_door: bool
-    preset: str
-    overrides: list[str]
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Problem:
-    """An instance, and where its areas, sites and arcs are among the network's origins, the sites and the arcs."""
+    """An instance for the solver, and what ties it to the city."""
 
     instance: Instance
     periods: int
-    origins: Ints
-    sites: Ints
-    arcs: Ints
-    fallback: Bools  # route × class
-    unreachable: Floats  # people over the horizon, input area × class: all who are not in the plan
-    no_room: Floats  # those of them who could reach a site, but none with room
-    cut_off_before: Floats  # and those whom no road joined to a site even before the earthquake
-    off_road_min: Floats  # per route: between its places and the road
-    p_open: Floats  # per route
-    least_minutes: Floats  # per route: no way between its ends is quicker, whatever the plan
+    origins: Ints  # per area of the instance
+    sites: Ints  # per site of the instance, its row among the inputs' sites
+    arcs: Ints  # the network's arc for each of the instance's first arcs; the rest lead from entrances into sites
+
+    # One row for each route.
+    ends: RouteEnds
+    entrance: Ints
+    fallback: Bools  # route × class: allowed although it is beyond the route limits
+    p_open: Floats
+    least_minutes: Floats  # no way between its ends is quicker, whatever the plan
     blind_costs: Floats | None  # the trip costs as they would be on empty roads
+
+    # Those who are not in the instance, over the whole horizon, by origin and class.
+    no_road: Floats
+    no_room: Floats
+    fewest_left_out_is_proven: bool
+
+    @cached_property
+    def road_km(self) -> Floats:
+        """Each route's length on the roads, without the way from its entrance into the site."""
+        length_km = self.instance.arcs.length
+        return np.asarray(self.instance.incidence @ np.where(np.arange(len(length_km)) < len(self.arcs), length_km, 0))
+
+    def road_arcs(self, route: int) -> Ints:
+        """The network's arcs along a route."""
+        path = self.instance.routes.path(route)
+        return self.arcs[path[path < len(self.arcs)]]
 
 
 def period_count(rescue_rate_per_hour: float) -> int:
@@ -64,91 +64,124 @@ def period_count(rescue_rate_per_hour: float) -> int:
     return math.floor(1 / rescue_rate_per_hour + 0.5)
 
 
-def assemble(
-    terms: Terms,
-    inputs: Inputs,
-    network: Network,
-    doors: Doors | None,
-    damage: Damage,
-    found: RouteSet,
-    monitor: Monitor,
-) -> Problem:
-    periods, routes = period_count(terms.rescue.rate_per_hour), found.routes
-    origins, area = np.unique(routes.area, return_inverse=True)
-    sites = np.flatnonzero((network.sites.node >= 0) & inputs.in_play)
+def assemble(scene: Scene, found: RouteSet, monitor: Monitor) -> Problem:
+    """Build the instance whose best plan is the study's."""
+    study = scene.study
+    network = scene.network
+    periods = period_count(study.rescue.rate_per_hour)
+    origins, area = np.unique(found.routes.area, return_inverse=True)
+    sites = np.flatnonzero((network.sites.node >= 0) & scene.inputs.in_play)
+
+    injured = scene.state.injured[network.origins.area] * network.origins.share[:, None]
+    has_route = np.zeros(injured.shape, dtype=bool)
+    np.logical_or.at(has_route, found.routes.area, found.routes.eligible)
+
     used = np.zeros(len(network.tail), dtype=bool)
-    used[routes.arcs] = True
-    table, arcs = inputs.sites.iloc[sites], np.flatnonzero(used)
-    temporary = table["temporary"].to_numpy(dtype=bool)
-    injured = inputs.injured[network.origins.area] * network.origins.share[:, None]
-    served, unreachable = np.zeros(injured.shape, dtype=bool), np.zeros_like(inputs.injured)
-    np.logical_or.at(served, routes.area, routes.eligible)
-    np.add.at(unreachable, network.origins.area, injured * ~served)
-    instance = Instance(
-        name=terms.name,
-        alpha=terms.traffic.alpha,
-        beta=terms.traffic.beta,
-        shared_windows=terms.rescue.shared_windows,
-        transport_cost=terms.costs.transport,
-        max_temporary=int(temporary.sum()) if terms.max_open is None else terms.max_open,
-        classes=Classes(
-            tuple(injury.name for injury in terms.classes),
-            np.array([injury.window_min for injury in terms.classes]),
-            np.array([injury.lateness_cost for injury in terms.classes]),
-        ),
-        arcs=Arcs(**{key: column[arcs] for key, column in vars(damage.arcs).items()}),
-        areas=Areas(network.starts.node[origins], (injured * served)[origins] / periods),
-        sites=Sites(
-            network.sites.node[sites],
-            temporary,
-            table["capacity"].to_numpy(dtype=float) / periods,
-            table["opening_cost"].to_numpy(dtype=float),
-            np.where(temporary, 0.0, terms.costs.overflow),
-            np.flatnonzero(table["state"] == "must_open"),
-        ),
-        routes=replace(
-            routes,
+    used[found.routes.arcs] = True
+    road_arcs = np.flatnonzero(used)
+    arcs, routes = _with_entrances(
+        Arcs(**{key: column[road_arcs] for key, column in vars(scene.state.arcs).items()}),
+        replace(
+            found.routes,
             area=area,
-            site=np.searchsorted(sites, routes.site),
-            arcs=(np.cumsum(used, dtype=np.int32) - 1)[routes.arcs],
+            site=np.searchsorted(sites, found.routes.site),
+            arcs=(np.cumsum(used, dtype=np.int32) - 1)[found.routes.arcs],
         ),
+        entrance=found.entrance,
+        network=network,
     )
-    off_road_m = network.starts.gap_m[routes.area] + network.sites.gap_m[routes.site]
-    off_road_min = off_road_minutes(off_road_m) * terms.door_to_door
-    p_open = damage.risk.p_open(instance.incidence, network.street[arcs]) if damage.risk else np.ones(len(area))
-    trips = Trips(instance, network, doors, routes.area, arcs, off_road_min, terms.blocked_penalty_min * (1 - p_open))
-    costs, blind_costs = (
-        own if own is None else no_cheaper_than_firsts(instance, own, found.alternative)
-        for own in trips.costs(terms.classes, damage.arcs.times(0.0, instance.alpha, instance.beta))
+    prices = Prices.of(study.classes)
+    temporary = scene.inputs.temporary[sites]
+    instance = Instance(
+        name=study.name,
+        alpha=study.traffic.alpha,
+        beta=study.traffic.beta,
+        shared_windows=study.rescue.shared_windows,
+        transport_cost=study.costs.transport,
+        max_temporary=int(temporary.sum()) if study.sites.max_open is None else study.sites.max_open,
+        classes=Classes(
+            name=tuple(injury.name for injury in study.classes),
+            window=prices.window_min,
+            lateness_cost=np.array([injury.lateness_cost for injury in study.classes]),
+        ),
+        arcs=arcs,
+        areas=Areas(node=network.starts.node[origins], injured=(injured * has_route)[origins] / periods),
+        sites=Sites(
+            node=network.sites.node[sites],
+            temporary=temporary,
+            capacity=scene.state.places[sites] / periods,
+            opening_cost=scene.inputs.sites["opening_cost"].to_numpy(dtype=float)[sites],
+            overflow_cost=np.where(temporary, 0.0, study.costs.overflow),
+            required=np.flatnonzero(scene.inputs.sites["state"].to_numpy()[sites] == "must_open"),
+        ),
+        routes=routes,
     )
-    instance = instance.changed(routes=replace(instance.routes, trip_costs=costs))
-    before, never = (
-        np.zeros_like(unreachable),
-        network.starts.cut_off | ~(network.starts.gap_m == 0) & (network.starts.node < 0),
+
+    p_open = np.ones(len(area))
+    if risk := scene.damage.risk:
+        no_street = np.full(len(arcs.tail) - len(road_arcs), -1)
+        p_open = risk.p_open(instance.incidence, np.append(network.street[road_arcs], no_street))
+    entry_min = off_road_minutes(network.sites.gap_m[found.routes.site]) * scene.door_to_door
+    ends = RouteEnds(origin=found.routes.area, site=found.routes.site, entry_min=entry_min)
+    blind_costs = None
+    if prices.per_minute.any() or prices.per_late_minute.any():
+        costs = route_costs(
+            instance,
+            ends,
+            travel=scene.travel,
+            doors=scene.doors,
+            prices=prices,
+            transfer_min=scene.transfer_min[ends.site],
+            risk_min=study.routes.blocked_penalty_min * (1 - p_open),
+        )
+        trip_costs = no_cheaper_than_firsts(instance, costs.in_traffic, found.alternative)
+        blind_costs = no_cheaper_than_firsts(instance, costs.on_empty_roads, found.alternative)
+        instance = instance.changed(routes=replace(routes, trip_costs=trip_costs))
+
+    shortage = without_room(instance, monitor)
+    no_room = np.zeros_like(injured)
+    no_room[origins] = shortage.people * periods
+    return Problem(
+        instance=instance.changed(areas=replace(instance.areas, injured=instance.areas.injured - shortage.people)),
+        periods=periods,
+        origins=origins,
+        sites=sites,
+        arcs=road_arcs,
+        ends=ends,
+        entrance=found.entrance,
+        fallback=found.fallback,
+        p_open=p_open,
+        least_minutes=found.least_minutes,
+        blind_costs=blind_costs,
+        no_road=injured * ~has_route,
+        no_room=no_room,
+        fewest_left_out_is_proven=shortage.is_proven,
     )
-    np.add.at(before, network.origins.area, injured * ~served * never[:, None])
-    left, no_room = without_room(instance, not inputs.sites["temporary"].all()), np.zeros_like(unreachable)
-    np.add.at(no_room, network.origins.area[origins], left * periods)
-    if left.any():
-        instance = instance.changed(areas=Areas(instance.areas.node, instance.areas.injured - left))
-    problem = Problem(
-        instance,
-        periods,
-        origins,
-        sites,
-        arcs,
-        found.fallback,
-        unreachable + no_room,
-        no_room,
-        before,
-        off_road_min,
-        p_open,
-        found.least_minutes,
-        blind_costs,
+
+
+def _with_entrances(arcs: Arcs, routes: Routes, *, entrance: Ints, network: Network) -> tuple[Arcs, Routes]:
+    """A site has one node in an instance. A route that takes another entrance gets a last arc from there to that node.
+
+    The arc stands for the metres by which its entrance is farther from the site than the nearest one.
+    """
+    entrances = network.entrances
+    extra_m = entrances.extra_m
+    needs_arc = (~entrances.is_first | (extra_m > 0))[entrance]
+    taken, number = np.unique(entrance[needs_arc], return_inverse=True)
+    added = Arcs(
+        tail=entrances.node[taken],
+        head=network.sites.node[entrances.site[taken]],
+        length=extra_m[taken] / 1000,
+        free_time=off_road_minutes(extra_m[taken]),
+        capacity=np.full(len(taken), _ENTRANCE_AMBULANCES_PER_HOUR),
+        background=np.zeros(len(taken)),
     )
-    _warn_of_areas(problem, inputs, network, terms.door_to_door, monitor)
-    _warn_of_sites(problem, inputs, monitor)
-    return problem
+    longer_routes = replace(
+        routes,
+        starts=routes.starts + np.append(0, np.cumsum(needs_arc)),
+        arcs=np.insert(routes.arcs, routes.starts[1:][needs_arc], len(arcs.tail) + number),
+    )
+    return Arcs(**{key: np.append(column, getattr(added, key)) for key, column in vars(arcs).items()}), longer_routes
 
 
 def require_plan(solution: Solution, periods: int) -> Plan:
@@ -167,77 +200,9 @@ def over_horizon(reason: Message, periods: int) -> QuakeCareError:
 
 def total_places(problem: Problem) -> float:
     """Free beds, and the capacity of the largest sites that may open, over the horizon."""
-    sites, limit = problem.instance.sites, problem.instance.max_temporary
-    free = np.delete(sites.capacity * sites.temporary, sites.required)
-    largest = np.sort(free)[::-1][: max(limit - len(sites.required), 0)]
-    return (
-        float(sites.capacity[~sites.temporary].sum() + sites.capacity[sites.required].sum() + largest.sum())
-        * problem.periods
-    )
-
-
-def _more_room(instance: Instance) -> Message:
-    if instance.max_temporary < instance.sites.temporary.sum():
-        return Message("raise_limit", 'Raise "sites.max_open", or add larger sites.')
-    return Message("add_sites", "Add sites, or capacity.")
-
-
-def _warn_of_areas(problem: Problem, inputs: Inputs, network: Network, door_to_door: bool, monitor: Monitor) -> None:
-    instance = problem.instance
-    before = problem.cut_off_before * door_to_door
-    if before.any():
-        monitor.warn(
-            "cut_off_before",
-            "{people:,.0f} injured {people:lives|live} where no road led to a site even before the earthquake, and "
-            "{people:is|are} not in the plan: {names}. That is most often a gap in the road data; the map shows where.",
-            people=whole_up(before.sum()),
-            names=named_places(inputs.areas[before.any(axis=1)]),
-        )
-    since = problem.unreachable - problem.no_room - before
-    if (cut_off := since > 1e-9 * problem.unreachable).any():
-        monitor.warn(
-            "unreachable_areas",
-            "No road joins these areas to a site that admits them, so {people:,.0f} injured {people:is|are} not in "
-            "the plan: {names}.",
-            people=whole_up(since.sum()),
-            names=named_places(inputs.areas[cut_off.any(axis=1)]),
-        )
-    if problem.no_room.any():
-        monitor.warn(
-            "no_room",
-            "These areas can reach no hospital, and the field hospitals within their route limits lack room for "
-            "{people:,.0f} of their injured: {names}. {remedy}",
-            people=whole_up(problem.no_room.sum()),
-            names=named_places(inputs.areas[problem.no_room.any(axis=1)]),
-            remedy=_more_room(instance),
-        )
-    stretched = instance.routes.area[
-        (problem.fallback & (instance.areas.injured[instance.routes.area] > 0)).any(axis=1)
-    ]
-    if len(stretched):
-        monitor.warn(
-            "fallback_routes",
-            "These areas have no permanent hospital within the route limits, so their quickest route was allowed "
-            "anyway: {names}.",
-            names=named_places(inputs.areas.iloc[np.unique(network.origins.area[problem.origins[stretched]])]),
-        )
-
-
-def _warn_of_sites(problem: Problem, inputs: Inputs, monitor: Monitor) -> None:
-    instance = problem.instance
-    unserved = inputs.sites.iloc[np.delete(problem.sites, instance.routes.site)]
-    if len(idle := unserved[unserved["state"] != "candidate"]):
-        monitor.warn(
-            "hospitals_out_of_reach",
-            "No area has a route to these hospitals within the route limits: {names}.",
-            names=named_places(idle),
-        )
-    needed, places = instance.areas.injured.sum() * problem.periods, total_places(problem)
-    if needed > places * (1 + 1e-9) and not instance.sites.temporary.all():
-        monitor.warn(
-            "too_little_capacity",
-            "There are {needed:,.0f} injured and room for at most {places:,.0f}, so hospitals must overflow. {remedy}",
-            remedy=_more_room(instance),
-            needed=needed,
-            places=places,
-        )
+    sites = problem.instance.sites
+    may_open = max(problem.instance.max_temporary - len(sites.required), 0)
+    optional = np.delete(sites.capacity * sites.temporary, sites.required)
+    largest = np.sort(optional)[::-1][:may_open]
+    per_period = sites.capacity[~sites.temporary].sum() + sites.capacity[sites.required].sum() + largest.sum()
+    return float(per_period) * problem.periods

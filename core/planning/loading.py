@@ -12,11 +12,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ..arrays import Floats
 from ..cache import key_of, remembered
-from ..common.events import Monitor, Stage
+from ..common.events import Stage
 from ..common.messages import Message, QuakeCareError
-from ..hazard.impact import impact_of, shaken_sites
+from ..hazard.exposure import locate_people
+from ..hazard.impact import BuildingDamage, building_damage, class_shares, shake_people
 from ..hazard.motion import Source
+from ..hazard.site_damage import BedLoss, shake_sites
 from ..inputs.formats.crs import WGS84, shapes_of
 from ..inputs.loaded import Inputs
 from ..inputs.osm.files import OsmFile, is_osm_file
@@ -36,10 +39,11 @@ from ..inputs.sites.candidates import read_candidates
 from ..inputs.sites.hospitals import read_hospitals
 from ..network.homes import home_streets
 from ..network.streets import RoadMap, build_streets
-from ..study.layers import Areas, Hospitals, Layer, Roads, StudyArea
+from ..study.layers import Hospitals, Layer, Roads, StudyArea
 from ..study.parse import to_plain
 from ..study.rules import layers_of
-from ..study.schema import DamageStudy, InjuryClasses, Study, Traffic
+from ..study.schema import DamageStudy, Study, Traffic
+from ..study.spec import Role, sections_with
 from ..study.start import LAYERS_FILE
 
 _FEWEST_INJURED = 0.5
@@ -61,76 +65,121 @@ def streets_key(source: Roads, traffic: Traffic, reader: Reader) -> str:
     return key_of("streets", anywhere, reader.hashes(source), traffic.capacity_rule)
 
 
-@dataclass(frozen=True)
+def role_key(study: DamageStudy, reader: Reader, *roles: Role) -> str:
+    """A cache key that changes with every section that has one of these roles, and with the files that those name."""
+    sections = [getattr(study, key) for key in sections_with(DamageStudy, Role.EXTENT, *roles)]
+    contents = [reader.key(section) if isinstance(section, Layer) else section for section in sections]
+    return key_of(contents, study.traffic.capacity_rule)  # which decides where streets are merged
+
+
+@dataclass(frozen=True, kw_only=True)
 class Setting:
-    """The earthquake, and the people whom it strikes. Their areas have ``pga_g`` and ``collapsed``."""
+    """The earthquake, and the people whom it strikes."""
 
     region: Region
     source: Source
-    people: People | None
+    people: People | None  # whose areas have ``pga_g``, ``collapsed`` and ``mapped_collapses``
     homes: gpd.GeoDataFrame | None
+    building_damage: BuildingDamage | None
 
 
-def load_setting(study: DamageStudy, reader: Reader, region: Region, streets: gpd.GeoDataFrame | None) -> Setting:
-    """Under a reader that collects faults, whatever could not be read is missing."""
-    outline, areas = study.study_area, study.areas
+def load_setting(
+    study: DamageStudy, reader: Reader, region: Region, streets: gpd.GeoDataFrame | None, *, always_shake: bool = False
+) -> Setting:
+    """Read the earthquake and the people, and estimate the injured.
 
-    def within(source: StudyArea, whole: Region) -> Region:
-        boundary = reader.kept(
-            key_of("study area", reader.key(source), whole.key),
-            lambda: shapes_of(read_polygons(reader, source, whole)).union_all(),
-        )
-        return replace(whole, boundary=boundary, margin_m=source.margin_m)
-
-    region = (outline and reader.attempt(within, outline, region)) or region
+    The areas get their shaking only if their buildings are known, unless ``always_shake``. Under a reader that collects
+    faults, whatever could not be read is missing.
+    """
+    if study.study_area:
+        region = reader.attempt(_within_study_area, study.study_area, reader, region) or region
     source = Source(study.earthquake, _hazards(study, reader, region))
     homes = reader.attempt(read_homes, reader, study.homes, region) if study.homes else None
-    people = spots = None
-    if areas and areas.population and streets is not None:
-        spots = along(streets[home_streets(streets)])
-        spots = spots if homes is None else homes.set_geometry(homes.representative_point()).assign(name="")
-    if areas and (spots is not None or not areas.population):
-        arguments = reader, areas, study.classes, region, spots, source.hazards.observed
-        people = reader.attempt(lambda: reader.kept(_people_key(study, reader), lambda: read_areas(*arguments)))
-    if not reader.faults:
-        source.review(reader.monitor)
-        people = _struck(people, source, areas, study.classes, reader.monitor) if areas and people else None
-    return Setting(region, source, people, homes)
+    people = reader.attempt(_read_people, study, reader, region, streets, homes)
+    setting = Setting(region=region, source=source, people=people, homes=homes, building_damage=None)
+    if reader.faults:
+        return setting
+    source.review(reader.monitor)
+    if people is None:
+        return setting
 
-
-def _people_key(study: DamageStudy, reader: Reader) -> str:
-    layers = study.roads, study.study_area, study.areas, study.homes, study.observed
-    return key_of("people", reader.key(*layers), study.classes, study.traffic.capacity_rule)
-
-
-def shaking_key(study: DamageStudy, reader: Reader) -> str:
-    """For all that decides the shaking at a place."""
-    layers = study.roads, study.study_area, study.faults, study.shaking, study.vs30, study.zones
-    return key_of("shaking", reader.key(*layers), study.earthquake)
-
-
-def _struck(people: People, source: Source, options: Areas, classes: InjuryClasses, monitor: Monitor) -> People:
+    areas = people.areas.assign(pga_g=np.nan, collapsed=np.nan, mapped_collapses=0.0)
+    if people.buildings is None and not always_shake:
+        return replace(setting, people=replace(people, areas=areas))
+    observed = source.hazards.observed
+    exposure = reader.kept(
+        key_of("exposure", role_key(study, reader, Role.PEOPLE)),
+        lambda: locate_people(
+            areas.geometry.to_numpy(), homes=homes, streets=streets, survey=observed and observed.extent
+        ),
+    )
+    motion = shake_people(source, areas, exposure, reader.monitor)
+    areas["pga_g"] = exposure.sum_by_area(exposure.share * motion.pga_g)
     if people.buildings is None:
-        return replace(people, areas=people.areas.assign(pga_g=np.nan, collapsed=np.nan))
-    pga_g = source.at(people.areas, monitor).pga_g
-    impact = impact_of(people.buildings, pga_g)
-    if source.by_paper and not people.buildings.assessed_share.all():
-        monitor.warn(
+        return replace(setting, people=replace(people, areas=areas))
+
+    damage = building_damage(areas, people.buildings, exposure, motion, observed)
+    if source.by_paper and not damage.is_counted.all():
+        reader.monitor.warn(
             "paper_shaking_for_buildings",
             "The paper's formula overstates the shaking several times, and the damage to buildings with it. Set "
             '"earthquake.ground_motion" to "bssa14".',
         )
-    injured = impact.injured(classes) * options.injured_factor if people.injured is None else people.injured
-    return replace(people, areas=people.areas.assign(pga_g=pga_g, collapsed=impact.collapsed), injured=injured)
+    impact = damage.expected()
+    areas = areas.assign(collapsed=impact.collapsed, mapped_collapses=damage.mapped_collapses)
+    injured = impact.by_severity @ injured_per_severity(study) if people.injured is None else people.injured
+    return replace(setting, people=replace(people, areas=areas, injured=injured), building_damage=damage)
 
 
-def load_inputs(study: Study, reader: Reader, region: Region, streets: gpd.GeoDataFrame | None) -> Inputs:
-    """A reader that collects faults reads every layer before the first of them is raised."""
+def injured_per_severity(study: DamageStudy) -> Floats:
+    """Severity × class: the study's injured for each one that the estimate counts."""
+    return class_shares(study.classes) * (study.areas.injured_factor if study.areas else 1.0)
+
+
+def _within_study_area(outline: StudyArea, reader: Reader, whole: Region) -> Region:
+    boundary = reader.kept(
+        key_of("study area", reader.key(outline), whole.key),
+        lambda: shapes_of(read_polygons(reader, outline, whole)).union_all(),
+    )
+    return replace(whole, boundary=boundary, margin_m=outline.margin_m)
+
+
+def _read_people(
+    study: DamageStudy, reader: Reader, region: Region, streets: gpd.GeoDataFrame | None, homes: gpd.GeoDataFrame | None
+) -> People | None:
+    """None if the study has no areas, or if it has one total and there are no streets to spread that over."""
+    areas = study.areas
+    if areas is None or (areas.population and streets is None):
+        return None
+
+    def read() -> People:
+        spots = None
+        if areas.population and homes is not None:
+            spots = homes.set_geometry(homes.representative_point()).assign(name="")
+        elif areas.population and streets is not None:
+            spots = along(streets[home_streets(streets)])
+        with_buildings = areas.knows_buildings or study.observed is not None
+        return read_areas(reader, areas, study.classes, region, spots, with_buildings=with_buildings)
+
+    return reader.kept(key_of("people", role_key(study, reader, Role.PEOPLE)), read)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StruckPlaces:
+    """The areas and sites as the earthquake is expected to leave them, and the hazards that say how else it might."""
+
+    inputs: Inputs
+    building_damage: BuildingDamage | None
+    beds: BedLoss
+
+
+def load_places(study: Study, reader: Reader, region: Region, streets: gpd.GeoDataFrame | None) -> StruckPlaces:
+    """Read every layer but the roads. A reader that collects faults reads them all before the first is raised."""
     setting, hospitals, classes = load_setting(study, reader, region, streets), study.hospitals, study.classes
     people, region = setting.people, setting.region
 
     def read_beds(source: Hospitals) -> gpd.GeoDataFrame:
-        key = key_of("hospitals", reader.key(source), people and _people_key(study, reader))
+        key = key_of("hospitals", reader.key(source), people and role_key(study, reader, Role.PEOPLE))
         return reader.kept(key, lambda: read_hospitals(reader, source, classes, region, people and people.areas))
 
     frames = (
@@ -155,9 +204,16 @@ def load_inputs(study: Study, reader: Reader, region: Region, streets: gpd.GeoDa
     sites = pd.concat(found, ignore_index=True)
     sites = sites if streets is None else with_place_names(sites, streets, people.areas)
     sites = with_distinct_names(sites, (sites["state"] != "double").to_numpy())
-    sites = shaken_sites(setting.source, sites, people.areas, people.buildings, reader.monitor)
-    hazards, estimated = setting.source.hazards, study.areas.estimates_injured
-    return Inputs(people.areas, people.injured, sites, hazards, setting.homes, people.buildings, estimated)
+    sites, beds = shake_sites(setting.source, sites, people.areas, people.buildings, reader.monitor)
+    inputs = Inputs(
+        areas=people.areas,
+        injured=people.injured,
+        sites=sites,
+        hazards=setting.source.hazards,
+        homes=setting.homes,
+        estimated=study.areas.estimates_injured,
+    )
+    return StruckPlaces(inputs=inputs, building_damage=setting.building_damage, beds=beds)
 
 
 def _hazards(study: DamageStudy, reader: Reader, region: Region) -> Hazards:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,13 +23,15 @@ from ..solver.solve import solve_instance
 from ..solver.uncongested import solve_uncongested
 from ..study.schema import SolverOptions
 from .assemble import over_horizon, require_plan
-from .situation import Situation
+from .beyond_range import MOST_WIDENINGS, sites_with_room_beyond_range
+from .review import review_situation
+from .situation import Situation, pose_problem
 from .urgency import urgent_first
 
 _GIVEN_TIME_SHARE = 0.3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plans:
     situation: Situation  # whose routes the plans use
     solution: Solution
@@ -36,29 +39,85 @@ class Plans:
     rivals: dict[str, Plan]  # congestion_blind, nearest and, if the study names a set of sites, given
 
 
-def find_plans(situation: Situation, options: SolverOptions, monitor: Monitor) -> Plans:
-    """All the solves share the study's one time limit.
+@dataclass
+class _Clock:
+    """When the search began. It is put forward by the time spent on finding routes, which the limit does not cover."""
 
-    Alternative routes are made only if the plan's own traffic keeps the gap from being proven without them.
+    started: float
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        began = time.monotonic()
+        yield
+        self.started += time.monotonic() - began
+
+
+def find_plans(situation: Situation, options: SolverOptions, monitor: Monitor) -> Plans:
+    """Find the best plan for a situation, and the baselines that it is compared with.
+
+    If that plan finds some people no room within the route limits while other sites have room, those people get longer
+    routes and the search is made again. All the searches share the study's one time limit.
     """
-    started, hints = time.monotonic(), Hints()
     choose_backends(options, monitor.muted())  # a missing licence should not wait for the routes
+    clock = _Clock(time.monotonic())
+    earlier_warnings = len(monitor.warnings)
+    plans = _plans_on_its_routes(situation, options, monitor, clock)
+    for _ in range(MOST_WIDENINGS):
+        if plans.solution.status != "optimal":
+            break
+        with clock.paused():
+            wider = _with_longer_routes(plans, monitor)
+        if wider is None:
+            break
+        side_monitor = monitor.muted()
+        try:
+            other = _plans_on_its_routes(wider, options, side_monitor, clock)
+        except QuakeCareError:  # no time was left to find any plan
+            break
+        leaves_fewer_out = wider.left_out.sum() < plans.situation.left_out.sum() * (1 - 1e-9)
+        if not (leaves_fewer_out or other.solution.cost < plans.solution.cost):
+            break
+        plans = other
+        monitor.warnings[earlier_warnings:] = side_monitor.warnings
+    review_situation(plans.situation, monitor)
+    return plans
+
+
+def _with_longer_routes(plans: Plans, monitor: Monitor) -> Situation | None:
+    """None if nobody who lacks room in range can reach a further site that has some."""
+    situation = plans.situation
+    further = sites_with_room_beyond_range(situation, plans.plan)
+    if not further:
+        return None
+    beyond_range = {**situation.beyond_range, **further}
+    wider = pose_problem(
+        situation.scene, monitor.muted(), alternatives=situation.has_alternatives, beyond_range=beyond_range
+    )
+    choices, wider_choices = (each.problem.instance.routes.eligible.sum() for each in (situation, wider))
+    return wider if wider_choices > choices else None
+
+
+def _plans_on_its_routes(situation: Situation, options: SolverOptions, monitor: Monitor, clock: _Clock) -> Plans:
+    """Alternative routes are made only if the plan's own traffic keeps the gap from being proven without them."""
+    hints = Hints()
     monitor.emit(Stage(Message("stage_solve", "Searching for the best plan"), 0.45))
     solution = given = None
-    if situation.with_alternatives and options.method == "default":
+    if not situation.has_alternatives and options.method == "default":
         problem = situation.problem
-        solution = solve_uncongested(problem.instance, problem.least_minutes, options, monitor, started, hints)
+        solution = solve_uncongested(problem.instance, problem.least_minutes, options, monitor, clock.started, hints)
         if (fixed := _given_instance(situation)) and solution:
             given = solve_uncongested(fixed, problem.least_minutes, _brief(options), monitor.muted(), None, Hints())
-    needed = [solution, *[given] * (situation.given is not None)]
-    settled = all(own and (own.status != "stopped" or monitor.stopped) for own in needed)
-    starts, bound = [solution.plan] if solution and solution.plan else [], solution.lower_bound if solution else 0.0
-    if situation.with_alternatives and not settled:
+    starts = [solution.plan] if solution and solution.plan else []
+    bound = solution.lower_bound if solution else 0.0
+
+    settled = _is_settled(solution, monitor) and (situation.given is None or _is_settled(given, monitor))
+    if not situation.has_alternatives and not settled:
         monitor.emit(Stage(Message("stage_alternatives", "Finding routes that avoid the plan's own traffic"), 0.5))
-        began, known = time.monotonic(), [_lasting(situation, plan) for plan in starts]
-        situation, solution, given = situation.with_alternatives(), None, None
-        starts = list(filter(None, (_on_routes(situation, plan) for plan in known)))
-        started += time.monotonic() - began  # the limit is on the search alone
+        with clock.paused():
+            known = [_lasting(situation, plan) for plan in starts]
+            situation = situation.with_alternatives(monitor)
+            starts = list(filter(None, (_on_routes(situation, plan) for plan in known)))
+        solution = given = None
 
     instance = situation.problem.instance
     monitor.emit(Stage(Message("stage_baselines", "Working out the plans to compare with"), 0.55))
@@ -69,8 +128,10 @@ def find_plans(situation: Situation, options: SolverOptions, monitor: Monitor) -
 
     if solution is None:
         monitor.emit(Stage(Message("stage_solve", "Searching for the best plan"), 0.6))
-        starts, bound = [*rivals.values(), *starts], max(bound, blind_bound)
-        solution = solve_instance(instance, options, monitor, started, starts, bound, hints=hints)
+        starts = [*rivals.values(), *starts]
+        solution = solve_instance(
+            instance, options, monitor, clock.started, starts, max(bound, blind_bound), hints=hints
+        )
     else:
         solution = _no_worse_than(instance, solution, rivals.values(), options.gap)
     if solution.status in ("time_limit", "stopped") and (last := cache.recall(_last_plan_key(situation))):
@@ -80,7 +141,12 @@ def find_plans(situation: Situation, options: SolverOptions, monitor: Monitor) -
     cost = evaluate(instance, plan).cost
     solution = replace(solution, plan=plan, cost=cost, lower_bound=min(solution.lower_bound, cost))
     cache.store(_last_plan_key(situation), _lasting(situation, plan))
-    return Plans(situation, solution, plan, rivals)
+    return Plans(situation=situation, solution=solution, plan=plan, rivals=rivals)
+
+
+def _is_settled(solution: Solution | None, monitor: Monitor) -> bool:
+    """Whether a search without congestion is the last word. One that "stopped" by itself needs more routes."""
+    return solution is not None and (solution.status != "stopped" or monitor.stopped)
 
 
 def _brief(options: SolverOptions) -> SolverOptions:
@@ -95,7 +161,7 @@ def _given_instance(situation: Situation) -> Instance | None:
         raise QuakeCareError(
             "given_site_far",
             '"{name}" is in the present plan, but too far from any usable road. Move it, or take it out.',
-            name=situation.site_names[lost[0]],
+            name=situation.scene.site_names[lost[0]],
         )
     return with_open_sites(problem.instance, np.searchsorted(problem.sites, rows))
 
@@ -153,8 +219,8 @@ def _on_routes(situation: Situation, lasting: tuple[Floats, Ints, Floats]) -> Pl
 
 
 def _last_plan_key(situation: Situation) -> str:
-    network = situation.network
-    return cache.key_of("last plan", network.starts.node, network.sites.node, situation.inputs.injured)
+    scene = situation.scene
+    return cache.key_of("last plan", scene.network.starts.node, scene.network.sites.node, scene.inputs.injured)
 
 
 def _route_keys(situation: Situation) -> Floats:

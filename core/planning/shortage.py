@@ -2,82 +2,139 @@
 
 from __future__ import annotations
 
-import time
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats, Ints
+from ..common.events import Monitor
 from ..model.instance import Instance
-from ..network.noding import clusters
 from ..solver.backends.highs import HighsLinear, HighsMixed
 from ..solver.backends.programs import LinearProgram
 
-_MOST_SECONDS = 30
+# The search is limited by work and not by a clock, so that a study gives the same answer on any computer.
+_MOST_WORK = 10_000_000  # nodes of the search × entries of the matrix
+_FEWEST_NODES = 10
+_GAP = 1e-4
 _DUST = 1e-7  # of a group
+_COST_OF_ALL = 1e4  # of leaving everyone out; a scale at which the solver's tolerances are far below one person
+_URGENCY = 0.01  # the share by which it is dearer to leave out the most urgent than the least
 
 
-def without_room(instance: Instance, has_hospitals: bool) -> Floats:
-    """People per period, area × class. As few as can be, and the least urgent first.
+@dataclass(frozen=True, kw_only=True)
+class Shortage:
+    people: Floats  # per period, area × class
+    is_proven: bool  # that no choice of sites leaves fewer out
 
-    A whole town with too few places and no hospital at all is left for the solver to explain: that is no plan.
-    """
-    routes, sites, injured = instance.routes, instance.sites, instance.areas.injured
-    left, has_hospital = np.zeros_like(injured), np.zeros(injured.shape, dtype=bool)
-    np.logical_or.at(has_hospital, routes.area, routes.eligible & ~sites.temporary[routes.site, None])
+
+@dataclass(frozen=True, kw_only=True)
+class _Pairs:
+    """A *group* is the people of one class and area. There is a row for each group and each site that it may use."""
+
+    group: Ints
+    site: Ints
+    length_km: Floats
+
+
+def without_room(instance: Instance, monitor: Monitor) -> Shortage:
+    """Leave as few people out as can be: the least urgent first, and of those the farthest from a site."""
+    routes = instance.routes
+    injured = instance.areas.injured
+    has_hospital = np.zeros(injured.shape, dtype=bool)
+    np.logical_or.at(has_hospital, routes.area, routes.eligible & ~instance.sites.temporary[routes.site, None])
     needy = (injured > 0) & ~has_hospital
-    towns = clusters(len(injured) + len(sites.node), np.column_stack([routes.area, len(injured) + routes.site]))
-    if not needy.any() or len(sites.required) > instance.max_temporary:
-        return left
-    if not has_hospitals and len(set(towns[: len(injured)])) == 1:
-        return left
+    left_out = np.zeros_like(injured)
+    # Too many required sites is a fault of the study, which the solver explains.
+    if not needy.any() or len(instance.sites.required) > instance.max_temporary:
+        return Shortage(people=left_out, is_proven=True)
 
+    pairs = _pairs(instance, needy)
+    program = _fewest_left_out(instance, needy, pairs)
+    site_count = len(instance.sites.node)
+    demand = injured[needy]
+    left_columns = slice(site_count, site_count + len(demand))
+    chosen = HighsMixed().solve(
+        program,
+        integers=np.arange(len(program.cost)) < site_count,
+        gap=_GAP,
+        interrupt=lambda: monitor.stopped,
+        most_nodes=max(_MOST_WORK // program.matrix.nnz, _FEWEST_NODES),
+    )
+    if chosen.values is not None and chosen.values[left_columns].max() <= _DUST:
+        return Shortage(people=left_out, is_proven=True)
+    opened = _largest_sites(instance) if chosen.values is None else chosen.values[:site_count].round()
+
+    # With the sites fixed, a cost for distance that is too small to outweigh urgency gives the places to the nearest.
+    cost = program.cost.copy()
+    remoteness = pairs.length_km / max(pairs.length_km.max(), 1e-9)
+    cost[left_columns.stop :] = _COST_OF_ALL * 1e-4 / injured.shape[1] * demand[pairs.group] / demand.sum() * remoteness
+    with_sites_fixed = replace(
+        program,
+        cost=100 * cost,
+        lower=np.append(opened, program.lower[site_count:]),
+        upper=np.append(opened, program.upper[site_count:]),
+    )
+    nearest = HighsLinear().solve(with_sites_fixed, None, lambda: False)
+    values = chosen.values if nearest is None else nearest.values
+    if values is None:  # numerical trouble, which the solver's own search will meet and report
+        return Shortage(people=left_out, is_proven=False)
+    share = values[left_columns]
+    left_out[needy] = demand * np.select([share > 1 - _DUST, share > _DUST], [1, share + 1e-10], 0)
+    cost_of_left_out = program.cost[left_columns] @ share
+    return Shortage(people=left_out, is_proven=bool(chosen.bound >= (1 - 2 * _GAP) * cost_of_left_out - 1e-6))
+
+
+def _pairs(instance: Instance, needy: Bools) -> _Pairs:
+    routes = instance.routes
     route, injury = np.nonzero(routes.eligible & needy[routes.area])
-    group_of = (np.cumsum(needy) - 1).reshape(needy.shape)
-    order = np.argsort(instance.route_length[route], kind="stable")
-    pairs = np.column_stack([group_of[routes.area[route], injury], routes.site[route]])[order]
-    (group, site), first = (found.T for found in np.unique(pairs, axis=0, return_index=True))
-    demand, count = injured[needy], len(sites.node)
+    shortest_first = np.argsort(instance.route_length[route], kind="stable")
+    route = route[shortest_first]
+    group = (np.cumsum(needy) - 1).reshape(needy.shape)[routes.area[route], injury[shortest_first]]
+    first = np.unique(np.column_stack([group, routes.site[route]]), axis=0, return_index=True)[1]
+    return _Pairs(group=group[first], site=routes.site[route[first]], length_km=instance.route_length[route[first]])
 
-    # Variables: each site is open, each group's share left out, each pair's share. Rows: groups, sites, the limit.
-    pair = np.arange(len(group))
+
+def _fewest_left_out(instance: Instance, needy: Bools, pairs: _Pairs) -> LinearProgram:
+    """The variables are: whether each site opens, each group's share that is left out, and each pair's share.
+
+    The rows say that a group's shares add up to 1, that a site takes no more than its places, and how many may open.
+    """
+    sites = instance.sites
+    demand = instance.areas.injured[needy]
+    site_count = len(sites.node)
+    pair = np.arange(len(pairs.group))
+    placed = sparse.coo_array((np.ones(len(pair)), (pairs.group, pair)), (len(demand), len(pair)))
+    load = sparse.coo_array((demand[pairs.group], (pairs.site, pair)), (site_count, len(pair)))
+    places = sparse.diags_array(np.minimum(sites.capacity, demand.sum()))
     matrix = sparse.block_array(
         [
-            [
-                None,
-                sparse.eye_array(len(demand)),
-                sparse.coo_array((np.ones(len(pair)), (group, pair)), (len(demand), len(pair))),
-            ],
-            [
-                sparse.diags_array(-np.minimum(sites.capacity, demand.sum())),
-                None,
-                sparse.coo_array((demand[group], (site, pair)), (count, len(pair))),
-            ],
-            [sparse.coo_array(np.ones((1, count))), None, None],
+            [None, sparse.eye_array(len(demand)), placed],
+            [-places, None, load],
+            [sparse.coo_array(np.ones((1, site_count))), None, None],
         ],
         format="csr",
     )
-    calm = np.argsort(np.argsort(instance.classes.window, kind="stable"))[np.nonzero(needy)[1]]
-    cost = np.concatenate(
-        [np.zeros(count), demand / demand.sum() * (1 - 0.01 * calm / injured.shape[1]), np.zeros(len(pair))]
+    class_rank = np.argsort(np.argsort(instance.classes.window, kind="stable"))  # 0 for the most urgent
+    discount = _URGENCY * class_rank[np.nonzero(needy)[1]] / needy.shape[1]
+    cost_left_out = _COST_OF_ALL * demand / demand.sum() * (1 - discount)
+    lower = np.zeros(matrix.shape[1])
+    lower[sites.required] = 1
+    return LinearProgram(
+        cost=np.concatenate([np.zeros(site_count), cost_left_out, np.zeros(len(pair))]),
+        lower=lower,
+        upper=np.append(sites.temporary, np.ones(len(demand) + len(pair))),
+        matrix=matrix,
+        row_lower=np.append(np.ones(len(demand)), np.full(site_count + 1, -np.inf)),
+        row_upper=np.concatenate([np.ones(len(demand)), np.zeros(site_count), [instance.max_temporary]]),
     )
-    lower, upper = np.zeros(len(cost)), np.ones(len(cost))
-    lower[sites.required], upper[:count] = 1, sites.temporary
-    limits = (
-        np.append(np.ones(len(demand)), np.full(count + 1, -np.inf)),
-        np.concatenate([np.ones(len(demand)), np.zeros(count), [instance.max_temporary]]),
-    )
-    deadline, shares = time.monotonic() + _MOST_SECONDS, slice(count, count + len(demand))
-    program = LinearProgram(1e4 * cost, lower, upper, matrix, *limits)
-    chosen = HighsMixed().solve(program, np.arange(len(cost)) < count, 1e-4, lambda: time.monotonic() > deadline)
-    if chosen.values is None or chosen.bound <= _DUST:  # nobody is left out unless it is proven that someone must be
-        return left
-    lower[:count] = upper[:count] = chosen.values[:count].round()
-    length_km = instance.route_length[route[order][first]]
-    cost[shares.stop :] = (
-        1e-4 / injured.shape[1] * demand[group] / demand.sum() * length_km / max(length_km.max(), 1e-9)
-    )
-    nearest = HighsLinear().solve(LinearProgram(1e6 * cost, lower, upper, matrix, *limits), None, lambda: False)
-    share = (nearest.values if nearest else chosen.values)[shares]
-    left[needy] = demand * np.where(share > 1 - _DUST, 1, np.where(share > _DUST, share + 1e-10, 0))
-    return left
+
+
+def _largest_sites(instance: Instance) -> Floats:
+    """A choice of sites for when the search was stopped before it had any: 1 for each that opens."""
+    sites = instance.sites
+    size = np.where(sites.temporary, sites.capacity, -1.0)
+    size[sites.required] = np.inf
+    opened = np.zeros(len(size))
+    opened[np.argsort(-size, kind="stable")[: instance.max_temporary]] = 1
+    return opened * sites.temporary

@@ -14,19 +14,19 @@ import shapely
 from ..arrays import Floats
 from ..common.i18n import tr
 from ..hazard.damage import Damage
-from ..hazard.impact import LIKELY
+from ..hazard.site_damage import LIKELY
 from ..inputs.formats.text import plain_letters
 from ..network.graph import Graph
+from ..planning.outcome import ON_TIME_WITHIN_MIN, overflow_of
 from ..planning.situation import Situation
 from ..study.schema import InjuryClasses, Traffic
-from .journeys import ON_TIME_WITHIN_MIN, Journeys, spread_of
-from .street_layers import catchment_layer, directions, flow_layer
+from .journeys import Journeys, spread_of
+from .street_layers import catchment_layer, directions, entrance_layer, flow_layer
 
 _CUT_OFF_MARGIN_M = 35
-_OVERFLOW_PEOPLE = 1e-3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PlanLayers:
     sites: gpd.GeoDataFrame
     routes: gpd.GeoDataFrame
@@ -35,6 +35,7 @@ class PlanLayers:
     areas: gpd.GeoDataFrame
     unreachable: gpd.GeoDataFrame
     catchments: gpd.GeoDataFrame  # empty unless people are spread along their streets
+    entrances: gpd.GeoDataFrame
 
     @property
     def areas_are_polygons(self) -> bool:
@@ -42,22 +43,24 @@ class PlanLayers:
 
 
 def plan_layers(journeys: Journeys) -> PlanLayers:
-    situation, catchments = journeys.situation, catchment_layer(journeys)
-    areas = _areas(situation, journeys.rides)
+    scene = journeys.scene
+    catchments = catchment_layer(journeys)
+    areas = _areas(journeys.situation, journeys.rides)
     return PlanLayers(
-        site_layer(journeys),
-        _routes(journeys),
-        flow_layer(journeys),
-        road_layer(situation.terms.traffic, situation.network, situation.damage, journeys.ambulances),
-        areas,
-        _unreachable(situation, areas, catchments),
-        catchments,
+        sites=site_layer(journeys),
+        routes=_routes(journeys),
+        flows=flow_layer(journeys),
+        roads=road_layer(scene.study.traffic, scene.network, scene.damage, journeys.ambulances),
+        areas=areas,
+        unreachable=_unreachable(journeys.situation, areas, catchments),
+        catchments=catchments,
+        entrances=entrance_layer(journeys),
     )
 
 
 def idle_roads(situation: Situation, roads: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """The plan's layer of roads, as it would be without its ambulances."""
-    return roads.assign(**_traffic_columns(situation.terms.traffic, situation.damage, np.zeros(len(roads))))
+    return roads.assign(**_traffic_columns(situation.scene.study.traffic, situation.scene.damage, np.zeros(len(roads))))
 
 
 def rival_trips(own: Journeys, rivals: dict[str, Journeys]) -> pd.DataFrame:
@@ -88,7 +91,7 @@ def road_layer(traffic: Traffic, network: Graph, damage: Damage, ambulances: Flo
         "closed": closed,
         "pga_g": damage.shaking.motion.pga_g[network.street],
         "survival": damage.shaking.survival[network.street],
-        "base_capacity": damage.base_capacity,
+        "base_capacity": damage.road_capacity.undamaged,
         "capacity": arcs.capacity * ~closed,
         "background_flow": arcs.background * ~closed,
         **_traffic_columns(traffic, damage, ambulances),
@@ -113,21 +116,20 @@ def _traffic_columns(traffic: Traffic, damage: Damage, ambulances: Floats) -> di
 
 
 def site_layer(journeys: Journeys) -> gpd.GeoDataFrame:
-    situation, plan, evaluation = journeys.situation, journeys.plan, journeys.evaluation
-    table, problem = situation.inputs.sites, situation.problem
-    load, overflow, opened = np.zeros(len(table)), np.zeros(len(table)), np.zeros(len(table), dtype=bool)
-    load[problem.sites], overflow[problem.sites] = (
-        evaluation.load * problem.periods,
-        evaluation.overflow * problem.periods,
-    )
-    overflow[overflow < _OVERFLOW_PEOPLE] = 0
-    opened[problem.sites] = ~problem.instance.sites.temporary
-    opened[problem.sites[plan.open]] = True
+    situation = journeys.situation
+    problem = situation.problem
+    table = situation.scene.inputs.sites
     capacity = table["capacity"].to_numpy()
+    load = np.zeros(len(table))
+    load[problem.sites] = journeys.evaluation.load * problem.periods
+    overflow = overflow_of(load, capacity) * ~situation.scene.inputs.temporary
+    opened = np.zeros(len(table), dtype=bool)
+    opened[problem.sites] = ~problem.instance.sites.temporary
+    opened[problem.sites[journeys.plan.open]] = True
     columns = {
         "site_id": np.arange(len(table)),
         "source_id": table["source_id"],
-        "name": situation.site_names,
+        "name": situation.scene.site_names,
         "kind": np.where(table["temporary"], "temporary", "permanent"),
         "state": table["state"],
         "open": opened,
@@ -135,8 +137,8 @@ def site_layer(journeys: Journeys) -> gpd.GeoDataFrame:
         "capacity": capacity,
         "overflow": overflow,
         "utilisation": load / np.where(capacity > 0, capacity, np.nan),
-        "on_network": situation.network.sites.node >= 0,
-        "snap_m": situation.network.sites.gap_m,
+        "on_network": situation.scene.network.sites.node >= 0,
+        "snap_m": situation.scene.network.sites.gap_m,
         "p_unusable": table["p_unusable"],
         "likely_unusable": table["temporary"].astype(bool) & (table["p_unusable"] > LIKELY),
     }
@@ -144,11 +146,12 @@ def site_layer(journeys: Journeys) -> gpd.GeoDataFrame:
 
 
 def _routes(journeys: Journeys) -> gpd.GeoDataFrame:
-    problem, network = journeys.situation.problem, journeys.situation.network
+    problem = journeys.situation.problem
+    network = journeys.scene.network
     origins = network.node_points(network.starts.node[journeys.origin])
     names, lines, streets = network.streets["name"].to_numpy()[network.street], [], []
     for route, origin in zip(journeys.plan.route, origins, strict=True):
-        arcs = problem.arcs[problem.instance.routes.path(route)]
+        arcs = problem.road_arcs(route)
         points = shapely.get_coordinates([origin, *network.arc_lines(arcs)])
         moves = np.append(True, np.diff(points, axis=0).any(axis=1))
         lines.append(shapely.LineString(points[moves] if moves.sum() > 1 else points[[0, 0]]))
@@ -156,7 +159,7 @@ def _routes(journeys: Journeys) -> gpd.GeoDataFrame:
     table = trip_table(journeys).assign(
         streets=pd.Series(streets, dtype=object), from_cell=journeys.in_cell, main_streets=directions(journeys)
     )
-    return gpd.GeoDataFrame(table, geometry=lines, crs=journeys.situation.inputs.areas.crs)
+    return gpd.GeoDataFrame(table, geometry=lines, crs=journeys.scene.inputs.areas.crs)
 
 
 def trip_table(journeys: Journeys) -> pd.DataFrame:
@@ -166,45 +169,46 @@ def trip_table(journeys: Journeys) -> pd.DataFrame:
     lateness = minutes - instance.classes.window[plan.injury]
     columns = {
         "area_id": journeys.area,
-        "area": situation.inputs.areas["name"].to_numpy()[journeys.area],
+        "area": situation.scene.inputs.areas["name"].to_numpy()[journeys.area],
         "site_id": journeys.site,
-        "site": situation.site_names[journeys.site],
+        "site": situation.scene.site_names[journeys.site],
         "class": np.array(instance.classes.name, dtype=object)[plan.injury],
         "people": journeys.people,
         "people_per_hour": plan.people,
-        "length_km": instance.route_length[plan.route],
+        "length_km": situation.problem.road_km[plan.route],
         "minutes": minutes,
         "lateness": np.where(lateness > ON_TIME_WITHIN_MIN, lateness, 0.0),
         "fallback": situation.problem.fallback[plan.route, plan.injury],
-        **{key: times[key].to_numpy() for key in ("least_minutes", "worst_minutes", "share_in_time")},
-        **({"p_open": situation.problem.p_open[plan.route]} if situation.damage.risk else {}),
+        **{key: times[key].to_numpy() for key in ("least_minutes", "worst_minutes", "share_in_time", "share_served")},
+        **({"p_open": situation.problem.p_open[plan.route]} if situation.scene.damage.risk else {}),
     }
     return pd.DataFrame(columns)
 
 
 def trip_measures(rides: pd.DataFrame, injured: float) -> dict[str, float]:
-    """Minutes are over those carried; the share in time is over all the injured, carried or not."""
-    people, minutes = rides["people"].to_numpy(), rides["minutes"].to_numpy()
-    return {
-        "injured": injured,
-        "mean_minutes": float(people @ minutes / people.sum()) if len(people) else np.nan,
-        "p95_minutes": float(np.quantile(minutes, 0.95, weights=people, method="inverted_cdf"))
-        if len(people)
-        else np.nan,
-        "worst_minutes": float(minutes.max()) if len(people) else np.nan,
-        "share_in_time": min(float(people[rides["lateness"].to_numpy() == 0].sum() / injured), 1.0)
-        if injured
-        else np.nan,
-    }
+    """The minutes are over those who are carried. The shares are of all the injured, carried or not."""
+    people = rides["people"].to_numpy()
+    minutes = rides["minutes"].to_numpy()
+    in_time = people * (rides["lateness"].to_numpy() == 0)
+    figures = {"injured": injured}
+    figures |= dict.fromkeys(("mean_minutes", "p95_minutes", "worst_minutes", "share_in_time", "share_served"), np.nan)
+    if len(people):
+        figures["mean_minutes"] = float(people @ minutes / people.sum())
+        figures["p95_minutes"] = float(np.quantile(minutes, 0.95, weights=people, method="inverted_cdf"))
+        figures["worst_minutes"] = float(minutes.max())
+    if injured:
+        figures["share_in_time"] = min(float(in_time.sum() / injured), 1.0)
+        figures["share_served"] = min(float(in_time @ rides["with_place"].to_numpy() / injured), 1.0)
+    return figures
 
 
 def _areas(situation: Situation, trips: pd.DataFrame) -> gpd.GeoDataFrame:
-    table, injured = situation.inputs.areas, situation.inputs.injured
+    table, injured = situation.scene.inputs.areas, situation.scene.inputs.injured
     by_area, by_class = trips.groupby("area_id").indices, trips.groupby(["area_id", "injury"]).indices
     rows = []
     for area in range(len(table)):
         row = trip_measures(trips.iloc[by_area.get(area, [])], injured[area].sum())
-        for injury, key in enumerate(class_keys(situation.terms.classes)):
+        for injury, key in enumerate(class_keys(situation.scene.study.classes)):
             own = trip_measures(trips.iloc[by_class.get((area, injury), [])], injured[area, injury])
             row |= {f"{key}_{name}": value for name, value in own.items()}
         rows.append(row)
@@ -213,9 +217,9 @@ def _areas(situation: Situation, trips: pd.DataFrame) -> gpd.GeoDataFrame:
         "source_id": table["source_id"],
         "name": table["name"],
         **pd.DataFrame(rows),
-        **(table[["pga_g", "collapsed"]] if situation.inputs.buildings else {}),
-        "unreachable": situation.problem.unreachable.sum(axis=1),
-        "snap_m": pd.Series(situation.network.starts.gap_m).groupby(situation.network.origins.area).max(),
+        **(table[["pga_g", "collapsed"]] if situation.scene.building_damage else {}),
+        "unreachable": situation.left_out.sum(axis=1),
+        "snap_m": pd.Series(situation.scene.network.starts.gap_m).groupby(situation.scene.network.origins.area).max(),
     }
     polygons = table.geom_type.isin(["Polygon", "MultiPolygon"]).all()  # a layer holds one kind of shape
     return gpd.GeoDataFrame(columns, geometry=table["geometry" if polygons else "centre"].to_numpy(), crs=table.crs)
@@ -223,13 +227,13 @@ def _areas(situation: Situation, trips: pd.DataFrame) -> gpd.GeoDataFrame:
 
 def _unreachable(situation: Situation, areas: gpd.GeoDataFrame, catchments: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """Where only some streets of an area are left out, its shape is a band along those."""
-    network = situation.network
+    network = situation.scene.network
     far, apart = (
         np.isin(areas["area_id"], network.origins.area[rows])
         for rows in ((network.starts.node < 0) & (network.starts.gap_m != 0), network.starts.cut_off)
     )
-    no_room = situation.problem.no_room.sum(axis=1)
-    before = situation.problem.cut_off_before.sum(axis=1)
+    no_room = situation.no_room.sum(axis=1)
+    before = situation.no_road_before.sum(axis=1)
     reason = np.select(
         [no_room > areas["unreachable"] / 2, far, apart & (before >= (areas["unreachable"] - no_room) / 2)],
         [
@@ -241,7 +245,7 @@ def _unreachable(situation: Situation, areas: gpd.GeoDataFrame, catchments: gpd.
     )
     counts = {
         f"{key}_injured": count
-        for key, count in zip(class_keys(situation.terms.classes), situation.problem.unreachable.T, strict=True)
+        for key, count in zip(class_keys(situation.scene.study.classes), situation.left_out.T, strict=True)
     }
     table = areas[["area_id", "source_id", "name", "snap_m", "geometry"]].assign(
         injured=areas["unreachable"], **counts, reason=reason, no_room=no_room, cut_off_before=before

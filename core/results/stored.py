@@ -12,10 +12,11 @@ import pandas as pd
 import pyogrio
 
 from ..common.messages import QuakeCareError
-from ..common.versions import RUN_TABLE, require_readable
+from ..common.versions import RUN_TABLE, has_entrances, require_readable
 from ..inputs.formats.paths import readable_path
 from ..study.file import study_from_dict
 from ..study.schema import Study
+from .layers import PlanLayers
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,19 @@ class Stored:
         """Empty for a plan from before there were any."""
         if "preset" in self.record["summary"]:
             return self.layer("catchments")
-        return self.layer("flows")[:0].assign(
-            **dict.fromkeys(("name", "site_id", "site", "minutes", "worst_minutes"), 0)
-        )
+        return self._empty("name", "site_id", "site", "minutes", "worst_minutes")
+
+    def plan_layers(self) -> PlanLayers:
+        """The layers that a plan from an earlier release lacks are empty."""
+        entrances = self._empty("site_id", "site", "share", "snap_m")
+        if has_entrances(self.record["summary"]):
+            entrances = self.layer("entrances")
+        always = {key: self.layer(key) for key in ("sites", "routes", "flows", "roads", "areas", "unreachable")}
+        return PlanLayers(**always, catchments=self.catchments(), entrances=entrances)
+
+    def _empty(self, *fields: str) -> pd.DataFrame:
+        """Lines with the fields of the flows, and these."""
+        return self.layer("flows")[:0].assign(**dict.fromkeys(fields, 0))
 
     @cached_property
     def record(self) -> dict[str, Any]:

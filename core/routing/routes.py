@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,15 +19,27 @@ from .approaches import Approaches
 from .store import PathStore
 
 _PAIRS_BEFORE_CAP, _LEAST_CAP = 6000, 30
+# For some origins, site × class: the sites that they may use although those lie beyond the route limits.
+BeyondRange: TypeAlias = Mapping[int, Bools]
 _ORIGINS_PER_HOSPITAL = 3  # with more, it is quicker to search from the hospitals
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RouteSet:
     routes: Routes  # over the network's arcs and origins, and the inputs' sites
-    fallback: Bools  # route × class: allowed only so that nobody is left without a route
+    entrance: Ints  # per route
+    fallback: Bools  # route × class: beyond the limits, and allowed only for lack of a hospital or of room within them
     alternative: Bools  # per route
     least_minutes: Floats  # per route: no way between its ends is quicker
+
+
+@dataclass(frozen=True, kw_only=True)
+class RouteOptions:
+    routing: Routing
+    limits_km: Floats  # per class
+    alternatives: bool  # whether to add the routes that only spread traffic
+    spared_sites: Ints | None  # which keep their routes whatever the cap
+    beyond_range: BeyondRange
 
 
 def class_limits_km(options: Routing, classes: InjuryClasses, traffic: Traffic) -> Floats:
@@ -35,24 +49,24 @@ def class_limits_km(options: Routing, classes: InjuryClasses, traffic: Traffic) 
 
 
 def find_routes(
-    options: Routing,
-    limits_km: Floats,
+    options: RouteOptions,
     network: Network,
     inputs: Inputs,
-    minutes: Floats,
-    monitor: Monitor,
-    keep: Ints | None,
+    *,
+    arc_min: Floats,
     risk_min: Floats | None,
-    alternatives: bool,
+    monitor: Monitor,
 ) -> RouteSet:
-    """``minutes`` is each arc's time after damage, infinite if it is closed. The cap spares the sites in ``keep``.
+    """Find the routes from every origin that has injured to the sites that it may use.
 
-    ``risk_min`` is what each arc's chance of being blocked costs.
+    ``arc_min`` is each arc's time after damage, infinite if it is closed. ``risk_min`` is what each arc's chance of
+    being blocked costs.
     """
+    limits_km = options.limits_km
     origins = np.flatnonzero((network.starts.node >= 0) & inputs.injured[network.origins.area].any(axis=1)).tolist()
-    chooser = _Chooser(options, limits_km, network, inputs, len(origins), keep)
-    graph = Approaches(network, minutes, risk_min)
-    store = PathStore(graph, chooser.inward, options, float(limits_km.max()), alternatives)
+    chooser = _Chooser(options, network, inputs, len(origins))
+    graph = Approaches(network, arc_min, risk_min)
+    store = PathStore(graph, chooser.inward, options.routing, float(limits_km.max()), options.alternatives)
     store.cover(origins, chooser.choose)
     if chooser.capped:
         monitor.warn(
@@ -80,41 +94,44 @@ def find_routes(
     place, pair = spans(0 * counts, counts)
     origin_of, site_of = np.array(pairs, dtype=int).reshape(-1, 2)[pair].T
     paths, allowed = [path for own in found for path in own.paths], need[pair] & (place == quickest[pair])[:, None]
-    routes = Routes(origin_of, site_of, allowed, *graph.on_network(paths, site_of))
+    on_network = graph.on_network(paths, site_of)
+    routes = Routes(origin_of, site_of, allowed, on_network.starts, on_network.arcs)
     lengths_km = routes.incidence(len(network.tail)) @ network.length_km
     in_range = (lengths_km[:, None] <= limits_km + ROUNDING_KM) & chooser.admits[site_of]
     return RouteSet(
-        replace(routes, eligible=allowed | in_range), allowed, place >= firsts[pair], np.concatenate(least_min)[pair]
+        routes=replace(routes, eligible=allowed | in_range),
+        entrance=on_network.entrance,
+        fallback=allowed,
+        alternative=place >= firsts[pair],
+        least_minutes=np.concatenate(least_min)[pair],
     )
 
 
 class _Chooser:
     """Picks each origin's sites: those in range, up to the cap, and a fallback for classes without a hospital."""
 
-    def __init__(
-        self,
-        options: Routing,
-        limits_km: Floats,
-        network: Network,
-        inputs: Inputs,
-        origin_count: int,
-        keep: Ints | None,
-    ) -> None:
-        self.limits_km, self._temporary = limits_km, inputs.sites["temporary"].to_numpy(dtype=bool)
+    def __init__(self, options: RouteOptions, network: Network, inputs: Inputs, origin_count: int) -> None:
+        self.limits_km = options.limits_km
+        self._temporary = inputs.temporary
+        self._beyond_range = options.beyond_range
         usable = (
             inputs.in_play & (~self._temporary | (inputs.sites["capacity"].to_numpy() > 0)) & (network.sites.node >= 0)
         )
         self.admits = inputs.admits & usable[:, None]
         self._spared = (inputs.sites["state"] == "must_open").to_numpy(copy=True)
-        self._spared[[] if keep is None else keep] = True
+        self._spared[[] if options.spared_sites is None else options.spared_sites] = True
         usual_cap = max(_PAIRS_BEFORE_CAP // max(origin_count, 1), _LEAST_CAP)
-        self.cap = usual_cap if options.nearest_sites is None else options.nearest_sites or len(usable)
+        nearest_sites = options.routing.nearest_sites
+        self.cap = usual_cap if nearest_sites is None else nearest_sites or len(usable)
         self.inward = ~self._temporary & (_ORIGINS_PER_HOSPITAL * (~self._temporary).sum() < origin_count)
         self.capped: set[int] = set()
         self.chosen: dict[int, tuple[list[int], Bools]] = {}
 
     def choose(self, origin: int, distance_km: Floats, minutes: Floats, horizon_km: float) -> list[int] | None:
-        if np.isfinite(horizon_km) and not self._sees_enough(distance_km, minutes, horizon_km):
+        """The sites to find routes to; or None if the search must look beyond ``horizon_km`` first."""
+        beyond_range = self._beyond_range.get(origin)
+        sees_all = np.isinf(horizon_km)
+        if not sees_all and (beyond_range is not None or not self._sees_enough(distance_km, minutes, horizon_km)):
             return None
         reachable = self.admits & np.isfinite(minutes)[:, None]
         in_range, fallback = reachable & (distance_km[:, None] <= self.limits_km), np.zeros_like(reachable)
@@ -126,6 +143,11 @@ class _Chooser:
                 wanted[quickest], fallback[quickest, injury] = True, not in_range[hospitals, injury].any()
             elif not in_range[:, injury].any():  # only field hospitals can help, and any may be full or stay shut
                 fallback[:, injury] = reachable[:, injury]
+            if beyond_range is not None:
+                with_room = np.flatnonzero(beyond_range[:, injury] & reachable[:, injury])
+                with_room = with_room[np.argsort(minutes[with_room], kind="stable")[: self.cap]]
+                wanted[with_room] = True
+                fallback[with_room, injury] = ~in_range[with_room, injury]
             usable = in_range[:, injury] | fallback[:, injury]
             needed |= usable
             for kind in (np.flatnonzero(usable & self._temporary), np.flatnonzero(usable & ~self._temporary)):

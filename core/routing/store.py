@@ -96,7 +96,7 @@ class PathStore:
         reach_km: dict[int, float] = defaultdict(float)
         for site, pairs in found.items():
             for origin, pair in pairs.items():
-                if 0 < len(pair.paths) < count and len(pair.quickest):
+                if 0 < len(pair.paths) < count and (graph.whole[np.asarray(pair.quickest)] >= 0).any():
                     limit_km = min(
                         (1 + self._options.detour) * self.surveys[origin].distance_km[site], self._longest_km
                     )

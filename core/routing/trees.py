@@ -35,9 +35,10 @@ class Tree:
 class Digraph:
     """Arcs with positive, exactly summable weights; an infinite weight closes the arc."""
 
-    def __init__(self, tail: Ints, head: Ints, weight: Floats) -> None:
+    def __init__(self, tail: Ints, head: Ints, weight: Floats, *, size: int = 0) -> None:
+        """``size`` makes room for nodes that no arc touches."""
         self.tail, self.head, self.weight = tail, head, weight
-        self.size = int(max(tail.max(), head.max())) + 1
+        self.size = max(int(max(tail.max(), head.max())) + 1, size)
         arcs = np.lexsort((weight, head, tail))
         self.arcs = arcs[np.isfinite(weight[arcs]) & (tail[arcs] != head[arcs])]  # open ones, by tail
         self.starts = np.searchsorted(tail[self.arcs], np.arange(self.size + 1))
@@ -47,7 +48,7 @@ class Digraph:
 
     @cached_property
     def reversed(self) -> Digraph:
-        return Digraph(self.head, self.tail, self.weight)
+        return Digraph(self.head, self.tail, self.weight, size=self.size)
 
     def search(self, root: int, limit: float = np.inf) -> Search:
         return Search(self, csgraph.dijkstra(self._matrix, indices=root, limit=limit))

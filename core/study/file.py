@@ -11,29 +11,17 @@ from typing import Any, TypeVar
 from ..common.files import marked_encoding, read_bytes
 from ..common.messages import QuakeCareError
 from ..common.versions import STUDY_VERSION
-from .layers import Layer, is_grid_file
+from .layers import Layer
 from .parse import parse_section, to_plain
 from .presets import RECOMMENDED, with_defaults, without_defaults
 from .rules import check_rules
 from .schema import DamageStudy, Scenario, SolverOptions, Study
-from .spec import declared
+from .spec import Role, declared, sections_with
 
 S = TypeVar("S", bound=DamageStudy)
-_PEOPLE_SECTIONS = ("areas", "homes", "study_area", "classes")
-SCENARIO_SECTIONS = {
-    "earthquake",
-    "faults",
-    "shaking",
-    "vs30",
-    "observed",
-    "zones",
-    "barriers",
-    "closures",
-    "traffic",
-    "areas",
-    "hospitals",
-    "rescue",
-}
+SCENARIO_SECTIONS = set(sections_with(Study, Role.SCENARIO))
+ROAD_DAMAGE_SECTIONS = sections_with(Study, Role.SHAKING, Role.ROAD_DAMAGE, Role.TRAFFIC)
+IMPACT_SECTIONS = sections_with(Study, Role.SHAKING, Role.PEOPLE)
 
 
 def study_from_dict(data: Mapping[str, Any]) -> Study:
@@ -49,23 +37,19 @@ def study_from_dict(data: Mapping[str, Any]) -> Study:
 
 def road_study_from_dict(data: Mapping[str, Any]) -> DamageStudy:
     """Only what road damage needs; the rest of a study may be there or not. Debris needs the areas' buildings."""
-    roads = _part(data, "roads", _PEOPLE_SECTIONS)
+    roads = _part(data, ROAD_DAMAGE_SECTIONS, needed="roads")
     has_debris = roads.earthquake.road_damage == "fragility" and data.get("areas") is not None
-    return _part(data, "roads", ()) if has_debris else roads
+    return _part(data, ROAD_DAMAGE_SECTIONS + IMPACT_SECTIONS, needed="roads") if has_debris else roads
 
 
 def impact_study_from_dict(data: Mapping[str, Any]) -> DamageStudy:
-    """Only what the injured depend on. Roads count only where they say where people live, or how far the city goes."""
-    study = _part(data, "areas", ("zones", "barriers", "closures", "traffic"))
-    areas = study.areas
-    if areas and areas.population is None:
-        return replace(study, homes=None, roads=study.roads if is_grid_file(Path(areas.path)) else None)
-    return study
+    """Only what the injured depend on. The roads may be missing; where they are given, they say where people live."""
+    return _part(data, IMPACT_SECTIONS, needed="areas")
 
 
-def _part(data: Mapping[str, Any], needed: str, unused: Sequence[str]) -> DamageStudy:
+def _part(data: Mapping[str, Any], sections: Sequence[str], *, needed: str) -> DamageStudy:
     whole = {key: spec for key, spec, _ in declared(Study)}
-    others = whole.keys() - {key for key, _, _ in declared(DamageStudy)} | set(unused)
+    others = {key for key, spec in whole.items() if spec.section and key not in sections}
     kept = {key: value for key, value in data.items() if key not in others} if isinstance(data, Mapping) else data
     study = _checked(DamageStudy, kept)
     if getattr(study, needed) is None:

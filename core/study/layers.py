@@ -259,6 +259,10 @@ class Areas(Places):
         return bool(self.stock or self.age_fields or self.height_fields or self.type_fields or self.damage_fields)
 
     @property
+    def door_to_door(self) -> bool:
+        return self.origin == "spread"
+
+    @property
     def estimates_injured(self) -> bool:
         return not self.injured_fields and self.injury_rate is None and not self.injury_rate_field
 

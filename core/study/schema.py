@@ -8,10 +8,13 @@ from typing import Any
 
 from ..common.versions import STUDY_VERSION
 from .layers import Areas, Barriers, Candidates, Homes, Hospitals, Layer, Roads, Shaking, Soil, StudyArea, Values, Zones
-from .spec import REQUIRED, Assumed, Kind, Shape, choice, declare, integer, number, section, text
+from .spec import REQUIRED, Assumed, Kind, Role, Shape, choice, declare, integer, number, section, text
 
 BRIDGE_CLASSES = tuple(f"HWB{number}" for number in range(1, 29))
-_ROADS_HELP, _AREAS_HELP = "An OpenStreetMap file, GraphML or a line layer.", "Neighbourhoods and their people."
+_ROADS_HELP = "An OpenStreetMap file, GraphML or a line layer."
+_ROADS_ROLES = (Role.EXTENT, Role.PEOPLE, Role.ROAD_DAMAGE)  # people live along the streets
+_AREAS_HELP = "Neighbourhoods and their people."
+_AREAS_ROLES = (Role.PEOPLE, Role.SCENARIO)
 ACCELERATIONS = ("warm_start", "auxiliary", "fixed_bound", "iterated_bound", "cut_bundles")
 
 
@@ -223,13 +226,20 @@ class SolverOptions:
 class StressOptions:
     """These belong to one stress test, and not to the study."""
 
-    draws: int = integer(1000, 1, 1_000_000, "Possible days", "More days give surer figures.", advanced=False)
-    seed: int = integer(0, 0, 2**31 - 1, "Seed", "The same seed gives the same days.")
+    draws: int = integer(
+        1000, 1, 1_000_000, "Simulated earthquakes", "More of them give surer figures.", advanced=False
+    )
+    seed: int = integer(0, 0, 2**31 - 1, "Seed", "The same seed gives the same earthquakes.")
     robust: bool = declare(
         Kind.FLAG, True, "Choose robust sites", "Also look for the sites that hold up best.", advanced=False
     )
     worst_weight: float = number(
-        0.5, 0, 1, "share", "Weight of bad days", "At 0 robust sites suit the average day, and at 1 the worst tenth."
+        0.5,
+        0,
+        1,
+        "share",
+        "Weight of bad earthquakes",
+        "At 0, robust sites suit the average earthquake. At 1, they suit the worst tenth.",
     )
 
 
@@ -295,7 +305,7 @@ class DamageStudy:
     """The part of a study that damage to roads, and to buildings and people, depends on."""
 
     version: int = integer(REQUIRED, 1, STUDY_VERSION, "Version", "The version of the study format.")
-    roads: Roads | None = section(Roads, None, "Roads", _ROADS_HELP)
+    roads: Roads | None = section(Roads, None, "Roads", _ROADS_HELP, roles=_ROADS_ROLES)
     name: str = text("QuakeCare study", "Study name", "The title of maps and layer groups.", advanced=False)
     preset: str = choice(
         "paper",
@@ -306,47 +316,75 @@ class DamageStudy:
         advanced=False,
     )
     credits: str = text("", "Data credits", "Printed on the map.")
-    earthquake: Earthquake = section(Earthquake, Earthquake, "Earthquake", "Shaking and road damage.")
-    faults: Layer | None = section(Layer, None, "Faults", "Fault lines or an epicentre; the nearest counts.")
-    shaking: Shaking | None = section(
-        Shaking, None, "Shaking", "Peak ground acceleration (PGA), in place of faults and a magnitude."
+    earthquake: Earthquake = section(
+        Earthquake, Earthquake, "Earthquake", "Shaking and road damage.", roles=(Role.SHAKING, Role.SCENARIO)
     )
-    vs30: Soil | None = section(Soil, None, "Soil", "Vs30 in m/s, as a raster, polygons or points.")
+    faults: Layer | None = section(
+        Layer, None, "Faults", "Fault lines or an epicentre; the nearest counts.", roles=(Role.SHAKING, Role.SCENARIO)
+    )
+    shaking: Shaking | None = section(
+        Shaking,
+        None,
+        "Shaking",
+        "Peak ground acceleration (PGA), in place of faults and a magnitude.",
+        roles=(Role.SHAKING, Role.SCENARIO),
+    )
+    vs30: Soil | None = section(
+        Soil, None, "Soil", "Vs30 in m/s, as a raster, polygons or points.", roles=(Role.SHAKING, Role.SCENARIO)
+    )
     observed: Layer | None = section(
         Layer,
         None,
         "Observed damage",
         "A Copernicus EMS grading product, as downloaded. It closes roads, and counts damaged buildings.",
+        roles=(Role.PEOPLE, Role.ROAD_DAMAGE, Role.SCENARIO),
     )
-    zones: Zones | None = section(Zones, None, "Seismic zones", "Polygons with a zone number.")
+    zones: Zones | None = section(
+        Zones, None, "Seismic zones", "Polygons with a zone number.", roles=(Role.ROAD_DAMAGE, Role.SCENARIO)
+    )
     barriers: Barriers | None = section(
-        Barriers, None, "Barriers", "Points, lines or polygons that close or slow roads."
+        Barriers,
+        None,
+        "Barriers",
+        "Points, lines or polygons that close or slow roads.",
+        roles=(Role.TRAFFIC, Role.SCENARIO),
     )
-    closures: tuple[Closure, ...] = section(Closure, (), "Closures", "Barriers that are in no layer.", shape=Shape.LIST)
-    traffic: Traffic = section(Traffic, Traffic, "Traffic", "Speeds, capacities and congestion.")
-    areas: Areas | None = section(Areas, None, "Areas", _AREAS_HELP)
+    closures: tuple[Closure, ...] = section(
+        Closure, (), "Closures", "Barriers that are in no layer.", shape=Shape.LIST, roles=(Role.TRAFFIC, Role.SCENARIO)
+    )
+    traffic: Traffic = section(
+        Traffic, Traffic, "Traffic", "Speeds, capacities and congestion.", roles=(Role.TRAFFIC, Role.SCENARIO)
+    )
+    areas: Areas | None = section(Areas, None, "Areas", _AREAS_HELP, roles=_AREAS_ROLES)
     homes: Homes | None = section(
         Homes,
         None,
         "Homes",
         "Buildings or people, to say where in each area its people live. Otherwise: along its streets.",
+        roles=(Role.PEOPLE,),
     )
     study_area: StudyArea | None = section(
-        StudyArea, None, "Study area", "Polygons. Only places whose centre lies inside take part; roads are not cut."
+        StudyArea,
+        None,
+        "Study area",
+        "Polygons. Only places whose centre lies inside take part; roads are not cut.",
+        roles=(Role.EXTENT, Role.PEOPLE),
     )
     classes: tuple[InjuryClass, ...] = section(
-        InjuryClass, DEFAULT_CLASSES, "Injury classes", "Any number of classes.", shape=Shape.LIST
+        InjuryClass, DEFAULT_CLASSES, "Injury classes", "Any number of classes.", shape=Shape.LIST, roles=(Role.PEOPLE,)
     )
 
 
 @dataclass(frozen=True)
 class Study(DamageStudy):
-    roads: Roads = section(Roads, None, "Roads", _ROADS_HELP, required=True)
-    areas: Areas = section(Areas, None, "Areas", _AREAS_HELP, required=True)
-    hospitals: Hospitals | None = section(Hospitals, None, "Hospitals", "The permanent hospitals.")
+    roads: Roads = section(Roads, None, "Roads", _ROADS_HELP, required=True, roles=_ROADS_ROLES)
+    areas: Areas = section(Areas, None, "Areas", _AREAS_HELP, required=True, roles=_AREAS_ROLES)
+    hospitals: Hospitals | None = section(
+        Hospitals, None, "Hospitals", "The permanent hospitals.", roles=(Role.SCENARIO,)
+    )
     candidates: Candidates | None = section(Candidates, None, "Candidates", "Possible field hospitals.")
     sites: SiteChoices = section(SiteChoices, SiteChoices, "Sites", "Which candidates may, must or must not open.")
-    rescue: Rescue = section(Rescue, Rescue, "Rescue", "The horizon and the time windows.")
+    rescue: Rescue = section(Rescue, Rescue, "Rescue", "The horizon and the time windows.", roles=(Role.SCENARIO,))
     routes: Routing = section(Routing, Routing, "Routes", "Which routes the plan may choose from.")
     costs: Costs = section(Costs, Costs, "Costs", "Relative weights, per hour of the horizon.")
     solver: SolverOptions = section(SolverOptions, SolverOptions, "Solver", "When the search stops.")

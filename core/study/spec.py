@@ -36,6 +36,17 @@ class Shape(Enum):
     TABLE = "table"
 
 
+class Role(Enum):
+    """What a section of a study is for. Cache keys, scenarios and the parts of a study all follow from these."""
+
+    EXTENT = "It says how far the study reaches."
+    SHAKING = "It decides the shaking at a place."
+    PEOPLE = "It says who lives where, and in what."
+    ROAD_DAMAGE = "It says what the shaking does to the roads."
+    TRAFFIC = "It slows or closes roads."
+    SCENARIO = "It may differ from one scenario to the next."
+
+
 @dataclass(frozen=True)
 class Spec:
     kind: Kind
@@ -48,6 +59,7 @@ class Spec:
     shape: Shape = Shape.ONE
     keys: tuple[str, ...] = ()  # of a table that takes only these
     section: Any = None
+    roles: tuple[Role, ...] = ()  # of a section of the study itself
     advanced: bool = True
     recommended: Any = None  # the default under that preset, where it is not the paper's
     required: bool = False  # for a key that follows keys with defaults, which Python 3.9 cannot leave without one
@@ -91,3 +103,8 @@ def declared(cls: Any) -> Iterator[tuple[str, Spec, Any]]:
         default = field.default if field.default_factory is MISSING else field.default_factory()
         spec = field.metadata["spec"]
         yield field.name, spec, REQUIRED if spec.required else default
+
+
+def sections_with(cls: Any, *roles: Role) -> list[str]:
+    """The keys of the sections that have any of these roles."""
+    return [key for key, spec, _ in declared(cls) if set(roles) & set(spec.roles)]

@@ -15,10 +15,10 @@ from pytest import approx
 from towns import frame, grid, lonlat, wkt
 
 from quakecare import api
-from quakecare.core.analyses.stress.days import JUDGING, draw, residuals
 from quakecare.core.analyses.stress.reach import Reach
-from quakecare.core.analyses.stress.robust import judged
-from quakecare.core.analyses.stress.world import residual_grid, world_of
+from quakecare.core.analyses.stress.robust import mean_cvar_terms
+from quakecare.core.analyses.stress.world import JUDGING, world_of
+from quakecare.core.hazard.sampling import residual_grid, sample_residuals
 
 SHUT = NormalDist().cdf(math.log(0.3511 / 0.45) / math.hypot(0.692, 0.6))
 BRIDGED = [[(0, 0), (1000, 0)], [(1000, 0), (1100, 0)], [(1100, 0), (3000, 0)]]
@@ -71,8 +71,8 @@ def without_scatter(town):
 
 def test_a_bridge_is_shut_on_the_share_of_days_that_the_formula_gives(town):
     situation = town.prepare()
-    world = world_of(situation, situation.damage.risk, 1.0, 0)
-    assert np.mean([draw(world, JUDGING, day).blocked.any() for day in range(20_000)]) == approx(SHUT, abs=0.01)
+    world = world_of(situation, seed=0)
+    assert np.mean([world.day(JUDGING, day).blocked.any() for day in range(20_000)]) == approx(SHUT, abs=0.01)
 
     result = stress(town, draws=400)
     cut_off, (first,) = result["plan"]["share_cut_off"], result["clear_first"]
@@ -90,7 +90,9 @@ def test_residuals_have_the_stated_variance_and_correlation():
     rng = np.random.default_rng(1)
     spots_km = np.vstack([[[0, 0], [1, 0], [4, 0], [10, 0]], rng.uniform(0, 10, (150, 2))])
     cell, roots = residual_grid(spots_km)
-    between, within = (np.array(part) for part in zip(*(residuals(rng, cell, roots) for _ in range(8000)), strict=True))
+    draws = [sample_residuals(rng, roots) for _ in range(8000)]
+    between = np.array([draw.between for draw in draws])
+    within = np.array([draw.within[:, cell] for draw in draws])
     assert between.var(axis=0) == approx(1, abs=0.05) and within.var(axis=0) == approx(1, abs=0.07)
     for measure, range_km in enumerate((8.5, 25.7)):
         found = np.corrcoef(within[:, measure, :4].T, between[:, measure].T)[0]
@@ -130,13 +132,13 @@ def test_what_a_street_reconnects_is_what_clearing_it_gives(town):
     town.roads(grid(5, 300), bridge=["yes" if number % 9 == 0 else "no" for number in range(40)])
     town.areas([shapely.box(-10, -10, 1210, 1210)], ruins=90).set("areas", damage_fields={"collapsed": "ruins"})
     situation = town.hospitals([(600, 620)]).prepare()
-    world, opened, total = world_of(situation, situation.damage.risk, 1.0, 0), np.array([True]), 0
-    for day in (draw(world, JUDGING, number) for number in range(10)):
+    world, opened, total = world_of(situation, seed=0), np.array([True]), 0
+    for day in (world.day(JUDGING, number) for number in range(10)):
         reach = Reach(world, day)
         lost = reach.people * reach.cut_off(opened)
         items, people = reach.reconnected(opened, lost)
-        for item in np.unique(world.streets.item[day.blocked]):
-            still = reach.people * Reach(world, day.cleared(world.streets.item == item)).cut_off(opened)
+        for item in np.unique(world.item[day.blocked]):
+            still = reach.people * Reach(world, day.cleared(world.item == item)).cut_off(opened)
             assert people[items == item].sum() == approx(lost.sum() - still.sum(), abs=1e-9)
         total += people.sum()
     assert total > 100
@@ -151,11 +153,12 @@ def test_a_detour_costs_minutes_and_a_one_way_traps_nobody(town):
     assert first["minutes_saved"] == approx(100 * first["p_blocked"] * (1.1 * 60 / 15 - 0.1 * 60 / 30), rel=1e-3)
 
 
-def test_those_who_never_had_a_road_are_not_counted_as_cut_off(town):
+def test_those_who_never_had_a_road_are_cut_off_but_not_by_a_blockage(town):
     town.areas([(500, 20), (2000, 20)], name=["West", "East"]).study["closures"] = [{"wkt": wkt((1050, 0))}]
-    result = stress(town, draws=20)
+    result = stress(town.set("hospitals", damage_ratio=0), draws=20)
     assert (result["plan"]["share_cut_off"]["mean"], result["plan"]["share_in_time"]["mean"]) == (0, approx(0.5))
-    assert result["headlines"][0]["text"].startswith("100 injured have no road")
+    assert result["plan"]["outcome"] == approx({"served": 100, "late": 0, "without_place": 0, "cut_off": 100})
+    assert "100 injured have no road" in result["headlines"][-1]["text"]
 
 
 def test_estimated_injured_and_beds_vary_and_given_ones_do_not(town):
@@ -207,7 +210,7 @@ def test_the_weight_of_bad_days_buys_a_spare_school(two_schools):
     two_schools.set("sites", max_open=2).set("costs", opening=15_000).set("sites", must_open=["Over"])
     counts = [len(stress(two_schools, robust=True, draws=5, worst_weight=w)["robust"]["open_sites"]) for w in (0, 1)]
     assert counts == [1, 2]
-    assert judged(np.arange(100.0), 0.25).mean() == approx(0.75 * 49.5 + 0.25 * 94.5)
+    assert mean_cvar_terms(np.arange(100.0), 0.25).mean() == approx(0.75 * 49.5 + 0.25 * 94.5)
 
 
 def test_neither_workers_nor_a_stop_nor_a_damaged_file_change_the_result(two_schools):
@@ -225,7 +228,9 @@ def test_neither_workers_nor_a_stop_nor_a_damaged_file_change_the_result(two_sch
     next(two_schools.folder.glob("out/runs/*/sample-*")).write_bytes(b"PK")
     events = []
     assert stress(two_schools, robust=True, monitor=api.Monitor(events.append)) == whole
-    assert "Days already done, and kept: 100." in [str(e.message) for e in events if isinstance(e, api.Notice)]
+    assert "Simulated earthquakes already done, and kept: 100." in [
+        str(e.message) for e in events if isinstance(e, api.Notice)
+    ]
 
 
 @pytest.mark.slow
@@ -255,4 +260,4 @@ def test_the_papers_preset_and_wrong_options_are_explained(town):
     assert all(key in refused.stderr for key in ("earthquake.ground_motion", "earthquake.road_damage", "recommended"))
     town.set("earthquake", ground_motion="bssa14", road_damage="fragility")
     done = quakecare(*command(town, "out", "--draws", 1))
-    assert "On 9 days in 10" in done.stdout and "So few say little" in done.stdout
+    assert "In 9 of 10 simulated earthquakes" in done.stdout and "So few say little" in done.stdout

@@ -58,7 +58,7 @@ def test_pygmm_on_random_inputs():
 
 def pga_g(town, **earthquake):
     town.study["earthquake"] = {"magnitude": 7.5, "vs30": 300, "ground_motion": "bssa14", **earthquake}
-    return town.prepare().damage.shaking.motion.pga_g
+    return town.prepare().scene.damage.shaking.motion.pga_g
 
 
 def test_a_distance_a_line_and_an_epicentre_with_a_strike_agree(town):

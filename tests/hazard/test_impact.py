@@ -15,9 +15,8 @@ from towns import frame, grid, lonlat, osm
 
 from quakecare.api import QuakeCareError
 from quakecare.core.hazard import hazus
-from quakecare.core.hazard.impact import impact_of
+from quakecare.core.hazard.motion import Motion
 from quakecare.core.inputs.people.building_types import hazus_table
-from quakecare.core.inputs.people.buildings import Buildings
 
 PGA_G = 0.3006
 BLOCK = shapely.box(0, -50, 1000, 50)
@@ -76,10 +75,10 @@ def test_ages_and_heights_are_the_types_that_they_stand_for(town):
     by_age = (
         people(town, {"age_fields": {"old": "a", "new": "b"}, "height_fields": {"low": "low", "mid": "mid"}}, **columns)
         .prepare()
-        .inputs
+        .scene.inputs
     )
     types = {"c3l pre-code": "share_a", "LF.C1.L.MC": "share_b"}
-    by_type = people(town, {"type_fields": types, "people_per_building": 100}, **columns).prepare().inputs
+    by_type = people(town, {"type_fields": types, "people_per_building": 100}, **columns).prepare().scene.inputs
     assert by_age.injured == approx(by_type.injured)
     assert by_age.areas["collapsed"][0] == approx(by_type.areas["collapsed"][0])
 
@@ -87,19 +86,18 @@ def test_ages_and_heights_are_the_types_that_they_stand_for(town):
 def test_assessed_damage_replaces_the_estimate_except_where_it_is_blank(town):
     keys = {"stock": "mixed_concrete", "damage_fields": {"collapsed": "down"}, "all_buildings_fields": ["all"]}
     shapes = [BLOCK, shapely.box(1000, -50, 2000, 50)]
-    inputs = people(town, keys, shapes, down=[10, None], all=[1000, 1000]).prepare().inputs
+    inputs = people(town, keys, shapes, down=[10, None], all=[1000, 1000]).prepare().scene.inputs
     assert inputs.injured[0] == approx([100 * 0.05, 100 * 0.2]) and inputs.areas["collapsed"][0] == 10
     assert 20 < inputs.areas["collapsed"][1] < 50
 
 
 def test_more_shaking_never_gives_fewer_heavy_cases():
     pga_g = np.geomspace(1e-3, 4, 400)
-    ones, none = np.ones(len(pga_g)), np.zeros(len(pga_g))
-    for number in range(len(hazus_table())):
-        stock = Buildings(np.array([number]), ones[:, None], ones, ones, np.zeros((len(pga_g), 5)), none, none, True)
-        for beta in (hazus.BETA_MEDIAN, hazus.BETA_SAMPLED):
-            heavy = impact_of(stock, pga_g, beta).by_severity[:, 1]
-            assert (np.diff(heavy) >= -1e-15).all() and heavy[-1] > 100 * heavy[0]
+    motion = Motion(median_g=np.array([pga_g, pga_g]), tau=np.full((2, 400), 0.3), phi=np.full((2, 400), 0.5))
+    types = np.arange(len(hazus_table()))
+    for demand in (hazus.Demand.expected(motion), hazus.Demand.sampled(motion, np.zeros(400))):
+        heavy = (hazus.state_chances(types, demand) * hazus.injury_rates(types)[:, 1]).sum(axis=2)
+        assert (np.diff(heavy, axis=0) >= -1e-15).all() and (heavy[-1] > 100 * heavy[0]).all()
 
 
 @pytest.mark.parametrize(
@@ -137,7 +135,7 @@ def test_hospitals_lose_beds_only_where_the_study_is_silent_and_schools_are_flag
     assert sites["p_unusable"][3] == approx(0.7 * beyond(0.26) + 0.3 * beyond(0.21), rel=1e-3)
     assert list(sites["likely_unusable"]) == [False, False, False, True]
     assert any("tents in their grounds: School" in line["text"] for line in summary["headlines"])
-    assert town.set("hospitals", damage_ratio=0).prepare().inputs.sites["capacity"][1] == 500
+    assert town.set("hospitals", damage_ratio=0).prepare().scene.inputs.sites["capacity"][1] == 500
 
 
 def test_a_bridge_of_two_ways_fails_as_one_and_costs_without_delaying(town):
@@ -245,14 +243,14 @@ def test_a_join_takes_a_code_from_a_label_and_names_what_it_leaves_out(town):
     join = {"path": "census.csv", "on": {"code": "label"}, "last_number": True}
     with pytest.raises(QuakeCareError, match="40999"):
         town.set("areas", joins=[join]).prepare()
-    areas = town.set("areas", joins=[join | {"unmatched": "leave_out"}]).prepare().inputs.areas
+    areas = town.set("areas", joins=[join | {"unmatched": "leave_out"}]).prepare().scene.inputs.areas
     assert list(areas["population"]) == [1000, 500]
     assert "40999" in town.warning("rows_left_out") and "Gone-40777. With them go 250" in town.warning("rows_left_out")
 
     town.text("areas", "areas.csv", "code,lon,lat\n40139.0,{},{}\n".format(*lonlat(500, 0)))
     town.set("areas", x_field="lon", y_field="lat", population_field="people", stock="timber", joins=[join])
     (town.folder / "census.csv").write_text("label,people\nWest-40139,1000\n")
-    assert list(town.prepare().inputs.areas["population"]) == [1000]
+    assert list(town.prepare().scene.inputs.areas["population"]) == [1000]
     (town.folder / "census.csv").write_text("label,people\nWest-40139,many\n")
     with pytest.raises(QuakeCareError, match=r'census\.csv, joined to areas\.csv, .* "people" holds "many"'):
         town.prepare()

@@ -30,7 +30,7 @@ def shaken(town):
 
 
 def survival(town):
-    return sorted(set(town.prepare().damage.shaking.survival.round(3)))
+    return sorted(set(town.prepare().scene.damage.shaking.survival.round(3)))
 
 
 def raster(town, value, width_m=4000, **keys):
@@ -99,7 +99,7 @@ def test_entity_bombs_and_truncated_files_are_refused(town, section, name, conte
 
 
 def test_a_stated_unit_wins_and_faint_shaking_is_named(shaken):
-    assert raster(shaken, 4, unit="%g").prepare().damage.shaking.motion.pga_g.max() == approx(0.04)
+    assert raster(shaken, 4, unit="%g").prepare().scene.damage.shaking.motion.pga_g.max() == approx(0.04)
     assert "only 0.04 g" in shaken.warning("faint_shaking")
 
 
@@ -117,9 +117,9 @@ def rupture(town, geometry, **head):
 
 def test_the_magnitude_comes_from_the_study_then_the_rupture_then_the_default(town):
     epicentre = {"type": "Point", "coordinates": [29.3, 41, 10]}
-    assert rupture(town, epicentre, metadata={"mag": 5.5}).prepare().damage.shaking.magnitude == 5.5
+    assert rupture(town, epicentre, metadata={"mag": 5.5}).prepare().scene.damage.shaking.magnitude == 5.5
     assert not town.warning("magnitude_assumed")
-    assert town.set("earthquake", magnitude=7.5).prepare().damage.shaking.magnitude == 7.5
+    assert town.set("earthquake", magnitude=7.5).prepare().scene.damage.shaking.magnitude == 7.5
     assert "states magnitude 5.5" in town.warning("magnitudes_differ")
     assert rupture(town, epicentre).run()["magnitude"] == 7.5
     assert "default of 7.5" in town.warning("magnitude_assumed")
@@ -127,5 +127,5 @@ def test_the_magnitude_comes_from_the_study_then_the_rupture_then_the_default(to
 
 def test_every_vertical_plane_of_a_rupture_counts(town):
     rings = [[[x, y, 0], [x + 0.5, y, 0], [x + 0.5, y, 15], [x, y, 15], [x, y, 0]] for x, y in ((27, 42), (28.8, 41.1))]
-    pga_g = rupture(town, {"type": "MultiPolygon", "coordinates": [rings]}).prepare().damage.shaking.motion.pga_g
+    pga_g = rupture(town, {"type": "MultiPolygon", "coordinates": [rings]}).prepare().scene.damage.shaking.motion.pga_g
     assert pga_g.max() == approx(6.5 * np.exp(6) / (11.1 + 40) ** 2, rel=0.01)

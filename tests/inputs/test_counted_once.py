@@ -19,7 +19,7 @@ def table(town, *rows):
 
 
 def injured(town):
-    return town.prepare().inputs.injured.sum()
+    return town.prepare().scene.inputs.injured.sum()
 
 
 ALDER, BIRCH = ("Alder", 10, 40, 100), ("Birch", 20, 65, 900)

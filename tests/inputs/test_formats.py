@@ -27,7 +27,7 @@ X, Y = lonlat(500, 0)
 
 
 def read(town):
-    inputs = town.prepare().inputs
+    inputs = town.prepare().scene.inputs
     return inputs.areas["name"].tolist(), inputs.injured.tolist()
 
 
@@ -166,9 +166,9 @@ def test_a_population_raster(town, cell_m, count):
         "population_field": "band_1",
         "injury_rate": 0.01,
     }
-    inputs = town.prepare().inputs
+    inputs = town.prepare().scene.inputs
     covered = shapely.union_all(inputs.areas.geometry).area / cell_m**2
     assert inputs.injured.sum() == approx(covered, rel=2e-3) and covered > 0.99 * min(8, count**2)
     assert bool(town.warning("raster_cut")) == (count == 200) and inputs.areas.area.median() > 390**2
     town.study = plain_study(api.study_from_dict(town.study), [town.folder], town.folder / "plain", api.Monitor())
-    assert town.prepare().inputs.injured == approx(inputs.injured)
+    assert town.prepare().scene.inputs.injured == approx(inputs.injured)

@@ -22,7 +22,7 @@ def joined(town):
 
 
 def wests(town):
-    return town.prepare().inputs.areas.to_crs(CRS).bounds["minx"].round().tolist()
+    return town.prepare().scene.inputs.areas.to_crs(CRS).bounds["minx"].round().tolist()
 
 
 def test_by_folded_name_with_aliases(joined):
@@ -75,8 +75,8 @@ def test_filters_and_the_study_area(town):
         filter=[{"field": "name", "contains": "hastane", "not_contains": "ruh"}, {"field": "beds", "at_least": 5}],
     )
     town.layer("study_area", frame([shapely.box(0, -99, 2000, 99)]))
-    assert town.prepare().inputs.sites["name"].tolist() == ["A Hastanesi"]
-    assert town.set("study_area", margin_m=1000).prepare().inputs.sites["name"].tolist() == [
+    assert town.prepare().scene.inputs.sites["name"].tolist() == ["A Hastanesi"]
+    assert town.set("study_area", margin_m=1000).prepare().scene.inputs.sites["name"].tolist() == [
         "A Hastanesi",
         "C Hastanesi",
     ]

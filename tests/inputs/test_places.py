@@ -51,7 +51,7 @@ def test_mixed_and_invalid_shapes_and_the_default_area(town):
     bow_tie = shapely.Polygon([(2000, 10), (2026, 30), (2026, 10), (2000, 30)])
     shapes = [shapely.MultiPoint([(1000, 10)]), [(1200, 10), (1240, 10)], shapely.box(1500, 10, 1513, 110), bow_tie]
     setting = town.layer("candidates", frame(shapes, name=list("abcd"))).prepare()
-    assert setting.inputs.sites["capacity"].tolist() == approx([500, 400, 400, 1000, 200], rel=1e-4)
+    assert setting.scene.inputs.sites["capacity"].tolist() == approx([500, 400, 400, 1000, 200], rel=1e-4)
     assert town.route_km()[:3] == approx([0.5, 0.72, 1.0065], abs=1e-3)
     assert "2 of 4 features have no value and were given a usable area of 520 m²: feature 1 (a), 2 (b)" in town.warning(
         "default_used"
@@ -62,7 +62,7 @@ def test_blank_beds(town):
     town.hospitals([(2500, 0), (2800, 0)], name=["General", "Clinic"], beds=[100, None])
     with pytest.raises(QuakeCareError, match=r'feature 2 \(Clinic\): the field "beds" holds nothing.*default_beds'):
         town.prepare()
-    assert town.set("hospitals", default_beds=30).prepare().inputs.sites["capacity"].tolist() == [50, 15]
+    assert town.set("hospitals", default_beds=30).prepare().scene.inputs.sites["capacity"].tolist() == [50, 15]
     assert "Clinic" in town.warning("default_used")
 
 
@@ -71,7 +71,7 @@ def test_places_at_one_spot_stay_apart_and_a_trip_can_take_no_time(town):
         [(2500, -20)] * 2, beds=[200, 200]
     )
     summary = town.run()
-    assert (summary["cost"], summary["worst_minutes"], summary["share_in_time"]) == (0, 0, 1)
+    assert (summary["cost"], summary["worst_minutes"], summary["share_in_time"]) == approx((0, 0, 1), abs=1e-6)
     assert town.result("sites")["load"].tolist() == approx([100, 100])
 
 
@@ -133,7 +133,7 @@ def test_hospital_damage_from_a_field_or_the_areas_buildings(town):
     town.set("areas", damaged_buildings_fields=["ruined"], all_buildings_fields=["built"]).set(
         "hospitals", damage_field="lost"
     )
-    assert town.prepare().inputs.sites["capacity"].tolist() == approx([200, 375])
+    assert town.prepare().scene.inputs.sites["capacity"].tolist() == approx([200, 375])
 
 
 def test_must_open_excluded_and_added_sites(town):

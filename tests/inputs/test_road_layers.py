@@ -126,7 +126,7 @@ def test_speeds_and_lanes(town, value, kmh, lanes):
     town.roads([STREET], maxspeed=[value], lanes=[value], highway=["residential"]).set("roads", speed_field="maxspeed")
     setting = town.set("traffic", capacity_rule="road_class").prepare()
     assert setting.problem.instance.arcs.free_time.sum() == approx(120 / kmh, rel=1e-4)
-    assert set(setting.damage.base_capacity) == {600 * lanes}
+    assert set(setting.scene.damage.road_capacity.undamaged) == {600 * lanes}
     assert ('"maxspeed"' in town.warning("road_defaults")) == (kmh == 30)
 
 

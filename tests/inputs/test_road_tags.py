@@ -79,11 +79,11 @@ def test_every_source_reads_the_tags_alike(town, source):
 
     as_source(town, source, {"lanes": "4", "lanes:forward": "1", "maxspeed": "50", "maxspeed:backward": "20"})
     situation = town.set("roads", speed_field="maxspeed").set("traffic", capacity_rule="road_class").prepare()
-    network, damage = situation.network, situation.damage
+    network, damage = situation.scene.network, situation.scene.damage
     own = (network.streets["name"] == "Short Cut").to_numpy()[network.street].nonzero()[0]
     eastward = [line.coords[0][0] < line.coords[-1][0] for line in network.arc_lines(own)]
     speeds = (60 * damage.arcs.length / damage.arcs.free_time).round()
-    assert sorted(zip(eastward, damage.base_capacity[own], speeds[own], strict=True)) == [
+    assert sorted(zip(eastward, damage.road_capacity.undamaged[own], speeds[own], strict=True)) == [
         (False, 1800, 20),
         (True, 600, 50),
     ]
@@ -244,7 +244,7 @@ def test_overture(town, short_cut, expected):
         km(town.text("roads", "roads.geojson", json.dumps({"type": "FeatureCollection", "features": features})))
         == expected
     )
-    assert set(town.prepare().network.streets["name"]) == {"A"}
+    assert set(town.prepare().scene.network.streets["name"]) == {"A"}
 
 
 CROSS = [[(0, 0), (500, 0), (900, 0)], [(500, -300), (500, 0), (500, 400)], [(900, 0), (900, 400), (500, 400)]]

@@ -11,7 +11,7 @@ GROUNDS = shapely.box(900, 10, 1100, 110)
 
 
 def sites(town, *keys):
-    table = town.prepare().inputs.sites.query("state != 'double'")
+    table = town.prepare().scene.inputs.sites.query("state != 'double'")
     return {row["name"]: tuple(row[key] for key in keys) if keys[1:] else row[keys[0]] for _, row in table.iterrows()}
 
 
@@ -131,4 +131,5 @@ def test_messages_count_and_give_the_remedy_that_applies(town):
     assert town.warning("too_little_capacity").endswith("Add sites, or capacity.")
     with pytest.raises(QuakeCareError, match="1 site must open"):
         town.set("sites", must_open=[1], max_open=0).trips()
+    town.prepare()
     assert "sites.max_open" in town.warning("too_little_capacity")

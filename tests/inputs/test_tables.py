@@ -20,7 +20,7 @@ TURKISH = PLAIN.replace(",", ";").replace(".", ",")
 
 
 def read(town):
-    inputs = town.prepare().inputs
+    inputs = town.prepare().scene.inputs
     return inputs.areas["name"].tolist(), inputs.injured.tolist()
 
 

@@ -10,7 +10,7 @@ from towns import frame, grid, lonlat
 
 from quakecare.core.cache import _memory
 from quakecare.core.model.writing import instance_to_dict
-from quakecare.core.planning import loading, situation
+from quakecare.core.planning import loading, scene
 from quakecare.core.routing.store import PathStore
 from quakecare.core.study.schema import Routing
 from quakecare.core.study.spec import declared
@@ -103,7 +103,7 @@ def test_no_stale_entry_is_ever_used(city, monkeypatch, cache, change, undone):
 
 def test_other_sites_costs_and_limits_need_no_new_graph_or_routes(city, monkeypatch):
     first = outcome(city)
-    for owner, name in ((loading, "read_roads"), (situation, "attach_sites"), (PathStore, "_first_paths")):
+    for owner, name in ((loading, "read_roads"), (scene, "attach_sites"), (PathStore, "_first_paths")):
         monkeypatch.setattr(owner, name, None)
     assert outcome(city) == first
     assert outcome(city.set("sites", excluded=[1], must_open=[2], max_open=1).set("costs", opening=3)) != first
@@ -115,7 +115,7 @@ def test_a_new_site_needs_only_its_own_routes(city, monkeypatch):
     monkeypatch.setattr(
         PathStore, "_first_paths", lambda *args, **keys: searched.append(len(args[2])) or first_paths(*args, **keys)
     )
-    monkeypatch.setattr(situation, "attach_areas", None)
+    monkeypatch.setattr(scene, "attach_areas", None)
     outcome(city.set("sites", added=[added_site(0, 300, 5)]))  # on the same street as the first school
     assert searched == [1, 1]
 

@@ -88,7 +88,8 @@ def test_why_a_school_opens_or_stays_shut(why):
     assert without.startswith("Without Near: ") and "more minutes for heavy cases; Far opens." in without
     assert without.endswith("The plan costs 1000.0% more.")
     assert why("Far") == (
-        "With Far open: the same minutes for heavy cases; no other site changes. The plan costs 100.0% more."
+        "With Far open: as many served; the same minutes for heavy cases; no other site changes. "
+        "The plan costs 100.0% more."
     )
     assert why("Shut") == "Shut is excluded in this study."
     with pytest.raises(api.QuakeCareError, match="Nowhere"):

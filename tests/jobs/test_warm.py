@@ -127,9 +127,9 @@ def test_a_change_is_put_in_words(town):
         "candidates", frame([(1000, 20), (2000, 20)], name=["Elm", "Oak"], size=[200, 200]), capacity_field="size"
     )
     before = town.set("traffic", alpha=0).run()
-    assert what_changed(before, before) == "The same minutes for heavy cases; no other site changes."
+    assert what_changed(before, before) == "As many served; the same minutes for heavy cases; no other site changes."
     after = town.set("sites", excluded=["Elm"]).run()
-    assert what_changed(before, after) == "2.0 more minutes for heavy cases; Oak opens instead."
+    assert what_changed(before, after) == "As many served; 2.0 more minutes for heavy cases; Oak opens instead."
 
 
 def test_the_resident_engine_sees_edits_outlives_errors_and_ends_when_idle_or_alone(town):

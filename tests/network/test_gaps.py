@@ -10,7 +10,7 @@ MAIN, LANE = [(0, 0), (3000, 0)], [(300, 120), (700, 120)]
 
 
 def lost(town):
-    return town.prepare().problem.unreachable.sum()
+    return town.prepare().left_out.sum()
 
 
 def test_a_village_on_its_own_lane_is_not_moved_across(town):
@@ -99,8 +99,8 @@ def closed(town, shape):
     town.study["closures"] = [{"wkt": wkt(shape), "name": "Cordon"}]
     situation = town.prepare()
     return set(
-        situation.network.streets["name"].to_numpy()[
-            situation.network.street[np.isinf(situation.damage.arcs.free_time)]
+        situation.scene.network.streets["name"].to_numpy()[
+            situation.scene.network.street[np.isinf(situation.scene.damage.arcs.free_time)]
         ]
     )
 

@@ -81,7 +81,7 @@ def test_people_live_on_the_residential_streets(street):
 def test_a_street_that_is_joined_to_nothing_is_reported_apart(street):
     summary = street.roads([[(0, 0), (3000, 0)], [(0, 150), (500, 150)]]).run()
     assert summary["cut_off_before"] == summary["unreachable"] == approx({"heavy": 2, "moderate": 18})
-    assert summary["share_in_time"] == approx(0.8) and "before the earthquake" in summary["headlines"][0]["text"]
+    assert summary["share_in_time"] == approx(0.8) and "the road data does not join" in summary["headlines"][1]["text"]
     assert street.result("unreachable").area.sum() < 60_000 and not street.warning("unreachable_areas")
     assert street.result("catchments").query("site_id < 0")["people"].sum() == approx(20)
 

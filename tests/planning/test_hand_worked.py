@@ -50,7 +50,7 @@ def test_each_arc_has_its_own_fault_distance_and_zone(town):
     del town.study["earthquake"]["fault_distance_km"]
     town.layer("faults", frame([[(-20_000, -9000), (-20_000, 9000)], [(-90_000, 0), (-95_000, 0)]]))
     town.layer("zones", frame([shapely.box(2000, -99, 4000, 99)], zone=[4]))
-    damage = town.prepare().damage
+    damage = town.prepare().scene.damage
     # The pieces begin 20, 20.5 and 22.5 km from the fault: PGA 2622.287 / 60², 60.5², 62.5².
     assert sorted(set(damage.shaking.survival.round(9))) == approx(
         [1 - 0.95 * 0.728413, 1 - 0.95 * 0.716423, 1 - 0.65 * 0.671306], abs=1e-5
@@ -59,9 +59,9 @@ def test_each_arc_has_its_own_fault_distance_and_zone(town):
 
 
 def test_the_floor_is_reported_and_gamma_can_be_fitted(town):
-    assert town.set("earthquake", fault_distance_km=5).prepare().damage.shaking.survival == approx(0.084)
+    assert town.set("earthquake", fault_distance_km=5).prepare().scene.damage.shaking.survival == approx(0.084)
     assert "100.0% of the streets" in town.warning("survival_floor")
-    damage = town.set("earthquake", fit_gamma=True, min_survival=0.2).prepare().damage
+    damage = town.set("earthquake", fit_gamma=True, min_survival=0.2).prepare().scene.damage
     assert damage.shaking.gamma == approx(4.226924, abs=1e-5)  # 0.8·45² / (0.95·403.4288)
     assert damage.shaking.survival == approx(0.2)
     assert not town.warning("survival_floor")
@@ -88,12 +88,12 @@ def test_road_capacity_by_class_lanes_and_field(town):
     lines = [[(0, 0), (1000, 0)], [(1000, 0), (2000, 0)], [(2000, 0), (3000, 0)]]
     town.roads(lines, highway=["primary", "residential", "primary"], lanes=[6, None, 2], vph=[None, None, 777])
     town.set("roads", capacity_field="vph").set("traffic", capacity_rule="road_class")
-    assert set(town.prepare().damage.base_capacity) == {3 * 1500, 600, 777}
+    assert set(town.prepare().scene.damage.road_capacity.undamaged) == {3 * 1500, 600, 777}
 
 
 def test_injured_from_population(town):
     town.layer("areas", frame([(500, 20)], people=[4000]), population_field="people", injury_rate=0.05)
-    assert town.prepare().inputs.injured[0] == approx([20, 180])
+    assert town.prepare().scene.inputs.injured[0] == approx([20, 180])
 
 
 def test_overflow_lateness_and_opening_are_priced(town):

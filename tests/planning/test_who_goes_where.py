@@ -25,7 +25,7 @@ def cut_off(town, places):
 def test_a_cut_off_part_without_room_is_named_and_the_rest_planned(town):
     summary = cut_off(town, [60, 35]).run()
     assert summary["unreachable"] == summary["no_room"] == approx({"heavy": 0, "moderate": 5}, abs=1e-5)
-    assert summary["headlines"][0]["text"] == "5 injured can reach no site with room and are not in this plan: Alder."
+    assert summary["headlines"][1]["text"] == "The plan leaves out 5 injured who can reach no site with room: Alder."
     assert town.result("unreachable")["reason"].tolist() == ["No site within reach has room"]
     assert town.result("sites")["load"].tolist() == approx([100, 60, 35])
 

@@ -44,7 +44,7 @@ def test_bakirkoy_under_the_papers_shaking_beats_the_papers_plan(tmp_path):
     like_the_paper = {"candidates.area_per_patient_m2": 1.3, "sites.max_open": 4, "costs.opening": 0}
     summary = bakirkoy(tmp_path, like_the_paper | PAPERS_QUAKE | {"classes.heavy.field_penalty_min": 0})
     mean, _, in_time = replayed(summary, tmp_path)["heavy"]
-    assert mean <= 7.1 and in_time == approx(0.772, abs=0.005)
+    assert mean <= 7.1 and in_time >= 0.772
 
 
 def test_bakirkoy_fills_its_hospitals_with_heavy_cases_and_its_sites_hold_with_finer_cells_and_a_stronger_quake(

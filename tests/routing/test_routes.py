@@ -101,7 +101,7 @@ def test_routes_among_many_sites_are_whole_and_begin_with_the_shortest(town, see
     spots = list(map(tuple, rng.uniform(0, 1500, (43, 2))))
     town.roads(lines, oneway=rng.choice(["yes", "no"], len(lines), p=[0.2, 0.8])).areas(spots[:3]).hospitals(spots[3:])
     setting = town.set("routes", detour=3, max_overlap=1, per_pair=6, alternatives=alternatives).prepare()
-    instance, network, graph = setting.problem.instance, setting.network, nx.MultiDiGraph()
+    instance, network, graph = setting.problem.instance, setting.scene.network, nx.MultiDiGraph()
     graph.add_weighted_edges_from(zip(network.tail, network.head, network.length_km, strict=True))
     routes, arcs, shortest_km = instance.routes, instance.arcs, {}
     for route, ends in enumerate(zip(instance.areas.node[routes.area], instance.sites.node[routes.site], strict=True)):
@@ -130,7 +130,7 @@ def test_cut_off_areas_are_reported_and_the_rest_planned(town):
     summary = town.run()
     assert summary["injured"] == {"heavy": 7, "moderate": 270}
     assert summary["unreachable"] == {"heavy": 6, "moderate": 180}
-    assert summary["headlines"][0]["text"] == "186 injured cannot be reached and are not in this plan: Isle, Farm."
+    assert summary["headlines"][1]["text"] == "The plan leaves out 186 injured who cannot be reached: Isle, Farm."
     assert summary["share_in_time"] == approx(91 / 277)
     assert town.result("unreachable")["reason"].tolist() == [
         "No open road leads to any site",
@@ -143,16 +143,16 @@ def test_a_study_in_which_nobody_can_be_reached_says_so(town):
     assert (summary["unreachable"], summary["share_in_time"]) == ({"heavy": 10, "moderate": 90}, 0)
 
 
-def test_an_infeasible_study_gives_both_totals(town):
+def test_a_town_with_no_hospital_and_too_few_places_gets_a_plan_that_names_who_is_left_out(town):
     del town.study["hospitals"]
     town.set("rescue", rate_per_hour=0.019)
     town.layer("candidates", frame([(1000, 0), (2000, 0)], places=[60, 70]), capacity_field="places").set(
         "sites", max_open=1
     )
-    with pytest.raises(api.QuakeCareError, match=r"100 injured can reach only field hospitals.* hold at most 70\."):
-        town.run()
-    with pytest.raises(api.QuakeCareError, match=r"100 injured have no route to a permanent hospital, and 0"):
-        town.set("sites", max_open=0).run()
+    summary = town.run()
+    assert summary["no_room"] == approx({"heavy": 0, "moderate": 30}, abs=1e-5)
+    assert "30 of their injured: West" in town.warning("no_room")
+    assert town.set("sites", max_open=0).run()["outcome"]["without_place"] == approx(100)
     assert len(town.set("sites", max_open=2).solve().plan.open) == 2
 
 
@@ -203,8 +203,8 @@ def test_routes_under_turn_restrictions_are_the_shortest_that_keep_them(town, se
         assert instance.route_length[instance.routes.site == site].min() == approx(shortest_km, abs=2e-3)
     for route in range(len(instance.routes.area)):
         path = instance.routes.path(route)
-        visited = situation.network.node_points(np.append(instance.arcs.tail[path], instance.arcs.head[path[-1]]))
-        at = shapely.get_coordinates(gpd.GeoSeries(visited, crs=situation.inputs.areas.crs).to_crs(CRS))
+        visited = situation.scene.network.node_points(np.append(instance.arcs.tail[path], instance.arcs.head[path[-1]]))
+        at = shapely.get_coordinates(gpd.GeoSeries(visited, crs=situation.scene.inputs.areas.crs).to_crs(CRS))
         gaps_m = np.linalg.norm(at[:, None] - spots, axis=2)
         passed = [int(node) + 1 for node, _ in itertools.groupby(gaps_m.argmin(axis=1))]
         assert banned.isdisjoint(zip(passed, passed[1:], passed[2:], strict=False))

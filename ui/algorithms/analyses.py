@@ -126,7 +126,7 @@ class SweepAlgorithm(_Batch):
     def shortHelpString(self) -> str:
         return tr(
             "How many field hospitals are needed? Plans the study for several limits on sites, or several values of "
-            "any other parameter, and draws the cost and the share in time against it."
+            "any other parameter, and draws the share served and the cost against it."
         )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -152,7 +152,7 @@ class StressAlgorithm(_Batch):
 
     def shortHelpString(self) -> str:
         return tr(
-            "Tries the plan's sites on many possible days, each with its own shaking, blocked streets and shut "
+            "Tries the plan's sites in many simulated earthquakes, each with its own shaking, blocked streets and shut "
             "bridges. It says how bad things can get, which sites hold up, and which streets to clear first.\n"
             "Give a study file, or else the layers. Run it again with the same results folder to resume."
         )

@@ -29,7 +29,8 @@ class _Planning(EngineAlgorithm):
         for name, label in (
             ("COST", tr("Cost")),
             ("LOWER_BOUND", tr("Lower bound")),
-            ("SHARE_IN_TIME", tr("Share in time")),
+            ("SHARE_SERVED", tr("Share served")),
+            ("SHARE_IN_TIME", tr("Share whose drive is in time")),
         ):
             self.addOutput(QgsProcessingOutputNumber(name, label))
         for layer, title in layer_titles().items():
@@ -48,7 +49,7 @@ class _Planning(EngineAlgorithm):
         path = folder / "plan.gpkg"
         return {
             "PLAN": str(path),
-            **{key.upper(): summary[key] for key in ("status", "cost", "lower_bound", "share_in_time")},
+            **{key.upper(): summary[key] for key in ("status", "cost", "lower_bound", "share_served", "share_in_time")},
             **{f"PLAN_{layer.upper()}": layer_uri(path, layer) for layer in layer_titles()},
         }
 

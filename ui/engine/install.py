@@ -135,7 +135,9 @@ def _usable_pythons(settings: Settings, feedback: Any) -> Iterator[list[str]]:
             continue
         command = [path, *flags]
         try:
-            status, lines = run_process([*command, "-I", "-c", _NAME_IF_NEW_ENOUGH], lambda _: None, feedback.isCanceled)
+            status, lines = run_process(
+                [*command, "-I", "-c", _NAME_IF_NEW_ENOUGH], lambda _: None, feedback.isCanceled
+            )
         except QuakeCareError:
             continue
         executable = "".join(lines[-1:])

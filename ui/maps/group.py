@@ -12,7 +12,7 @@ from qgis.PyQt.QtXml import QDomDocument
 
 from ...core.common.i18n import tr
 from ...core.common.messages import QuakeCareError
-from ...core.common.versions import RUN_TABLE, require_readable
+from ...core.common.versions import RUN_TABLE, has_entrances, require_readable
 from ...core.common.words.wording import class_label, most_urgent
 
 RESULT_PROPERTY, INPUTS_PROPERTY, _COVERED = "quakecare/result", "quakecare/inputs", "quakecare/covered"
@@ -23,6 +23,7 @@ def layer_titles() -> dict[str, str]:
     """The plan's layers, top first."""
     return {
         "sites": tr("Hospitals (size: patients)"),
+        "entrances": tr("Entrances"),
         "flows": tr("Ambulance flows (width: people)"),
         "routes": tr("Routes"),
         "unreachable": tr("Unreachable areas"),
@@ -122,6 +123,8 @@ def add_plan_group(project: Any, path: Path, group: Any = None) -> Any:
     views = street_titles(summary)
     titles: dict[str, str] = {}
     for key, title in layer_titles().items():
+        if key == "entrances" and not has_entrances(summary):
+            continue
         titles |= {f"{key}/{style}": own for style, own in views.items()} if key == "catchments" else {key: title}
         if key == "roads" and summary.get("blockage"):
             titles["roads/blockage"] = blockage_title()
@@ -154,9 +157,9 @@ def add_comparison_group(project: Any, path: Path) -> Any:
 def stress_titles() -> dict[str, str]:
     return {
         "clear_first/clear_first": tr("Clear or strengthen first"),
-        "sites/risk": tr("Hospitals: days overrun or out of reach"),
-        "sites/chosen": tr("Field hospitals (size: days chosen)"),
-        "streets/cut_off": tr("Streets: days cut off from care"),
+        "sites/risk": tr("Hospitals: how often overrun or out of reach"),
+        "sites/chosen": tr("Field hospitals (size: how often chosen)"),
+        "streets/cut_off": tr("Streets: how often cut off from care"),
     }
 
 

@@ -14,7 +14,7 @@ from qgis.PyQt.QtWidgets import QTextBrowser
 from ...core.common import palette
 from ...core.common.i18n import tr
 from ...core.common.messages import Message
-from ...core.common.words.wording import Rows
+from ...core.common.words.wording import KeyFigure, Rows
 from ..algorithms.study.keys import readable
 from .workbench import Workbench
 
@@ -67,16 +67,17 @@ class Reading(QTextBrowser):
             self._parts.append(f"<tr{shade}><td valign='bottom'>{first}</td>{rest}</tr>")
         self._parts.append("</table>")
 
-    def figures(self, figures: Mapping[str, str]) -> None:
+    def figures(self, figures: Sequence[KeyFigure]) -> None:
         style = f"align='center' valign='top' width='33%' bgcolor='{self.palette().window().color().name()}'"
-        large = (
-            f"font-size: {round(1.9 * self.font().pointSizeF())}pt; font-weight: bold; color: {palette.FIELD_HOSPITAL}"
-        )
-        cells = (
-            f"<td {style}><span style='{large}'>{html.escape(figure)}</span><br>"
-            f"<small>{html.escape(caption)}</small></td>"
-            for caption, figure in figures.items()
-        )
+        large = f"font-size: {round(1.9 * self.font().pointSizeF())}pt; font-weight: bold"
+        cells = []
+        for figure in figures:
+            # A neutral figure takes the theme's own text colour, which a dark theme needs.
+            colour = "" if figure.colour == palette.INK else f"; color: {figure.colour}"
+            cells.append(
+                f"<td {style}><span style='{large}{colour}'>{html.escape(figure.text)}</span><br>"
+                f"<small>{html.escape(figure.caption)}</small></td>"
+            )
         self._parts.append(f"<table width='99%' cellspacing='3' cellpadding='4'><tr>{''.join(cells)}</tr></table>")
 
     def fold(self, title: str, is_open: bool, toggle: Callable[[], object]) -> bool:

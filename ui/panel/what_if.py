@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from ...core.common.i18n import tr
 from ...core.common.messages import QuakeCareError
 from ...core.common.words.what_changed import what_changed
 from ..maps.group import add_plan_group, file_of, read_record, result_groups
+from ..project.run_files import delete_runs
 from .freshness import Fingerprints, fingerprints_of
 from .workbench import Workbench
 
@@ -77,7 +77,7 @@ class WhatIf(QObject):
     def _show(self, outputs: dict[str, Any]) -> None:
         project, path = self._state.project, Path(outputs["PLAN"])
         if self._waiting:  # a newer click came too late to stop this run
-            shutil.rmtree(path.parent, ignore_errors=True)
+            delete_runs([path.parent])
             return
         group = next((own for own in result_groups(project) if own.customProperty(_GROUP_PROPERTY)), None)
         outdated, summary = file_of(group) if group is not None else None, read_record(path)["summary"]
@@ -90,7 +90,7 @@ class WhatIf(QObject):
             and outdated == self._unsaved
             and not any(str(outdated) in own.source() for own in project.mapLayers().values())
         ):
-            shutil.rmtree(outdated.parent, ignore_errors=True)
+            delete_runs([outdated.parent])
         self._unsaved, self._bench.overlay.opened = path, {site["source_id"] for site in summary["open_sites"]}
         self.planned.emit(path, what_changed(self._before, summary))
         self._before = summary

@@ -16,6 +16,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 
 from ...core.common.i18n import tr
+from ...core.common.versions import has_entrances
 from ..maps.group import layer_titles, read_record
 from .contents import credits_of
 from .flow import HEADER_SHADE, plain_grid
@@ -42,11 +43,12 @@ def write_atlas(sheets: Sheets, layers: ReportLayers, plan: Path, folder: Path) 
         layers.get(plan, "areas", "areas", layer_titles()["areas"]),
     ]
     served = [layers.get(plan, "catchments", "atlas", tr("Catchments"))] if record["summary"].get("cells") else []
+    entrances = [layers.get(plan, "entrances", "atlas", tr("Entrances"))] if has_entrances(record["summary"]) else []
     furnish(
         sheets,
         items,
-        [site, arrivals, *served, *ground, *layers.backdrop(plan)],
-        [arrivals, *served],
+        [site, *entrances, arrivals, *served, *ground, *layers.backdrop(plan)],
+        [arrivals, *entrances, *served],
         extent_of([pages]),
         titled=False,
     )

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from qgis.PyQt.QtGui import QColor
+
 from ...core.common.i18n import fill, tr
 from ...core.common.messages import Message
 from ...core.common.words import stress_tables, wording
@@ -15,13 +17,16 @@ from ..maps.inputs import WATER_PROPERTY
 from .assumptions import write_assumptions
 from .flow import Flow
 from .maps import ReportLayers, add_locator, extent_of, furnish
-from .sheets import Sheets
+from .sheets import Sheets, format_of, set_format
 
 _KEY_LINES, _KEY_LETTERS = 13, 46
 _FIRST_PAGE_SITES = 10
 _LOCATOR_TIMES = 6  # with a base map; without one, there is nothing to show beyond the roads
-_FIRST = ("headline_unreachable", "headline_open_none", "headline_in_time", "headline_class", "headline_field")
-_THEN = ("headline_overflow", "headline_ambulances", "headline_worst", "headline_unusable")
+# The codes of the headlines in each part of the first page. Those that end in "in_time" are from earlier releases.
+_LEADING = ("headline_served", "headline_overflow", "headline_unreachable")
+_FIRST = ("headline_open_none", "headline_in_time", "headline_class", "headline_field")
+_THEN = ("headline_ambulances", "headline_worst", "headline_unusable")
+_STRESS_LEADING = ("stress_served", "stress_in_time")
 _DOUBTS = ("headline_estimate", "headline_blockage", "headline_risk", "headline_unproven")
 
 
@@ -40,7 +45,7 @@ class Report:
         self._summary_page(stress)
         self._map_pages()
         hospitals = Flow(self._sheets, tr("Hospitals and their load"))
-        hospitals.table("", wording.class_table(self._summary), 0.2)
+        hospitals.table("", wording.class_table(self._summary), 0.13)
         hospitals.table("", self._evidence["hospitals"], 0.36, text_columns=2)
         hospitals.picture(self._folder / "loads.png", tr("Load against capacity"))
         Flow(self._sheets, tr("Travel time per neighbourhood")).picture(self._folder / "times.png")
@@ -84,11 +89,15 @@ class Report:
     def _summary_page(self, stress: Mapping[str, Any] | None) -> None:
         """For a mayor. A list of sites that is too long for the page goes on in the table of hospitals."""
         summary, flow = self._summary, Flow(self._sheets, tr("Field hospital plan: summary"), "summary")
-        for n, (caption, figure) in enumerate(wording.key_figures(summary).items(), 1):
-            self._sheets.fill(flow.items, **{f"figure_{n}": figure, f"caption_{n}": caption})
+        for number, figure in enumerate(wording.key_figures(summary), 1):
+            self._sheets.fill(flow.items, **{f"figure_{number}": figure.text, f"caption_{number}": figure.caption})
+            if label := flow.items.get(f"figure_{number}"):
+                text_format = format_of(label)
+                text_format.setColor(QColor(figure.colour))
+                set_format(label, text_format)
         flow.text(summary["name"], 1.15, bold=True)
-        for text in self._headlines(_FIRST[0]):
-            flow.text(text, bold=True)
+        for place, text in enumerate(self._headlines(*_LEADING)):
+            flow.text(text, bold=place == 0)
         rows = [[row[0], *row[2:4]] for row in self._evidence["hospitals"][: len(summary["open_sites"]) + 1]]
         if len(rows) > _FIRST_PAGE_SITES + 2:
             more = tr("and {count} more").format(count=len(rows) - _FIRST_PAGE_SITES - 1)
@@ -97,11 +106,11 @@ class Report:
             tr("Which schools, for how many"), [[wording.clipped(name, 70), *rest] for name, *rest in rows], 0.72
         )
         flow.heading(tr("How the injured fare"))
-        for text in (*self._headlines(*_FIRST[1:]), *self._headlines(*_THEN)):
+        for text in (*self._headlines(*_FIRST), *self._headlines(*_THEN)):
             flow.text(text)
         flow.heading(tr("How sure is this?"))
         tested = (
-            [own for own in stress["headlines"] if own["code"] in ("stress_in_time", "stress_cut_off")]
+            [own for own in stress["headlines"] if own["code"] in (*_STRESS_LEADING, "stress_cut_off")]
             if stress
             else []
         )
@@ -235,19 +244,19 @@ class Report:
 
         flow = Flow(self._sheets, tr("How bad can it get?"))
         for headline in result["headlines"]:
-            flow.text(str(Message.from_json(headline)), bold=headline["code"] == "stress_in_time")
+            flow.text(str(Message.from_json(headline)), bold=headline["code"] in _STRESS_LEADING)
         flow.table("", stress_tables.stress_table(result), 0.5)
         flow.picture(self._folder / "stress.png")
         first, streets, areas = view("clear_first/clear_first"), view("streets/cut_off"), self.layer("areas")
-        about = tr("The share of possible days on which no open road joins a street to care, and what to clear first.")
+        about = tr("The share of simulated earthquakes that cut a street off from care, and what to clear first.")
         key = "\n".join(wording.clipped(row[0], _KEY_LETTERS) for row in stress_tables.clearing_table(result)[1:])
         self._map_page(tr("Cut off from care"), about, [first, streets, areas], [streets, first], key)
         flow = Flow(self._sheets, tr("What to prepare"))
         flow.table(tr("Clear or strengthen first"), stress_tables.clearing_table(result), 0.44)
         flow.text(
             tr(
-                "Each line is what keeping that one open would gain, on average over all days. The ranking counts a "
-                "person reconnected, or a bed regained, as two hours saved."
+                "Each line is what keeping that one open would gain, on average over all the earthquakes. The ranking "
+                "counts a person reconnected, or a bed regained, as two hours saved."
             ),
             0.9,
         )
@@ -256,7 +265,7 @@ class Report:
         if result["robust"]:
             chosen, about = (
                 view("sites/chosen"),
-                tr("The share of possible days on which each school would be among the best."),
+                tr("The share of simulated earthquakes in which each school would be among the best."),
             )
             layers = [chosen, self.layer("roads", "plain", tr("Roads")), areas]
             self._map_page(tr("Sites that hold up"), about, layers, [chosen])

@@ -1,1 +1,4 @@
-"""The stress test: a plan's sites on many possible days, and the sites that hold up best."""
+"""The stress test: a plan's sites in many simulated earthquakes, and the sites that hold up best.
+
+The code calls one simulated earthquake a *day*.
+"""

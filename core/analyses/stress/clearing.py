@@ -19,22 +19,22 @@ _LEAST_WORTH_SHARE = 0.01  # of the first's
 
 def worth_rerunning(world: World, journeys: Journeys, p_blocked: Floats, reconnects: Floats) -> Ints:
     """The items that reconnect most, and those whose blockage would turn the most journeys back."""
-    item, passing = world.streets.item, np.zeros(len(p_blocked))
-    np.maximum.at(passing, item, np.bincount(world.streets.street, journeys.arc_people().sum(axis=0)))
+    passing = np.zeros(len(p_blocked))
+    np.maximum.at(passing, world.item, np.bincount(world.ways.arc_street, journeys.passages.on_arcs.sum(axis=0)))
     tops = ((reconnects, _SHOWN), (passing * p_blocked, _BUSIEST))
     return np.union1d(*(np.argsort(-own, kind="stable")[: min(count, (own > 0).sum())] for own, count in tops))
 
 
 def ranked(world: World, journeys: Journeys, items: pd.DataFrame) -> gpd.GeoDataFrame:
     """``items`` has ``p_blocked`` and, on average over all days, ``reconnects``, ``beds`` and ``minutes_saved``."""
-    streets, areas = journeys.situation.network.streets, journeys.situation.inputs.areas
+    streets, areas = journeys.scene.network.streets, journeys.scene.inputs.areas
     worth = CUT_OFF_MIN * (items["reconnects"] + items["beds"]) + items["minutes_saved"]
     worth = worth.sort_values(ascending=False, kind="stable")
     items = items.loc[worth.index[worth > max(_LEAST_WORTH_SHARE * worth.max(), 1e-6)][:_SHOWN]]
-    pieces = [streets[world.streets.item == item] for item in items.index]
+    pieces = [streets[world.item == item] for item in items.index]
     shapes = np.array([shapely.multilinestrings(own.geometry.to_numpy()) for own in pieces], dtype=object)
     named = streets[streets["name"] != ""]
-    bridge = items.index.to_numpy() < len(world.bridges.p_shut)
+    bridge = items.index.to_numpy() < len(world.earthquakes.bridges.p_shut)
     near = areas["name"].to_numpy()[areas.sindex.nearest(shapely.centroid(shapes), return_all=False)[1]]
     columns = {
         "rank": np.arange(1, len(items) + 1),

@@ -4,92 +4,103 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from ...arrays import Bools, Floats, Ints
+from ...hazard.city import CityState
 from ...network.noding import clusters
-from .days import Day
+from ...routing.travel import ways_out
 from .world import World
 
 
 class Reach:
-    """An *island* is all that open streets join. One-ways part nothing: who is trapped by one goes slowly against it.
+    """An *island* is all that open streets join. One-ways part nothing, because an ambulance may go against one.
 
-    The last island holds those between two blockages.
+    The island ``nowhere`` holds those who are trapped between two blockages.
     """
 
-    def __init__(self, world: World, day: Day | None) -> None:
-        """Without a day, as the study leaves the roads."""
-        streets, homes, self._world = world.streets, world.homes, world
-        self.closed = np.isinf(streets.arcs.free_time[streets.ways[:, 1]])
-        self.blockages = np.tile([np.inf, -np.inf], (len(self.closed), 1)) if day is None else day.blockages
-        self.blocked = np.isfinite(self.blockages[:, 0]) & ~self.closed
-        self.open, self._size = ~self.closed & ~self.blocked, int(streets.ends.max()) + 1
-        self.island = clusters(self._size, streets.ends[self.open])
-        self.nowhere = int(self.island.max()) + 1
-        first, last = self.blockages[homes.street].T
-        self.ways_out: Bools = np.column_stack([homes.along < first, homes.along > last]) & (homes.street >= 0)[:, None]
-        node = np.where(homes.street >= 0, streets.ends[homes.street, self.ways_out.argmax(axis=1)], homes.node)
-        self.home = np.where(self.ways_out.any(axis=1) | (homes.node >= 0), self.island[node], self.nowhere)
-        self.site = self.island[world.care.node]
-        planned = world.care.allowed.max(axis=1)[homes.origin]
-        self.people: Floats = (
-            (world.injured if day is None else day.injured)[homes.area] * homes.share[:, None] * planned
-        )
+    def __init__(self, world: World, state: CityState) -> None:
+        ways = world.ways
+        doors = world.doors
+        homes = world.homes
+        self._world = world
+        self.state = state
+        self._closed = np.isinf(state.arcs.free_time[~ways.arc_backward])
+        self.blocked = state.blocked & ~self._closed
+        self._node_island = clusters(len(ways.arrival), ways.street_ends[~self._closed & ~self.blocked])
+        self.nowhere = int(self._node_island.max()) + 1
 
-    def against_one_ways(self) -> Bools:
-        """Per street: no lawful way leads back from its head to its tail."""
-        streets = self._world.streets
-        arcs = self.open[streets.street]
-        graph = sparse.csr_array(
-            (np.ones(arcs.sum()), (streets.arcs.tail[arcs], streets.arcs.head[arcs])), (self._size, self._size)
-        )
-        tail, head = csgraph.connected_components(graph, connection="strong")[1][streets.ends].T
-        return np.asarray((streets.ways[:, 0] < 0) & ((tail != head) | self.blocked))
+        exits = ways_out(doors, state.blockages) & ~self._closed[doors.street, None]
+        exit_node = np.where(doors.street >= 0, ways.street_ends[doors.street, exits.argmax(axis=1)], doors.node)
+        gets_out = exits.any(axis=1) | (doors.street < 0)
+        self.door_island = np.where(gets_out, self._node_island[exit_node], self.nowhere)
 
-    def served(self, opened: Bools) -> Bools:
-        """Island × class."""
-        served = np.zeros((self.nowhere + 1, self.people.shape[1]), dtype=bool)
-        np.logical_or.at(served, self.site[opened], self._world.care.admits[opened])
-        return served
+        # A site belongs to every island on which it has an entrance.
+        in_plan = np.isin(ways.entrance_site, world.care.row)
+        self._entrance_site = np.searchsorted(world.care.row, ways.entrance_site[in_plan])
+        self.entrance_island = self._node_island[ways.entrance_node[in_plan]]
+
+        has_route = world.care.in_range.max(axis=1)[homes.origin]
+        self.people: Floats = state.injured[homes.area] * homes.share[:, None] * has_route  # door × class
+
+    def has_care(self, opened: Bools) -> Bools:
+        """Island × class: an open site on the island admits the class."""
+        has_care = np.zeros((self.nowhere + 1, self.people.shape[1]), dtype=bool)
+        admits = self._world.care.admits & opened[:, None]
+        np.logical_or.at(has_care, self.entrance_island, admits[self._entrance_site])
+        return has_care
 
     def cut_off(self, opened: Bools) -> Bools:
         """Door × class."""
-        return np.asarray(~self.served(opened)[self.home])
+        return np.asarray(~self.has_care(opened)[self.door_island])
 
     def streets_cut_off(self, opened: Bools) -> Floats:
-        """The share of each street's length."""
-        lost = ~self.served(opened).max(axis=1)[self.island[self._world.streets.ends]]
-        first, last = np.where(self.blocked[:, None], self.blockages, 0.5).T
-        share = first * lost[:, 0] + (1 - last) * lost[:, 1] + last - first
-        return np.where(self.closed, lost.any(axis=1), share)
+        """The share of each street's length from which no open site can be reached."""
+        end_islands = self._node_island[self._world.ways.street_ends]
+        lost_by_tail, lost_by_head = ~self.has_care(opened).max(axis=1)[end_islands.T]
+        first, last = np.where(self.blocked[:, None], self.state.blockages, 0.5).T
+        share = first * lost_by_tail + (1 - last) * lost_by_head + (last - first)
+        return np.where(self._closed, lost_by_tail | lost_by_head, share)
 
     def shares_in_reach(self) -> Floats:
-        """Per site, of the injured who are within its route limits."""
-        homes, allowed = self._world.homes, self._world.care.allowed.max(axis=2)
+        """Per site: of the injured within its route limits, the share who can still get there."""
+        in_range = self._world.care.in_range.any(axis=2)
+        origin_count, site_count = in_range.shape
         people = sparse.csr_array(
-            (self.people.sum(axis=1), (self.home, homes.origin)), (self.nowhere + 1, len(allowed))
+            (self.people.sum(axis=1), (self.door_island, self._world.homes.origin)), (self.nowhere + 1, origin_count)
         )
-        everyone = people.sum(axis=0) @ allowed
-        near = (people[self.site].toarray() * allowed.T).sum(axis=1)
-        return np.where(everyone > 0, near / everyone.clip(1e-300), 1.0)
+        entrances = sparse.csr_array(
+            (np.ones(len(self._entrance_site)), (self._entrance_site, self.entrance_island)),
+            (site_count, self.nowhere + 1),
+        )
+        everyone = people.sum(axis=0) @ in_range
+        joined = (((entrances > 0) @ people).toarray() * in_range.T).sum(axis=1)
+        return np.where(everyone > 0, joined / everyone.clip(1e-300), 1.0)
 
     def reconnected(self, opened: Bools, lost: Floats) -> tuple[Ints, Floats]:
-        """Items, and how many of the ``lost`` (door × class) would reach care if that one alone were cleared."""
-        streets, homes, blocked = self._world.streets, self._world.homes, np.flatnonzero(self.blocked)
-        span = self.nowhere + 1
-        pairs, place = np.unique(
-            streets.item[blocked, None] * span + self.island[streets.ends[blocked]], return_inverse=True
-        )
-        item, island = np.divmod(pairs, span)
-        joined, place = clusters(len(pairs), place.reshape(-1, 2)), place.reshape(-1, 2)
-        on_island = np.zeros((span, lost.shape[1]))
-        np.add.at(on_island, self.home, lost)
-        waiting, served = np.zeros((len(pairs), lost.shape[1])), np.zeros((len(pairs), lost.shape[1]), dtype=bool)
-        np.add.at(waiting, joined, on_island[island])
-        np.logical_or.at(served, joined, self.served(opened)[island])
-        trapped = np.flatnonzero((self.home == self.nowhere) & self.blocked[homes.street] & (homes.street >= 0))
-        np.add.at(waiting, joined[place[np.searchsorted(blocked, homes.street[trapped]), 0]], lost[trapped])
-        owner = np.zeros(len(pairs), dtype=int)
-        owner[joined] = item
-        return owner, (waiting * served).sum(axis=1)
+        """Items, and how many of the ``lost`` (door × class) would reach care if that one alone were cleared.
+
+        Clearing an item merges the islands at its ends. A *contact* is an item with one island that it touches, and a
+        *merger* is the contacts that clearing would join. An item is listed once for each of its mergers.
+        """
+        world = self._world
+        blocked = np.flatnonzero(self.blocked)
+        island_count = self.nowhere + 1
+        end_keys = world.item[blocked, None] * island_count + self._node_island[world.ways.street_ends[blocked]]
+        contacts, end_contacts = np.unique(end_keys, return_inverse=True)
+        end_contacts = end_contacts.reshape(-1, 2)
+        item, island = np.divmod(contacts, island_count)
+        merger = clusters(len(contacts), end_contacts)
+
+        lost_on_island = np.zeros((island_count, lost.shape[1]))
+        np.add.at(lost_on_island, self.door_island, lost)
+        waiting = np.zeros((len(contacts), lost.shape[1]))
+        np.add.at(waiting, merger, lost_on_island[island])
+        street = world.doors.street
+        trapped = np.flatnonzero((self.door_island == self.nowhere) & (street >= 0) & self.blocked[street])
+        np.add.at(waiting, merger[end_contacts[np.searchsorted(blocked, street[trapped]), 0]], lost[trapped])
+
+        gets_care = np.zeros(waiting.shape, dtype=bool)
+        np.logical_or.at(gets_care, merger, self.has_care(opened)[island])
+        merger_item = np.zeros(len(contacts), dtype=int)
+        merger_item[merger] = item
+        return merger_item, (waiting * gets_care).sum(axis=1)

@@ -13,54 +13,74 @@ from ...model.instance import Arcs, Areas, Classes, Instance, Routes, Sites
 from ...solver.solve import solve_instance
 from ...study.schema import SolverOptions
 from .transport import Assignment, assign, last_resorts
-from .travel import Trips
+from .trips import Trips
 from .world import World
 
-SAMPLE_DAYS, WORST_SHARE = 100, 0.1
-_DAY_GAP, _DAY_WORK = 0.01, 30
-_MOST_PASSES, _STARTS = 40, 3  # a pass solves every day of the sample once
+SAMPLE_DAYS = 100
+WORST_SHARE = 0.1
+_DAY_GAP = 0.01
+_DAY_WORK = 30
+_MOST_PASSES = 40  # a pass solves every day of the sample once
+_STARTS = 3
 _LEAST_GAIN = 1e-3  # a smaller one is chance, and no reason to prepare other schools
 
 
-def judged(costs: Floats, worst_weight: float) -> Floats:
-    """Along the last axis, terms whose mean weighs the mean cost against the mean of the worst tenth."""
+def mean_cvar_terms(costs: Floats, worst_weight: float) -> Floats:
+    """Along the last axis, terms whose mean weighs the mean cost against the mean of the worst tenth (the CVaR)."""
     edge = np.quantile(costs, 1 - WORST_SHARE, axis=-1, keepdims=True, method="inverted_cdf")
     return np.asarray((1 - worst_weight) * costs + worst_weight * (edge + (costs - edge).clip(0) / WORST_SHARE))
 
 
 def best_in_hindsight(world: World, trips: Trips) -> Bools:
-    """The schools to open, had the day been known. A last, invented hospital takes those who are cut off."""
-    care, groups, rows = world.care, np.arange(len(trips.demand)), len(trips.group) + len(trips.demand)
-    price, last = last_resorts(trips, ~care.temporary, world.prices.overflow)
-    routes = Routes(
-        np.append(trips.group, groups),
-        np.append(trips.site, np.full(len(groups), len(care.node))),
-        np.append(trips.cost <= price[trips.group], last < 0)[:, None],
-        np.zeros(rows + 1, dtype=int),
-        groups[:0],
-        np.append(trips.cost, price)[:, None],
+    """The schools to open, had the day been known.
+
+    The day is posed as an instance without roads. A last, invented hospital takes those who can reach no real one.
+    """
+    care = world.care
+    site_count = len(care.row)
+    groups = np.arange(len(trips.demand))
+    nothing = groups[:0]
+    price, last_resort = last_resorts(trips, ~care.temporary, world.overflow_cost)
+    instance = Instance(
+        name="day",
+        alpha=0.0,
+        beta=1.0,
+        shared_windows=False,
+        transport_cost=0.0,
+        max_temporary=care.most_open,
+        classes=Classes(name=("all",), window=np.ones(1), lateness_cost=np.zeros(1)),
+        arcs=Arcs(nothing, nothing, *np.ones((4, 0))),
+        areas=Areas(node=0 * groups, injured=trips.demand[:, None]),
+        sites=Sites(
+            node=np.zeros(site_count + 1, dtype=int),
+            temporary=np.append(care.temporary, False),
+            capacity=np.append(trips.places, 0),
+            opening_cost=np.append(care.opening_cost, 0),
+            overflow_cost=np.append(np.where(care.temporary, 0, world.overflow_cost), 0),
+            required=np.flatnonzero(care.required),
+        ),
+        routes=Routes(
+            area=np.append(trips.group, groups),
+            site=np.append(trips.site, np.full(len(groups), site_count)),
+            eligible=np.append(trips.cost <= price[trips.group], last_resort < 0)[:, None],
+            starts=np.zeros(len(trips.group) + len(groups) + 1, dtype=int),
+            arcs=nothing,
+            trip_costs=np.append(trips.cost, price)[:, None],
+        ),
     )
-    sites = Sites(
-        np.zeros(len(care.node) + 1, dtype=int),
-        np.append(care.temporary, False),
-        np.append(trips.capacity, 0),
-        np.append(care.opening_cost, 0),
-        np.append(np.where(care.temporary, 0, world.prices.overflow), 0),
-        np.flatnonzero(care.required),
-    )
-    classes, arcs = Classes(("all",), np.ones(1), np.zeros(1)), Arcs(groups[:0], groups[:0], *np.ones((4, 0)))
-    areas = Areas(0 * groups, trips.demand[:, None])
-    instance = Instance("day", 0.0, 1.0, False, 0.0, care.most_open, classes, arcs, areas, sites, routes)
     options = SolverOptions(gap=_DAY_GAP, time_limit_s=np.inf, backend="open")
     plan = solve_instance(instance, options, Monitor(), most_work=_DAY_WORK).plan
-    return np.isin(np.arange(len(care.node)), plan.open if plan else []) | care.required
+    return np.isin(np.arange(site_count), plan.open if plan else []) | care.required
 
 
 class Chooser:
     """Opens, shuts and swaps one school at a time. The prices of beds bound each move, so few need solving."""
 
     def __init__(self, world: World, days: Sequence[Trips], worst_weight: float) -> None:
-        self._care, self._overflow, self._days, self._weight = world.care, world.prices.overflow, days, worst_weight
+        self._care = world.care
+        self._overflow = world.overflow_cost
+        self._days = days
+        self._weight = worst_weight
         self._solves = 0
 
     def choose(self, plain: Bools, hindsight: Bools, progress: Callable[[float], None]) -> Bools:
@@ -86,7 +106,7 @@ class Chooser:
             self._progress(self._spent)
             kept = opened & (sites[:-1] != shut)
             bounds = np.array([self._bounds(*pair, kept) for pair in zip(self._days, solved, strict=True)]).T
-            values = judged(bounds, self._weight).mean(axis=1) + np.append(care.opening_cost, 0)
+            values = mean_cvar_terms(bounds, self._weight).mean(axis=1) + np.append(care.opening_cost, 0)
             values += care.opening_cost[kept].sum()
             free = np.append(~opened & ((kept & care.temporary).sum() < care.most_open), shut >= 0)
             for new in np.flatnonzero(free & (values < to_beat * (1 - _LEAST_GAIN))):
@@ -107,10 +127,10 @@ class Chooser:
         rows = rows[np.lexsort((-margin[rows], day.site[rows]))]
         site, people, margin = day.site[rows], day.demand[day.group[rows]], margin[rows]
         before = np.cumsum(people) - people
-        within = np.minimum((day.capacity[site] - before + before[np.searchsorted(site, site)]).clip(0), people)
+        within = np.minimum((day.places[site] - before + before[np.searchsorted(site, site)]).clip(0), people)
         beyond = (margin - self._overflow).clip(0) * day.may_overflow[rows]
         gains = np.bincount(site, (margin - beyond) * within + beyond * people, len(opened) + 1)
-        return np.asarray((price * day.demand).sum() - (solved.bed_price * day.capacity)[opened].sum() - gains)
+        return np.asarray((price * day.demand).sum() - (solved.bed_price * day.places)[opened].sum() - gains)
 
     def _tried(self, opened: Bools, bounds: Floats, to_beat: float) -> list[Assignment] | None:
         """Solves day after day, the dearest first, for as long as these sites could still be better."""
@@ -132,7 +152,7 @@ class Chooser:
         return min(self._solves / (_MOST_PASSES * len(self._days)), 1.0)
 
     def _value(self, opened: Bools, costs: Floats) -> float:
-        return float(self._care.opening_cost[opened].sum() + judged(costs, self._weight).mean())
+        return float(self._care.opening_cost[opened].sum() + mean_cvar_terms(costs, self._weight).mean())
 
 
 def _costs(solved: Sequence[Assignment]) -> Floats:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +11,19 @@ import numpy as np
 from ...arrays import Bools, Floats
 from ...cache import key_of
 from ...common.files import staged
-from .days import CHOOSING, JUDGING, Day, draw
+from .day_figures import figures_of
+from .packing import packed, unpacked
 from .reach import Reach
 from .robust import best_in_hindsight
-from .transport import assign
-from .travel import Travel, Trips
-from .world import World
+from .transport import assign_beyond_range
+from .trips import Trips, TripTable
+from .world import CHOOSING, JUDGING, World
 
 # Each has ``kind``, ``days`` and, but for a sample, ``sets`` of open schools; a clearing has its ``item`` too.
 Task = dict[str, Any]
 WORLD_FILE = "world.npz"
-FIGURES = ("injured", "cut_off", "in_time", "overflow", "carried", "person_min", "cost")
 _OVERRUN_PEOPLE = 0.5
+_OUT_OF_REACH_SHARE = 0.5  # a site is out of reach if fewer than this share of its people can still get there
 
 
 def file_of(folder: Path, task: Task) -> Path:
@@ -36,74 +36,86 @@ def save(path: Path, arrays: Mapping[str, Any]) -> None:
 
 
 def sampled_days(stored: Mapping[str, Any]) -> list[Trips]:
-    return [
-        Trips(*(stored[f"{number}.{field.name}"] for field in fields(Trips)))
-        for number in range(len(stored["hindsight"]))
-    ]
+    return [unpacked(Trips, stored, str(place)) for place in range(len(stored["hindsight"]))]
 
 
 class Worker:
+    """Does tasks for the world that is stored in a folder."""
+
     def __init__(self, folder: Path) -> None:
-        self._folder, self._world = folder, World.load(folder / WORLD_FILE)
-        self._travel, self._calm = Travel(self._world), Reach(self._world, None)
+        self._folder = folder
+        with np.load(folder / WORLD_FILE) as stored:
+            self._world = unpacked(World, dict(stored))
+        self._unblocked = Reach(self._world, self._world.earthquakes.expected)
 
     def do(self, task: Task) -> None:
-        if not (path := file_of(self._folder, task)).exists():
-            temporary = self._world.care.temporary
-            sets = [~temporary | np.isin(np.arange(len(temporary)), own) for own in task.get("sets", ())]
-            if task["kind"] == "sample":
-                save(path, self._sample(task["days"]))
-            elif task["kind"] == "days":
-                save(path, self._days(task["days"], sets))
-            else:
-                save(path, self._clearing(task["days"], sets[0], task["item"]))
+        path = file_of(self._folder, task)
+        if path.exists():
+            return
+        sets = [self._world.open_sites(schools) for schools in task.get("sets", ())]
+        if task["kind"] == "sample":
+            save(path, self._sample(task["days"]))
+        elif task["kind"] == "days":
+            save(path, self._days(task["days"], sets))
+        else:
+            save(path, self._clearing(task["days"], sets[0], task["item"]))
 
     def _sample(self, numbers: Sequence[int]) -> dict[str, Any]:
-        found, hindsight = dict[str, Any](), []
+        """The days by which robust sites are chosen: their trips to every site, and each day's own best schools."""
+        world = self._world
+        arrays: dict[str, Any] = {}
+        hindsight = []
         for place, number in enumerate(numbers):
-            reach = Reach(self._world, day := draw(self._world, CHOOSING, number))
-            trips = self._travel.trips(day, reach, reach.people, np.arange(len(day.capacity)))
-            hindsight.append(best_in_hindsight(self._world, trips))
-            found |= {f"{place}.{key}": column for key, column in vars(trips).items()}
-        return found | {"hindsight": np.array(hindsight)}
+            reach = Reach(world, world.day(CHOOSING, number))
+            table = TripTable(world, reach, people=reach.people, sites=np.arange(len(world.care.row)))
+            trips = table.trips(table.in_range)
+            hindsight.append(best_in_hindsight(world, trips))
+            arrays |= packed(trips, str(place))
+        return arrays | {"hindsight": np.array(hindsight)}
 
     def _days(self, numbers: Sequence[int], sets: list[Bools]) -> dict[str, Any]:
-        """A row of figures for each day and set, and for the first set sums over the days."""
-        world, plan, item = self._world, sets[0], self._world.streets.item
-        figures, reconnects, streets = [], np.zeros(item.max() + 1), np.zeros(len(item))
-        overrun, out_of_reach, load = np.zeros((3, len(plan)))
-        blocked = np.zeros((len(numbers), len(reconnects)), dtype=bool)
-        reachable = [~self._calm.cut_off(opened) for opened in sets]
+        """A row of figures for each day and set. For the first set, which is the plan's, also sums over the days."""
+        world = self._world
+        plan = sets[0]
+        item_count = world.item.max() + 1
+        figures = []
+        blocked = np.zeros((len(numbers), item_count), dtype=bool)
+        sums = {key: np.zeros(len(plan)) for key in ("load", "overrun", "out_of_reach")}
+        sums |= {"streets": np.zeros(len(world.item)), "reconnects": np.zeros(item_count)}
+        usually_in_reach = self._unblocked.shares_in_reach()
         for place, number in enumerate(numbers):
-            reach = Reach(world, day := draw(world, JUDGING, number))
-            trips = self._travel.trips(day, reach, reach.people, np.flatnonzero(np.any(sets, axis=0)))
-            lost = [reach.people * reach.cut_off(own) * before for own, before in zip(sets, reachable, strict=True)]
-            rows = [self._figures(day, trips, own, gone.sum()) for own, gone in zip(sets, lost, strict=True)]
-            figures.append([row for row, _ in rows])
-            load += rows[0][1]
-            overrun += rows[0][1] >= day.capacity + _OVERRUN_PEOPLE
-            out_of_reach += reach.shares_in_reach() < 0.5 * self._calm.shares_in_reach()
-            streets += reach.streets_cut_off(plan)
-            blocked[place, item[reach.blocked]] = True
-            np.add.at(reconnects, *reach.reconnected(plan, lost[0]))
-        sums = {"load": load, "overrun": overrun, "out_of_reach": out_of_reach, "streets": streets}
-        return sums | {"reconnects": reconnects, "figures": np.array(figures), "blocked": blocked}
+            state = world.day(JUDGING, number)
+            reach = Reach(world, state)
+            table = TripTable(world, reach, people=reach.people, sites=np.flatnonzero(np.any(sets, axis=0)))
+            blocked_off = [self._blocked_off(reach, opened) for opened in sets]
+            sent = [assign_beyond_range(table, opened, world.overflow_cost) for opened in sets]
+            figures.append(
+                [
+                    figures_of(world, state, sent[index], opened=opened, blocked_off=blocked_off[index].sum(axis=0))
+                    for index, opened in enumerate(sets)
+                ]
+            )
+            blocked[place, world.item[reach.blocked]] = True
+            sums["load"] += sent[0].load
+            sums["overrun"] += sent[0].load >= sent[0].trips.places + _OVERRUN_PEOPLE
+            sums["out_of_reach"] += reach.shares_in_reach() < _OUT_OF_REACH_SHARE * usually_in_reach
+            sums["streets"] += reach.streets_cut_off(plan)
+            np.add.at(sums["reconnects"], *reach.reconnected(plan, blocked_off[0]))
+        return sums | {"figures": np.array(figures), "blocked": blocked}
 
     def _clearing(self, numbers: Sequence[int], opened: Bools, item: int) -> dict[str, Any]:
-        """The days again with one item open, for those alone who were not cut off."""
+        """The days again with one item open. Those whom it reconnects are counted elsewhere, so they are left out."""
+        world = self._world
         figures = []
         for number in numbers:
-            before = Reach(self._world, day := draw(self._world, JUDGING, number))
-            day, people = day.cleared(self._world.streets.item == item), before.people * ~before.cut_off(opened)
-            trips = self._travel.trips(day, Reach(self._world, day), people, np.flatnonzero(opened))
-            figures.append(self._figures(day, trips, opened, 0.0)[0])
+            before = Reach(world, world.day(JUDGING, number))
+            people = before.people - self._blocked_off(before, opened)
+            state = before.state.cleared(world.item == item)
+            table = TripTable(world, Reach(world, state), people=people, sites=np.flatnonzero(opened))
+            sent = assign_beyond_range(table, opened, world.overflow_cost)
+            figures.append(figures_of(world, state, sent, opened=opened, blocked_off=np.zeros(people.shape[1])))
         return {"figures": np.array(figures)}
 
-    def _figures(self, day: Day, trips: Trips, opened: Bools, cut_off: float) -> tuple[list[float], Floats]:
-        """In the order of ``FIGURES``; and each site's load."""
-        sent = assign(trips, opened, self._world.prices.overflow)
-        load = np.bincount(trips.site[sent.rows], sent.people, len(opened)).astype(float)
-        overflow = (load - day.capacity).round(6).clip(0).sum()
-        in_time, person_min = ((sent.people * column[sent.rows]).sum() for column in (trips.in_time, trips.minutes))
-        cost = sent.cost + self._world.care.opening_cost[opened].sum()
-        return [day.injured.sum(), cut_off, in_time, overflow, load.sum(), person_min, cost], load
+    def _blocked_off(self, reach: Reach, opened: Bools) -> Floats:
+        """Door × class: those who reach no open site, but would if nothing were blocked."""
+        return np.asarray(reach.people * (reach.cut_off(opened) & ~self._unblocked.cut_off(opened)))

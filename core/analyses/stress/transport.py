@@ -9,56 +9,112 @@ from scipy import sparse
 
 from ...arrays import Bools, Floats, Ints
 from ...common.messages import QuakeCareError
+from ...planning.beyond_range import LEAST_ROOM_PEOPLE, MOST_WIDENINGS
+from ...planning.outcome import overflow_of
 from ...solver.backends.highs import HighsLinear
 from ...solver.backends.programs import LinearProgram
-from .travel import Trips
+from .trips import Trips, TripTable
+
+# The program is scaled to these totals, at which the solver's tolerances are far below one person.
+_SCALED_PEOPLE = 1000
+_SCALED_SAVING = 100
+_DUST = 1e-7  # of a group
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Assignment:
-    rows: Ints
-    people: Floats
+    trips: Trips
+    rows: Ints  # the trips that are made
+    people: Floats  # on each of those
     cost: float
     bed_price: Floats  # per site: what one more bed would save
 
+    @property
+    def load(self) -> Floats:
+        """Per site."""
+        return np.bincount(self.trips.site[self.rows], self.people, len(self.trips.places)).astype(float)
+
+    @property
+    def not_sent(self) -> Floats:
+        """Per group: those who reach no open site, or only full field hospitals."""
+        demand = self.trips.demand
+        left = demand - np.bincount(self.trips.group[self.rows], self.people, len(demand))
+        return np.where(left > _DUST * demand, left, 0.0)
+
 
 def last_resorts(trips: Trips, opened: Bools, overflow_cost: float) -> tuple[Floats, Ints]:
-    """Per group, the price of a person who finds no free bed, and the row where they overflow; -1 if cut off."""
+    """Per group, the price of a person who finds no free bed, and the trip on which they overflow, or -1 for none."""
     rows = np.flatnonzero(opened[trips.site] & trips.may_overflow)
-    rows = rows[np.argsort(-trips.cost[rows], kind="stable")]
+    dearest_first = rows[np.argsort(-trips.cost[rows], kind="stable")]
     row = np.full(len(trips.demand), -1)
-    row[trips.group[rows]] = rows  # the last, and so the cheapest, stays
+    row[trips.group[dearest_first]] = dearest_first  # the last, and so the cheapest, stays
     return np.where(row >= 0, np.append(trips.cost, 0)[row] + overflow_cost, trips.cut_off_cost), row
 
 
 def assign(trips: Trips, opened: Bools, overflow_cost: float) -> Assignment:
-    """As in a plan, only hospitals overflow; but so does a field hospital for those who can reach no hospital."""
-    price, last = last_resorts(trips, opened, overflow_cost)
+    """Fill the free places so as to save the most on the last resorts, and send the others to those."""
+    price, last_resort = last_resorts(trips, opened, overflow_cost)
     saving = price[trips.group] - trips.cost
     rows = np.flatnonzero(opened[trips.site] & (saving > 0))
-    groups, count, unit = len(trips.demand), len(rows), max(float(trips.demand.sum()), 1e-300) / 1000
-    people, bed_price = np.zeros(count), np.zeros(len(opened))
-    if count:
-        places = np.column_stack([trips.group[rows], groups + trips.site[rows]]).ravel()
-        limits = np.append(trips.demand, trips.capacity.clip(max=2000 * unit)) / unit
-        matrix = sparse.csc_array((np.ones(2 * count), places, 2 * np.arange(count + 1)), (len(limits), count))
-        scale = float(saving[rows].max()) / 100
-        # Filling beds saves the last resort. Stated so, the program has no equations, and sending nobody is feasible.
-        program = LinearProgram(
-            -saving[rows] / scale,
-            np.zeros(count),
-            np.full(count, np.inf),
-            matrix,
-            np.full(len(limits), -np.inf),
-            limits,
+    placed, bed_price = _fill_places(trips, rows, saving[rows])
+    left = (trips.demand - np.bincount(trips.group[rows], placed, len(trips.demand))).clip(0)
+    overflows = last_resort >= 0
+    return Assignment(
+        trips=trips,
+        rows=np.append(rows, last_resort[overflows]),
+        people=np.append(placed, left[overflows]),
+        cost=float((placed * trips.cost[rows]).sum() + (left * price).sum()),
+        bed_price=bed_price,
+    )
+
+
+def assign_beyond_range(table: TripTable, opened: Bools, overflow_cost: float) -> Assignment:
+    """As in a plan, those who find no room within the route limits may go to any site that has some."""
+    allowed = table.in_range
+    sent = assign(table.trips(allowed), opened, overflow_cost)
+    for _ in range(MOST_WIDENINGS):
+        trips = sent.trips
+        has_room = opened & (trips.places - sent.load >= LEAST_ROOM_PEOPLE)
+        overflows = overflow_of(sent.load, trips.places) > 0
+        group_lacks_room = sent.not_sent > 0
+        group_lacks_room[trips.group[sent.rows[(sent.people > 0) & overflows[trips.site[sent.rows]]]]] = True
+        lacks_room = np.zeros(table.demand.shape, dtype=bool)
+        lacks_room[table.demand > 0] = group_lacks_room
+        further = table.possible & ~allowed & lacks_room[:, None] & has_room[table.sites, None]
+        if not further.any():
+            break
+        allowed = allowed | further
+        sent = assign(table.trips(allowed), opened, overflow_cost)
+    return sent
+
+
+def _fill_places(trips: Trips, rows: Ints, saving: Floats) -> tuple[Floats, Floats]:
+    """The people on each of these trips, and each site's price of a bed.
+
+    The program has a row for each group's demand and for each site's places. It has no equations, so sending nobody is
+    always feasible.
+    """
+    if not len(rows):
+        return np.zeros(0), np.zeros(len(trips.places))
+    group_count = len(trips.demand)
+    people_unit = float(trips.demand.sum()) / _SCALED_PEOPLE
+    cost_unit = float(saving.max()) / _SCALED_SAVING
+    limits = np.append(trips.demand / people_unit, (trips.places / people_unit).clip(max=2 * _SCALED_PEOPLE))
+    entries = np.column_stack([trips.group[rows], group_count + trips.site[rows]]).ravel()
+    program = LinearProgram(
+        cost=-saving / cost_unit,
+        lower=np.zeros(len(rows)),
+        upper=np.full(len(rows), np.inf),
+        matrix=sparse.csc_array(
+            (np.ones(len(entries)), entries, 2 * np.arange(len(rows) + 1)), (len(limits), len(rows))
+        ),
+        row_lower=np.full(len(limits), -np.inf),
+        row_upper=limits,
+    )
+    result = HighsLinear().solve(program, None, lambda: False)
+    if result is None:
+        raise QuakeCareError(
+            "day_unsolved",
+            "Numerical trouble kept one simulated earthquake from being solved. Costs of more similar sizes may help.",
         )
-        result = HighsLinear().solve(program, None, lambda: False)
-        if result is None:
-            raise QuakeCareError(
-                "day_unsolved",
-                "Numerical trouble kept one day from being solved. Costs of more similar sizes may help.",
-            )
-        people, bed_price = unit * result.values.clip(0), scale * (-result.duals[groups:]).clip(0)
-    left = (trips.demand - np.bincount(trips.group[rows], people, groups)).clip(0)
-    cost = float((people * trips.cost[rows]).sum() + (left * price).sum())
-    return Assignment(np.append(rows, last[last >= 0]), np.append(people, left[last >= 0]), cost, bed_price)
+    return people_unit * result.values.clip(0), cost_unit * (-result.duals[group_count:]).clip(0)

@@ -17,8 +17,10 @@ from ...common.messages import Message
 from ...results.journeys import Journeys
 from ..batch import Cluster
 from .clearing import DAYS_PER_ITEM, ranked, worth_rerunning
+from .day_figures import DayFigures
+from .packing import packed
 from .robust import SAMPLE_DAYS, Chooser
-from .tasks import FIGURES, WORLD_FILE, Task, file_of, sampled_days, save
+from .tasks import WORLD_FILE, Task, file_of, sampled_days, save
 from .workers import require_going, results_of
 from .world import World
 
@@ -29,7 +31,7 @@ _DAYS_PER_TASK, _SAMPLES_PER_TASK = 25, 5
 class Days:
     """All but the figures are for the first set of sites, and are means over the days."""
 
-    figures: Floats  # day × set × ``FIGURES``
+    figures: Floats  # day × set × ``DayFigures``
     means: dict[str, Floats]
     first_blocked: Ints  # item × ``DAYS_PER_ITEM``; -1 where it was blocked on fewer days
 
@@ -37,14 +39,16 @@ class Days:
 class Trial:
     def __init__(self, world: World, cluster: Cluster, monitor: Monitor) -> None:
         self._world, self._cluster, self._monitor, self._shown = world, cluster, monitor, -1.0
-        arrays = world.arrays()
+        arrays = packed(world)
         self._folder = (cluster.runs_folder / f"stress-{key_of(*arrays.values())[:10]}").absolute()
         save(self._folder / WORLD_FILE, arrays)
 
     def robust_sites(self, plain: Ints, worst_weight: float) -> tuple[Ints, Floats]:
         """The schools, and for each site the share of the sample's days on which it is among the best."""
         tasks = [{"kind": "sample", "days": days} for days in _split(SAMPLE_DAYS, _SAMPLES_PER_TASK)]
-        stored = list(self._results(tasks, Message("stage_sample", "Drawing days to choose by"), 0.2, 0.35))
+        stored = list(
+            self._results(tasks, Message("stage_sample", "Simulating earthquakes to choose sites by"), 0.2, 0.35)
+        )
         days = [day for part in stored for day in sampled_days(part)]
         hindsight, temporary = np.vstack([part["hindsight"] for part in stored]), self._world.care.temporary
 
@@ -52,17 +56,16 @@ class Trial:
             require_going(self._monitor)
             self._show(Message("stage_robust", "Choosing robust sites"), 0.35 + round(0.15 * share, 1))
 
-        opened = ~temporary | np.isin(np.arange(len(temporary)), plain)
-        opened = Chooser(self._world, days, worst_weight).choose(opened, hindsight, progress)
+        opened = Chooser(self._world, days, worst_weight).choose(self._world.open_sites(plain), hindsight, progress)
         return np.flatnonzero(opened & temporary), hindsight.mean(axis=0)
 
     def days(self, sets: Sequence[Ints], draws: int) -> Days:
         plain = [sorted(own.tolist()) for own in sets]
         tasks = [{"kind": "days", "days": days, "sets": plain} for days in _split(draws, _DAYS_PER_TASK)]
         if kept := sum(len(task["days"]) for task in tasks if file_of(self._folder, task).exists()):
-            note = Message("days_kept", "Days already done, and kept: {count:,}.", count=kept)
+            note = Message("days_kept", "Simulated earthquakes already done, and kept: {count:,}.", count=kept)
             self._monitor.emit(Notice(note, warning=False))
-        count = int(self._world.streets.item.max()) + 1
+        count = int(self._world.item.max()) + 1
         figures, first_blocked, times_blocked = [], np.full((count, DAYS_PER_ITEM), -1), np.zeros(count, dtype=int)
         sums: dict[str, Any] = {}
         results = self._results(tasks, Message("stage_days", "Testing the sites"), 0.56, 0.85)
@@ -89,9 +92,11 @@ class Trial:
             (days.figures[task["days"], 0] - stored["figures"]).mean(axis=0)
             for task, stored in zip(tasks, results, strict=True)
         ]
-        saved = pd.DataFrame(gains, items, FIGURES, float).mul(p_blocked[items], axis=0).round(6).clip(lower=0)
+        saved = (
+            pd.DataFrame(gains, items, DayFigures._fields, float).mul(p_blocked[items], axis=0).round(6).clip(lower=0)
+        )
         columns = {"p_blocked": p_blocked[items], "reconnects": reconnects[items]}
-        columns |= {"beds": saved["overflow"], "minutes_saved": saved["person_min"]}
+        columns |= {"beds": saved["without_place"], "minutes_saved": saved["person_min"]}
         return ranked(self._world, journeys, pd.DataFrame(columns, items))
 
     def _results(self, tasks: Sequence[Task], step: Message, start: float, end: float) -> Iterator[dict[str, Any]]:
@@ -99,7 +104,9 @@ class Trial:
 
         def progress(done: int) -> None:
             if total:
-                message = Message(step.code, "{step}: {done:,} of {total:,} days", step=step, done=done, total=total)
+                message = Message(
+                    step.code, "{step}: {done:,} of {total:,} earthquakes", step=step, done=done, total=total
+                )
                 self._show(message, start + (end - start) * done / total)
 
         return results_of(tasks, self._folder, self._cluster, self._monitor, progress)

@@ -64,7 +64,7 @@ def results_of(
     if missing():
         raise QuakeCareError(
             "days_failed",
-            "Some days were not worked out. Workers must see the folder {path}. Run again to go on. {problem}",
+            "Some earthquakes were not simulated. Workers must see the folder {path}. Run again to go on. {problem}",
             path=folder,
             problem=problem or "",
         )

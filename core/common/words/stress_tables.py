@@ -3,13 +3,40 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
 
 from ..i18n import number, percent, tr
-from .wording import Rows, in_time, people_text, percent_up, plan_label, rough
+from .rounding import people_text, percent_up, rough, share_text
+from .wording import Rows, group_labels, plan_label
 
-_OFTEN, _NOTABLE = 0.1, 0.01
+_OFTEN = 0.1
+_NOTABLE = 0.01
+
+
+class StressMeasure(NamedTuple):
+    key: str
+    label: str
+    shown: Callable[[float], str]
+    is_share: bool = False
+    more_is_better: bool = False
+
+
+def stress_measures(result: Mapping[str, Any]) -> list[StressMeasure]:
+    """The four measures of the table and the chart. Results from before ``share_served`` keep the ones they have."""
+    people = partial(people_text, estimated=True)
+    minutes = StressMeasure("mean_minutes", tr("Mean trip (min)"), lambda minutes: number(minutes, 1))
+    if "share_served" in result["plan"]:
+        served = StressMeasure("share_served", tr("Served"), share_text, is_share=True, more_is_better=True)
+        groups = [StressMeasure(key, group_labels()[key], people) for key in ("without_place", "cut_off")]
+        return [served, *groups, minutes]
+    return [
+        StressMeasure("share_in_time", tr("Drive in time"), share_text, is_share=True, more_is_better=True),
+        StressMeasure("share_cut_off", tr("Cut off"), lambda share: percent(percent_up(share) / 100, 1), is_share=True),
+        StressMeasure("overflow", tr("Over capacity"), people),
+        minutes,
+    ]
 
 
 def stressed_sets(result: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
@@ -20,32 +47,28 @@ def stressed_sets(result: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
 
 def stress_table(result: Mapping[str, Any]) -> Rows:
     """Measures down, sets of sites across."""
-    usual, bad = tr("{measure}, on average"), tr("{measure}, on the worst day in 20")
     sets = stressed_sets(result)
     rows = [
         ["", *map(plan_label, sets)],
-        [tr("Field hospitals"), *(number(len(s["open_sites"])) for s in sets.values())],
+        [tr("Field hospitals"), *(number(len(figures["open_sites"])) for figures in sets.values())],
     ]
-    for key, label, shown in (
-        ("share_in_time", tr("In time"), in_time),
-        ("share_cut_off", tr("Cut off"), lambda share: percent(percent_up(share) / 100, 1)),
-        ("overflow", tr("Over capacity"), lambda people: people_text(people, True)),
-        ("mean_minutes", tr("Mean trip (min)"), lambda minutes: number(minutes, 1)),
-    ):
-        for text, mark in ((usual, "mean"), (bad, "p05" if key == "share_in_time" else "p95")):
-            rows.append([text.format(measure=label), *(shown(own[key][mark]) for own in sets.values())])
+    for measure in stress_measures(result):
+        bad_mark = "p05" if measure.more_is_better else "p95"
+        for text, mark in ((tr("{measure}, on average"), "mean"), (tr("{measure}, in the worst 1 of 20"), bad_mark)):
+            cells = [measure.shown(figures[measure.key][mark]) for figures in sets.values()]
+            rows.append([text.format(measure=measure.label), *cells])
     return rows
 
 
 def clearing_table(result: Mapping[str, Any]) -> Rows:
-    """People and minutes are means over all days, on most of which the street is open."""
+    """People and minutes are means over all the earthquakes, in most of which the street is open."""
 
     def people(mean: float) -> str:
         return number(mean, 1) if mean < 10 else number(rough(mean))
 
     header = [
         tr("Street or bridge"),
-        tr("Days blocked"),
+        tr("How often blocked"),
         tr("People reconnected"),
         tr("Beds regained"),
         tr("Minutes saved"),
@@ -64,7 +87,7 @@ def clearing_table(result: Mapping[str, Any]) -> Rows:
 
 def often_table(result: Mapping[str, Any]) -> Rows:
     marks = {True: tr("yes"), False: "–"}
-    return [[tr("Field hospital"), tr("Days chosen"), tr("This plan"), tr("Robust sites")]] + [
+    return [[tr("Field hospital"), tr("How often chosen"), tr("This plan"), tr("Robust sites")]] + [
         [site["name"], percent(site["share_chosen"]), marks[site["in_plan"]], marks[site["in_robust"]]]
         for site in result["sites"]
         if result["robust"] and (site["in_plan"] or site["in_robust"] or (site["share_chosen"] or 0) >= _OFTEN)
@@ -75,7 +98,7 @@ def site_risk_table(result: Mapping[str, Any]) -> Rows:
     sites = [
         site for site in result["sites"] if site["open"] and site["p_overrun"] + site["p_out_of_reach"] >= _NOTABLE
     ]
-    return [[tr("Hospital"), tr("Days overrun"), tr("Days out of reach")]] + [
+    return [[tr("Hospital"), tr("How often overrun"), tr("How often out of reach")]] + [
         [site["name"], percent(site["p_overrun"]), percent(site["p_out_of_reach"])]
         for site in sorted(sites, key=lambda site: -site["p_overrun"] - site["p_out_of_reach"])
     ]

@@ -2,52 +2,69 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..i18n import fill, tr
 from ..messages import Message, listing
-from .wording import class_label, in_time, most_urgent, whole_up
+from .rounding import people_words, share_text
+from .wording import class_label, most_urgent
 
-_LEAST_MIN, _LEAST_PEOPLE = 0.05, 0.5
+_LEAST_MIN = 0.05
+_LEAST_PEOPLE = 0.5
 
 
 def what_changed(before: Mapping[str, Any] | None, after: Mapping[str, Any]) -> str:
-    name, urgent = most_urgent(after)
-    if before is None or name not in before["classes"]:
-        first = tr("{count} {count:field hospital|field hospitals}; {share} in time. Click a school, or close a road.")
-        return fill(first, count=len(after["open_sites"]), share=in_time(after["share_in_time"]))
-    lost, minutes = (
-        sum(after["unreachable"].values()) - sum(before["unreachable"].values()),
-        (urgent["minutes_to_full_care"] or 0) - (before["classes"][name]["minutes_to_full_care"] or 0),
-    )
-    over, label = after["overflow"] - before["overflow"], class_label(name)
-    was, now = ([site["name"] for site in plan["open_sites"]] for plan in (before, after))
-    opens, shuts = [site for site in now if site not in was], [site for site in was if site not in now]
-    opening = (
-        Message("opens_instead", "{names} {count:opens|open} instead", names=listing(opens, 2), count=len(opens))
-        if shuts
-        else Message("opens", "{names} {count:opens|open}", names=listing(opens, 2), count=len(opens))
-    )
-    changes = (
-        (lost >= _LEAST_PEOPLE, Message("more_lost", "{people:,} more cannot be reached", people=whole_up(abs(lost)))),
-        (-lost >= _LEAST_PEOPLE, Message("fewer_lost", "{people:,} more can be reached", people=whole_up(abs(lost)))),
-        (
-            minutes >= _LEAST_MIN,
-            Message("slower", "{minutes:.1f} more minutes for {name} cases", minutes=minutes, name=label),
-        ),
-        (
-            -minutes >= _LEAST_MIN,
-            Message("quicker", "{minutes:.1f} fewer minutes for {name} cases", minutes=-minutes, name=label),
-        ),
-        (abs(minutes) < _LEAST_MIN, Message("as_quick", "the same minutes for {name} cases", name=label)),
-        (over >= _LEAST_PEOPLE, Message("more_over", "{people:,} more find no free bed", people=whole_up(abs(over)))),
-        (opens, opening),
-        (
-            shuts and not opens,
-            Message("shuts", "{names} {count:stays|stay} shut", names=listing(shuts, 2), count=len(shuts)),
-        ),
-        (not (opens or shuts), Message("same_sites", "no other site changes")),
-    )
-    text = "; ".join(str(message) for holds, message in changes if holds)
+    """From the summaries of two plans. Without a plan to compare with, it describes the new one."""
+    if before is None or "outcome" not in before or most_urgent(after)[0] not in before["classes"]:
+        first = tr(
+            "{share} are served, with {count} {count:field hospital|field hospitals}. Click a school, or close a road."
+        )
+        return fill(first, count=len(after["open_sites"]), share=share_text(after["share_served"]))
+    text = "; ".join(map(str, changes_between(before, after)))
     return f"{text[0].upper()}{text[1:]}."
+
+
+def changes_between(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[Message]:
+    """Clauses on the people, on the minutes of the most urgent, and on the sites."""
+    return [*_people_clauses(before, after), _minutes_clause(before, after), _sites_clause(before, after)]
+
+
+def _people_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Message]:
+    change = {group: people - before["outcome"][group] for group, people in after["outcome"].items()}
+    words = {group: people_words(abs(people), estimated=after["estimated"]) for group, people in change.items()}
+    if change["served"] >= _LEAST_PEOPLE:
+        yield Message("more_served", "{people} more served", people=words["served"])
+    elif change["served"] <= -_LEAST_PEOPLE:
+        yield Message("fewer_served", "{people} fewer served", people=words["served"])
+    else:
+        yield Message("as_many_served", "as many served")
+    if change["without_place"] >= _LEAST_PEOPLE:
+        yield Message("more_without_place", "{people} more without a place", people=words["without_place"])
+    if change["cut_off"] >= _LEAST_PEOPLE:
+        yield Message("more_cut_off", "{people} more cut off", people=words["cut_off"])
+
+
+def _minutes_clause(before: Mapping[str, Any], after: Mapping[str, Any]) -> Message:
+    name, urgent = most_urgent(after)
+    more_min = (urgent["minutes_to_full_care"] or 0) - (before["classes"][name]["minutes_to_full_care"] or 0)
+    label = class_label(name)
+    if more_min >= _LEAST_MIN:
+        return Message("slower", "{minutes:.1f} more minutes for {name} cases", minutes=more_min, name=label)
+    if more_min <= -_LEAST_MIN:
+        return Message("quicker", "{minutes:.1f} fewer minutes for {name} cases", minutes=-more_min, name=label)
+    return Message("as_quick", "the same minutes for {name} cases", name=label)
+
+
+def _sites_clause(before: Mapping[str, Any], after: Mapping[str, Any]) -> Message:
+    were_open = [site["name"] for site in before["open_sites"]]
+    are_open = [site["name"] for site in after["open_sites"]]
+    opens = [site for site in are_open if site not in were_open]
+    shuts = [site for site in were_open if site not in are_open]
+    if opens and shuts:
+        return Message("opens_instead", "{names} {count:opens|open} instead", names=listing(opens, 2), count=len(opens))
+    if opens:
+        return Message("opens", "{names} {count:opens|open}", names=listing(opens, 2), count=len(opens))
+    if shuts:
+        return Message("shuts", "{names} {count:stays|stay} shut", names=listing(shuts, 2), count=len(shuts))
+    return Message("same_sites", "no other site changes")

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
-from typing import Any, Callable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from ..i18n import fill, number, percent, tr
 from ..messages import Message
+from ..palette import GOOD, INK, POOR
+from .rounding import people_text, rough, share_text, whole_up
 
 Rows = list[list[str]]  # the first is the header
 RANGE_FACTOR = 3  # we take an estimate of the injured to lie between a third and three times itself
+_GOOD_SHARE = 0.9  # a share served below this is shown as poor
 
 # Warnings that mean people may be left out, sent wrongly, or far more than was planned for.
 RISK_WARNINGS = frozenset(
@@ -19,31 +21,50 @@ RISK_WARNINGS = frozenset(
         *("shapes_without_rows", "outside_study_area", "perhaps_total", "hospitals_closed", "no_emergency_department"),
         *("hospitals_out_of_reach", "barriers_miss", "closure_leaves_open", "no_direction", "roadless_areas"),
         *("epicentre_only", "magnitude_assumed", "beyond_the_model", "faint_shaking", "distant_fault", "raster_cut"),
-        *("run_failed", "closures_replaced", "given_fails", "default_used"),
+        *("run_failed", "closures_replaced", "given_fails", "default_used", "shortage_unproven"),
     }
 )
 
 
-def key_figures(summary: Mapping[str, Any]) -> dict[str, str]:
-    """Three captions, each with its figure. The first release did not count ambulances."""
+class KeyFigure(NamedTuple):
+    caption: str
+    text: str
+    colour: str
+
+
+def key_figures(summary: Mapping[str, Any]) -> list[KeyFigure]:
+    """The three figures that head a plan. Results from before ``share_served`` can show only the drive."""
+    count = len(summary["open_sites"])
+    opened = KeyFigure(fill(tr("{count:field hospital|field hospitals} to open"), count=count), number(count), INK)
+    longest = KeyFigure(tr("minutes for the longest trip"), number(summary["worst_minutes"], 1), INK)
+    if "share_served" not in summary:
+        caption = tr("are driven in time, to a bed or to none")
+        return [KeyFigure(caption, share_text(summary["share_in_time"]), INK), opened, longest]
+
+    served = _share_figure(tr("of the injured are served: a place, in time"), summary["share_served"])
+    if len(summary["classes"]) == 1:
+        return [served, opened, longest]
     name, urgent = most_urgent(summary)
-    in_window = fill(
-        tr("of {name} cases reach care within {minutes:g} min"), name=class_label(name), minutes=urgent["window_min"]
-    )
-    return {
-        fill(tr("{count:field hospital|field hospitals} to open"), count=len(summary["open_sites"])): number(
-            len(summary["open_sites"])
-        ),
-        in_window: in_time(urgent["share_in_time"]),
-        **(
-            {
-                tr("ambulances, at least"): "≈ " * bool(summary["estimated"])
-                + number(whole_up(summary["ambulances_needed"]))
-            }
-            if "ambulances_needed" in summary
-            else {tr("minutes for the longest trip"): number(summary["worst_minutes"], 1)}
-        ),
-    }
+    caption = tr("of {name} cases have a place within {minutes:g} min")
+    caption = fill(caption, name=class_label(name), minutes=urgent["window_min"])
+    return [served, opened, _share_figure(caption, urgent["share_served"])]
+
+
+def _share_figure(caption: str, share: float | None) -> KeyFigure:
+    colour = INK
+    if share is not None:
+        colour = GOOD if share >= _GOOD_SHARE else POOR
+    return KeyFigure(caption, share_text(share), colour)
+
+
+def group_labels() -> dict[str, str]:
+    """The groups of those who are not served."""
+    return {"late": tr("Late"), "without_place": tr("Without a place"), "cut_off": tr("Cut off")}
+
+
+def _group_text(measures: Mapping[str, Any], group: str, *, estimated: bool) -> str:
+    """A dash for a result from before there were groups."""
+    return people_text(measures.get("outcome", {}).get(group), estimated=estimated)
 
 
 def class_label(name: str) -> str:
@@ -107,32 +128,6 @@ def choice_label(value: str) -> str:
     }.get(value, value)
 
 
-def percent_down(share: float) -> float:
-    """Rounded down, so that 100% means everyone."""
-    return math.floor(1000 * share + 1e-6) / 10
-
-
-def percent_up(share: float) -> float:
-    """Rounded up, so that 0% means nobody."""
-    return math.ceil(1000 * share - 1e-6) / 10
-
-
-def whole_up(people: float) -> int:
-    """Part of a person is one, but a solver's rounding error is not."""
-    return max(math.ceil(people - 1e-6 - 1e-8 * people), int(people > 0))
-
-
-def rough(people: float) -> float:
-    """An estimate, to no more digits than it can bear."""
-    return float(f"{people:.2g}") if people >= 100 else 5 * round(people / 5) if people >= 10 else round(people)
-
-
-def people_text(people: float, estimated: object) -> str:
-    if not estimated or not people:
-        return number(people)
-    return f"≈ {number(rough(people))}" if people >= 1 else "< 1"
-
-
 def estimate_message(people: float) -> Message:
     return Message(
         "headline_estimate",
@@ -143,10 +138,6 @@ def estimate_message(people: float) -> Message:
         low=rough(people / RANGE_FACTOR),
         high=rough(people * RANGE_FACTOR),
     )
-
-
-def in_time(share: float | None) -> str:
-    return percent(None if share is None else percent_down(share) / 100, 1)
 
 
 def plans_of(summary: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
@@ -161,73 +152,90 @@ def most_urgent(measures: Mapping[str, Any]) -> tuple[str, Mapping[str, Any]]:
 
 
 def class_table(summary: Mapping[str, Any]) -> Rows:
-    header = [
-        tr("Injury class"),
-        tr("Injured"),
-        tr("Window (min)"),
-        tr("Mean trip (min)"),
-        tr("95% arrive within (min)"),
-        tr("Longest trip (min)"),
-        tr("In time"),
-    ]
-    return [header] + [
-        [
-            class_label(name),
-            people_text(row["injured"], summary.get("estimated")),
-            number(row["window_min"], 1 if row["window_min"] % 1 else 0),
-            number(row["mean_minutes"], 1),
-            number(row.get("p95_minutes"), 1),
-            number(row["worst_minutes"], 1),
-            in_time(row["share_in_time"]),
-        ]
-        for name, row in summary["classes"].items()
-    ]
+    """One row for each injury class."""
+    estimated = bool(summary.get("estimated"))
+
+    def cells(name: str, row: Mapping[str, Any]) -> dict[str, str]:
+        return {
+            tr("Injury class"): class_label(name),
+            tr("Injured"): people_text(row["injured"], estimated=estimated),
+            **_outcome_cells(row, estimated=estimated),
+            tr("Window (min)"): number(row["window_min"], 1 if row["window_min"] % 1 else 0),
+            tr("Mean trip (min)"): number(row["mean_minutes"], 1),
+            tr("95% arrive within (min)"): number(row.get("p95_minutes"), 1),
+            tr("Longest trip (min)"): number(row["worst_minutes"], 1),
+        }
+
+    return _table([cells(name, row) for name, row in summary["classes"].items()])
+
+
+def _outcome_cells(measures: Mapping[str, Any], *, estimated: bool) -> dict[str, str]:
+    if "outcome" not in measures:
+        return {tr("Drive in time"): share_text(measures["share_in_time"])}
+    groups = {label: _group_text(measures, key, estimated=estimated) for key, label in group_labels().items()}
+    return {tr("Served"): share_text(measures["share_served"]), **groups}
+
+
+def _table(rows: Sequence[Mapping[str, str]]) -> Rows:
+    """The header comes from the first row."""
+    header = list(rows[0])
+    return [header, *([row.get(label, "–") for label in header] for row in rows)]
 
 
 def open_site_table(summary: Mapping[str, Any]) -> Rows:
     """Both figures are rounded alike, or a full school could seem overfull."""
+    estimated = bool(summary.get("estimated"))
     rows = [
-        [site["name"], *(people_text(site[key], summary.get("estimated")) for key in ("load", "capacity"))]
+        [site["name"], *(people_text(site[key], estimated=estimated) for key in ("load", "capacity"))]
         for site in summary["open_sites"]
     ]
     return [[tr("Field hospital"), tr("Patients"), tr("Capacity")], *rows]
 
 
-def baseline_table(summary: Mapping[str, Any], full: bool) -> Rows:
-    """Measures down, plans across."""
-    plans = plans_of(summary)
-    columns = [_measure_cells(plan, full, summary.get("estimated")) for plan in plans.values()]
-    return [["", *map(plan_label, plans)], *([label, *(column[label] for column in columns)] for label in columns[0])]
+def baseline_table(summary: Mapping[str, Any], *, full: bool) -> Rows:
+    """Measures down, plans across. Results of earlier releases lack some measures."""
+    estimated = bool(summary.get("estimated"))
+    columns = []
+    for key, plan in plans_of(summary).items():
+        cells = {"": plan_label(key), **_main_cells(plan, estimated=estimated)}
+        columns.append(cells | _further_cells(plan, estimated=estimated) if full else cells)
+    return transposed(_table(columns))
 
 
-def _measure_cells(plan: Mapping[str, Any], full: bool, estimated: object) -> dict[str, str]:
-    """Results of the first release lack some measures."""
+def _main_cells(plan: Mapping[str, Any], *, estimated: bool) -> dict[str, str]:
     urgent_name, urgent = most_urgent(plan)
-    of_urgent, transfers = (
-        class_label(urgent_name),
-        any(row.get("field_penalty_min") for row in plan["classes"].values()),
-    )
-    cells = {tr("In time"): in_time(plan["share_in_time"])}
+    of_urgent = class_label(urgent_name)
+    cells = _outcome_cells(plan, estimated=estimated)
     if len(plan["classes"]) > 1:
-        cells[f"{tr('In time')}: {of_urgent}"] = in_time(urgent["share_in_time"])
-    if transfers:
+        label, share = next(iter(_outcome_cells(urgent, estimated=estimated).items()))
+        cells[f"{label}: {of_urgent}"] = share
+    if any(row.get("field_penalty_min") for row in plan["classes"].values()):
         cells[f"{tr('To full care (min)')}: {of_urgent}"] = number(urgent["minutes_to_full_care"], 1)
     if "at_hospitals" in urgent:
-        cells[f"{tr('At hospitals')}: {of_urgent}"] = people_text(urgent["at_hospitals"], estimated)
-    cells |= {
+        cells[f"{tr('At hospitals')}: {of_urgent}"] = people_text(urgent["at_hospitals"], estimated=estimated)
+    if "outcome" not in plan:
+        cells[tr("Over capacity")] = people_text(plan["overflow"], estimated=estimated)
+    return cells | {
         tr("Mean trip (min)"): number(plan["mean_minutes"], 1),
         tr("Longest trip (min)"): number(plan["worst_minutes"], 1),
         tr("Field hospitals"): number(len(plan["open_sites"])),
-        tr("Over capacity"): people_text(plan["overflow"], estimated),
         tr("Cost"): number(plan["cost"], 1),
     }
-    if not full:
-        return cells
+
+
+def _further_cells(plan: Mapping[str, Any], *, estimated: bool) -> dict[str, str]:
+    urgent_name, urgent = most_urgent(plan)
+    cells = {
+        tr("Drive in time"): share_text(plan["share_in_time"]),
+        tr("Over capacity"): people_text(plan["overflow"], estimated=estimated),
+    }
     if "p95_minutes" in plan:
+        left_out = sum(row["unreachable"] for row in plan["classes"].values())
+        at_field_hospitals = people_text(urgent["at_field_hospitals"], estimated=estimated)
         cells |= {
             tr("95% arrive within (min)"): number(plan["p95_minutes"], 1),
-            tr("Not in the plan"): number(whole_up(sum(row["unreachable"] for row in plan["classes"].values()))),
-            f"{tr('At field hospitals')}: {of_urgent}": people_text(urgent["at_field_hospitals"], estimated),
+            tr("Not in the plan"): people_text(left_out, estimated=estimated),
+            f"{tr('At field hospitals')}: {class_label(urgent_name)}": at_field_hospitals,
             tr("Ambulances, at least"): number(whole_up(plan["ambulances_needed"])),
             tr("Added by ambulance traffic (min)"): number(plan["own_delay_minutes"], 2),
         }
@@ -251,52 +259,70 @@ def _measure_cells(plan: Mapping[str, Any], full: bool, estimated: object) -> di
         tr("Mean traffic ÷ capacity"): number(plan["mean_congestion_ratio"], 3),
     }
     for name, row in plan["classes"].items():
-        own = {
+        class_cells = {
             tr("Worst lateness (min)"): number(row["lateness_min"], 1),
             tr("Gini of time"): number(row["gini_minutes"], 3),
             tr("Gini of distance"): number(row["gini_distance"], 3),
         }
-        cells |= {f"{label}: {class_label(name)}": cell for label, cell in own.items()}
+        cells |= {f"{label}: {class_label(name)}": cell for label, cell in class_cells.items()}
     return cells
 
 
-def run_table(analysis: Mapping[str, Any]) -> Rows:
-    """One row for each run of a comparison or a sweep."""
-    urgent = next((most_urgent(run)[0] for run in analysis["runs"] if len(run.get("classes", ())) > 1), None)
+def leading_share(rows: Iterable[Mapping[str, Any]]) -> tuple[str, str]:
+    """The key and the label of the share that leads a table. Earlier releases measured only the drive."""
+    if any("share_served" in row for row in rows):
+        return "share_served", tr("Served")
+    return "share_in_time", tr("Drive in time")
 
-    def urgent_in_time(run: Mapping[str, Any]) -> str:
-        return in_time(run["classes"].get(urgent, {}).get("share_in_time"))
 
-    columns: dict[str, Callable[[Mapping[str, Any]], str]] = {
-        tr("Injured"): lambda run: people_text(run["injured"], run.get("estimated")),
-        tr("Not in the plan"): lambda run: number(whole_up(run["unreachable"])),
-        tr("Field hospitals"): lambda run: number(run["open_count"]),
-        tr("In time"): lambda run: in_time(run["share_in_time"]),
-        **({f"{tr('In time')}: {class_label(urgent)}": urgent_in_time} if urgent else {}),
-        tr("Longest trip (min)"): lambda run: number(run["worst_minutes"], 1),
-        tr("Cost"): lambda run: number(run["cost"], 1),
-        tr("Gap"): lambda run: percent(run["gap"], 2),
-    }
-    failed = [tr("Failed"), *["–"] * (len(columns) - 1)]
-    return [[analysis["label"], *columns]] + [
-        [run["name"], *(failed if run["error"] else [cell(run) for cell in columns.values()])]
-        for run in analysis["runs"]
-    ]
+def run_table(analysis: Mapping[str, Any], *, brief: bool = False) -> Rows:
+    """One row for each run of a comparison or a sweep. A ``brief`` one fits the panel."""
+    planned = [run for run in analysis["runs"] if not run["error"]]
+    share, share_label = leading_share(planned)
+    urgent = next((most_urgent(run)[0] for run in planned if len(run.get("classes", ())) > 1), None)
+
+    def cells(run: Mapping[str, Any]) -> dict[str, str]:
+        estimated = bool(run.get("estimated"))
+        row = {share_label: share_text(run[share])}
+        if urgent and not brief:
+            row[f"{share_label}: {class_label(urgent)}"] = share_text(run["classes"].get(urgent, {}).get(share))
+        if "outcome" in run:
+            for group in ("without_place", "cut_off"):
+                row[group_labels()[group]] = _group_text(run, group, estimated=estimated)
+        else:
+            row[tr("Not in the plan")] = people_text(run["unreachable"], estimated=estimated)
+        row[tr("Field hospitals")] = number(run["open_count"])
+        if brief:
+            return row
+        return row | {
+            tr("Injured"): people_text(run["injured"], estimated=estimated),
+            tr("Longest trip (min)"): number(run["worst_minutes"], 1),
+            tr("Cost"): number(run["cost"], 1),
+            tr("Gap"): percent(run["gap"], 2),
+        }
+
+    header = list(cells(planned[0]))
+    failed = [tr("Failed"), *["–"] * (len(header) - 1)]
+    rows = [[run["name"], *(failed if run["error"] else cells(run).values())] for run in analysis["runs"]]
+    return [[analysis["label"], *header], *rows]
 
 
 def regret_table(shared: Mapping[str, Any]) -> Rows:
-    header = [tr("Scenario"), tr("Weight"), tr("Cost alone"), tr("Cost with shared sites"), tr("Regret"), tr("In time")]
-    return [header] + [
+    """How each scenario fares with the sites that all of them share."""
+    share, share_label = leading_share(shared["scenarios"])
+    return _table(
         [
-            row["name"],
-            percent(row["weight"]),
-            number(row["alone_cost"], 1),
-            number(row["cost"], 1),
-            number(row["regret"], 1),
-            in_time(row["share_in_time"]),
+            {
+                tr("Scenario"): row["name"],
+                share_label: share_text(row[share]),
+                tr("Weight"): percent(row["weight"]),
+                tr("Cost alone"): number(row["alone_cost"], 1),
+                tr("Cost with shared sites"): number(row["cost"], 1),
+                tr("Regret"): number(row["regret"], 1),
+            }
+            for row in shared["scenarios"]
         ]
-        for row in shared["scenarios"]
-    ]
+    )
 
 
 def chosen_table(comparison: Mapping[str, Any]) -> Rows:

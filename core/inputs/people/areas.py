@@ -20,7 +20,6 @@ from ..formats.limits import MOST_AREAS, require_at_most
 from ..formats.table import Table
 from ..joins import read_joined
 from ..places import place_frame, with_distinct_names
-from ..quake.copernicus import Observed
 from ..reader import Reader, missing_shapes, require_rows
 from ..region import Region
 from .buildings import Buildings, read_buildings
@@ -52,7 +51,8 @@ def read_areas(
     classes: InjuryClasses,
     region: Region,
     homes: gpd.GeoDataFrame | None,
-    observed: Observed | None,
+    *,
+    with_buildings: bool,
 ) -> People:
     """``homes`` are weighted points to spread a total population over."""
     if source.path or homes is None:
@@ -75,8 +75,8 @@ def read_areas(
     table, people, buildings = table.take(kept), people[kept], None
     if source.population:
         people = people * source.population / people.sum()
-    if source.knows_buildings or observed is not None:
-        buildings = read_buildings(table, source, people, observed, reader.monitor)
+    if with_buildings:
+        buildings = read_buildings(table, source, people, reader.monitor)
     areas = place_frame(table, tr("Area"), table.names(), damage_ratio=_damage_ratio(table, source), population=people)
     injured = None if source.estimates_injured else counts[kept] * source.injured_factor
     return People(with_distinct_names(areas), injured, buildings)

@@ -6,21 +6,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...common.events import Monitor
 from ...common.messages import Message
 from ...study.layers import AGES, DAMAGE_STATES, HEIGHTS, Areas
-from ..formats.crs import shapes_of
 from ..formats.table import Table
-from ..quake.copernicus import Observed
 from .building_types import STOCKS, known_type, mixture
 
-_POINT_REACH_M = 1000  # a surveyed building belongs to an area that is a point, if it is this near
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Buildings:
     """One row per area."""
 
@@ -29,15 +24,11 @@ class Buildings:
     count: Floats  # NaN if unknown
     indoors: Floats  # people; NaN if unknown
     assessed: Floats  # area × damage state: buildings
-    assessed_share: Floats  # of the area, in which those counts replace the estimate
-    surveyed: Floats  # the collapses among them whose exact place is known
+    is_assessed: Bools  # those counts are for the whole area, and replace the estimate
     stock_known: bool
 
 
-def read_buildings(
-    table: Table, source: Areas, people: Floats, observed: Observed | None, monitor: Monitor
-) -> Buildings:
-    """``table`` is in the study's CRS."""
+def read_buildings(table: Table, source: Areas, people: Floats, monitor: Monitor) -> Buildings:
     stock, names = STOCKS[source.stock or "mixed_concrete"], list(source.type_fields)
     ages, heights, by_type = (
         _columns(table, fields, keys)
@@ -56,7 +47,7 @@ def read_buildings(
     counts = [part.sum(axis=1) for part in (by_type, ages, heights) if part is not None and not _are_shares(part)]
     if source.all_buildings_fields:
         counts.insert(0, np.sum([table.numbers(field) for field in source.all_buildings_fields], axis=0))
-    assessed, share = _assessed(table, source, counts[0] if counts else None)
+    assessed, is_assessed = _assessed(table, source, counts[0] if counts else None)
     count, each = counts[0] if counts else np.zeros(len(table)), source.people_per_building or stock.people_per_building
     uncounted = (count == 0) & (people > 0)
     if uncounted.any() and source.people_per_building is None:
@@ -69,16 +60,16 @@ def read_buildings(
             each=each,
         )
     count = np.where(uncounted, people / each, count if counts else 0 * people)
-    surveyed = np.zeros(len(table))
-    if observed is not None:
-        seen, seen_share = _surveyed(table, observed)
-        assessed, share = np.where(seen_share[:, None] > 0, seen, assessed), np.where(seen_share > 0, seen_share, share)
-        surveyed = seen[:, -1]
     used = shares.any(axis=0)
-    # A survey may find more damaged buildings than were reckoned to be there.
-    count = np.maximum(count, assessed.sum(axis=1) / np.where(share > 0, share, 1))
-    indoors = people * source.indoor_share
-    return Buildings(types[used], shares[:, used], count, indoors, assessed, share, surveyed, stock_known)
+    return Buildings(
+        types=types[used],
+        shares=shares[:, used],
+        count=count,
+        indoors=people * source.indoor_share,
+        assessed=assessed,
+        is_assessed=is_assessed,
+        stock_known=stock_known,
+    )
 
 
 def _columns(table: Table, fields: Mapping[str, str], keys: Sequence[str]) -> Floats | None:
@@ -111,7 +102,7 @@ def _as_shares(table: Table, values: Floats | None, monitor: Monitor) -> Floats 
     return np.asarray(values / values.sum(axis=1, keepdims=True))
 
 
-def _assessed(table: Table, source: Areas, count: Floats | None) -> tuple[Floats, Floats]:
+def _assessed(table: Table, source: Areas, count: Floats | None) -> tuple[Floats, Bools]:
     fields, blank = source.damage_fields, np.full(len(table), np.nan)
     found = np.column_stack([table.numbers(fields[s], blank_ok=True) if s in fields else blank for s in DAMAGE_STATES])
     assessed, some = np.nan_to_num(found), np.asarray(np.isfinite(found).any(axis=1))
@@ -123,20 +114,4 @@ def _assessed(table: Table, source: Areas, count: Floats | None) -> tuple[Floats
             "more_damaged_than_built", "More buildings are damaged than there are. Check both lists of fields."
         )
         table.refuse(assessed.sum(axis=1) > count, next(iter(fields.values())), problem)
-    return assessed, some.astype(float)
-
-
-def _surveyed(table: Table, observed: Observed) -> tuple[Floats, Floats]:
-    """The graded buildings in each area, and the share of it that was surveyed."""
-    shapes, seen = shapes_of(table).to_numpy(), np.zeros((len(table), len(DAMAGE_STATES)))
-    if observed.buildings is None:
-        return seen, seen[:, 0]
-    area_m2 = shapely.area(shapes)
-    (building, area), gap_m = shapely.STRtree(shapes).query_nearest(
-        observed.buildings.geometry.to_numpy(), _POINT_REACH_M, return_distance=True, all_matches=False
-    )
-    own = (gap_m == 0) | (area_m2[area] == 0)
-    np.add.at(seen, (area[own], observed.buildings["state"].to_numpy()[building[own]]), 1)
-    inside = shapely.area(shapely.intersection(shapes, observed.extent)) / np.where(area_m2 > 0, area_m2, 1)
-    share = np.where(area_m2 > 0, inside.clip(max=1), shapely.intersects(shapes, observed.extent))
-    return seen, np.where(seen.any(axis=1) & (share == 0), 1.0, share)
+    return assessed, some

@@ -19,12 +19,13 @@ from matplotlib.patheffects import withStroke
 
 from ...arrays import Floats
 from ...common import palette
-from ...common.i18n import number as whole
 from ...common.i18n import tr
 from ...common.messages import Message
-from ...common.words.wording import class_label, clipped, people_text
+from ...common.words.rounding import people_text
+from ...common.words.wording import class_label, clipped
 from ...study.schema import InjuryClasses
 from ..layers import PlanLayers
+from ..styles.layers import MAIN_ENTRANCE_SHARE
 from .figures import picture, set_apart
 
 _MAP_WIDTH_IN, _PANEL_WIDTH_IN = 9.6, 3.9
@@ -40,7 +41,7 @@ def draw_overview(
         split = _MAP_WIDTH_IN / figure.get_figwidth()
         axes = figure.add_axes((0.01, 0.125, split - 0.02, 0.8))
         _frame(axes, layers)
-        handles = [*_draw_ground(axes, layers), *_draw_flows(axes, classes, layers)]
+        handles = [*_draw_ground(axes, layers), *_draw_flows(axes, classes, layers), *_draw_entrances(axes, layers)]
         used = layers.sites[layers.sites["load"] > 0].sort_values(["kind", "load"], ascending=False, kind="stable")
         site_handles, markers_px = _draw_sites(axes, layers, used)
         _name_areas(axes, layers, markers_px)
@@ -147,6 +148,16 @@ def _draw_flows(axes: Axes, classes: InjuryClasses, layers: PlanLayers) -> list[
         )
     )
     return handles
+
+
+def _draw_entrances(axes: Axes, layers: PlanLayers) -> list[Any]:
+    """At this scale most entrances lie under their site's marker, so these show mainly at large grounds."""
+    lines = layers.entrances.geometry[layers.entrances["share"] >= MAIN_ENTRANCE_SHARE].to_numpy()
+    if not len(lines):
+        return []
+    axes.plot(*_broken_line(lines), color=palette.INK, lw=1, ls=":", zorder=5.1)
+    x, y = shapely.get_coordinates(shapely.get_point(lines, 0)).T
+    return [axes.scatter(x, y, 16, palette.INK, marker=">", linewidths=0, zorder=5.2, label=tr("Entrance"))]
 
 
 def _draw_sites(axes: Axes, layers: PlanLayers, used: Any) -> tuple[list[Any], Floats]:
@@ -276,9 +287,8 @@ def _panel(figure: Figure, left: float, summary: dict[str, Any], used: Any) -> N
         y -= 0.05
         for number, site in rows[:room]:
             figure.text(left, y, f"{number}  {clipped(site.name, 39)}", size=8)
-            figure.text(
-                0.99, y, f"{people_text(site.load, summary['estimated'])} / {whole(site.capacity)}", size=8, ha="right"
-            )
+            counts = (people_text(people, estimated=summary["estimated"]) for people in (site.load, site.capacity))
+            figure.text(0.99, y, " / ".join(counts), size=8, ha="right")
             y -= 0.021
         if len(rows) > room:
             figure.text(left, y, tr("and {count} more").format(count=len(rows) - room), size=8, color=palette.QUIET_INK)

@@ -19,7 +19,8 @@ def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[s
         "mean_minutes": tr("Mean trip (min)"),
         "p95_minutes": tr("95% arrive within (min)"),
         "worst_minutes": tr("Longest trip (min)"),
-        "share_in_time": tr("Share in time"),
+        "share_served": tr("Share served"),
+        "share_in_time": tr("Share whose drive is in time"),
     }
     known = {
         **trips,
@@ -66,7 +67,7 @@ def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[s
         "state": tr("State"),
         "closed": tr("Closed"),
         "least_minutes": tr("Shortest trip (min)"),
-        "share": tr("Share of the street's injured"),
+        "share": tr("Share of the site's patients") if layer == "entrances" else tr("Share of the street's injured"),
         "own_delay": tr("Time that ambulances add (share)"),
         "from_cell": tr("From a group of streets"),
         "main_streets": tr("Main streets"),
@@ -87,7 +88,7 @@ def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[s
         "p_overrun": tr("Chance of being overrun"),
         "p_out_of_reach": tr("Chance of being out of reach"),
         "p_cut_off": tr("Chance of being cut off from care"),
-        "share_chosen": tr("Share of days on which it is chosen"),
+        "share_chosen": tr("Share of earthquakes in which it is chosen"),
         "rank": tr("Rank"),
         "reconnects": tr("People reconnected"),
         "beds": tr("Beds regained"),
@@ -112,9 +113,9 @@ def formatted(value: str, places: int = 0) -> str:
 
 
 def roughly(value: str) -> str:
-    """An expression that shows an estimate as ``wording.rough`` does."""
+    """An expression that shows an estimate as ``rounding.whole_people`` does."""
     step = f"if({value} >= 100, 10 ^ (floor(log10({value})) - 1), if({value} >= 10, 5, 1))"
-    return formatted(f"round({value} / {step}) * {step}")
+    return formatted(f"if({value} > 0.000001 AND {value} < 1, 1, round({value} / {step}) * {step})")
 
 
 def map_tip(title: str, names: dict[str, str], decimals: dict[str, int | None]) -> str:

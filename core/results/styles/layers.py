@@ -22,11 +22,14 @@ Styles = dict[str, dict[str, str]]  # layer, then style name; the first style of
 _AROUND_POINT, _HORIZONTAL, ORDERED_AROUND_POINT = 0, 4, 6
 WHITE = "#ffffff"
 _MAIN_FLOW_SHARE = 0.06
+MAIN_ENTRANCE_SHARE = 0.05  # of a site's patients; an entrance that fewer take is not drawn
+COMPARED_MEASURES = ("injured", "mean_minutes", "worst_minutes", "share_in_time", "unreachable", "share_served")
 
 
 def plan_styles(classes: InjuryClasses, layers: PlanLayers, estimated: bool) -> Styles:
     return {
         "sites": {"sites": _sites(classes, layers.sites, estimated)},
+        "entrances": {"entrances": entrance_style()},
         "routes": {"routes": _routes(classes, layers.routes)},
         "flows": {"flows": _flows(classes, layers.flows, len(layers.catchments) > 0)},
         "roads": road_styles(layers.roads),
@@ -179,6 +182,16 @@ def _sites(classes: InjuryClasses, sites: gpd.GeoDataFrame, estimated: bool) -> 
     )
 
 
+def entrance_style(only: str = "TRUE") -> str:
+    """A small mark where ambulances leave the road, and a dotted line from there into the site."""
+    dots = symbol_layer("SimpleLine", line_color=rgba(palette.INK), line_width=0.4, line_style="dot", capstyle="round")
+    gate = symbol("marker", marker("filled_arrowhead", palette.INK, 3.2))
+    at_the_road = symbol_layer("MarkerLine", None, gate, level=1, placement="firstvertex", rotate=1)
+    rule = Rule(tr("Entrance"), f'"share" >= {MAIN_ENTRANCE_SHARE} AND {only}', symbol("line", dots, at_the_road))
+    names = aliases((), "entrances", ["site_id", "site", "people", "share", "snap_m"])
+    return style([rule], names, map_tip("site", names, {"share": 2, "snap_m": 0}), display='"site"')
+
+
 def class_rules(classes: InjuryClasses, draw: Callable[[int], Element]) -> list[Rule]:
     return [
         Rule(
@@ -293,11 +306,8 @@ def _patch(polygons: bool, colour: str) -> Element:
 
 
 def difference_style(polygons: bool, cut_off: bool) -> str:
-    measures, patch = (
-        ["injured", "mean_minutes", "worst_minutes", "share_in_time", "unreachable"],
-        functools.partial(_patch, polygons),
-    )
-    names = aliases((), "", ["name", *measures, *(f"{key}_change" for key in measures)])
+    patch = functools.partial(_patch, polygons)
+    names = aliases((), "", ["name", *COMPARED_MEASURES, *(f"{key}_change" for key in COMPARED_MEASURES)])
     rules = graded("worst_minutes_change", palette.CHANGE_BREAKS, palette.CHANGE_COLOURS, patch)
     rules.append(Rule(tr("No trips"), '"worst_minutes_change" IS NULL', patch(palette.UNUSED)))
     rules += [
@@ -346,9 +356,8 @@ def impact_styles(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: boo
 def _areas(classes: InjuryClasses, areas: gpd.GeoDataFrame, polygons: bool, estimated: bool) -> dict[str, str]:
     patch = functools.partial(_patch, polygons)
     names = aliases(classes, "areas", areas)
-    tip = map_tip(
-        "name", names, {"injured": ESTIMATE * estimated, "mean_minutes": 1, "worst_minutes": 1, "share_in_time": 2}
-    )
+    share = "share_served" if "share_served" in areas else "share_in_time"  # a plan from an earlier release
+    tip = map_tip("name", names, {"injured": ESTIMATE * estimated, share: 2, "mean_minutes": 1, "worst_minutes": 1})
     placement = _HORIZONTAL if polygons else _AROUND_POINT
     name = '"name"' if len(areas) <= 30 else 'if(@map_scale < 20000, "name", NULL)'  # more would hide the plan
     plain = labels(name, 7.5, palette.QUIET_INK, bold=False, placement=placement, priority=2, distance="2")

@@ -10,7 +10,7 @@ from ...common.i18n import tr
 from ...common.words.wording import class_label
 from ...study.schema import InjuryClasses
 from ..layers import PlanLayers
-from .layers import ORDERED_AROUND_POINT, Styles, class_rules, closed_rule, site_rules, site_size
+from .layers import ORDERED_AROUND_POINT, Styles, class_rules, closed_rule, entrance_style, site_rules, site_size
 from .qml import Rule, labels, quoted, rgba, style, symbol, symbol_layer
 
 _THIS_PAGE = "\"site_id\" = attribute(@atlas_feature, 'site_id')"
@@ -81,6 +81,7 @@ def report_styles(classes: InjuryClasses, layers: PlanLayers, listed: Sequence[i
             "unlabelled": style(site_rules("3.8")[:3], {}, "", labels("", 8, bold=True, placement=0, priority=0)),
             "atlas": on_this_page(site_rules("6")[:3]),
         },
+        "entrances": {"atlas": entrance_style(only=_THIS_PAGE)},
         "areas": {"locator": style([Rule("", "TRUE", symbol("fill", land))], {}, "")},
         "roads": {
             "locator": style([Rule("", main_roads, symbol("line", thin))], {}, ""),

@@ -95,7 +95,7 @@ def _chosen(names: dict[str, str]) -> str:
         rule(tr("In the plan and among the robust sites"), '"in_plan" AND "in_robust"', palette.FIELD_HOSPITAL),
         rule(tr("Among the robust sites only"), '"in_robust" AND NOT "in_plan"', palette.PLAN_COLOURS["robust"]),
         rule(tr("In the plan only"), '"in_plan" AND NOT "in_robust"', palette.PLAN_COLOURS["plan"]),
-        rule(tr("Chosen on some days"), '"share_chosen" > 0 AND NOT ("in_plan" OR "in_robust")', WHITE),
+        rule(tr("Chosen in some earthquakes"), '"share_chosen" > 0 AND NOT ("in_plan" OR "in_robust")', WHITE),
     ]
     text = """if("in_plan" OR "in_robust", "name" || ' (' || round(100 * "share_chosen") || ' %)', NULL)"""
     label = labels(text, 7.5, bold=True, placement=ORDERED_AROUND_POINT, priority=8, distance=f"0.5 * {size} + 0.6")

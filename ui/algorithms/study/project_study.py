@@ -25,6 +25,7 @@ from ....core.study.layers import GRID_SUFFIXES, fields_named
 from ....core.study.parse import to_plain
 from ....core.study.rules import layers_of
 from ....core.study.schema import DamageStudy, Study
+from ....core.study.spec import Role, sections_with
 from ...project.sources import project_folder
 from .export import LayerExport
 from .injured import injured_parameters, read_classes, read_join
@@ -47,7 +48,8 @@ from .parameters import (
 STUDY_FILE = "study.json"
 _PEOPLE = ["areas", "homes", "study_area"]
 ROAD_SECTIONS = [*(key for key in keys_of(DamageStudy) if key in SECTIONS and key not in _PEOPLE), *_PEOPLE]
-IMPACT_SECTIONS = [*_PEOPLE, "earthquake", "faults", "shaking", "vs30", "observed", "roads"]
+_FOR_IMPACT = sections_with(DamageStudy, Role.SHAKING, Role.PEOPLE)
+IMPACT_SECTIONS = [*_PEOPLE, *(key for key in _FOR_IMPACT if key in SECTIONS and key not in _PEOPLE)]
 _FIRST = ["roads", "areas", "hospitals", "candidates", "sites"]
 _ALL_SECTIONS = [*_FIRST, *(key for key in SECTIONS if key not in _FIRST)]
 SCENARIO_COLUMNS = ("EARTHQUAKE_MAGNITUDE", "AREAS_INJURED_FACTOR")

@@ -88,7 +88,7 @@ class ResultsPage(Page):
             self,
             "stress",
             tr("Stress test"),
-            tr("Try this plan on a thousand possible days, with streets blocked and bridges shut."),
+            tr("Try this plan in a thousand simulated earthquakes, with streets blocked and bridges shut."),
             self._stress,
         )
         folder = self.button(
@@ -230,9 +230,7 @@ class ResultsPage(Page):
             for row, run in enumerate(result["runs"], 1)
             if not run["error"]
         }
-        first = 2 if any(run.get("unreachable") for run in result["runs"]) else 3
-        rows = [[row[0], *row[first:-2]] for row in wording.run_table(result)]  # the chart has the costs
-        reading.table(tr("Click a run to open its plan"), rows, links)
+        reading.table(tr("Click a run to open its plan"), wording.run_table(result, brief=True), links)
         if result.get("shared"):
             reading.table(
                 tr("One set of sites for all scenarios"), wording.transposed(wording.regret_table(result["shared"]))
@@ -251,7 +249,7 @@ class ResultsPage(Page):
         links = {row: partial(self._pick, site) for row, site in enumerate(summary["open_sites"], 1)}
         reading.table("", wording.open_site_table(summary), links)
         if summary.get("arrivals"):
-            reading.heading(tr("Who has reached care, by when"))
+            reading.heading(tr("Who has reached a place, by when"))
             reading.image(arrivals_chart(summary, reading.picture_width, self.font()), "arrivals")
         self._list_warnings(summary)
         if self._fold("words", tr("The plan in words")):

@@ -74,7 +74,7 @@ class RunPage(Page):
         group.row("VALUES", tr("Values to try"), values_help(), editors.text_editor(group.setter("VALUES")))
         group.wide(
             self._bench.result_button(
-                self, "sweep", tr("Try them all"), tr("Draw the cost and the share in time against these values.")
+                self, "sweep", tr("Try them all"), tr("Draw the share served, and the cost, against these values.")
             )
         )
 

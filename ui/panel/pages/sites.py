@@ -11,7 +11,7 @@ from qgis.PyQt.QtCore import QAbstractTableModel, QModelIndex, QSortFilterProxyM
 from qgis.PyQt.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QTableView, QWidget
 
 from ....core.common.i18n import number, tr
-from ....core.common.words.wording import people_text
+from ....core.common.words.rounding import people_text
 from ..choices import STATES, Site
 from ..state import State
 from ..tools.map_tools import SiteTool
@@ -59,9 +59,9 @@ class SiteModel(QAbstractTableModel):
         site, column = self.sites[index.row()], index.column()
         name, reckoned = self._state.candidates.name_of(site), self._state.candidates.places.get(site.id)
         places = (
-            people_text(site.capacity or 0, False)
+            people_text(site.capacity or 0, estimated=False)
             if site.capacity is not None or reckoned is None
-            else people_text(reckoned, True)
+            else people_text(reckoned, estimated=True)
         )
         if role == _ROLE.DisplayRole:
             return (name, self._labels[site.state], places, None)[column]

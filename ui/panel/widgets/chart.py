@@ -1,4 +1,4 @@
-"""The share of each class that has reached care, minute by minute."""
+"""The share of each class that has reached a place, minute by minute."""
 
 from __future__ import annotations
 

@@ -1,0 +1,116 @@
+"""Where an ambulance may leave the road to enter each site."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from ..arrays import Bools, Floats, Ints, Objects, spans
+from .snapping import MOTORWAYS, doorstep_streets
+
+ENTRANCE_REACH_M = 100  # our assumption: a site without a mapped entrance can be entered from any road this near
+_AT_A_JUNCTION_M = 40  # an entrance this close to the end of its street is put there, which keeps the graph small
+_UNDER_A_BRIDGE_M = 150  # whatever a bridge spans is taken to run on this far to either side of it
+_BESIDE_A_CLOSURE_M = 10
+_BUFFER_MARGIN = 1.03  # a buffer's straight sides cut inside the true distance by up to 2%
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entrances:
+    """One row for each entrance, in the order of the sites. A site that is too far from any road has none."""
+
+    site: Ints
+    node: Ints
+    gap_m: Floats  # from the road to the site's shape
+    line: Objects  # from the road to the site's centre, or to its mapped entrance
+
+    def of(self, sites: Ints) -> tuple[Ints, Ints]:
+        """The entrances of these sites, and for each the place of its site among them."""
+        first = np.searchsorted(self.site, sites, "left")
+        last = np.searchsorted(self.site, sites, "right")
+        return spans(first, last - first)
+
+    def take(self, rows: Ints | Bools) -> Entrances:
+        return Entrances(site=self.site[rows], node=self.node[rows], gap_m=self.gap_m[rows], line=self.line[rows])
+
+    @property
+    def is_first(self) -> Bools:
+        """Each site's first entrance is the one on its own road."""
+        return np.asarray(np.diff(self.site, prepend=-1) != 0)
+
+    @property
+    def extra_m(self) -> Floats:
+        """How much farther each entrance is from its site than that site's nearest."""
+        nearest_m = np.full(self.site.max(initial=0) + 1, np.inf)
+        np.minimum.at(nearest_m, self.site, self.gap_m)
+        return np.asarray(self.gap_m - nearest_m[self.site])
+
+    def not_barred_by(self, closures: Objects) -> Entrances:
+        """Without the further entrances that would lead round, or across, something that the study closes."""
+        barred = shapely.STRtree(self.line).query(closures, "dwithin", _BESIDE_A_CLOSURE_M)[1]
+        return self.take(self.is_first | ~np.isin(np.arange(len(self.site)), barred))
+
+
+@dataclass(frozen=True, kw_only=True)
+class RoadsideSpots:
+    """Spots on the streets from which a site is within reach."""
+
+    site: Ints
+    street: Ints
+    along_m: Floats
+    gap_m: Floats
+
+
+def roadside_spots(
+    streets: gpd.GeoDataFrame, obstacles: Objects, shapes: Objects, centres: Objects, *, reach_m: float
+) -> RoadsideSpots:
+    """Find the closest spot wherever a street passes near a site, which a winding one may do more than once.
+
+    A site whose shape is None gets none.
+    """
+    rows = np.flatnonzero(streets["usable"].to_numpy() & doorstep_streets(streets))
+    all_lines = streets.geometry.to_numpy()
+    site, row = shapely.STRtree(all_lines[rows]).query(shapes, "dwithin", reach_m)
+    order = np.lexsort((row, site))
+    site = site[order]
+    street = rows[row[order]]
+    surroundings = shapely.buffer(shapes, _BUFFER_MARGIN * reach_m, quad_segs=4)
+    within_reach = shapely.line_merge(shapely.intersection(all_lines[street], surroundings[site]))
+    passes, pair = shapely.get_parts(within_reach, return_index=True)
+    site = site[pair]
+    street = street[pair]
+    lines = all_lines[street]
+
+    aim = np.where(shapely.intersects(passes, shapes[site]), centres[site], shapes[site])
+    along_m = shapely.line_locate_point(lines, shapely.get_point(shapely.shortest_line(passes, aim), 0))
+    length_m = shapely.length(lines)
+    nearer_end_m = np.where(along_m < length_m / 2, 0.0, length_m)
+    end_gap_m = shapely.distance(shapely.line_interpolate_point(lines, nearer_end_m), shapes[site])
+    at_junction = (np.abs(along_m - nearer_end_m) <= _AT_A_JUNCTION_M) & (end_gap_m <= reach_m)
+    along_m = np.where(at_junction, nearer_end_m, along_m)
+
+    spots = shapely.line_interpolate_point(lines, along_m)
+    gap_m = shapely.distance(spots, shapes[site])
+    barriers = shapely.STRtree(np.concatenate([obstacles, _implied_barriers(streets)]))
+    barred = barriers.query(shapely.shortest_line(spots, centres[site]), "crosses")[0]
+    kept = (gap_m <= reach_m) & ~np.isin(np.arange(len(site)), barred)
+    return RoadsideSpots(site=site[kept], street=street[kept], along_m=along_m[kept], gap_m=gap_m[kept])
+
+
+def _implied_barriers(streets: gpd.GeoDataFrame) -> Objects:
+    """Motorways, and a line across the middle of each bridge, for the river that a layer of roads does not show."""
+    lines = streets.geometry.to_numpy()
+    level = streets["level"].to_numpy()
+    motorways = lines[streets["road_class"].isin(MOTORWAYS).to_numpy() & (level == 0)]
+    bridges = lines[(streets["bridge_class"].to_numpy() != 0) | (level > 0)]
+    before, middle, after = (
+        shapely.get_coordinates(shapely.line_interpolate_point(bridges, share, normalized=True))
+        for share in (0.4, 0.5, 0.6)
+    )
+    heading = (after - before) / np.linalg.norm(after - before, axis=1, keepdims=True).clip(1e-9)
+    sideways_m = _UNDER_A_BRIDGE_M * heading[:, ::-1] * [-1, 1]
+    spanned = shapely.linestrings(np.stack([middle - sideways_m, middle + sideways_m], axis=1))
+    return np.concatenate([motorways, spanned])

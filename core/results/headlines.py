@@ -1,0 +1,222 @@
+"""A plan in a few plain sentences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from ..common.figures import Blockage, ClassMeasures, Summary
+from ..common.messages import Message, listing
+from ..common.words.rounding import people_message, people_words, percent_down, rough, whole_people, whole_up
+from ..common.words.wording import estimate_message
+from ..study.presets import RECOMMENDED
+from .layers import PlanLayers
+
+_LEAST_PEOPLE = 0.5  # of a group that is worth a sentence
+_SURELY_OPEN = 0.995
+
+
+def plan_headlines(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
+    """The outcome first, then what to open, then the details, and last the method."""
+    injured = sum(summary["injured"].values())
+    yield Message(
+        "headline_served",
+        "{percent:g}% of the {people} injured are served: they have a place, and are driven there in time.",
+        percent=percent_down(summary["share_served"]),
+        people=people_words(injured, estimated=summary["estimated"]),
+    )
+    yield from _left_out(summary, layers)
+    if summary["overflow"]:
+        yield Message(
+            "headline_overflow",
+            "Hospitals must admit {people} more than their free beds. These people count as without a place.",
+            people=people_words(summary["overflow"], estimated=summary["estimated"]),
+        )
+    yield from _sites(summary, layers)
+    if summary["estimated"]:
+        yield estimate_message(injured)
+    for name, measures in summary["classes"].items():
+        yield from _of_class(summary, name, measures)
+    if summary["worst_area"] is not None:
+        yield Message(
+            "headline_worst",
+            "The longest trip, {minutes:.1f} minutes, starts in {area}.",
+            minutes=summary["worst_minutes"],
+            area=summary["worst_area"],
+        )
+    if summary["ambulances_needed"]:
+        yield _ambulances(summary)
+    yield from _risks(summary)
+    if given := summary["given"]:
+        yield Message(
+            "headline_given",
+            "With the present plan's sites, {percent:g}% would be served, at a cost of {cost:,.1f} against "
+            "{best:,.1f}.",
+            percent=percent_down(given["share_served"]),
+            cost=given["cost"],
+            best=summary["cost"],
+        )
+    yield _method(summary)
+    yield proof(summary["status"], summary["gap"])
+
+
+def _left_out(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
+    areas = layers.unreachable
+    estimated = summary["estimated"]
+    before = areas["cut_off_before"] * summary["door_to_door"]
+    since = areas["injured"] - areas["no_room"] - before
+    if (cut_off := since > 1e-9 * areas["injured"]).any():
+        yield Message(
+            "headline_unreachable",
+            "The plan leaves out {people} injured who cannot be reached: {names}.",
+            people=people_words(since.sum(), estimated=estimated),
+            names=listing(areas["name"][cut_off]),
+        )
+    if areas["no_room"].any():
+        yield Message(
+            "headline_unreachable",
+            "The plan leaves out {people} injured who can reach no site with room: {names}.",
+            people=people_words(areas["no_room"].sum(), estimated=estimated),
+            names=listing(areas["name"][areas["no_room"] > 0]),
+        )
+    if before.any():
+        yield Message(
+            "headline_unreachable",
+            "The plan leaves out {people} injured who {count:lives|live} on streets that the road data does not join "
+            "to any site. These streets are in {names}.",
+            **people_message(before.sum(), estimated=estimated),
+            names=listing(areas["name"][before > 0], most=3),
+        )
+
+
+def _sites(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
+    opened = [site["name"] for site in summary["open_sites"]]
+    if len(opened) > 1:
+        yield Message(
+            "headline_open", "Open {count} field hospitals: {names}.", count=len(opened), names=listing(opened)
+        )
+    elif opened:
+        yield Message("headline_open_one", "Open one field hospital: {name}.", name=opened[0])
+    else:
+        yield Message("headline_open_none", "The plan opens no field hospital.")
+    if len(ruined := layers.sites[layers.sites["open"] & layers.sites["likely_unusable"]]):
+        yield Message(
+            "headline_unusable",
+            "Judging by the buildings around them, these will more likely than not be unusable, so plan on tents "
+            "in their grounds: {names}.",
+            names=listing(ruined["name"]),
+        )
+
+
+def _of_class(summary: Summary, name: str, measures: ClassMeasures) -> Iterator[Message]:
+    """A small class must not vanish behind the total."""
+    if not measures["at_hospitals"] + measures["at_field_hospitals"]:
+        return
+    estimated = summary["estimated"]
+    label = Message("class", name) if name in ("heavy", "moderate") else name
+    yield Message(
+        "headline_class",
+        "Of the {people} {name} {count:case|cases}, {percent:g}% have a place within {window:g} minutes. The mean "
+        "trip takes {mean:.1f} minutes, and 95% of the trips take at most {p95:.1f}.",
+        **people_message(measures["injured"], estimated=estimated),
+        name=label,
+        percent=percent_down(measures["share_served"]),
+        window=measures["window_min"],
+        mean=measures["mean_minutes"],
+        p95=measures["p95_minutes"],
+    )
+    windows_min = [other["window_min"] for other in summary["classes"].values()]
+    is_most_urgent = len(windows_min) > 1 and measures["window_min"] == min(windows_min)
+    if measures["at_field_hospitals"] >= _LEAST_PEOPLE and (is_most_urgent or measures["field_penalty_min"]):
+        yield Message(
+            "headline_field",
+            "Of the {name} cases, field hospitals take {field} and hospitals {hospital}. {onward}",
+            name=label,
+            field=people_words(measures["at_field_hospitals"], estimated=estimated),
+            hospital=people_words(measures["at_hospitals"], estimated=estimated),
+            onward=_onward(measures, estimated=estimated) if measures["field_penalty_min"] else "",
+        )
+
+
+def _onward(measures: ClassMeasures, *, estimated: bool) -> Message:
+    if whole_people(measures["no_road_onward"], estimated=estimated):
+        return Message(
+            "no_road_onward",
+            "No road leads on to a hospital for {people} of them, so we cannot say when they get full care.",
+            people=people_words(measures["no_road_onward"], estimated=estimated),
+        )
+    return Message(
+        "onward",
+        "We count the drive on to a hospital, and at least {least:g} minutes, for each transfer. With that, full "
+        "care takes {minutes:.1f} minutes on average.",
+        least=measures["field_penalty_min"],
+        minutes=measures["minutes_to_full_care"],
+    )
+
+
+def _ambulances(summary: Summary) -> Message:
+    quicker = whole_up(summary["ambulances_needed_in_12_hours"])
+    in_12_hours = Message("in_12_hours", "Over 12 hours: at least {count:,}.", count=quicker)
+    return Message(
+        "headline_ambulances",
+        "It takes at least {count:,} {count:ambulance|ambulances}, if the rescue is spread evenly over {hours} "
+        "{hours:hour|hours}. {other}",
+        count=whole_up(summary["ambulances_needed"]),
+        hours=summary["periods"],
+        other=in_12_hours if summary["periods"] != 12 else "",
+    )
+
+
+def _risks(summary: Summary) -> Iterator[Message]:
+    if summary["blockage"]:
+        yield blockage_message(summary["blockage"])
+    if summary["mean_p_open"] is not None and summary["mean_p_open"] < _SURELY_OPEN:
+        yield Message(
+            "headline_risk",
+            "A planned route has an estimated {chance:.0%} chance of being open all the way. The times here assume "
+            "that it is.",
+            chance=summary["mean_p_open"],
+        )
+
+
+def blockage_message(expected: Blockage) -> Message:
+    bridges = Message("no_bridges", "The roads mark no bridge.")
+    if expected["bridges"]:
+        bridges = Message(
+            "bridges_shut",
+            "On average we expect {shut:.1f} of {count:,} {count:bridge|bridges} to be shut.",
+            shut=expected["bridges_shut"],
+            count=expected["bridges"],
+        )
+    debris = Message("no_debris_counted", "No debris is counted.")
+    if expected["streets_blocked"]:
+        debris = Message(
+            "streets_blocked",
+            "We estimate that debris blocks about {count:,.0f} {count:street|streets}.",
+            count=rough(expected["streets_blocked"]),
+        )
+    return Message("headline_blockage", "{debris} {bridges}", debris=debris, bridges=bridges)
+
+
+def _method(summary: Summary) -> Message:
+    preset = Message("preset_paper", "Preset: paper.")
+    if summary["preset"] == RECOMMENDED:
+        preset = Message("preset_recommended", "Preset: recommended.")
+    times = Message("from_one_point", "Times count from an area's starting point, and some streets take far longer.")
+    if summary["door_to_door"]:
+        times = Message("door_to_door", "Times are estimates from door to door.")
+    return Message("headline_preset", "{preset} {times}", preset=preset, times=times)
+
+
+def proof(status: str, gap: float) -> Message:
+    """How close to the best a plan is proven to be."""
+    percent = max(math.ceil(1e4 * gap) / 100, 0.01)
+    if status == "optimal":
+        return Message(
+            "headline_proven", "The plan's cost is proven within {percent:g}% of the best possible.", percent=percent
+        )
+    return Message(
+        "headline_unproven",
+        "The search ended early; the plan's cost is proven within {percent:g}% of the best possible.",
+        percent=percent,
+    )

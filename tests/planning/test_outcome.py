@@ -1,0 +1,279 @@
+"""Who is served, late, without a place or cut off: worked by hand, and alike in every command."""
+
+import json
+import re
+
+import geopandas as gpd
+import numpy as np
+import pytest
+import shapely
+from commands import quakecare
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+from shared_data import ROOT, data_folder
+from towns import Town, frame, grid, wkt
+
+from quakecare import api
+from quakecare.core.analyses.stress.day_figures import figures_of
+from quakecare.core.analyses.stress.reach import Reach
+from quakecare.core.analyses.stress.transport import Assignment
+from quakecare.core.analyses.stress.trips import TripTable
+from quakecare.core.analyses.stress.world import JUDGING, world_of
+from quakecare.core.common import palette
+from quakecare.core.common.words.rounding import whole_people
+from quakecare.core.common.words.wording import key_figures
+from quakecare.core.inputs.reader import Reader
+from quakecare.core.jobs.why import explain_site
+from quakecare.core.planning.plans import find_plans
+from quakecare.core.planning.situation import prepare
+from quakecare.core.results.journeys import Journeys
+from quakecare.core.results.measures import measure
+from quakecare.core.study.file import changed
+
+SEEDS = st.integers(0, 10**6)
+SCHOOLS = ["Ash", "Beech", "Cedar"]
+
+
+def recommended(town):
+    town.study |= {"preset": "recommended", "earthquake": {"magnitude": 7.5, "fault_distance_km": 15, "vs30": 300}}
+    return town
+
+
+def with_people(town, shapes, people):
+    return town.layer("areas", frame(shapes, people=people), population_field="people", stock="old_masonry")
+
+
+def random_town(folder, seed):
+    """A grid with gaps, one-ways, bridges and a closure, near a fault, and with too few beds."""
+    rng = np.random.default_rng(seed)
+    lines = [line for line in grid(5) if rng.random() < 0.85]
+    town = recommended(Town(folder))
+    town.roads(
+        lines,
+        oneway=rng.choice(["no", "yes"], len(lines), p=[0.85, 0.15]),
+        bridge=rng.choice(["no", "yes"], len(lines), p=[0.9, 0.1]),
+    )
+    town.study["earthquake"] = {"magnitude": 7.0}
+    town.layer("faults", frame([[(-4000, -9000), (rng.uniform(-4000, -1000), 9000)]]))
+    with_people(
+        town, [shapely.box(-20, -20, 1000, 2020), shapely.box(1000, -20, 2020, 2020)], rng.integers(3e3, 2e4, 2)
+    )
+    spots = list(map(tuple, rng.uniform(0, 2000, (5, 2))))
+    town.hospitals(spots[:2], beds=rng.integers(1, 300, 2))
+    town.layer("candidates", frame(spots[2:], name=SCHOOLS, places=rng.integers(20, 200, 3)), capacity_field="places")
+    town.study["closures"] = [{"wkt": wkt(shapely.Point(rng.uniform(0, 2000, 2)).buffer(300, quad_segs=2))}]
+    town.study["classes"] = [{"name": "heavy", "window_min": 2}, {"name": "moderate", "window_min": 4}]
+    return town.set("sites", max_open=int(rng.integers(1, 3)))
+
+
+def stress(town, draws):
+    study = api.study_from_dict(town.study)
+    return api.stress_study(study, town.folder / "stress", data=town.folder, draws=draws, robust=False, workers=1)
+
+
+def assert_groups_add_up(measures, injured):
+    assert min(measures["outcome"].values()) >= 0
+    assert sum(measures["outcome"].values()) == approx(injured)
+    assert measures["share_served"] == approx(measures["outcome"]["served"] / injured)
+    assert measures["share_served"] <= measures["share_in_time"] + 1e-12
+
+
+def test_the_least_urgent_lose_their_beds_first_and_a_poor_share_is_not_green(town):
+    summary = town.hospitals([(2500, -20)], beds=[30]).set("hospitals", free_share=1).run()
+    assert summary["share_in_time"] == 1
+    assert summary["outcome"] == approx({"served": 30, "late": 0, "without_place": 70, "cut_off": 0})
+    assert [row["share_served"] for row in summary["classes"].values()] == approx([1, 20 / 90])
+    assert summary["headlines"][0]["text"].startswith("30% of the 100 injured are served")
+    assert [figure.colour for figure in key_figures(summary)] == [palette.POOR, palette.INK, palette.GOOD]
+
+
+def test_a_field_hospital_never_takes_more_than_its_places_in_a_stress_test(town):
+    del recommended(town).study["hospitals"]
+    town.layer("candidates", frame([(600, 20)], places=[16]), capacity_field="places")
+    plan = town.run()
+    days = stress(town, draws=3)
+    assert days["plan"]["outcome"] == approx(plan["outcome"], abs=1e-4)
+    assert plan["outcome"] == approx({"served": 16, "late": 0, "without_place": 84, "cut_off": 0}, abs=1e-4)
+    assert days["sites"][0]["mean_load"] == approx(16)
+
+
+def test_people_with_no_room_in_range_go_to_a_school_beyond_it_in_a_plan_and_in_a_stress_test(town):
+    recommended(town).roads([[(0, 0), (30_000, 0)]]).hospitals([(600, -20)], beds=[1]).set("routes", coverage_km=3)
+    town.layer("candidates", frame([(6000, 20)], name=["Far"], places=[500]), capacity_field="places")
+    plan = town.set("traffic", alpha=0).run()
+    assert [site["name"] for site in plan["open_sites"]] == ["Far"]
+    assert plan["outcome"]["without_place"] == 0
+    assert stress(town, draws=5)["plan"]["without_place"]["p95"] == 0
+
+
+@pytest.mark.parametrize(("hospital_m", "transfer_min"), [(6500, 15), (20_500, 40)])
+def test_a_transfer_takes_the_penalty_or_the_real_drive_if_that_is_longer(town, hospital_m, transfer_min):
+    recommended(town).roads([[(0, 0), (30_000, 0)]]).areas([(500, 0)]).hospitals([(hospital_m, 0)], beds=[10])
+    town.layer("candidates", frame([(500, 0)], places=[500]), capacity_field="places").set("traffic", alpha=0)
+    assert town.run()["classes"]["heavy"]["minutes_to_full_care"] == approx(transfer_min, rel=1e-3)
+
+
+def test_a_site_is_entered_from_the_road_that_suits_the_trip_and_the_map_shows_where(town):
+    """The hospital's nearest road is a lane whose only junction lies 2 km farther on."""
+    recommended(town).roads([[(0, 0), (3000, 0)], [(3000, 0), (3000, 90), (1000, 90)]]).set("traffic", alpha=0)
+    summary = town.areas([(500, 0)]).hospitals([(1010, 60)]).run()
+    assert summary["mean_minutes"] == approx(0.51 * 60 / 30 + 0.06 * 60 / 15, rel=1e-3)
+    (entrance,) = town.result("entrances").itertuples()
+    assert (entrance.people, entrance.snap_m) == approx((100, 60), rel=1e-3)
+    town.study["closures"] = [{"wkt": wkt([(900, 30), (1200, 30)])}]
+    assert town.run()["mean_minutes"] > 9
+
+
+@pytest.mark.slow
+@settings(max_examples=6)
+@given(SEEDS)
+def test_the_four_groups_add_up_in_a_plan_its_baselines_and_its_stress_test(tmp_path_factory, seed):
+    town = random_town(tmp_path_factory.mktemp("town"), seed)
+    summary = town.run()
+    for plan in (summary, *summary["baselines"].values()):
+        assert_groups_add_up(plan, sum(summary["injured"].values()))
+        for name, injured in summary["injured"].items():
+            assert_groups_add_up(plan["classes"][name], injured)
+    days = stress(town, draws=20)["plan"]
+    assert min(days["outcome"].values()) >= 0
+    assert sum(days["outcome"].values()) == approx(days["injured"]["mean"])
+
+
+@pytest.mark.slow
+def test_the_four_groups_add_up_in_a_sweep_and_a_comparison_and_are_those_of_a_run(tmp_path):
+    town = random_town(tmp_path, seed=1).set("sites", max_open=1)
+    town.study["scenarios"] = [
+        {"name": "As it is"},
+        {"name": "Stronger", "changes": {"earthquake": {"magnitude": 7.6}}},
+    ]
+    (tmp_path / "study.json").write_text(json.dumps(town.study))
+    expected = town.run()["outcome"]
+    for kind, arguments in (("sweep", ["sweep", "--values", "1,2"]), ("comparison", ["compare"])):
+        done = quakecare(*arguments, tmp_path / "study.json", "--out", tmp_path / kind)
+        assert done.returncode == 0, done.stderr
+        result = json.loads((tmp_path / kind / f"{kind}.json").read_text())
+        assert result["runs"][0]["outcome"] == approx(expected)
+        for run in result["runs"]:
+            assert_groups_add_up(run, run["injured"])
+    for shared, run in zip(result["shared"]["scenarios"], result["runs"], strict=True):
+        assert_groups_add_up(shared, run["injured"])
+
+
+@settings(max_examples=8)
+@given(SEEDS)
+def test_neither_empty_land_nor_a_cut_changes_the_injured(tmp_path_factory, seed):
+    town = random_town(tmp_path_factory.mktemp("town"), seed)
+    rng = np.random.default_rng(seed)
+    streets = gpd.read_file(town.folder / "roads.gpkg")
+
+    def injured(shapes):
+        street_m = np.array([streets.intersection(shape).length.sum() for shape in shapes])
+        return with_people(town, shapes, 20_000 * street_m / street_m.sum()).prepare().scene.inputs.injured.sum()
+
+    whole = injured([shapely.box(-20, -20, 2020, 2020)])
+    assert injured([shapely.box(-20, -20, rng.uniform(5000, 40_000), 2020)]) == approx(whole, rel=0.01)
+    cut_m = rng.uniform(100, 1900)
+    assert injured([shapely.box(-20, -20, cut_m, 2020), shapely.box(cut_m, -20, 2020, 2020)]) == approx(whole, rel=0.01)
+
+
+@settings(max_examples=4)
+@given(SEEDS)
+def test_the_mean_of_many_simulated_earthquakes_is_the_expected_one(tmp_path_factory, seed):
+    situation = random_town(tmp_path_factory.mktemp("town"), seed).prepare()
+    world = world_of(situation, seed=seed)
+    days = [world.day(JUDGING, number) for number in range(3000)]
+    for key in ("injured", "places"):
+        values = np.array([getattr(day, key) for day in days])
+        four_errors = 4 * values.std(axis=0) / np.sqrt(len(days)) + 1e-9
+        assert (np.abs(values.mean(axis=0) - getattr(situation.scene.state, key)) <= four_errors).all()
+        assert (four_errors <= 0.12 * values.mean(axis=0)).all()
+
+
+@pytest.mark.slow
+@settings(max_examples=6)
+@given(SEEDS)
+def test_why_agrees_with_a_run_that_excludes_or_requires_the_site(tmp_path_factory, seed):
+    town = random_town(tmp_path_factory.mktemp("town"), seed)
+    name = SCHOOLS[seed % 3]
+    said = str(explain_site(api.study_from_dict(town.study), name, Reader([town.folder], api.Monitor())))
+    before = town.run()
+    is_open = name in [site["name"] for site in before["open_sites"]]
+    after = town.set("sites", **{"excluded" if is_open else "must_open": [name]}).run()
+    if said.startswith("No route"):
+        assert name not in set(town.result("routes")["site"])
+        return
+    assert said.startswith(f"Without {name}" if is_open else f"With {name} open")
+    change = after["outcome"]["served"] - before["outcome"]["served"]
+    people = whole_people(abs(change), estimated=True)
+    expected = (
+        f"roughly {people:,} {'more' if change > 0 else 'fewer'} served" if abs(change) >= 0.5 else "as many served"
+    )
+    assert expected in said
+    if stated := re.search(r"costs ([\d.]+)% more", said):
+        assert float(stated[1]) == approx(100 * (after["cost"] / before["cost"] - 1), abs=0.051)
+
+
+def timed_as_a_simulated_earthquake(journeys, *, on_its_routes):
+    """The plan's own assignment, timed and sorted into groups by the stress test's world, with nothing blocked.
+
+    A stress test sends people by the quickest way. A plan may go round streets that are likely to be blocked.
+    """
+    problem, plan = journeys.situation.problem, journeys.plan
+    world = world_of(journeys.situation, seed=0)
+    state = world.earthquakes.expected
+    reach = Reach(world, state)
+    opened = world.open_sites(plan.open)
+    table = TripTable(world, reach, people=reach.people, sites=np.flatnonzero(opened))
+    trips = table.trips(table.possible)
+    group_origin = table.origin[np.nonzero(table.demand > 0)[0]]
+    keys = zip(group_origin[trips.group], trips.injury[trips.group], trips.site, strict=True)
+    row_of = {key: row for row, key in enumerate(keys)}
+    routes = problem.instance.routes
+    rows = [row_of[key] for key in zip(routes.area[plan.route], plan.injury, routes.site[plan.route], strict=True)]
+    sent = Assignment(trips=trips, rows=np.array(rows), people=journeys.people, cost=0, bed_price=None)
+    day = figures_of(world, state, sent, opened=opened, blocked_off=np.zeros(len(world.prices.window_min)))
+    if not on_its_routes:
+        return day
+
+    travel = world.travel(state)
+    route_min = (problem.instance.incidence @ problem.instance.arc_times(0.0) + problem.ends.entry_min)[plan.route]
+    starts = problem.instance.areas.node[routes.area[plan.route]]
+    detour_person_min = 0
+    for site in set(journeys.site):
+        flows = journeys.site == site
+        found = travel.along_routes(
+            site, origins=journeys.origin[flows], starts=starts[flows], route_min=route_min[flows]
+        )
+        detour_person_min += found.detour_min @ journeys.people[flows]
+    return day._replace(person_min=day.person_min + detour_person_min)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("path", "avoids_risk"),
+    [("istanbul/bakirkoy.toml", True), ("istanbul/bakirkoy.toml", False), ("kahramanmaras/study.toml", True)],
+)
+def test_a_real_plan_has_the_same_figures_as_a_simulated_earthquake_that_blocks_nothing(path, avoids_risk):
+    study = changed(api.load_study(ROOT / "examples" / path), {} if avoids_risk else {"routes.blocked_penalty_min": 0})
+    reader = Reader([data_folder() / path.split("/")[0], (ROOT / "examples" / path).parent], api.Monitor())
+    plans = find_plans(prepare(study, reader, alternatives=False), study.solver, reader.monitor)
+    journeys = Journeys(plans.situation, plans.plan)
+    planned = measure(journeys)
+    day = timed_as_a_simulated_earthquake(journeys, on_its_routes=avoids_risk)
+    assert day.served / day.injured == approx(planned["share_served"], rel=0.005)
+    assert day.in_time / day.injured == approx(planned["share_in_time"], rel=0.005)
+    assert day.cut_off == approx(planned["outcome"]["cut_off"], rel=0.005)
+    assert day.person_min / day.carried == approx(planned["mean_minutes"], rel=0.005)
+
+
+@pytest.mark.slow
+def test_more_field_hospitals_serve_more_of_bakirkoy():
+    study = api.load_study(ROOT / "examples/istanbul/bakirkoy.toml")
+    reader = Reader([data_folder() / "istanbul"], api.Monitor())
+    shares = []
+    for count in (0, 1, 3, 5):
+        situation = prepare(changed(study, {"sites.max_open": count}), reader, alternatives=False)
+        plans = find_plans(situation, study.solver, reader.monitor)
+        shares.append(measure(Journeys(plans.situation, plans.plan))["share_served"])
+    assert (np.diff(shares) > 0).all(), shares
