@@ -112,7 +112,7 @@ def show_warnings(warnings: list[Message], stderr: bool = False) -> None:
 def show_table(rows: Rows) -> None:
     table = Table(box=None, pad_edge=False)
     for column, header in enumerate(rows[0]):
-        table.add_column(header, justify="right" if column else "left")
+        table.add_column(header, justify="right" if column else "left", overflow="fold")
     for row in rows[1:]:
         table.add_row(*row)
     if table.row_count:

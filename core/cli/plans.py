@@ -10,7 +10,7 @@ import typer
 
 from ..common.files import refuse_overwriting, require_writable
 from ..common.i18n import fill, tr
-from ..common.words.wording import baseline_table, class_table, open_site_table
+from ..common.words.wording import baseline_table, class_table, open_site_table, transposed
 from ..study.file import load_study, search_folders, with_solver_options
 from ..study.schema import ACCELERATIONS, SolverOptions
 from .console import reporting, say, send, show_results, show_warnings
@@ -163,4 +163,5 @@ def export(instance_file: InstanceFile, out: Annotated[Path, typer.Option(help="
 
 
 def _show_plan(summary: dict[str, Any], out: Path) -> None:
-    show_results(summary, [class_table(summary), open_site_table(summary), baseline_table(summary, full=False)], out)
+    tables = [transposed(class_table(summary)), open_site_table(summary), baseline_table(summary, full=False)]
+    show_results(summary, tables, out)
