@@ -1,10 +1,13 @@
-"""Windows and macOS cannot run here, so their inputs are fed to the functions that decide for them."""
+"""Windows and macOS are simulated here, by feeding their inputs to the functions that decide for them."""
 
+import json
+import os
 import zipfile
 from types import SimpleNamespace
 
 import osmium
 import pytest
+from commands import quakecare
 
 from quakecare.api import QuakeCareError
 from quakecare.core.common import files, platforms
@@ -77,3 +80,12 @@ def test_osmium_is_never_given_a_path_outside_ascii(monkeypatch, tmp_path):
     monkeypatch.setattr(osmium.io.File, "__init__", lambda _, name, *__: opened.append(name))
     assert OsmFile(path, "roads").locations({1}) == {1: (29, 41)}
     assert not opened
+
+
+def test_output_that_is_redirected_keeps_turkish_letters_under_a_code_page_without_them(town):
+    town.study["name"] = "Bakırköy İlçesi"
+    (town.folder / "study.json").write_text(json.dumps(town.study))
+    # On Windows the code page does this by itself.
+    ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    done = quakecare("run", town.folder / "study.json", "--out", town.folder / "out", env=ascii_only)
+    assert "Bakırköy İlçesi" in done.stdout

@@ -30,6 +30,7 @@ from .figures import picture, set_apart
 
 _MAP_WIDTH_IN, _PANEL_WIDTH_IN = 9.6, 3.9
 _MOST_LISTED, _MOST_NAMED_AREAS = 18, 40
+_MARKER_RADIUS_PX = 18
 _WIDTH_STEPS = 8  # so that widths are right to a sixteenth
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
@@ -151,8 +152,11 @@ def _draw_flows(axes: Axes, classes: InjuryClasses, layers: PlanLayers) -> list[
 
 
 def _draw_entrances(axes: Axes, layers: PlanLayers) -> list[Any]:
-    """At this scale most entrances lie under their site's marker, so these show mainly at large grounds."""
-    lines = layers.entrances.geometry[layers.entrances["share"] >= MAIN_ENTRANCE_SHARE].to_numpy()
+    """Only those that their site's marker does not hide, as in a small town or at large grounds."""
+    west, east = axes.get_xlim()
+    length_px = layers.entrances.length * axes.bbox.width / (east - west)
+    shows = (layers.entrances["share"] >= MAIN_ENTRANCE_SHARE) & (length_px >= _MARKER_RADIUS_PX)
+    lines = layers.entrances.geometry[shows].to_numpy()
     if not len(lines):
         return []
     axes.plot(*_broken_line(lines), color=palette.INK, lw=1, ls=":", zorder=5.1)
@@ -223,7 +227,7 @@ def _draw_sites(axes: Axes, layers: PlanLayers, used: Any) -> tuple[list[Any], F
 def _name_areas(axes: Axes, layers: PlanLayers, markers_px: Floats) -> None:
     """Name the areas with the most injured first, each at the first spot that is still free."""
     renderer = RendererAgg(1, 1, axes.figure.dpi)  # only measures
-    taken = [shapely.box(x - 18, y - 18, x + 18, y + 18) for x, y in markers_px]
+    taken = [shapely.Point(spot).buffer(_MARKER_RADIUS_PX, cap_style="square") for spot in markers_px]
     for _, area in layers.areas.nlargest(_MOST_NAMED_AREAS, "injured").iterrows():
         name = textwrap.fill(area["name"], 16, max_lines=2, placeholder="…")
         spot = area.geometry.representative_point().coords[0]
