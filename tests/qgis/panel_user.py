@@ -1,5 +1,6 @@
 """Drives the panel inside the QGIS application, with real mouse events, and records how it went."""
 
+import faulthandler
 import json
 import os
 import sys
@@ -103,6 +104,7 @@ class PanelUser:
 
 
 def _work_and_quit(user_class):
+    faulthandler.enable(sys.__stderr__)  # so that a crash of QGIS says which step caused it
     faults, figures = [], {}
     sys.excepthook = lambda *fault: faults.append("".join(traceback.format_exception(*fault)))
     try:

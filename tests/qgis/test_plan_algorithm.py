@@ -29,6 +29,7 @@ def test_project_layers_give_the_command_lines_plan_as_a_styled_group(project, d
     group = project.layerTreeRoot().children()[0]
     assert [node.name() for node in group.children()] == [
         "Hospitals (size: patients)",
+        "Entrances",
         "Ambulance flows (width: people)",
         "Routes",
         *(f"{view}: {name}" for view in ("Catchments", "Minutes to care") for name in ("heavy", "moderate")),

@@ -15,6 +15,17 @@ def test_processing_names_only_grow(stored):
     assert breaks(read_json(stored / "interface.json")["processing"], processing_interface()) == []
 
 
+def assert_same_but_for_entrances(cost, stored_cost, stored_plan):
+    """From door to door, a site is now entered from several roads, which saves a little.
+
+    The engine's own test of the releases switches that correction off, and then holds the cost exactly.
+    """
+    if read_json(stored_plan / "summary.json").get("door_to_door"):
+        assert 0.99 * stored_cost <= cost <= 1.0003 * stored_cost
+    else:
+        assert cost == pytest.approx(stored_cost, rel=1e-4)
+
+
 def test_a_stored_project_keeps_its_clicks_and_its_plan(stored, project):
     from quakecare.ui.maps.group import file_of, result_groups
     from quakecare.ui.panel.state import State
@@ -31,7 +42,7 @@ def test_a_stored_project_keeps_its_clicks_and_its_plan(stored, project):
     assert len(closures) == 1
     for number, given in enumerate((parameters, expected["parameters"])):  # from the panel, and as a script has them
         cost = run("plan", {**given, "OUTPUT": str(stored / f"out-{number}"), "LOAD": False})["COST"]
-        assert cost == pytest.approx(expected["cost"], rel=1e-4)
+        assert_same_but_for_entrances(cost, expected["cost"], stored / "plan")
 
 
 def test_a_stored_project_that_is_switched_plans_like_a_new_study(project, tmp_path):
@@ -57,8 +68,9 @@ def test_stored_results_load_and_make_a_report(stored, project):
 
     plan, comparison = stored / "plan/plan.gpkg", stored / "comparison/comparison.gpkg"
     tables = {key.partition("/")[0] for key in layers_in(add_plan_group(project, plan))}
-    has_catchments = "preset" in read_json(stored / "plan/summary.json")
-    assert tables == {"sites", "flows", "routes", "roads", "areas"} | ({"catchments"} if has_catchments else set())
+    summary = read_json(stored / "plan/summary.json")
+    sometimes = {"catchments": "preset" in summary, "unreachable": sum(summary["unreachable"].values())}
+    assert tables == {"sites", "flows", "routes", "roads", "areas", *filter(sometimes.get, sometimes)}
     assert set(layers_in(add_comparison_group(project, comparison))) == {"chosen_sites", "difference_1"}
     given = {"PLAN": plan, "COMPARISON": comparison, "SWEEP": stored / "sweep/sweep.gpkg", "OUTPUT": stored / "report"}
     result = run("report", {**{name: str(path) for name, path in given.items()}, "ATLAS": False})
@@ -83,4 +95,4 @@ def test_a_stored_guided_start_opens_with_all_its_results_and_plans_again(releas
 
     window.press(window.dock.start, "plan")
     cost = read_json(results.path.with_name("summary.json"))["cost"]
-    assert cost == pytest.approx(read_json(tmp_path / "expected.json")["started"]["cost"], rel=1e-4)
+    assert_same_but_for_entrances(cost, read_json(tmp_path / "expected.json")["started"]["cost"], files["plan"].parent)

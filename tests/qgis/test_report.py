@@ -121,7 +121,7 @@ def test_a_stress_test_gives_layers_and_pages_for_its_own_plan_alone(project, de
     shutil.copy(result["REPORT"], pictures / "demo-report.pdf")
     assert_tidy(project, result)
     text = " ".join(" ".join(pages_of(result["REPORT"])).split())
-    assert "On 9 days in 10" in text and rows(f"{stress}|layername=clear_first")[0]["name"] in text
+    assert "In 9 of 10 simulated earthquakes" in text and rows(f"{stress}|layername=clear_first")[0]["name"] in text
     other = (demo / "town/gullhaven.toml").read_text().replace("magnitude = 7.5", "magnitude = 7.4")
     (tmp_path / "other.toml").write_text(other)
     engine("run", tmp_path / "other.toml", "--data", demo / "town", "--out", tmp_path / "other", "--gap", "5%")
