@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-_TEXT_ARGUMENT = {"tr": 0, "Message": 1, "QuakeCareError": 1, "warn": 1}
+_TEXT_ARGUMENT = {"tr": 0, "Message": 1, "QuakeCareError": 1, "warn": 1, "warn_of_risk": 1}
 
 
 def source_files() -> list[Path]:

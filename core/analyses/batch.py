@@ -93,7 +93,7 @@ def run_batch(studies: dict[str, Study], reader: Reader, cluster: Cluster) -> li
                 runs[number] = _ended(runs[number], outcome_of(future))
     for run in runs:
         if run.error:
-            monitor.warn("run_failed", '"{name}" has no plan. {problem}', name=run.name, problem=run.error)
+            monitor.warn_of_risk("run_failed", '"{name}" has no plan. {problem}', name=run.name, problem=run.error)
     _pass_warnings_on(runs, monitor)
     if all(run.error for run in runs):
         raise QuakeCareError("all_runs_failed", "No run gave a plan. {problem}", problem=runs[0].error)
@@ -107,7 +107,9 @@ def _pass_warnings_on(runs: Sequence[Run], monitor: Monitor) -> None:
         names = [f'"{name}"' for name, own in planned.items() if any(other["text"] == text for other in own)]
         message = Message.from_json(warning)
         if len(names) < len(planned):
-            message = Message(message.code, "{runs}: {warning}", runs=listing(names), warning=message)
+            of_some_runs = Message(message.code, "{runs}: {warning}", runs=listing(names), warning=message)
+            of_some_runs.puts_people_at_risk = message.puts_people_at_risk
+            message = of_some_runs
         monitor.repeat(message)
 
 

@@ -52,7 +52,7 @@ def review_changes(study: Study, studies: Mapping[str, Study], monitor: Monitor)
         if study.barriers and (own.barriers is None or own.barriers.path != study.barriers.path):
             lost.append(study.barriers.title or study.barriers.path)
         if lost:
-            monitor.warn(
+            monitor.warn_of_risk(
                 "closures_replaced",
                 'The closures of "{name}" replace the study\'s, so these are open in it: {names}. To keep them '
                 'closed, list its own under "add_closures".',

@@ -76,7 +76,17 @@ class Monitor:
             self._listener(event)
 
     def warn(self, code: str, template: str, /, **args: Any) -> None:
+        """Tell the user of a doubt about the data or the method."""
         self.repeat(Message(code, template, **args))
+
+    def warn_of_risk(self, code: str, template: str, /, **args: Any) -> None:
+        """Warn that people may be left out, be sent wrongly, or be far more than was planned for.
+
+        The panel and the report show these warnings before the others.
+        """
+        message = Message(code, template, **args)
+        message.puts_people_at_risk = True
+        self.repeat(message)
 
     def repeat(self, message: Message) -> None:
         """Give a warning that was made elsewhere."""

@@ -10,6 +10,16 @@ from .i18n import fill, tr
 
 _MOST_LISTED = 8
 _MOST_SPOTS = 200
+# Results of releases 0.1.0 and 0.2.0 do not say which of their warnings put people at risk. This list never grows.
+_RISKS_OF_EARLIER_RELEASES = frozenset(
+    {
+        *("unreachable_areas", "no_room", "too_little_capacity", "fallback_routes", "places_cut_off", "rows_left_out"),
+        *("shapes_without_rows", "outside_study_area", "perhaps_total", "hospitals_closed", "no_emergency_department"),
+        *("hospitals_out_of_reach", "barriers_miss", "closure_leaves_open", "no_direction", "roadless_areas"),
+        *("epicentre_only", "magnitude_assumed", "beyond_the_model", "faint_shaking", "distant_fault", "raster_cut"),
+        *("run_failed", "closures_replaced", "given_fails", "default_used"),
+    }
+)
 
 
 class Message:
@@ -20,6 +30,7 @@ class Message:
         self.template = template
         self.args = {key: _plain(value) for key, value in args.items()}
         self.spots: list[tuple[float, float]] = []
+        self.puts_people_at_risk = False
 
     def at(self, spots: Iterable[Sequence[float]]) -> Message:
         """Give the message the longitude and latitude of what it speaks of."""
@@ -43,13 +54,16 @@ class Message:
             "text": str(self),
             "template": self.template,
             "args": args,
+            **({"puts_people_at_risk": True} if self.puts_people_at_risk else {}),
             **({"spots": self.spots[:_MOST_SPOTS]} if self.spots else {}),
         }
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Message:
         args = {key: cls.from_json(value) if isinstance(value, dict) else value for key, value in data["args"].items()}
-        return cls(data["code"], data["template"], **args).at(data.get("spots", ()))
+        message = cls(data["code"], data["template"], **args).at(data.get("spots", ()))
+        message.puts_people_at_risk = data.get("puts_people_at_risk", message.code in _RISKS_OF_EARLIER_RELEASES)
+        return message
 
 
 class QuakeCareError(Exception):

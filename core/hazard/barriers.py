@@ -33,7 +33,7 @@ def slowdowns(streets: gpd.GeoDataFrame, barriers: list[gpd.GeoDataFrame], monit
             if len(hit) and not factor:
                 doubts.append((parts.iloc[[row]], _perhaps_meant(part, hit, streets, tree)))
         if idle.any():
-            monitor.warn(
+            monitor.warn_of_risk(
                 "barriers_miss",
                 "These barriers, or parts of them, touch no road and so change nothing: {names}.",
                 names=named_places(parts[idle]),
@@ -46,7 +46,7 @@ def slowdowns(streets: gpd.GeoDataFrame, barriers: list[gpd.GeoDataFrame], monit
             name or tr("road {id}").format(id=id_)
             for name, id_ in zip(beside["name"], beside["source_id"], strict=True)
         )
-        monitor.warn(
+        monitor.warn_of_risk(
             "closure_leaves_open",
             "Beside these closures, the other carriageway or another road stays open: {names}. Left open: {streets}. "
             "To close that too, draw a line across both, or an area.",

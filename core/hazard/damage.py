@@ -16,8 +16,8 @@ from ..study.layers import DAMAGE_STATES
 from ..study.schema import Traffic
 from .barriers import slowdowns
 from .blockage import Risk, find_bridges, find_debris
-from .motion import Motion, Source
-from .shaking import Shaking, survival
+from .motion import Motion, ShakingSource
+from .shaking import StreetShaking, survival
 
 # Vehicles an hour per lane, and lanes per direction where the layer gives none: round planning figures.
 _ROAD_CLASSES = {
@@ -65,15 +65,15 @@ class Damage:
 
     arcs: Arcs
     road_capacity: RoadCapacity
-    shaking: Shaking  # these two per street
+    shaking: StreetShaking  # these two per street
     risk: Risk | None
 
 
 def assess_damage(
-    source: Source,
+    source: ShakingSource,
     traffic: Traffic,
     network: Graph,
-    shaking: Shaking,
+    shaking: StreetShaking,
     risk: Risk | None,
     monitor: Monitor,
 ) -> Damage:
@@ -99,9 +99,9 @@ def assess_damage(
 
 
 def assess_risk(
-    source: Source,
+    source: ShakingSource,
     network: Graph,
-    shaking: Shaking,
+    shaking: StreetShaking,
     areas: gpd.GeoDataFrame | None,
     homes: gpd.GeoDataFrame | None,
     monitor: Monitor,
@@ -116,7 +116,7 @@ def assess_risk(
     return Risk(debris, rate, find_bridges(network.streets, source.quake.bridge_class, shaking.motion))
 
 
-def search_minutes(uncut: Shaking, traffic: Traffic, network: Network, damage: Damage) -> Floats:
+def search_minutes(uncut: StreetShaking, traffic: Traffic, network: Network, damage: Damage) -> Floats:
     """Each arc's time for finding the quickest routes. Plans are timed with ``damage`` itself.
 
     Shaking is taken before sites cut the streets, so that a new site leaves the routes to the others as they were.

@@ -17,7 +17,7 @@ from ..study.layers import DAMAGE_STATES
 from ..study.schema import InjuryClasses
 from . import hazus
 from .exposure import Exposure
-from .motion import Motion, Source
+from .motion import Motion, ShakingSource
 
 _POINT_REACH_M = 1000  # a surveyed building belongs to an area that is a point, if it is this near
 _MUCH_HARDER = 1.5  # the ratio of shaking within one area at which it matters where its people live
@@ -112,7 +112,7 @@ def class_shares(classes: InjuryClasses) -> Floats:
     return np.array([[injury.share or 0.0 for injury in classes]] * 2)
 
 
-def shake_people(source: Source, areas: gpd.GeoDataFrame, exposure: Exposure, monitor: Monitor) -> Motion:
+def shake_people(source: ShakingSource, areas: gpd.GeoDataFrame, exposure: Exposure, monitor: Monitor) -> Motion:
     """The shaking at each piece. A map of shaking must cover the middle of each area's people, but not every piece."""
     pieces = gpd.GeoDataFrame(
         {"source_id": areas["source_id"].to_numpy()[exposure.area]},

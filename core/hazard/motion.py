@@ -54,7 +54,7 @@ def paper_pga_g(gamma: float, magnitude: float, fault_km: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Source:
+class ShakingSource:
     quake: Earthquake
     hazards: Hazards
 
@@ -134,7 +134,7 @@ class Source:
             return
         stated, assumed = faults.magnitude if faults else None, isinstance(quake.magnitude, Assumed)
         if assumed and stated is None:
-            monitor.warn(
+            monitor.warn_of_risk(
                 "magnitude_assumed",
                 'The study gives no magnitude, so the default of {magnitude:g} was used. Set "earthquake.magnitude".',
                 magnitude=self.magnitude,
@@ -148,7 +148,7 @@ class Source:
                 magnitude=quake.magnitude,
             )
         if points and by_soil and quake.strike_deg is None and self.magnitude >= _LARGE_MAGNITUDE:
-            monitor.warn(
+            monitor.warn_of_risk(
                 "epicentre_only",
                 "An epicentre understates an earthquake of magnitude {magnitude:g}, which breaks about {km:.0f} km of "
                 'fault. Give the fault as a line, or set "earthquake.strike_deg" for a rupture of that length.',
@@ -162,7 +162,7 @@ def _warn_of_range(magnitude: float, fault_km: Floats, vs30: Floats, monitor: Mo
     outside = not least <= magnitude <= most or (fault_km > bssa14.MOST_KM).any()
     said = any(warning.code == "beyond_the_model" for warning in monitor.warnings)
     if (outside or ((vs30 < softest) | (vs30 > hardest)).any()) and not said:
-        monitor.warn(
+        monitor.warn_of_risk(
             "beyond_the_model",
             "The shaking model holds for magnitudes 3 to 8.5, up to 400 km, and for Vs30 of 150 to 1,500 m/s. This "
             "study has magnitude {magnitude:g}, up to {km:,.0f} km, and {low:,.0f} to {high:,.0f} m/s, so its shaking "

@@ -11,11 +11,11 @@ import shapely
 from ..arrays import Floats, Ints, Objects
 from ..common.events import Monitor
 from ..study.schema import Earthquake
-from .motion import Motion, Source
+from .motion import Motion, ShakingSource
 
 
 @dataclass(frozen=True)
-class Shaking:
+class StreetShaking:
     """One value per street."""
 
     motion: Motion
@@ -29,7 +29,7 @@ def survival(zone_factor: Floats, pga_g: Floats, floor: float) -> Floats:
     return np.maximum(1 - zone_factor * pga_g, floor)
 
 
-def shake(source: Source, streets: gpd.GeoDataFrame, monitor: Monitor, lenient: bool = False) -> Shaking:
+def shake(source: ShakingSource, streets: gpd.GeoDataFrame, monitor: Monitor, lenient: bool = False) -> StreetShaking:
     quake, lines, gamma = source.quake, streets.geometry.to_numpy(), None
     zone_factor = np.array(quake.zone_factors)[_zones(quake, source.hazards.zones, lines, monitor) - 1]
     if source.by_paper:
@@ -58,7 +58,7 @@ def shake(source: Source, streets: gpd.GeoDataFrame, monitor: Monitor, lenient: 
             floor=quake.min_survival,
         )
     magnitude = None if source.hazards.motion else source.magnitude
-    return Shaking(motion, zone_factor, survival(zone_factor, motion.pga_g, quake.min_survival), gamma, magnitude)
+    return StreetShaking(motion, zone_factor, survival(zone_factor, motion.pga_g, quake.min_survival), gamma, magnitude)
 
 
 def _zones(quake: Earthquake, zones: gpd.GeoDataFrame | None, lines: Objects, monitor: Monitor) -> Ints:

@@ -12,7 +12,7 @@ from ..common.events import Monitor
 from ..inputs.people.buildings import Buildings
 from ..inputs.places import named_places
 from . import hazus
-from .motion import Motion, Source
+from .motion import Motion, ShakingSource
 
 LIKELY = 0.5
 _NOTABLE_LOSS = 0.005
@@ -39,7 +39,11 @@ class BedLoss:
 
 
 def shake_sites(
-    source: Source, sites: gpd.GeoDataFrame, areas: gpd.GeoDataFrame, buildings: Buildings | None, monitor: Monitor
+    source: ShakingSource,
+    sites: gpd.GeoDataFrame,
+    areas: gpd.GeoDataFrame,
+    buildings: Buildings | None,
+    monitor: Monitor,
 ) -> tuple[gpd.GeoDataFrame, BedLoss]:
     """Give the sites the ``capacity`` that they keep, and ``p_unusable`` where something is known of the building."""
     types = np.full(len(sites), -1)
@@ -66,7 +70,7 @@ def shake_sites(
     return sites.assign(capacity=beds.expected(), p_unusable=chance), beds
 
 
-def _motion_at(source: Source, sites: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> Motion:
+def _motion_at(source: ShakingSource, sites: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> Motion:
     """A site beyond a map of shaking takes that of the nearest site or area on it."""
     places = gpd.GeoDataFrame(
         {"source_id": ""}, range(len(sites) + len(areas)), geometry=[*sites["centre"], *areas["centre"]], crs=areas.crs

@@ -36,7 +36,7 @@ def _adds_up(total: Floats, parts: Floats) -> Any:
 
 def refuse_totals(table: Table, fields: Sequence[str], monitor: Monitor, of_people: bool) -> None:
     """A total is known by its label, or by being the sum of the other rows. This comes before coordinates are read."""
-    lenient, fields = replace(table, faults=[]), [field for field in fields if table.find(field)]
+    lenient, fields = replace(table, errors=[]), [field for field in fields if table.find(field)]
     wholly = np.array(
         [bool(re.fullmatch(_TOTAL, plain_letters(name).strip(" :"))) for name in table.names()], dtype=bool
     )
@@ -72,7 +72,7 @@ def refuse_totals(table: Table, fields: Sequence[str], monitor: Monitor, of_peop
             rows=table.describe(total),
         )
     if doubtful.any():
-        monitor.warn(
+        monitor.warn_of_risk(
             "perhaps_total",
             "{layer}, {rows}: by its name or its figures this may be a total, but it was counted. If it is one, filter "
             "it out.",

@@ -40,7 +40,7 @@ def read_joined(reader: Reader, source: Places, counted_fields: Sequence[str] = 
         people = _people_in(lost, others, counted_fields) if of_people else 0
         keys = zip(_spellings(lost, fields), lost.names(), strict=True)
         names = (" / ".join(filter(None, dict.fromkeys([*key, name]))) for key, name in keys)
-        reader.monitor.warn(
+        reader.monitor.warn_of_risk(
             "rows_left_out",
             "{layer}: left out {count:,} {count:row that matches|rows that match} nothing in {other}: {names}. "
             "{people}",

@@ -74,7 +74,7 @@ def optional_numbers(table: Table, field: str | None, high: float) -> Floats:
 
 
 def warn_of_default(reader: Reader, table: Table, rows: Bools, value: Message) -> None:
-    reader.monitor.warn(
+    reader.monitor.warn_of_risk(
         "default_used",
         "{layer}: {count} of {total} {total:feature|features} {count:has|have} no value and {count:was|were} "
         "given {value}: {rows}.",

@@ -53,7 +53,7 @@ class Reader:
 
     folders: Sequence[Path]
     monitor: Monitor
-    faults: list[QuakeCareError] | None = None  # given a list, faults are collected in it where reading can go on
+    errors: list[QuakeCareError] | None = None  # given a list, errors are collected in it where reading can go on
     _digests: dict[Path, str] = field(default_factory=dict)
 
     def locate(self, source: Layer) -> Path:
@@ -110,16 +110,16 @@ class Reader:
 
     def kept(self, key: str, work: Callable[[], T]) -> T:
         """From memory, if this process has done it before. A check must find each fault anew."""
-        return work() if self.faults is not None else remembered(key, self.monitor, work, on_disk=False)
+        return work() if self.errors is not None else remembered(key, self.monitor, work, on_disk=False)
 
     def attempt(self, work: Callable[[*Ts], T], *arguments: *Ts) -> T | None:
-        """Do the work; if this reader collects faults, note a failure and return None."""
+        """Do the work; if this reader collects errors, note a failure and return None."""
         try:
             return work(*arguments)
         except QuakeCareError as error:
-            if self.faults is None:
+            if self.errors is None:
                 raise
-            self.faults.append(error)
+            self.errors.append(error)
             return None
 
     def read_unfiltered(self, source: Layer, also_wanted: Iterable[str] = ()) -> Table:
@@ -134,7 +134,7 @@ class Reader:
         )
         work = functools.partial(self._open, source, set(wanted))
         table = work() if isinstance(source, Roads) else remembered(key, self.monitor, work)  # streets are kept instead
-        return replace(table, source=source, faults=self.faults)
+        return replace(table, source=source, errors=self.errors)
 
     def _open(self, source: Layer, wanted: set[str]) -> Table:
         title = title_of(source)

@@ -99,7 +99,7 @@ class RoadFields:
         table, source = self._table, self._source
         field = source.direction_field or table.find("oneway")
         if field is None and not table.find("access:backward", "motor_vehicle:backward"):
-            self._monitor.warn(
+            self._monitor.warn_of_risk(
                 "no_direction",
                 "{layer} names no one-way field, so every road is taken as two-way, but for motorways and roundabouts "
                 "that are marked as such.",

@@ -45,21 +45,21 @@ class Findings:
 
 
 def check_study(study: Study, folders: Sequence[Path], out: Path | None, monitor: Monitor) -> Findings:
-    faults: list[QuakeCareError] = []
-    lenient, situation = Reader(folders, monitor.muted(), faults), None
+    errors: list[QuakeCareError] = []
+    lenient, situation = Reader(folders, monitor.muted(), errors), None
     roads = lenient.attempt(load_streets, study.roads, study.traffic, lenient)
     streets = None if roads is None else roads.streets
     anywhere = Region(pyproj.CRS.from_epsg(6933), shapely.box(-180, -90, 180, 90))
     lenient.attempt(load_places, study, lenient, anywhere if streets is None else Region.around(streets), streets)
-    if not faults:
+    if not errors:
         situation = lenient.attempt(prepare, study, Reader(folders, monitor))
     if situation is not None:
         review_situation(situation, monitor)
         if reason := obvious_obstacle(reduce(situation.problem.instance)):
-            faults.append(over_horizon(reason, situation.problem.periods))
+            errors.append(over_horizon(reason, situation.problem.periods))
     warnings = monitor.warnings if situation else lenient.monitor.warnings
     findings = Findings(
-        [fault.message for fault in dict.fromkeys(faults)], warnings, _notes(situation) if situation else []
+        [error.message for error in dict.fromkeys(errors)], warnings, _notes(situation) if situation else []
     )
     if out is not None:
         refuse_overwriting(

@@ -35,7 +35,7 @@ class Arcs:
 
 
 @dataclass(frozen=True)
-class Areas:
+class AreaDemand:
     node: Ints
     injured: Floats  # area × class
 
@@ -98,7 +98,7 @@ class Instance:
     max_temporary: int
     classes: Classes
     arcs: Arcs
-    areas: Areas
+    areas: AreaDemand
     sites: Sites
     routes: Routes
 

@@ -15,7 +15,7 @@ from ..arrays import Bools, Floats, Ints
 from ..common.files import read_bytes
 from ..common.messages import Message, QuakeCareError
 from ..common.versions import INSTANCE_VERSION
-from .instance import Arcs, Areas, Classes, Instance, Routes, Sites
+from .instance import Arcs, AreaDemand, Classes, Instance, Routes, Sites
 
 _LARGEST = 1e15  # the solvers treat much larger numbers as infinite
 
@@ -68,7 +68,7 @@ def instance_from_dict(data: Any) -> Instance:
             _numbers(arcs, "capacity", least=1e-9),
             _numbers(arcs, "background"),
         ),
-        areas=Areas(
+        areas=AreaDemand(
             _wholes(areas, "node"),
             np.array([area.numbers("injured", len(classes)) for area in areas]).reshape(len(areas), len(classes)),
         ),

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Floats, Ints
-from .instance import Arcs, Areas, Classes, Instance, Routes
+from .instance import Arcs, AreaDemand, Classes, Instance, Routes
 from .plan import Plan
 
 T = TypeVar("T")
@@ -85,7 +85,7 @@ def stacked(instances: Sequence[Instance], weights: Floats) -> Instance:
             np.concatenate([part.classes.lateness_cost * weight for part, weight in weighted]),
         ),
         arcs=_joined([replace(part.arcs, length=part.arcs.length * weight) for part, weight in weighted]),
-        areas=Areas(
+        areas=AreaDemand(
             np.concatenate([part.areas.node for part in instances]),
             linalg.block_diag(*(part.areas.injured for part in instances)),
         ),

@@ -33,7 +33,7 @@ def review_snaps(network: Network, inputs: Inputs, limit_m: float, timed: bool, 
         )
     origins, injured = network.origins, inputs.injured.sum(axis=1)[network.origins.area] > 0
     if (roadless := origins.roadless & injured & (network.starts.node >= 0)).any():
-        monitor.warn(
+        monitor.warn_of_risk(
             "roadless_areas",
             "No road enters these areas, so their routes start on the road nearest to their centre: {names}. Check "
             "that the roads cover them.",
@@ -44,7 +44,7 @@ def review_snaps(network: Network, inputs: Inputs, limit_m: float, timed: bool, 
         (inputs.sites, network.sites, inputs.in_play),
     ):
         for title, apart in places[snaps.cut_off & counted].groupby("layer", sort=False):
-            monitor.warn(
+            monitor.warn_of_risk(
                 "places_cut_off",
                 "{layer}: on roads that are not joined to the rest, so no ambulance can pass between: {names}. If they "
                 "are joined in truth, mend the gap in the roads.",

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..common.events import Monitor
 from ..common.messages import Message, QuakeCareError
-from ..model.instance import Arcs, Areas, Classes, Instance, Routes, Sites
+from ..model.instance import Arcs, AreaDemand, Classes, Instance, Routes, Sites
 from ..model.plan import Plan, Solution
 from ..network.graph import Network
 from ..routing.doors import off_road_minutes
@@ -105,7 +105,7 @@ def assemble(scene: Scene, found: RouteSet, monitor: Monitor) -> Problem:
             lateness_cost=np.array([injury.lateness_cost for injury in study.classes]),
         ),
         arcs=arcs,
-        areas=Areas(node=network.starts.node[origins], injured=(injured * has_route)[origins] / periods),
+        areas=AreaDemand(node=network.starts.node[origins], injured=(injured * has_route)[origins] / periods),
         sites=Sites(
             node=network.sites.node[sites],
             temporary=temporary,

@@ -18,7 +18,7 @@ from ..common.events import Stage
 from ..common.messages import Message, QuakeCareError
 from ..hazard.exposure import locate_people
 from ..hazard.impact import BuildingDamage, building_damage, class_shares, shake_people
-from ..hazard.motion import Source
+from ..hazard.motion import ShakingSource
 from ..hazard.site_damage import BedLoss, shake_sites
 from ..inputs.formats.crs import WGS84, shapes_of
 from ..inputs.loaded import Inputs
@@ -55,7 +55,7 @@ def load_streets(source: Roads, traffic: Traffic, reader: Reader) -> RoadMap:
         return build_streets(roads, source, title_of(source), reader.monitor)
 
     reader.monitor.emit(Stage(Message("stage_roads", "Building the road network"), 0.0))
-    if reader.faults is not None:  # a checking reader goes on past faults, and what it builds then must not be kept
+    if reader.errors is not None:  # a checking reader goes on past errors, and what it builds then must not be kept
         return work()
     return remembered(streets_key(source, traffic, reader), reader.monitor, work)
 
@@ -73,11 +73,11 @@ def role_key(study: DamageStudy, reader: Reader, *roles: Role) -> str:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Setting:
+class StruckPeople:
     """The earthquake, and the people whom it strikes."""
 
     region: Region
-    source: Source
+    source: ShakingSource
     people: People | None  # whose areas have ``pga_g``, ``collapsed`` and ``mapped_collapses``
     homes: gpd.GeoDataFrame | None
     building_damage: BuildingDamage | None
@@ -85,19 +85,19 @@ class Setting:
 
 def load_setting(
     study: DamageStudy, reader: Reader, region: Region, streets: gpd.GeoDataFrame | None, *, always_shake: bool = False
-) -> Setting:
+) -> StruckPeople:
     """Read the earthquake and the people, and estimate the injured.
 
     The areas get their shaking only if their buildings are known, unless ``always_shake``. Under a reader that collects
-    faults, whatever could not be read is missing.
+    errors, whatever could not be read is missing.
     """
     if study.study_area:
         region = reader.attempt(_within_study_area, study.study_area, reader, region) or region
-    source = Source(study.earthquake, _hazards(study, reader, region))
+    source = ShakingSource(study.earthquake, _hazards(study, reader, region))
     homes = reader.attempt(read_homes, reader, study.homes, region) if study.homes else None
     people = reader.attempt(_read_people, study, reader, region, streets, homes)
-    setting = Setting(region=region, source=source, people=people, homes=homes, building_damage=None)
-    if reader.faults:
+    setting = StruckPeople(region=region, source=source, people=people, homes=homes, building_damage=None)
+    if reader.errors:
         return setting
     source.review(reader.monitor)
     if people is None:
@@ -174,7 +174,7 @@ class StruckPlaces:
 
 
 def load_places(study: Study, reader: Reader, region: Region, streets: gpd.GeoDataFrame | None) -> StruckPlaces:
-    """Read every layer but the roads. A reader that collects faults reads them all before the first is raised."""
+    """Read every layer but the roads. A reader that collects errors reads them all before the first is raised."""
     setting, hospitals, classes = load_setting(study, reader, region, streets), study.hospitals, study.classes
     people, region = setting.people, setting.region
 
@@ -188,8 +188,8 @@ def load_places(study: Study, reader: Reader, region: Region, streets: gpd.GeoDa
     )
     if study.homes and study.areas.origin != "spread" and not (study.areas.population or study.areas.knows_buildings):
         reader.monitor.warn("homes_unused", 'The layer of homes has no effect, because "areas.origin" is not "spread".')
-    if people is None or people.injured is None or reader.faults:
-        raise (reader.faults or [])[0]
+    if people is None or people.injured is None or reader.errors:
+        raise (reader.errors or [])[0]
     if study.areas.estimates_injured and people.injured.sum() < _FEWEST_INJURED:
         raise QuakeCareError(
             "nobody_hurt",

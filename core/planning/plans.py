@@ -183,7 +183,7 @@ def _given_plan(situation: Situation, known: Solution | None, options: SolverOpt
     solution = known or solve_instance(fixed, _brief(options), monitor.muted())
     if solution.plan is None:
         cause = over_horizon(solution.reason, problem.periods).message if solution.reason else ""
-        monitor.warn(
+        monitor.warn_of_risk(
             "given_fails", "No way was found to carry everyone with the present plan's sites. {cause}", cause=cause
         )
     elif solution.status != "optimal":

@@ -34,7 +34,7 @@ def _warn_of_no_road(situation: Situation, monitor: Monitor) -> None:
         )
     since = situation.no_road - before
     if (cut_off := since > 1e-9 * situation.no_road).any():
-        monitor.warn(
+        monitor.warn_of_risk(
             "unreachable_areas",
             "No road joins these areas to a site that admits them, so {people} injured {count:is|are} not in "
             "the plan: {names}.",
@@ -48,7 +48,7 @@ def _warn_of_no_room(situation: Situation, monitor: Monitor) -> None:
     no_room = situation.no_room
     if not no_room.any():
         return
-    monitor.warn(
+    monitor.warn_of_risk(
         "no_room",
         "These areas can reach no hospital, and the field hospitals that they can reach lack room for "
         "{people} of their injured: {names}. {remedy}",
@@ -57,7 +57,7 @@ def _warn_of_no_room(situation: Situation, monitor: Monitor) -> None:
         remedy=_more_room(situation.problem.instance),
     )
     if not situation.problem.fewest_left_out_is_proven:
-        monitor.warn(
+        monitor.warn_of_risk(
             "shortage_unproven",
             "The search for the field hospitals that leave the fewest people out ended without a proof. Other sites "
             "might have room for more. Exclude the candidates that you would not use, and plan again.",
@@ -70,7 +70,7 @@ def _warn_of_long_routes(situation: Situation, monitor: Monitor) -> None:
     origins = problem.ends.origin[(problem.fallback & has_injured).any(axis=1)]
     if len(origins):
         areas = np.unique(situation.scene.network.origins.area[origins])
-        monitor.warn(
+        monitor.warn_of_risk(
             "fallback_routes",
             "These areas have no hospital, or no site with room, within the route limits, so longer routes were "
             "allowed: {names}.",
@@ -84,7 +84,7 @@ def _warn_of_sites(situation: Situation, monitor: Monitor) -> None:
     inputs = situation.scene.inputs
     without_route = inputs.sites.iloc[np.delete(problem.sites, instance.routes.site)]
     if len(idle := without_route[without_route["state"] != "candidate"]):
-        monitor.warn(
+        monitor.warn_of_risk(
             "hospitals_out_of_reach",
             "No area has a route to these hospitals within the route limits: {names}.",
             names=named_places(idle),
@@ -92,7 +92,7 @@ def _warn_of_sites(situation: Situation, monitor: Monitor) -> None:
     needed = instance.areas.injured.sum() * problem.periods
     places = total_places(problem)
     if needed > places * (1 + 1e-9) and not instance.sites.temporary.all():
-        monitor.warn(
+        monitor.warn_of_risk(
             "too_little_capacity",
             "There are {people} injured and room for at most {places:,.0f}, so hospitals must overflow. {remedy}",
             **people_message(needed, estimated=inputs.estimated),

@@ -17,8 +17,8 @@ from ..hazard.blockage import Risk
 from ..hazard.city import CityState
 from ..hazard.damage import Damage, assess_damage, assess_risk, search_minutes
 from ..hazard.impact import BuildingDamage
-from ..hazard.motion import Source
-from ..hazard.shaking import Shaking, shake
+from ..hazard.motion import ShakingSource
+from ..hazard.shaking import StreetShaking, shake
 from ..hazard.site_damage import BedLoss
 from ..inputs.loaded import Inputs
 from ..inputs.reader import Reader, title_of
@@ -118,9 +118,9 @@ def set_scene(study: Study, reader: Reader, roads: RoadMap, places: StruckPlaces
     review_snaps(network, inputs, study.routes.max_snap_m, study.areas.door_to_door, monitor)
 
     monitor.emit(Stage(Message("stage_damage", "Estimating road damage"), 0.3))
-    source = Source(study.earthquake, inputs.hazards)
+    source = ShakingSource(study.earthquake, inputs.hazards)
 
-    def shaken() -> tuple[Shaking, Shaking, Risk | None]:
+    def shaken() -> tuple[StreetShaking, StreetShaking, Risk | None]:
         shaking = shake(source, network.streets, monitor)
         risk = assess_risk(source, network, shaking, inputs.areas, inputs.homes, monitor)
         return shaking, shake(source, network.uncut.streets, Monitor(), lenient=True), risk

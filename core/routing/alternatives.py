@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..arrays import Ints
-from .trees import Digraph, Path, Search, Tree, climb
+from .trees import Digraph, Path, ShortestPaths, Tree, climb
 
 ROUNDING_KM = 1e-9
 _MOST_LOOPS_TRIED = 25
@@ -25,7 +25,7 @@ class ViaRoutes:
         self._marked_km = np.zeros(len(graph.tail) + 1)  # the spare last entry serves the roots' arc, -1
 
     def extend(
-        self, paths: list[Path], count: int, forward: Tree, backward: Search, limit_km: float, barred: Ints
+        self, paths: list[Path], count: int, forward: Tree, backward: ShortestPaths, limit_km: float, barred: Ints
     ) -> None:
         """Add to ``paths``, up to ``count`` in all, the shortest loop-free routes unlike those before.
 

@@ -14,7 +14,7 @@ from ..study.schema import Routing
 from .alternatives import ROUNDING_KM, KShortest, ViaRoutes
 from .approaches import Approaches, Spot
 from .survey import Choose, Survey, Surveyor
-from .trees import Path, Search, sums
+from .trees import Path, ShortestPaths, sums
 
 
 class Pair(NamedTuple):
@@ -75,7 +75,9 @@ class PathStore:
     def _lacking(self, origin: int, sites: list[int], inward: bool) -> list[int]:
         return [site for site in sites if self._inward[site] == inward and origin not in self.pairs[site]]
 
-    def _first_paths(self, root: int, ends: Ints, shortest: Search, quickest: Search, inward: bool) -> list[Pair]:
+    def _first_paths(
+        self, root: int, ends: Ints, shortest: ShortestPaths, quickest: ShortestPaths, inward: bool
+    ) -> list[Pair]:
         """The shortest, the quickest, and the one that best trades minutes for risk."""
         graph, count, fastest = self._graph, self._options.per_pair, quickest.paths(ends, inward)
         in_range = (shortest.distance[ends] <= self._longest_km).tolist()

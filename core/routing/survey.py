@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from .alternatives import ROUNDING_KM
 from .approaches import Approaches, Spot
-from .trees import Digraph, Search
+from .trees import Digraph, ShortestPaths
 
 # From an origin, and the sites' distances and times within a horizon in km: its sites, or None to look further.
 Choose = Callable[[int, Floats, Floats, float], list[int] | None]
@@ -66,7 +66,9 @@ class Surveyor:
                 found[1, :, column] = self.by_time.reversed.search(node).distance[graph.starts]
         return found
 
-    def survey(self, origin: int, known: Survey | None, choose: Choose) -> tuple[Survey, list[int], Search, Search]:
+    def survey(
+        self, origin: int, known: Survey | None, choose: Choose
+    ) -> tuple[Survey, list[int], ShortestPaths, ShortestPaths]:
         """With the chosen sites, and the searches by length and by time.
 
         It looks only as far as the choice needs, or the work would grow with the city for every area.

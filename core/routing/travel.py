@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 
 from ..arrays import Bools, Floats, Ints
 from .doors import Doors, off_road_minutes
-from .trees import Digraph, Search, exactly_summable
+from .trees import Digraph, ShortestPaths, exactly_summable
 from .ways import Ways
 
 _LINK_MIN = 1e-9  # scipy's graphs take a zero for no arc
@@ -105,7 +105,7 @@ class TravelTimes:
     def gather(self, goal: int, doors: Ints, people: Floats, *, likely_min: float) -> Floats:
         """Send people (class × door) to a goal. Returns class × step: how many pass, on average along each."""
         ways = self._ways
-        search = Search(self._inward_graph, self._search(goal, doors, likely_min=likely_min))
+        search = ShortestPaths(self._inward_graph, self._search(goal, doors, likely_min=likely_min))
         way = self._both_ways(search.distance, doors).argmin(axis=0)
         drives = self._doors.street[doors] >= 0
         first_step = ways.step[self._first_move[way, doors]]

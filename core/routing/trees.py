@@ -50,8 +50,8 @@ class Digraph:
     def reversed(self) -> Digraph:
         return Digraph(self.head, self.tail, self.weight, size=self.size)
 
-    def search(self, root: int, limit: float = np.inf) -> Search:
-        return Search(self, csgraph.dijkstra(self._matrix, indices=root, limit=limit))
+    def search(self, root: int, limit: float = np.inf) -> ShortestPaths:
+        return ShortestPaths(self, csgraph.dijkstra(self._matrix, indices=root, limit=limit))
 
     def leaving(self, nodes: Ints) -> tuple[Ints, Ints]:
         """The open arcs out of ``nodes``, and the place of each arc's tail among them."""
@@ -61,7 +61,7 @@ class Digraph:
 
 
 @dataclass(frozen=True)
-class Search:
+class ShortestPaths:
     """For each node, its distance from a root; infinite if it was not reached."""
 
     graph: Digraph

@@ -9,7 +9,7 @@ from .prices import Market, Relaxed
 from .search import Search
 from .tree.branching import Brancher
 from .tree.frontier import Frontier
-from .tree.master import ROOT_ROUNDS, Master, Outcome
+from .tree.master import ROOT_ROUNDS, Master, MasterResult
 
 _NODE_ROUNDS = 2
 _LEAST_PRICED_SITES, _LEAST_PRICED_GROUPS = 20, 120  # below that, the linear program is quicker
@@ -42,12 +42,14 @@ def solve_by_tree(search: Search) -> None:
         if search.over or not frontier:
             return
         node, point = frontier.pop()
-        outcome = master.strengthen(node, point, _NODE_ROUNDS) if node.bound < search.cutoff else Outcome(node, None)
+        outcome = (
+            master.strengthen(node, point, _NODE_ROUNDS) if node.bound < search.cutoff else MasterResult(node, None)
+        )
         children = []
         if outcome.point is not None:
             heuristics.visit(outcome.node, outcome.point)
             children = brancher.branch(outcome.node, outcome.point)
-        for child in children or [Outcome(outcome.node, None)]:
+        for child in children or [MasterResult(outcome.node, None)]:
             frontier.add(child)
             if child.point is not None:
                 heuristics.offer(child.point)

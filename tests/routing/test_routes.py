@@ -8,7 +8,6 @@ import shapely
 from pytest import approx
 from towns import CRS, frame, grid, lonlat, osm
 
-from quakecare import api
 from quakecare.core.model.writing import instance_to_dict
 from quakecare.core.routing import routes
 

@@ -24,7 +24,7 @@ Lookup = Callable[[str], Any]
 
 
 @dataclass(frozen=True)
-class Candidates:
+class CandidateFeatures:
     """All but ``features`` go by a feature's id."""
 
     features: list[Site] = field(default_factory=list)
@@ -36,8 +36,8 @@ class Candidates:
         return site.name or self.names.get(site.id) or f"{tr('Site')} {site.id}"
 
 
-def read_candidates(layer_for: Lookup, value: Lookup, project: Any) -> Candidates:
-    layer, degrees, found = layer_for("CANDIDATES"), QgsCoordinateReferenceSystem("EPSG:4326"), Candidates()
+def read_candidates(layer_for: Lookup, value: Lookup, project: Any) -> CandidateFeatures:
+    layer, degrees, found = layer_for("CANDIDATES"), QgsCoordinateReferenceSystem("EPSG:4326"), CandidateFeatures()
     if not layer:
         return found
     request, shapes = QgsFeatureRequest().setDestinationCrs(degrees, project.transformContext()), {}

@@ -24,7 +24,7 @@ from ..project.moving import (
     require_no_edits,
     runs_in_profile,
 )
-from ..project.old_runs import OldRuns, Run
+from ..project.old_runs import OldRun, OldRuns
 from ..project.run_files import delete_runs, quakecare_files, user_files
 from ..project.runs import RESULTS_FOLDER, free_path, job_and_time, size_bytes
 from ..project.sources import project_folder, with_paths
@@ -197,7 +197,7 @@ class Housekeeping(QObject):
         dialog.accepted.connect(lambda: self._remove_runs(old_runs, chosen=dialog.chosen()))
         dialog.open()
 
-    def _remove_runs(self, old_runs: OldRuns, *, chosen: list[Run]) -> None:
+    def _remove_runs(self, old_runs: OldRuns, *, chosen: list[OldRun]) -> None:
         """Take the runs off the map, save the project, and only then delete their files."""
         folders = old_runs.folders_freed_by(chosen)
         with self._errors_shown():

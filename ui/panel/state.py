@@ -19,7 +19,7 @@ from ..algorithms.study.injured import CLASS_KEYS, COST_KEYS
 from ..algorithms.study.project_study import SCENARIO_COLUMNS, SHAKING_SOURCES
 from ..project.sources import with_paths
 from . import guesses
-from .candidates import Candidates, read_candidates
+from .candidates import CandidateFeatures, read_candidates
 from .choices import Choices, Site
 from .missing import LAYER_IDS, Missing, missing_inputs
 from .stored_study import SETTINGS, USUAL_CLASSES, StoredStudy, entry_of, only_set, read_study, write_study
@@ -73,7 +73,7 @@ class State(QObject):
         self._position = 0
         self._stored = StoredStudy()  # as the project holds it, and so without guesses
         self._entry = ""  # the project's text for it
-        self._candidates: Candidates | None = None
+        self._candidates: CandidateFeatures | None = None
         self._watched: list[tuple[Any, Callable[..., None]]] = []
         # QGIS announces a change of joins while it is still rebuilding the layer, which must not be read yet.
         self._reread_soon = QTimer(self, singleShot=True, interval=0, timeout=self._reread_sites)
@@ -222,7 +222,7 @@ class State(QObject):
         return self.candidates.features
 
     @property
-    def candidates(self) -> Candidates:
+    def candidates(self) -> CandidateFeatures:
         if self._candidates is None:
             self._candidates = read_candidates(self.layer, self.__getitem__, self.project)
         return self._candidates

@@ -25,7 +25,7 @@ _LASTING_RESULTS = ("plan", "what-if", "stress", "sweep", "compare")
 
 
 @dataclass(frozen=True)
-class Run:
+class OldRun:
     """One line of the list."""
 
     title: str
@@ -72,7 +72,7 @@ class OldRuns:
         """Whether the project has a file, which would otherwise go on naming the removed layers."""
         return bool(self._project.fileName())
 
-    def _list(self, folders: set[Path], *, in_use: set[Path], shown: Path | None) -> list[Run]:
+    def _list(self, folders: set[Path], *, in_use: set[Path], shown: Path | None) -> list[OldRun]:
         jobs = {folder: about for folder in folders if (about := job_and_time(folder))}
         newest_first = sorted(jobs, key=lambda folder: (jobs[folder][1], folder.stat().st_mtime), reverse=True)
         seen_jobs = set()
@@ -85,7 +85,7 @@ class OldRuns:
             with_single_runs = frozenset({folder, *filter(is_single_run, with_needed_runs([folder]))})
             needed_by = self._needs.get(folder) or self._direct_need_of_any(with_single_runs)
             runs.append(
-                Run(
+                OldRun(
                     title=self._names.get(folder) or _title_from_files(folder, job=job),
                     made_at=made_at,
                     folder=folder,
@@ -98,7 +98,7 @@ class OldRuns:
         listed = {folder for run in runs for folder in run.folders}
         if loose := frozenset(folders - listed - in_use - self._needs.keys()):
             runs.append(
-                Run(
+                OldRun(
                     title=tr("Working files of stress tests and sweeps"),
                     made_at="",
                     folder=self.results / SINGLE_RUNS,
@@ -114,7 +114,7 @@ class OldRuns:
         """What needs one of these folders itself, such as a layer made from one plan of a sweep. Blank if nothing."""
         return next((needed_by for folder, needed_by in self._direct_needs.items() if folder in folders), "")
 
-    def folders_freed_by(self, chosen: Collection[Run]) -> set[Path]:
+    def folders_freed_by(self, chosen: Collection[OldRun]) -> set[Path]:
         """The folders that go with these runs. Two sweeps may share single runs, which stay as long as either does."""
         kept = {folder for run in self.runs if run not in chosen for folder in run.folders}
         return {folder for run in chosen for folder in run.folders} - with_needed_runs(kept | self._needs.keys())

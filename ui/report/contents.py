@@ -117,7 +117,7 @@ class Report:
         doubts = self._headlines(
             *(code for code in _DOUBTS if not stress or code not in ("headline_blockage", "headline_risk"))
         )
-        if grave := sum(warning["code"] in wording.RISK_WARNINGS for warning in summary["warnings"]):
+        if grave := sum(Message.from_json(warning).puts_people_at_risk for warning in summary["warnings"]):
             doubts.append(
                 fill(tr("{count} {count:warning|warnings} in the appendix may put people at risk."), count=grave)
             )
@@ -214,7 +214,8 @@ class Report:
         kind = "sweep" if "sweep" in record else "comparison"
         result = record[kind]
         flow = Flow(self._sheets, tr("What if a parameter changes?") if kind == "sweep" else tr("Scenarios"))
-        in_appendix = {warning["code"] for warning in self._summary["warnings"]} - wording.RISK_WARNINGS
+        plan_warnings = map(Message.from_json, self._summary["warnings"])
+        in_appendix = {warning.code for warning in plan_warnings if not warning.puts_people_at_risk}
         for message in (*result["headlines"], *(own for own in result["warnings"] if own["code"] not in in_appendix)):
             flow.text(
                 readable(Message.from_json(message)),

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 from ...common.events import Monitor
-from ...model.instance import Arcs, Areas, Classes, Instance, Routes, Sites
+from ...model.instance import Arcs, AreaDemand, Classes, Instance, Routes, Sites
 from ...solver.solve import solve_instance
 from ...study.schema import SolverOptions
 from .transport import Assignment, assign, last_resorts
@@ -50,7 +50,7 @@ def best_in_hindsight(world: World, trips: Trips) -> Bools:
         max_temporary=care.most_open,
         classes=Classes(name=("all",), window=np.ones(1), lateness_cost=np.zeros(1)),
         arcs=Arcs(nothing, nothing, *np.ones((4, 0))),
-        areas=Areas(node=0 * groups, injured=trips.demand[:, None]),
+        areas=AreaDemand(node=0 * groups, injured=trips.demand[:, None]),
         sites=Sites(
             node=np.zeros(site_count + 1, dtype=int),
             temporary=np.append(care.temporary, False),

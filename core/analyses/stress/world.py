@@ -29,7 +29,7 @@ _URGENCY = 1e-3  # of equal costs, the near beds go to the gravest
 
 
 @dataclass(frozen=True, kw_only=True)
-class Homes:
+class Residents:
     """Who lives behind each door of a world."""
 
     origin: Ints  # among the areas of the plan's instance
@@ -56,7 +56,7 @@ class World:
     earthquakes: EarthquakeSampler
     ways: Ways
     doors: Doors  # those from which a road leads to a site while nothing is blocked
-    homes: Homes
+    homes: Residents
     care: Care
     item: Ints  # per street, what is cleared as one: a whole bridge, or a street from junction to junction
     prices: Prices
@@ -101,7 +101,7 @@ def world_of(situation: Situation, *, seed: int) -> World:
         earthquakes=_sampler(scene, risk),
         ways=scene.ways,
         doors=doors,
-        homes=Homes(
+        homes=Residents(
             origin=origin,
             area=network.origins.area[doors.origin],
             share=doors.share * network.origins.share[doors.origin],

@@ -14,17 +14,6 @@ Rows = list[list[str]]  # the first is the header
 RANGE_FACTOR = 3  # we take an estimate of the injured to lie between a third and three times itself
 _GOOD_SHARE = 0.9  # a share served below this is shown as poor
 
-# Warnings that mean people may be left out, sent wrongly, or far more than was planned for.
-RISK_WARNINGS = frozenset(
-    {
-        *("unreachable_areas", "no_room", "too_little_capacity", "fallback_routes", "places_cut_off", "rows_left_out"),
-        *("shapes_without_rows", "outside_study_area", "perhaps_total", "hospitals_closed", "no_emergency_department"),
-        *("hospitals_out_of_reach", "barriers_miss", "closure_leaves_open", "no_direction", "roadless_areas"),
-        *("epicentre_only", "magnitude_assumed", "beyond_the_model", "faint_shaking", "distant_fault", "raster_cut"),
-        *("run_failed", "closures_replaced", "given_fails", "default_used", "shortage_unproven"),
-    }
-)
-
 
 class KeyFigure(NamedTuple):
     caption: str

@@ -31,7 +31,7 @@ class Table:
     cells: pd.DataFrame
     shapes: gpd.GeoSeries | None
     row_word: str = "feature"
-    faults: list[QuakeCareError] | None = None  # where a check collects what a run would raise
+    errors: list[QuakeCareError] | None = None  # where a check collects what a run would raise
     joined: tuple[tuple[str, str], ...] = ()  # fields from other layers, each with that layer's title
 
     def __len__(self) -> int:
@@ -164,10 +164,10 @@ class Table:
             )
 
     def fail(self, error: QuakeCareError) -> None:
-        if self.faults is None:
+        if self.errors is None:
             raise error
-        if _place_of(error) not in map(_place_of, self.faults):  # one bad cell is one problem
-            self.faults.append(error)
+        if _place_of(error) not in map(_place_of, self.errors):  # one bad cell is one problem
+            self.errors.append(error)
 
     def ids(self) -> Objects:
         return (

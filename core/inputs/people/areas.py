@@ -67,7 +67,7 @@ def read_areas(
     if source.population and homes is not None:
         people = spread_total(source.population, table, homes)
     counts = people[:, None] if source.estimates_injured else _injured(table, source, classes, people)
-    if not counts.any() and not reader.faults:
+    if not counts.any() and not reader.errors:
         raise QuakeCareError(
             "nobody_injured", "{layer} counts no injured at all. Check the fields that hold them.", layer=table.title
         )
@@ -99,7 +99,7 @@ def _within(reader: Reader, table: Table, region: Region) -> Table:
             layer=table.title,
         )
     if not inside.all():
-        reader.monitor.warn(
+        reader.monitor.warn_of_risk(
             "outside_study_area",
             "{layer}, {rows}: outside the study area, so their injured are not planned for.",
             layer=table.title,
@@ -114,7 +114,7 @@ def _warn_of_spare_shapes(reader: Reader, spare: Table, table: Table, region: Re
     among = region.boundary or shapely.convex_hull(shapely.GeometryCollection(list(shapes_of(table))))
     missed = np.asarray(shapely.intersects(among, shapes_of(spare).to_crs(region.crs).centroid.values))
     if missed.any():
-        reader.monitor.warn(
+        reader.monitor.warn_of_risk(
             "shapes_without_rows",
             "{other}, {rows}: no row of {layer} matches, so no injured are planned for there.",
             other=spare.title,

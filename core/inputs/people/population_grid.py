@@ -56,7 +56,7 @@ def read_population_grid(
             lowest=bands.min(),
         )
     if window != whole and isinstance(source, Areas) and region.anchor is None:
-        reader.monitor.warn(
+        reader.monitor.warn_of_risk(
             "raster_cut",
             "{layer} reaches beyond the roads. Only the people within their extent are planned for.",
             layer=title,

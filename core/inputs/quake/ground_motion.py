@@ -64,7 +64,7 @@ def read_ground_motion(reader: Reader, source: Shaking, region: Region) -> Groun
             highest=highest,
         )
     if highest == 0 or (unit == "%g" and likely == "g" and not stated):
-        reader.monitor.warn(
+        reader.monitor.warn_of_risk(
             "faint_shaking",
             "{layer} reaches only {highest:g} g, which barely damages a road. Check its values and its unit.",
             layer=title,

@@ -76,7 +76,7 @@ def read_faults(reader: Reader, source: Layer | str, region: Region) -> Faults:
     swapped_km = distances_km(shapely.transform(shapes, np.fliplr), region.roads_extent).min()
     region.require_near(table, _DISTANT_FAULT_KM if swapped_km < _DISTANT_FAULT_KM else _FARTHEST_FAULT_KM)
     if away_km.min() > _DISTANT_FAULT_KM:
-        reader.monitor.warn(
+        reader.monitor.warn_of_risk(
             "distant_fault",
             "{layer} is {km:,.0f} km away, so it barely damages the roads. Check its CRS.",
             layer=table.title,

@@ -42,7 +42,7 @@ def stated_numbers(table: Table, named: str | None, usual: tuple[str, ...], high
         return optional_numbers(table, named, high)
     values = np.full(len(table), np.nan)
     for field in filter(None, map(table.find, usual)):
-        own = replace(table, faults=[]).numbers(field, -np.inf, np.inf, blank_ok=True)
+        own = replace(table, errors=[]).numbers(field, -np.inf, np.inf, blank_ok=True)
         values = np.where(np.isnan(values) & (own >= 0) & (own <= high), own, values)
     return values
 

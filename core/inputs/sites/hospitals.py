@@ -48,7 +48,7 @@ def read_hospitals(
 ) -> gpd.GeoDataFrame:
     """A hospital with a ``building_type`` of 0 or more has yet to lose the beds that the shaking takes."""
     table = within_region(reader, region.project(read_joined(reader, source, [source.beds_field or "beds"])[0]), region)
-    faults_before = len(reader.faults or ())
+    errors_before = len(reader.errors or ())
     beds = stated_numbers(table, source.beds_field, BED_FIELDS, 1e5)
     doubles = doubles_in(table, source, beds, True, reader.monitor)
     frame, single = site_frame(table, source, classes, doubles, tr("Hospital")), doubles.single
@@ -74,14 +74,14 @@ def read_hospitals(
         warn_of_default(reader, table, unknown, default)
     standing = beds * (1 - np.where(unknown, float(source.damage_ratio), np.nan_to_num(damage))) * ~disused
     # Under a check, a faulty figure has a stand-in, which says nothing of the hospital.
-    closed = standing < 0.5 if len(reader.faults or ()) == faults_before else disused
+    closed = standing < 0.5 if len(reader.errors or ()) == errors_before else disused
     for rows, cause in (
         (disused, Message("out_of_use", "marked as closed, disused or ruined")),
         (closed & ~disused & (damage != 1) & (beds == 0), Message("bedless", "without beds")),
         (closed & ~disused & ((damage == 1) | (beds > 0)), Message("destroyed", "left without a bed by the damage")),
     ):
         if rows.any():
-            reader.monitor.warn(
+            reader.monitor.warn_of_risk(
                 "hospitals_closed",
                 "{layer}: {cause}, so nobody is sent there: {names}.",
                 layer=table.title,
@@ -89,7 +89,7 @@ def read_hospitals(
                 names=named_places(frame[rows]),
             )
     if (quiet := (emergency == 0) & ~closed).any():
-        reader.monitor.warn(
+        reader.monitor.warn_of_risk(
             "no_emergency_department",
             "{layer}: without an emergency department, but in the plan: {names}. Filter out those that cannot treat "
             "the injured, or limit their classes.",

@@ -9,14 +9,14 @@ from ...arrays import Floats
 from ..backends.programs import LinearProgram
 from ..reduced import least_per_group
 from ..search import Search
-from ..tree.master import Outcome
+from ..tree.master import MasterResult
 
 _SITES_PER_GROUP = 8
 _MOST_NODES = 20
 _FINEST_GAP = 1e-3
 
 
-def restricted_sites(search: Search, root: Outcome) -> Floats | None:
+def restricted_sites(search: Search, root: MasterResult) -> Floats | None:
     """Only the sites that the root opens at all, each group's best few of them, and no congestion."""
     problem, layout, point = search.problem, search.layout, root.point
     if point is None or root.reduced_cost is None:

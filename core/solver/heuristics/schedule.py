@@ -13,7 +13,7 @@ from ..node import Node, Point, Window
 from ..search import Search
 from ..tree.branching import Brancher
 from ..tree.frontier import Frontier
-from ..tree.master import ROOT_ROUNDS, Master, Outcome
+from ..tree.master import ROOT_ROUNDS, Master, MasterResult
 from .descent import descend
 from .restricted import restricted_sites
 from .spreading import spread
@@ -26,7 +26,7 @@ _FAILURES_TO_HALVE = 6
 class Heuristics:
     """Keeps within a share of the work. Work is counted, not timed, so runs repeat."""
 
-    def __init__(self, search: Search, master: Master, brancher: Brancher, root: Outcome) -> None:
+    def __init__(self, search: Search, master: Master, brancher: Brancher, root: MasterResult) -> None:
         self._search, self._master, self._brancher, self._root = search, master, brancher, root
         self._work, self._failures, self._attempts = 0.0, 0, 0
         self._tried: dict[bytes, int] = {}
@@ -64,7 +64,7 @@ class Heuristics:
         found = point if self._is_whole(point) and self._attempts % 2 else None
         if found is None and self._attempts % 2 == 0 and search.cost < 1.1 * search.lower_bound:
             found = self._next_near_best()
-        found = found or next(self._site_sets(Outcome(node, point), 1), None)
+        found = found or next(self._site_sets(MasterResult(node, point), 1), None)
         if found:
             self._improve(found, quick=False)
         self._failures = 0 if search.cost < cost * (1 - search.gap) else self._failures + 1
@@ -109,7 +109,7 @@ class Heuristics:
             node, point = outcome.node, outcome.point
         return point
 
-    def _site_sets(self, top: Outcome, patience: int) -> Iterator[Point]:
+    def _site_sets(self, top: MasterResult, patience: int) -> Iterator[Point]:
         """Solutions with whole sites: dive along the better child, then again from the best node left.
 
         It gives up after ``patience`` dives in a row find nothing better, or it would search the whole tree unseen.
@@ -118,7 +118,7 @@ class Heuristics:
         frontier.add(top)
         while frontier and not self._search.over and failures < patience:
             failures += 1
-            dive, closed = Outcome(*frontier.pop()), 0
+            dive, closed = MasterResult(*frontier.pop()), 0
             while dive.point is not None:
                 children = self._brancher.branch(dive.node, dive.point, sites_only=True)
                 if not children:

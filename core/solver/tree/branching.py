@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Ints
 from ..node import Node, Point, Window
 from ..search import DUST, Search
-from .master import Master, Outcome
+from .master import Master, MasterResult
 
 # Tuned on the benchmark; docs/solver.md gives the reasons.
 _MOST_TRIALS, _MOST_SITE_TRIALS, _MOST_WINDOWS = 6, 2, 10
@@ -62,13 +62,13 @@ class Brancher:
         self._search, self._master = search, master
         self._records: dict[object, _Record] = defaultdict(_Record)
 
-    def branch(self, node: Node, point: Point, sites_only: bool = False) -> list[Outcome]:
+    def branch(self, node: Node, point: Point, sites_only: bool = False) -> list[MasterResult]:
         """The two children, solved; none if nothing is left to split on."""
         splits = self._site_splits(node, point)
         if not sites_only:
             splits += self._cover_splits(node, point)
             splits += self._window_splits(node, point) + self._lateness_splits(node, point)
-        best: list[Outcome] = []
+        best: list[MasterResult] = []
         congested = any(split.kind in ("window", "lateness") for split in splits)
         best_score, trials = -1.0, 1 if sites_only else _MOST_TRIALS if congested else _MOST_SITE_TRIALS
         for estimate, split in sorted(((self._estimate(split), split) for split in splits), key=lambda pair: -pair[0]):

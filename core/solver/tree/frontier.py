@@ -7,7 +7,7 @@ import itertools
 import math
 
 from ..node import Node, Point
-from .master import Outcome
+from .master import MasterResult
 
 _MOST_WAITING = 4000  # beyond this the search goes depth first, which keeps memory flat
 
@@ -27,7 +27,7 @@ class Frontier:
         """The least that any plan below the nodes ever added can cost."""
         return min([self._closed, *(entry[0] for entry in self._heap[:1] + self._stack)])
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcome: MasterResult) -> None:
         if outcome.point is None:
             self._closed = min(self._closed, outcome.node.bound)
         elif len(self._heap) < _MOST_WAITING:

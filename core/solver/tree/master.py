@@ -31,7 +31,7 @@ _SEED_MARGIN = 1.03
 
 
 @dataclass(frozen=True)
-class Outcome:
+class MasterResult:
     """The node with its new bound and start; ``point`` is None once the node needs, or allows, no more work."""
 
     node: Node
@@ -70,7 +70,7 @@ class Master:
         search = self._search
         return max(0.05 * search.gap * search.cost, 0.01 * (min(search.cost, 1.05 * node.bound) - node.bound))
 
-    def add_gomory_cuts(self, outcome: Outcome) -> Outcome:
+    def add_gomory_cuts(self, outcome: MasterResult) -> MasterResult:
         """Add Gomory cuts to the solved root for as long as they raise its bound."""
         search, problem, layout = self._search, self._problem, self._layout
         for _ in range(_GOMORY_ROUNDS):
@@ -87,33 +87,33 @@ class Master:
             search.prove(min(outcome.node.bound, search.cost))
         return outcome
 
-    def strengthen(self, node: Node, point: Point, rounds: int) -> Outcome:
+    def strengthen(self, node: Node, point: Point, rounds: int) -> MasterResult:
         """Add crowding cuts to a solved node."""
         cuts = self._congestion_cuts(node, point, node.alive(self._problem, self._layout))
         if not cuts or node.start is None:
-            return Outcome(node, point)
+            return MasterResult(node, point)
         return self.solve(replace(node, start=node.start.extended(node.start.variables[:0], cuts)), rounds - 1)
 
-    def solve(self, node: Node, crowding_rounds: int, cutoff: float | None = None) -> Outcome:
+    def solve(self, node: Node, crowding_rounds: int, cutoff: float | None = None) -> MasterResult:
         search, problem, layout = self._search, self._problem, self._layout
         is_root, self._at_root = self._at_root, False
         if cutoff is None:
             node = self._within_best(node)
         alive = node.alive(problem, layout)
         if node.is_empty(layout) or not np.logical_or.reduceat(alive, problem.group_starts).all():
-            return Outcome(replace(node, bound=math.inf), None)
+            return MasterResult(replace(node, bound=math.inf), None)
         start, bound, penalty, point = node.start or self._seed or self._first_start(alive), node.bound, 1.0, None
         cutoff = search.cutoff if cutoff is None else cutoff
         for _ in range(_MOST_ROUNDS):
             solved = None if search.interrupted() else self._solve_once(node, start, alive, penalty)
             if solved is None:
-                return Outcome(replace(node, bound=bound), None)
+                return MasterResult(replace(node, bound=bound), None)
             result, reduced, proven = solved
             bound = max(bound, proven)
             if is_root:
                 self._root_proofs.append((node, reduced[layout.branchable].copy(), proven))
             if bound >= cutoff:
-                return Outcome(replace(node, bound=bound), None)
+                return MasterResult(replace(node, bound=bound), None)
             point = self._point(start.variables, result.values)
             tolerance = max(
                 0.02 * search.gap * search.cost, 0.01 * (min(cutoff, 1.05 * point.objective) - point.objective)
@@ -135,7 +135,7 @@ class Master:
                 penalty *= 100
             start = start.extended(priced, cuts)
         node = replace(_tightened(node, reduced, search.cost - proven, layout.lateness.start), bound=bound)
-        return Outcome(replace(node, start=self._trimmed(start, reduced, alive)), point, reduced[layout.shares])
+        return MasterResult(replace(node, start=self._trimmed(start, reduced, alive)), point, reduced[layout.shares])
 
     def _congestion_cuts(self, node: Node, point: Point, alive: Bools) -> list[Cut]:
         problem, layout = self._problem, self._layout

@@ -261,7 +261,7 @@ class ResultsPage(Page):
     def _list_warnings(self, result: dict[str, Any]) -> None:
         warnings = [Message.from_json(own) for own in result["warnings"]]
         grave = [Message.from_json(own) for own in result["headlines"] if own["code"] in _RISK_HEADLINES]
-        grave += [own for own in warnings if own.code in wording.RISK_WARNINGS]
+        grave += [own for own in warnings if own.puts_people_at_risk]
         if grave:
             self.reading.heading(tr("Warnings that may put people at risk: {count}").format(count=len(grave)))
             self.reading.messages(grave, "warning")

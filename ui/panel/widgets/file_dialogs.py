@@ -13,7 +13,7 @@ from ....core.common.i18n import fill, tr
 from ....core.common.messages import listing
 from ....core.common.platforms import portable_name
 from ...project.gathering import Gathering
-from ...project.old_runs import OldRuns, Run
+from ...project.old_runs import OldRun, OldRuns
 from ...project.run_files import quakecare_files, user_files
 from ...project.runs import free_path, size_bytes
 from .dialogs import Dialog
@@ -91,7 +91,7 @@ class OldRunsDialog(Dialog):
         self.table.itemChanged.connect(self._show_total)
         self._show_total()
 
-    def _add_row(self, run: Run) -> None:
+    def _add_row(self, run: OldRun) -> None:
         folder = _short_path(run.folder, results=self._old_runs.results)
         row = QTreeWidgetItem(self.table, [run.title, run.made_at, folder, megabytes(run.size_bytes), run.needed_by])
         row.setToolTip(_FOLDER_COLUMN, f"<p>{html.escape(str(run.folder))}</p>")
@@ -99,7 +99,7 @@ class OldRunsDialog(Dialog):
         if not run.needed_by:
             row.setCheckState(0, Qt.CheckState.Checked if run.is_old else Qt.CheckState.Unchecked)
 
-    def chosen(self) -> list[Run]:
+    def chosen(self) -> list[OldRun]:
         return [
             run
             for row, run in enumerate(self._old_runs.runs)
