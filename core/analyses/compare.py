@@ -83,10 +83,12 @@ def _shared(study: Study, runs: list[Run], reader: Reader) -> dict[str, Any] | N
 
 
 def _situation_of(run: Run, reader: Reader) -> Situation:
-    """With the routes that the run itself ended with, which a plan may have had to lengthen."""
+    """Posed so that its costs can be set against those of the run, which may have needed corridors or longer routes."""
     situation = prepare(run.study, reader)
     if run.summary and any(warning["code"] == "fallback_routes" for warning in run.summary["warnings"]):
-        return find_plans(situation, run.study.solver, reader.monitor).situation
+        situation = find_plans(situation, run.study.solver, reader.monitor).situation
+    if situation.overflow_weight.max() > 1 and not situation.has_corridors:
+        return situation.with_corridors()
     return situation
 
 

@@ -8,20 +8,24 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..common.events import Monitor
+from ..common.figures import Measures
 from ..common.messages import QuakeCareError
-from ..model.plan import evaluate, relative_gap
+from ..model.plan import Plan, evaluate, relative_gap
 from ..model.variants import stacked, unstacked, with_open_sites
 from ..planning.assemble import require_plan
+from ..planning.shortage import Shortage, without_room
 from ..planning.situation import Situation
 from ..planning.urgency import urgent_first
 from ..results.journeys import Journeys
 from ..results.measures import measure
 from ..solver.solve import solve_instance
-from ..study.schema import Study
+from ..study.schema import SolverOptions, Study
 
 
 def require_one_model(studies: Sequence[Study]) -> None:
+    """Refuse scenarios that cannot be stacked into one instance."""
     if len({(study.traffic.alpha, study.traffic.beta, study.rescue.shared_windows) for study in studies}) > 1:
         raise QuakeCareError(
             "scenarios_differ",
@@ -33,38 +37,62 @@ def require_one_model(studies: Sequence[Study]) -> None:
 def choose_shared_sites(
     study: Study, situations: Sequence[Situation], alone_costs: Sequence[float], monitor: Monitor
 ) -> dict[str, Any]:
-    instances = [situation.problem.instance for situation in situations]
+    """Find the sites with the least expected cost, and say how each scenario fares with them.
+
+    ``alone_costs`` are the scenarios' costs with their own best sites.
+    """
     weights = np.array([scenario.weight for scenario in study.scenarios])
     weights /= weights.sum()
+    situations = _with_shared_shortage(situations, weights, monitor)
+    instances = [situation.problem.instance for situation in situations]
     solution = solve_instance(stacked(instances, weights), study.solver, monitor)
-    parts = unstacked(require_plan(solution, situations[0].problem.periods), instances)
+    plans = unstacked(require_plan(solution, situations[0].problem.periods), instances)
+
+    options = replace(study.solver, time_limit_s=study.solver.time_limit_s / (2 * len(situations)))
     rows: list[dict[str, Any]] = []
-    brief = replace(study.solver, time_limit_s=study.solver.time_limit_s / (2 * len(situations)))
-    for scenario, situation, plan, weight, alone in zip(
-        study.scenarios, situations, parts, weights, alone_costs, strict=True
-    ):
-        # The gap bounds the expected cost only, so an unlikely scenario's own flows may be far from their best.
-        fixed = with_open_sites(situation.problem.instance, plan.open)
-        again = solve_instance(fixed, brief, monitor.muted(), starts=[plan])
-        best_plan = again.plan if again.plan and again.cost < evaluate(fixed, plan).cost else plan
-        measures = measure(Journeys(situation, urgent_first(fixed, best_plan)))
-        best = min(alone, measures["cost"])
+    for number, scenario in enumerate(study.scenarios):
+        measures = _best_with_its_sites(situations[number], plans[number], options, monitor)
+        alone_cost = min(alone_costs[number], measures["cost"])
         rows.append(
             {
                 "name": scenario.name,
-                "weight": float(weight),
-                "alone_cost": best,
-                "regret": measures["cost"] - best,
+                "weight": float(weights[number]),
+                "alone_cost": alone_cost,
+                "regret": measures["cost"] - alone_cost,
                 **measures,
             }
         )
-    expected = float(weights @ [row["cost"] for row in rows])
-    bound = min(solution.lower_bound, expected)
+    expected_cost = float(weights @ [row["cost"] for row in rows])
+    lower_bound = min(solution.lower_bound, expected_cost)
     return {
         "status": solution.status,
-        "expected_cost": expected,
-        "lower_bound": bound,
-        "gap": relative_gap(expected, bound),
+        "expected_cost": expected_cost,
+        "lower_bound": lower_bound,
+        "gap": relative_gap(expected_cost, lower_bound),
         "open_sites": [{key: site[key] for key in ("source_id", "name")} for site in rows[0]["open_sites"]],
         "scenarios": rows,
     }
+
+
+def _with_shared_shortage(situations: Sequence[Situation], weights: Floats, monitor: Monitor) -> list[Situation]:
+    """Decide who is left out for all scenarios together. Otherwise an unlikely one could claim a school for itself."""
+    instances = [situation.problem.with_everyone for situation in situations]
+    class_weight = np.repeat(weights, [len(instance.classes.name) for instance in instances])
+    shortage = without_room(stacked(instances, weights), monitor, class_weight=class_weight)
+    remaining = shortage.people  # each scenario's areas and classes are one block on its diagonal
+    shared = []
+    for situation in situations:
+        area_count, class_count = situation.problem.routed.shape
+        part = Shortage(people=remaining[:area_count, :class_count], is_proven=shortage.is_proven)
+        remaining = remaining[area_count:, class_count:]
+        shared.append(replace(situation, problem=situation.problem.leaving_out(part)))
+    return shared
+
+
+def _best_with_its_sites(situation: Situation, plan: Plan, options: SolverOptions, monitor: Monitor) -> Measures:
+    """The gap bounds the expected cost only, so an unlikely scenario's flows may be far from their best until now."""
+    fixed = with_open_sites(situation.problem.instance, plan.open)
+    solution = solve_instance(fixed, options, monitor.muted(), starts=[plan])
+    if solution.plan and solution.cost < evaluate(fixed, plan).cost:
+        plan = solution.plan
+    return measure(Journeys(situation, urgent_first(fixed, plan)))

@@ -23,6 +23,7 @@ from ..common.protocol import SUPERSEDED
 from ..common.words.wording import Rows
 
 _POLL_S = 0.05
+_FILE_WIDTH = 200
 
 
 def _console(stderr: bool = False) -> Console:
@@ -116,7 +117,10 @@ def show_table(rows: Rows) -> None:
     for row in rows[1:]:
         table.add_row(*row)
     if table.row_count:
-        _console().print("", table)
+        console = _console()
+        if not console.is_terminal:  # a file has no width, and a number must not be split to fit a guessed one
+            console.width = _FILE_WIDTH
+        console.print("", table)
 
 
 def show_results(result: dict[str, Any], tables: list[Rows], folder: Path) -> None:

@@ -56,7 +56,8 @@ def run(
     situation = plans.situation
 
     monitor.emit(Stage(Message("stage_results", "Writing the results"), 0.9))
-    own, rivals = Journeys(situation, plans.plan), {key: Journeys(situation, p) for key, p in plans.rivals.items()}
+    own = Journeys(situation, plans.plan)
+    rivals = {key: Journeys(rival.situation, rival.plan) for key, rival in plans.rivals.items()}
     layers = plan_layers(own)
     summary = summarise(plans.solution, own, rivals, layers, monitor.warnings)
     with staged(out, outdated) as folder:

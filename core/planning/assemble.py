@@ -13,12 +13,13 @@ from ..common.events import Monitor
 from ..common.messages import Message, QuakeCareError
 from ..model.instance import Arcs, AreaDemand, Classes, Instance, Routes, Sites
 from ..model.plan import Plan, Solution
+from ..model.variants import with_open_sites
 from ..network.graph import Network
 from ..routing.doors import off_road_minutes
 from ..routing.routes import RouteSet
 from .prices import Prices
 from .scene import Scene
-from .shortage import without_room
+from .shortage import Shortage, without_room
 from .trip_costs import RouteEnds, no_cheaper_than_firsts, route_costs
 
 _ENTRANCE_AMBULANCES_PER_HOUR = 1e6  # an entrance is never congested
@@ -31,7 +32,7 @@ class Problem:
     instance: Instance
     periods: int
     origins: Ints  # per area of the instance
-    sites: Ints  # per site of the instance, its row among the inputs' sites
+    sites: Ints  # the inputs' row for each of the instance's first sites; the rest are hospitals' corridors
     arcs: Ints  # the network's arc for each of the instance's first arcs; the rest lead from entrances into sites
 
     # One row for each route.
@@ -42,10 +43,40 @@ class Problem:
     least_minutes: Floats  # no way between its ends is quicker, whatever the plan
     blind_costs: Floats | None  # the trip costs as they would be on empty roads
 
-    # Those who are not in the instance, over the whole horizon, by origin and class.
-    no_road: Floats
-    no_room: Floats
-    fewest_left_out_is_proven: bool
+    real_route: Ints  # itself, or for a route to a hospital's corridor, the same route to that hospital
+
+    routed: Floats  # per period, area × class: all who have a route, of whom the instance lacks the shortage
+    shortage: Shortage
+    no_road: Floats  # over the whole horizon, origin × class
+
+    @property
+    def no_room(self) -> Floats:
+        """Over the whole horizon, origin × class: those who are left out because no site within reach has room."""
+        people = np.zeros_like(self.no_road)
+        people[self.origins] = self.shortage.people * self.periods
+        return people
+
+    @property
+    def with_everyone(self) -> Instance:
+        """The instance before anyone was left out of it. It may have no feasible plan."""
+        return self.instance.changed(areas=replace(self.instance.areas, injured=self.routed))
+
+    def leaving_out(self, shortage: Shortage) -> Problem:
+        areas = replace(self.instance.areas, injured=self.routed - shortage.people)
+        return replace(self, instance=self.instance.changed(areas=areas), shortage=shortage)
+
+    def with_only(self, opened: Ints, monitor: Monitor) -> Problem:
+        """With exactly these field hospitals open, and without the people for whom those have no room."""
+        fixed = with_open_sites(self.with_everyone, opened)
+        return replace(self, instance=fixed).leaving_out(without_room(fixed, monitor))
+
+    def on_real_routes(self, plan: Plan) -> Plan:
+        """The same people on the same roads, with those in a hospital's corridor counted at that hospital."""
+        route = self.real_route[plan.route]
+        if (route == plan.route).all():
+            return plan
+        flows, flow = np.unique(np.column_stack([route, plan.injury]), axis=0, return_inverse=True)
+        return Plan(plan.open, flows[:, 0], flows[:, 1], np.bincount(flow, plan.people).astype(float))
 
     @cached_property
     def road_km(self) -> Floats:
@@ -139,10 +170,8 @@ def assemble(scene: Scene, found: RouteSet, monitor: Monitor) -> Problem:
         instance = instance.changed(routes=replace(routes, trip_costs=trip_costs))
 
     shortage = without_room(instance, monitor)
-    no_room = np.zeros_like(injured)
-    no_room[origins] = shortage.people * periods
-    return Problem(
-        instance=instance.changed(areas=replace(instance.areas, injured=instance.areas.injured - shortage.people)),
+    problem = Problem(
+        instance=instance,
         periods=periods,
         origins=origins,
         sites=sites,
@@ -153,10 +182,12 @@ def assemble(scene: Scene, found: RouteSet, monitor: Monitor) -> Problem:
         p_open=p_open,
         least_minutes=found.least_minutes,
         blind_costs=blind_costs,
+        real_route=np.arange(len(area)),
+        routed=instance.areas.injured,
+        shortage=shortage,
         no_road=injured * ~has_route,
-        no_room=no_room,
-        fewest_left_out_is_proven=shortage.is_proven,
     )
+    return problem.leaving_out(shortage)
 
 
 def _with_entrances(arcs: Arcs, routes: Routes, *, entrance: Ints, network: Network) -> tuple[Arcs, Routes]:

@@ -23,6 +23,7 @@ def sites_with_room_beyond_range(situation: Situation, plan: Plan) -> BeyondRang
     instance = problem.instance
     routes = instance.routes
     inputs = situation.scene.inputs
+    plan = problem.on_real_routes(plan)
     load = evaluate(instance, plan).load * problem.periods
     places = instance.sites.capacity * problem.periods
 
@@ -39,7 +40,7 @@ def sites_with_room_beyond_range(situation: Situation, plan: Plan) -> BeyondRang
     lacks_room &= ~has_room_in_range
 
     with_room = np.zeros_like(inputs.admits)
-    with_room[problem.sites] = has_room[:, None] & inputs.admits[problem.sites]
+    with_room[problem.sites] = has_room[: len(problem.sites), None] & inputs.admits[problem.sites]
     found = {}
     for area in np.flatnonzero(lacks_room.any(axis=1)):
         origin = int(problem.origins[area])

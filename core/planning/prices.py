@@ -29,6 +29,17 @@ class Prices:
             least_transfer_min=np.array([injury.field_penalty_min for injury in classes], dtype=float),
         )
 
+    @property
+    def overflow_weight(self) -> Floats:
+        """Per class, how many times the study's cost of overflow it costs to leave one person without a bed.
+
+        It is 1 for the class whose minutes are cheapest. For the others it is the ratio of the dearest minute to that.
+        """
+        cheapest = self.per_minute.min()
+        if cheapest == 0:
+            return np.ones(len(self.per_minute))
+        return np.where(self.per_minute > cheapest, self.per_minute.max() / cheapest, 1.0)
+
     def take(self, injury: Ints) -> Prices:
         """The prices of these classes, to price a list of trips in which each has its own class."""
         return Prices(**{key: values[injury] for key, values in vars(self).items()})

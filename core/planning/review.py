@@ -56,7 +56,7 @@ def _warn_of_no_room(situation: Situation, monitor: Monitor) -> None:
         names=named_places(inputs.areas[no_room.any(axis=1)]),
         remedy=_more_room(situation.problem.instance),
     )
-    if not situation.problem.fewest_left_out_is_proven:
+    if not situation.problem.shortage.is_proven:
         monitor.warn_of_risk(
             "shortage_unproven",
             "The search for the field hospitals that leave the fewest people out ended without a proof. Other sites "
@@ -82,7 +82,7 @@ def _warn_of_sites(situation: Situation, monitor: Monitor) -> None:
     problem = situation.problem
     instance = problem.instance
     inputs = situation.scene.inputs
-    without_route = inputs.sites.iloc[np.delete(problem.sites, instance.routes.site)]
+    without_route = inputs.sites.iloc[np.setdiff1d(problem.sites, problem.ends.site)]
     if len(idle := without_route[without_route["state"] != "candidate"]):
         monitor.warn_of_risk(
             "hospitals_out_of_reach",

@@ -1,4 +1,8 @@
-"""Who must be left out where people can reach only field hospitals, and those lack room."""
+"""Who must be left out, where people can reach only field hospitals and those lack room.
+
+The solver carries everyone whom it is given, so this is decided before it starts. A *group* is the people of one class
+and area. A group is *stranded* if it has no route to a hospital, where it could at least overflow.
+"""
 
 from __future__ import annotations
 
@@ -20,40 +24,46 @@ _GAP = 1e-4
 _DUST = 1e-7  # of a group
 _COST_OF_ALL = 1e4  # of leaving everyone out; a scale at which the solver's tolerances are far below one person
 _URGENCY = 0.01  # the share by which it is dearer to leave out the most urgent than the least
+_OVERFLOW_WEIGHT = 0.5  # our assumption: one who is left out counts as two who reach a hospital without a bed
 
 
 @dataclass(frozen=True, kw_only=True)
 class Shortage:
     people: Floats  # per period, area × class
-    is_proven: bool  # that no choice of sites leaves fewer out
+    is_proven: bool  # that no choice of sites does better
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Pairs:
-    """A *group* is the people of one class and area. There is a row for each group and each site that it may use."""
+    """A row for each group and each site that it may use."""
 
     group: Ints
     site: Ints
     length_km: Floats
 
 
-def without_room(instance: Instance, monitor: Monitor) -> Shortage:
-    """Leave as few people out as can be: the least urgent first, and of those the farthest from a site."""
-    routes = instance.routes
+def without_room(instance: Instance, monitor: Monitor, *, class_weight: Floats | None = None) -> Shortage:
+    """Leave as few people without a place as can be: the least urgent first, and of those the farthest from a site.
+
+    ``class_weight`` is for an instance of several scenarios, each of which has classes of its own.
+    """
     injured = instance.areas.injured
-    has_hospital = np.zeros(injured.shape, dtype=bool)
-    np.logical_or.at(has_hospital, routes.area, routes.eligible & ~instance.sites.temporary[routes.site, None])
-    needy = (injured > 0) & ~has_hospital
+    stranded = _stranded_groups(instance)
     left_out = np.zeros_like(injured)
     # Too many required sites is a fault of the study, which the solver explains.
-    if not needy.any() or len(instance.sites.required) > instance.max_temporary:
+    if not stranded.any() or len(instance.sites.required) > instance.max_temporary:
         return Shortage(people=left_out, is_proven=True)
 
-    pairs = _pairs(instance, needy)
-    program = _fewest_left_out(instance, needy, pairs)
+    counted = injured > 0 if _sites_are_contested(instance) else stranded
+    demand = injured[counted]
+    is_stranded = stranded[counted]
+    weight = np.where(is_stranded, 1, _OVERFLOW_WEIGHT)
+    if class_weight is not None:
+        weight *= class_weight[np.nonzero(counted)[1]]
+    pairs = _pairs(instance, counted)
+    program = _fewest_without_place(instance, counted, pairs, weight)
     site_count = len(instance.sites.node)
-    demand = injured[needy]
-    left_columns = slice(site_count, site_count + len(demand))
+    unplaced_columns = slice(site_count, site_count + len(demand))
     chosen = HighsMixed().solve(
         program,
         integers=np.arange(len(program.cost)) < site_count,
@@ -61,14 +71,14 @@ def without_room(instance: Instance, monitor: Monitor) -> Shortage:
         interrupt=lambda: monitor.stopped,
         most_nodes=max(_MOST_WORK // program.matrix.nnz, _FEWEST_NODES),
     )
-    if chosen.values is not None and chosen.values[left_columns].max() <= _DUST:
+    if chosen.values is not None and chosen.values[unplaced_columns][is_stranded].max() <= _DUST:
         return Shortage(people=left_out, is_proven=True)
     opened = _largest_sites(instance) if chosen.values is None else chosen.values[:site_count].round()
 
     # With the sites fixed, a cost for distance that is too small to outweigh urgency gives the places to the nearest.
     cost = program.cost.copy()
     remoteness = pairs.length_km / max(pairs.length_km.max(), 1e-9)
-    cost[left_columns.stop :] = _COST_OF_ALL * 1e-4 / injured.shape[1] * demand[pairs.group] / demand.sum() * remoteness
+    cost[unplaced_columns.stop :] = 1e-4 / injured.shape[1] * cost[unplaced_columns][pairs.group] * remoteness
     with_sites_fixed = replace(
         program,
         cost=100 * cost,
@@ -79,51 +89,70 @@ def without_room(instance: Instance, monitor: Monitor) -> Shortage:
     values = chosen.values if nearest is None else nearest.values
     if values is None:  # numerical trouble, which the solver's own search will meet and report
         return Shortage(people=left_out, is_proven=False)
-    share = values[left_columns]
-    left_out[needy] = demand * np.select([share > 1 - _DUST, share > _DUST], [1, share + 1e-10], 0)
-    cost_of_left_out = program.cost[left_columns] @ share
-    return Shortage(people=left_out, is_proven=bool(chosen.bound >= (1 - 2 * _GAP) * cost_of_left_out - 1e-6))
+    share = values[unplaced_columns]
+    left_out[counted] = is_stranded * demand * np.select([share > 1 - _DUST, share > _DUST], [1, share + 1e-10], 0)
+    cost_of_unplaced = program.cost[unplaced_columns] @ share
+    return Shortage(people=left_out, is_proven=bool(chosen.bound >= (1 - 2 * _GAP) * cost_of_unplaced - 1e-6))
 
 
-def _pairs(instance: Instance, needy: Bools) -> _Pairs:
+def _stranded_groups(instance: Instance) -> Bools:
+    """Area × class."""
     routes = instance.routes
-    route, injury = np.nonzero(routes.eligible & needy[routes.area])
+    has_hospital = np.zeros(instance.areas.injured.shape, dtype=bool)
+    np.logical_or.at(has_hospital, routes.area, routes.eligible & ~instance.sites.temporary[routes.site, None])
+    return np.asarray((instance.areas.injured > 0) & ~has_hospital)
+
+
+def _sites_are_contested(instance: Instance) -> bool:
+    """Whether a school for the stranded could take the place of one that keeps many others from overflowing."""
+    sites = instance.sites
+    schools = np.unique(sites.opens_with[sites.temporary & (sites.capacity > 0)])
+    return len(schools) > instance.max_temporary and bool(sites.overflow_cost.any())
+
+
+def _pairs(instance: Instance, counted: Bools) -> _Pairs:
+    """Each pair has the length of its shortest route."""
+    routes = instance.routes
+    route, injury = np.nonzero(routes.eligible & counted[routes.area])
     shortest_first = np.argsort(instance.route_length[route], kind="stable")
     route = route[shortest_first]
-    group = (np.cumsum(needy) - 1).reshape(needy.shape)[routes.area[route], injury[shortest_first]]
+    group = (np.cumsum(counted) - 1).reshape(counted.shape)[routes.area[route], injury[shortest_first]]
     first = np.unique(np.column_stack([group, routes.site[route]]), axis=0, return_index=True)[1]
     return _Pairs(group=group[first], site=routes.site[route[first]], length_km=instance.route_length[route[first]])
 
 
-def _fewest_left_out(instance: Instance, needy: Bools, pairs: _Pairs) -> LinearProgram:
-    """The variables are: whether each site opens, each group's share that is left out, and each pair's share.
+def _fewest_without_place(instance: Instance, counted: Bools, pairs: _Pairs, weight: Floats) -> LinearProgram:
+    """The variables are: whether each site is open, each group's share that has no place, and each pair's share.
 
     The rows say that a group's shares add up to 1, that a site takes no more than its places, and how many may open.
     """
     sites = instance.sites
-    demand = instance.areas.injured[needy]
+    demand = instance.areas.injured[counted]
     site_count = len(sites.node)
     pair = np.arange(len(pairs.group))
     placed = sparse.coo_array((np.ones(len(pair)), (pairs.group, pair)), (len(demand), len(pair)))
     load = sparse.coo_array((demand[pairs.group], (pairs.site, pair)), (site_count, len(pair)))
-    places = sparse.diags_array(np.minimum(sites.capacity, demand.sum()))
+    places = sparse.coo_array(
+        (np.minimum(sites.capacity, demand.sum()), (np.arange(site_count), sites.opens_with)), (site_count, site_count)
+    )
     matrix = sparse.block_array(
         [
             [None, sparse.eye_array(len(demand)), placed],
             [-places, None, load],
-            [sparse.coo_array(np.ones((1, site_count))), None, None],
+            [sparse.coo_array(sites.temporary[None].astype(float)), None, None],
         ],
         format="csr",
     )
     class_rank = np.argsort(np.argsort(instance.classes.window, kind="stable"))  # 0 for the most urgent
-    discount = _URGENCY * class_rank[np.nonzero(needy)[1]] / needy.shape[1]
-    cost_left_out = _COST_OF_ALL * demand / demand.sum() * (1 - discount)
+    discount = _URGENCY * class_rank[np.nonzero(counted)[1]] / counted.shape[1]
+    cost_unplaced = _COST_OF_ALL * weight * demand / (weight @ demand) * (1 - discount)
     lower = np.zeros(matrix.shape[1])
+    lower[:site_count] = ~sites.temporary
     lower[sites.required] = 1
     return LinearProgram(
-        cost=np.concatenate([np.zeros(site_count), cost_left_out, np.zeros(len(pair))]),
+        cost=np.concatenate([np.zeros(site_count), cost_unplaced, np.zeros(len(pair))]),
         lower=lower,
-        upper=np.append(sites.temporary, np.ones(len(demand) + len(pair))),
+        upper=np.ones(matrix.shape[1]),
         matrix=matrix,
         row_lower=np.append(np.ones(len(demand)), np.full(site_count + 1, -np.inf)),
         row_upper=np.concatenate([np.ones(len(demand)), np.zeros(site_count), [instance.max_temporary]]),
@@ -131,10 +160,11 @@ def _fewest_left_out(instance: Instance, needy: Bools, pairs: _Pairs) -> LinearP
 
 
 def _largest_sites(instance: Instance) -> Floats:
-    """A choice of sites for when the search was stopped before it had any: 1 for each that opens."""
+    """A choice of sites for when the search was stopped before it had any: 1 for each that is open."""
     sites = instance.sites
-    size = np.where(sites.temporary, sites.capacity, -1.0)
+    decides_for_itself = sites.opens_with == np.arange(len(sites.node))
+    size = np.where(sites.temporary & decides_for_itself, sites.capacity, -1.0)
     size[sites.required] = np.inf
-    opened = np.zeros(len(size))
-    opened[np.argsort(-size, kind="stable")[: instance.max_temporary]] = 1
-    return opened * sites.temporary
+    opened = ~sites.temporary
+    opened[np.argsort(-size, kind="stable")[: instance.max_temporary]] = True
+    return opened.astype(float)

@@ -14,7 +14,9 @@ from ..inputs.region import Region
 from ..routing.routes import BeyondRange, RouteOptions, class_limits_km, find_routes
 from ..study.schema import Study
 from .assemble import Problem, assemble
+from .corridors import with_corridors
 from .loading import load_places, load_streets
+from .prices import Prices
 from .scene import Scene, set_scene
 
 _ROUNDING_MIN = 1e-5  # searches round each arc's minutes up by a trifle
@@ -28,6 +30,14 @@ class Situation:
     problem: Problem
     has_alternatives: bool  # whether the routes include those that only spread the plan's own traffic
     beyond_range: BeyondRange
+
+    @property
+    def has_corridors(self) -> bool:
+        return len(self.problem.instance.sites.node) > len(self.problem.sites)
+
+    @property
+    def overflow_weight(self) -> Floats:
+        return Prices.of(self.scene.study.classes).overflow_weight
 
     @property
     def given(self) -> Ints | None:
@@ -55,7 +65,18 @@ class Situation:
         return self.no_road + self.no_room
 
     def with_alternatives(self, monitor: Monitor) -> Situation:
-        return pose_problem(self.scene, monitor.muted(), alternatives=True, beyond_range=self.beyond_range)
+        return self._posed_again(monitor, alternatives=True, beyond_range=self.beyond_range)
+
+    def with_longer_routes(self, further: BeyondRange, monitor: Monitor) -> Situation:
+        beyond_range = {**self.beyond_range, **further}
+        return self._posed_again(monitor, alternatives=self.has_alternatives, beyond_range=beyond_range)
+
+    def with_corridors(self) -> Situation:
+        return replace(self, problem=with_corridors(self.problem, self.overflow_weight))
+
+    def _posed_again(self, monitor: Monitor, *, alternatives: bool, beyond_range: BeyondRange) -> Situation:
+        situation = pose_problem(self.scene, monitor.muted(), alternatives=alternatives, beyond_range=beyond_range)
+        return situation.with_corridors() if self.has_corridors else situation
 
 
 def prepare(study: Study, reader: Reader, *, alternatives: bool = True) -> Situation:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from ..common.figures import Blockage, ClassMeasures, Summary
+from ..common.figures import Blockage, ClassMeasures, Measures, Summary
 from ..common.messages import Message, listing
 from ..common.words.rounding import people_message, people_words, percent_down, rough, whole_people, whole_up
 from ..common.words.wording import estimate_message
@@ -48,16 +48,29 @@ def plan_headlines(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
         yield _ambulances(summary)
     yield from _risks(summary)
     if given := summary["given"]:
-        yield Message(
-            "headline_given",
-            "With the present plan's sites, {percent:g}% would be served, at a cost of {cost:,.1f} against "
-            "{best:,.1f}.",
-            percent=percent_down(given["share_served"]),
-            cost=given["cost"],
-            best=summary["cost"],
-        )
+        yield _present_plan(given, summary)
     yield _method(summary)
     yield proof(summary["status"], summary["gap"])
+
+
+def _present_plan(given: Measures, summary: Summary) -> Message:
+    """A cost counts only those who are carried, so two costs are compared only if they are for as many people."""
+    percent = percent_down(given["share_served"])
+    given_carried, best_carried = (plan["at_hospitals"] + plan["at_field_hospitals"] for plan in (given, summary))
+    if not math.isclose(given_carried, best_carried, rel_tol=1e-6):
+        return Message(
+            "headline_given",
+            "With the present plan's sites, {percent:g}% would be served, and {people} would be without a place.",
+            percent=percent,
+            people=people_words(given["outcome"]["without_place"], estimated=summary["estimated"]),
+        )
+    return Message(
+        "headline_given",
+        "With the present plan's sites, {percent:g}% would be served, at a cost of {cost:,.1f} against {best:,.1f}.",
+        percent=percent,
+        cost=given["cost"],
+        best=summary["cost"],
+    )
 
 
 def _left_out(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
@@ -148,7 +161,7 @@ def _onward(measures: ClassMeasures, *, estimated: bool) -> Message:
     return Message(
         "onward",
         "We count the drive on to a hospital, and at least {least:g} minutes, for each transfer. With that, full "
-        "care takes {minutes:.1f} minutes on average.",
+        "care takes {minutes:.1f} minutes on average. The plan keeps no beds free for these transfers.",
         least=measures["field_penalty_min"],
         minutes=measures["minutes_to_full_care"],
     )
@@ -173,8 +186,8 @@ def _risks(summary: Summary) -> Iterator[Message]:
     if summary["mean_p_open"] is not None and summary["mean_p_open"] < _SURELY_OPEN:
         yield Message(
             "headline_risk",
-            "A planned route has an estimated {chance:.0%} chance of being open all the way. The times here assume "
-            "that it is.",
+            "A planned route has an estimated {chance:.0%} chance of being open, not counting the side streets that "
+            "lead to it. The times here assume open roads; a stress test does not.",
             chance=summary["mean_p_open"],
         )
 

@@ -34,8 +34,9 @@ class Journeys:
         problem = situation.problem
         self.situation = situation
         self.scene = situation.scene
-        self.plan = plan
-        self.evaluation = evaluate(problem.instance, plan)
+        self.cost_parts = evaluate(problem.instance, plan).cost_parts
+        self.plan = plan = problem.on_real_routes(plan)
+        self.evaluation = evaluate(problem.instance, plan)  # for its flows and times; it knows no corridors' costs
 
         # Each of these has one entry for each flow.
         self.origin = problem.ends.origin[plan.route]

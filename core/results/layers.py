@@ -121,10 +121,10 @@ def site_layer(journeys: Journeys) -> gpd.GeoDataFrame:
     table = situation.scene.inputs.sites
     capacity = table["capacity"].to_numpy()
     load = np.zeros(len(table))
-    load[problem.sites] = journeys.evaluation.load * problem.periods
+    load[problem.sites] = journeys.evaluation.load[: len(problem.sites)] * problem.periods
     overflow = overflow_of(load, capacity) * ~situation.scene.inputs.temporary
     opened = np.zeros(len(table), dtype=bool)
-    opened[problem.sites] = ~problem.instance.sites.temporary
+    opened[problem.sites] = ~situation.scene.inputs.temporary[problem.sites]
     opened[problem.sites[journeys.plan.open]] = True
     columns = {
         "site_id": np.arange(len(table)),

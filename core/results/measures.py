@@ -43,8 +43,8 @@ def measure(journeys: Journeys) -> Measures:
     urgency = Prices.of(scene.study.classes).per_minute[rides["injury"]]
     ambulance_hours = _ambulance_hours(rides, scene.study.rescue.handling_min)
     return {
-        "cost": evaluation.cost,
-        "cost_parts": evaluation.cost_parts,
+        "cost": sum(journeys.cost_parts.values()),
+        "cost_parts": journeys.cost_parts,
         "open_sites": opened[["site_id", "source_id", "name", "load", "capacity"]].to_dict("records"),
         "overflow": float(sites["overflow"].sum()),
         **_trips(rides, journeys.outcome.groups(), injured=float(scene.inputs.injured.sum())),
@@ -103,6 +103,7 @@ def _mean(values: Any, weights: Any) -> float:
 def _trips(rides: pd.DataFrame, groups: Groups, *, injured: float) -> TripMeasures:
     people = rides["people"].to_numpy()
     at_field = rides["at_field"].to_numpy()
+    no_road_onward = rides["no_road_onward"].to_numpy()
     figures = trip_measures(rides, injured)
     return {
         "share_served": figures["share_served"],
@@ -113,10 +114,10 @@ def _trips(rides: pd.DataFrame, groups: Groups, *, injured: float) -> TripMeasur
         "p95_minutes": figures["p95_minutes"],
         "worst_minutes": figures["worst_minutes"],
         "worst_area": rides.loc[rides["minutes"].idxmax(), "area"] if len(rides) else None,
-        "minutes_to_full_care": _mean(rides["minutes"] + rides["transfer_min"], people),
+        "minutes_to_full_care": _mean(rides["minutes"] + rides["transfer_min"], people * ~no_road_onward),
         "at_hospitals": float(people[~at_field].sum()),
         "at_field_hospitals": float(people[at_field].sum()),
-        "no_road_onward": float(people[rides["no_road_onward"].to_numpy()].sum()),
+        "no_road_onward": float(people[no_road_onward].sum()),
         "gini_minutes": gini(rides["minutes"].to_numpy(), people),
         "gini_distance": gini(rides["length_km"].to_numpy(), people),
     }

@@ -202,7 +202,7 @@ def test_a_scenario_that_cuts_people_off_is_not_shown_as_the_better(town):
     assert result["headlines"][0]["text"].startswith('"B" leaves 100 of the 200 injured out: West.')
     assert warnings["unreachable_areas"].startswith('"B": No road joins')
     assert '"B" replace' in warnings["closures_replaced"] and "Pier" in warnings["closures_replaced"]
-    assert [row[4] for row in run_table(result)] == ["Cut off", "0", "100"]
+    assert [row[5] for row in run_table(result)] == ["Cut off", "0", "100"]
     assert "No road joins" in (town.folder / "out/comparison.csv").read_text(encoding="utf-8")
     assert len(Stored(Path(result["runs"][0]["plan"])).study.closures) == 2
 

@@ -277,3 +277,58 @@ def test_more_field_hospitals_serve_more_of_bakirkoy():
         plans = find_plans(situation, study.solver, reader.monitor)
         shares.append(measure(Journeys(plans.situation, plans.plan))["share_served"])
     assert (np.diff(shares) > 0).all(), shares
+
+
+@pytest.fixture
+def island(town):
+    """Two people beyond a closure have a school of their own. The 100 others have 5 beds and a large school."""
+    recommended(town).areas([(200, 0), (2000, 0)], name=["Isle", "Main"], heavy=[0, 10], moderate=[2, 90])
+    town.hospitals([(2500, 0)], beds=[5]).set("hospitals", free_share=1, damage_ratio=0)
+    schools = frame([(300, 0), (2100, 0)], name=["Isle School", "Main School"], places=[50, 200])
+    town.study["closures"] = [{"wkt": wkt([(1000, -50), (1000, 50)])}]
+    town.roads([[(0, 0), (900, 0)], [(900, 0), (1100, 0)], [(1100, 0), (3000, 0)]], name=list("abc"))
+    return town.layer("candidates", schools, capacity_field="places")
+
+
+def test_a_few_stranded_people_do_not_take_the_only_field_hospital_from_many(island):
+    summary = island.set("sites", max_open=1).run()
+    assert [site["name"] for site in summary["open_sites"]] == ["Main School"]
+    assert summary["outcome"] == approx({"served": 100, "late": 0, "without_place": 2, "cut_off": 0})
+    assert "Isle" in island.warning("no_room")
+    assert island.set("sites", max_open=2).run()["share_served"] == approx(1)
+
+
+def test_a_present_plan_that_cannot_carry_everyone_is_shown_with_those_whom_it_leaves_out(island):
+    summary = island.set("sites", given=["Main School"]).run()
+    assert summary["share_served"] == approx(1)
+    assert summary["given"]["outcome"] == approx({"served": 100, "late": 0, "without_place": 2, "cut_off": 0})
+    assert "98% would be served, and 2 would be without a place." in str(summary["headlines"])
+
+
+@pytest.mark.slow
+def test_an_unlikely_scenario_does_not_claim_the_only_shared_school(island):
+    island.set("sites", max_open=1).areas([(200, 0), (2000, 0)], heavy=[0, 10], moderate=[50, 90])
+    island.hospitals([(2500, 0)], beds=[60]).set("hospitals", free_share=1, damage_ratio=0)
+    closures = island.study.pop("closures")
+    island.layer("candidates", frame([(300, 0), (2100, 0)], places=[50, 200]), capacity_field="places")
+    island.study["scenarios"] = [{"name": "Usual", "weight": 99}, {"name": "Cut", "changes": {"closures": closures}}]
+    (island.folder / "study.json").write_text(json.dumps(island.study))
+    done = quakecare("compare", island.folder / "study.json", "--out", island.folder / "out")
+    assert done.returncode == 0, done.stderr
+    usual, cut = json.loads((island.folder / "out/comparison.json").read_text())["shared"]["scenarios"]
+    assert usual["share_served"] == approx(1)
+    assert cut["outcome"]["without_place"] == approx(50)
+
+
+def test_when_places_are_short_the_heavy_cases_get_them_in_a_plan_and_in_a_stress_test(town):
+    recommended(town).areas([(1500, 0)], heavy=100, moderate=300)
+    town.hospitals([(2500, 0)], beds=[50]).set("hospitals", free_share=1, damage_ratio=0)
+    town.layer("candidates", frame([(1400, 0)], places=[130]), capacity_field="places")
+    summary = town.run()
+    assert summary["classes"]["heavy"]["share_served"] == approx(1)
+    assert summary["classes"]["heavy"]["at_hospitals"] == approx(50)
+    assert (summary["outcome"]["without_place"], summary["overflow"]) == approx((220, 220))
+    assert summary["cost_parts"]["overflow"] == approx(220 * 240)
+    assert summary["baselines"]["nearest"]["cost_parts"]["overflow"] == approx(220 * 240)
+    assert len(town.result("routes")) == 4
+    assert stress(town, draws=3)["plan"]["outcome"] == approx(summary["outcome"], abs=1e-4)

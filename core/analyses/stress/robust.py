@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,13 +35,14 @@ def mean_cvar_terms(costs: Floats, worst_weight: float) -> Floats:
 def best_in_hindsight(world: World, trips: Trips) -> Bools:
     """The schools to open, had the day been known.
 
-    The day is posed as an instance without roads. A last, invented hospital takes those who can reach no real one.
+    The day is posed as an instance without roads. A last, invented hospital takes anyone at the price of their last
+    resort, which stands for all overflow.
     """
     care = world.care
     site_count = len(care.row)
     groups = np.arange(len(trips.demand))
     nothing = groups[:0]
-    price, last_resort = last_resorts(trips, ~care.temporary, world.overflow_cost)
+    price = last_resorts(trips, ~care.temporary)[0]
     instance = Instance(
         name="day",
         alpha=0.0,
@@ -56,13 +58,13 @@ def best_in_hindsight(world: World, trips: Trips) -> Bools:
             temporary=np.append(care.temporary, False),
             capacity=np.append(trips.places, 0),
             opening_cost=np.append(care.opening_cost, 0),
-            overflow_cost=np.append(np.where(care.temporary, 0, world.overflow_cost), 0),
+            overflow_cost=np.append(np.where(care.temporary, 0, world.overflow_cost.max()), 0),
             required=np.flatnonzero(care.required),
         ),
         routes=Routes(
             area=np.append(trips.group, groups),
             site=np.append(trips.site, np.full(len(groups), site_count)),
-            eligible=np.append(trips.cost <= price[trips.group], last_resort < 0)[:, None],
+            eligible=np.append(trips.cost <= price[trips.group], np.ones(len(groups), dtype=bool))[:, None],
             starts=np.zeros(len(trips.group) + len(groups) + 1, dtype=int),
             arcs=nothing,
             trip_costs=np.append(trips.cost, price)[:, None],
@@ -73,87 +75,137 @@ def best_in_hindsight(world: World, trips: Trips) -> Bools:
     return np.isin(np.arange(site_count), plan.open if plan else []) | care.required
 
 
-class Chooser:
-    """Opens, shuts and swaps one school at a time. The prices of beds bound each move, so few need solving."""
+@dataclass(frozen=True)
+class _Choice:
+    """A set of open sites, with each day's best assignment to them."""
 
-    def __init__(self, world: World, days: Sequence[Trips], worst_weight: float) -> None:
+    opened: Bools
+    days: list[Assignment]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Move:
+    """A set of open sites that is worth trying, with a lower bound on each day's cost and on the set's value."""
+
+    opened: Bools
+    day_bounds: Floats
+    value_bound: float
+
+
+class Chooser:
+    """A local search for robust sites, which opens, shuts or swaps one school at a time.
+
+    A set's *value* is its opening cost plus the weighted cost of the days. The prices of beds in one set's assignments
+    bound the value of its neighbours, so few of those need solving.
+    """
+
+    def __init__(
+        self, world: World, days: Sequence[Trips], *, worst_weight: float, progress: Callable[[float], None]
+    ) -> None:
         self._care = world.care
-        self._overflow = world.overflow_cost
         self._days = days
-        self._weight = worst_weight
+        self._worst_weight = worst_weight
+        self._progress = progress
         self._solves = 0
 
-    def choose(self, plain: Bools, hindsight: Bools, progress: Callable[[float], None]) -> Bools:
-        """``plain`` is the plan's open sites, and ``hindsight`` each day's own best schools."""
-        self._progress, care = progress, self._care
-        opened, solved = plain, [self._assign(day, plain) for day in self._days]
-        usual = np.argsort(-hindsight.sum(axis=0), kind="stable")[: round(hindsight.sum(axis=1).mean())]
-        common = [np.array(own) for own, _ in Counter(map(tuple, hindsight)).most_common(_STARTS)]
-        for start in (np.isin(np.arange(len(plain)), usual) | care.required, *common):
-            if start.sum() <= care.most_open:
-                tried = start | ~care.temporary
-                bounds = np.array([self._bounds(*pair, tried)[-1] for pair in zip(self._days, solved, strict=True)])
-                if better := self._tried(tried, bounds, self._value(opened, _costs(solved))):
-                    opened, solved = tried, better
-        while move := self._first_better(opened, solved):
-            opened, solved = move
-        return opened
+    def choose(self, plan_sites: Bools, hindsight: Bools) -> Bools:
+        """Start from the plan's open sites. ``hindsight`` is day × site: each day's own best schools."""
+        best = _Choice(plan_sites, [self._assign(day, plan_sites) for day in self._days])
+        for opened in self._starts(hindsight):
+            day_bounds = self._day_bounds(best, opened)[-1]
+            best = self._if_better(opened, day_bounds, to_beat=self._value_of(best)) or best
+        while better := self._first_better_neighbour(best):
+            best = better
+        return best.opened
 
-    def _first_better(self, opened: Bools, solved: list[Assignment]) -> tuple[Bools, list[Assignment]] | None:
-        care, sites, moves = self._care, np.arange(len(opened) + 1), []
-        to_beat = self._value(opened, _costs(solved))
-        for shut in (*np.flatnonzero(opened & care.temporary & ~care.required), -1):
-            self._progress(self._spent)
-            kept = opened & (sites[:-1] != shut)
-            bounds = np.array([self._bounds(*pair, kept) for pair in zip(self._days, solved, strict=True)]).T
-            values = mean_cvar_terms(bounds, self._weight).mean(axis=1) + np.append(care.opening_cost, 0)
-            values += care.opening_cost[kept].sum()
-            free = np.append(~opened & ((kept & care.temporary).sum() < care.most_open), shut >= 0)
-            for new in np.flatnonzero(free & (values < to_beat * (1 - _LEAST_GAIN))):
-                moves.append((values[new], kept | (sites[:-1] == new), bounds[new]))
-        for _, tried, bounds in sorted(moves, key=lambda move: move[0]):
-            if self._spent >= 1:
+    def _starts(self, hindsight: Bools) -> list[Bools]:
+        """The schools that are chosen most often, and the sets that are chosen most often, each with the hospitals."""
+        care = self._care
+        usual_count = round(hindsight.sum(axis=1).mean())
+        favourites = np.argsort(-hindsight.sum(axis=0), kind="stable")[:usual_count]
+        starts = [np.isin(np.arange(len(care.row)), favourites) | care.required]
+        starts += [np.array(schools) for schools, _ in Counter(map(tuple, hindsight)).most_common(_STARTS)]
+        return [schools | ~care.temporary for schools in starts if schools.sum() <= care.most_open]
+
+    def _first_better_neighbour(self, choice: _Choice) -> _Choice | None:
+        """Try the most promising moves first, while work is left."""
+        to_beat = self._value_of(choice)
+        for move in sorted(self._moves(choice, to_beat), key=lambda move: move.value_bound):
+            if self._share_spent >= 1:
                 break
-            if better := self._tried(tried, bounds, to_beat):
-                return tried, better
+            if better := self._if_better(move.opened, move.day_bounds, to_beat=to_beat):
+                return better
         return None
 
-    def _bounds(self, day: Trips, solved: Assignment, opened: Bools) -> Floats:
-        """The least that the day can cost with these sites and each one more; last, with these alone."""
-        price, rows = last_resorts(day, opened, self._overflow)[0], np.flatnonzero(opened[day.site])
-        np.minimum.at(price, day.group[rows], day.cost[rows] + solved.bed_price[day.site[rows]])
-        margin = price[day.group] - day.cost
-        rows = np.flatnonzero((margin > 0) & ~opened[day.site])
-        rows = rows[np.lexsort((-margin[rows], day.site[rows]))]
-        site, people, margin = day.site[rows], day.demand[day.group[rows]], margin[rows]
-        before = np.cumsum(people) - people
-        within = np.minimum((day.places[site] - before + before[np.searchsorted(site, site)]).clip(0), people)
-        beyond = (margin - self._overflow).clip(0) * day.may_overflow[rows]
-        gains = np.bincount(site, (margin - beyond) * within + beyond * people, len(opened) + 1)
-        return np.asarray((price * day.demand).sum() - (solved.bed_price * day.places)[opened].sum() - gains)
+    def _moves(self, choice: _Choice, to_beat: float) -> Iterator[_Move]:
+        """Shut one school or none, and open one or none, wherever the bound leaves room for a gain."""
+        care = self._care
+        site = np.arange(len(care.row))
+        no_site = len(site)
+        for shut in (*np.flatnonzero(choice.opened & care.temporary & ~care.required), no_site):
+            self._progress(self._share_spent)
+            kept = choice.opened & (site != shut)
+            day_bounds = self._day_bounds(choice, kept)
+            value_bounds = mean_cvar_terms(day_bounds, self._worst_weight).mean(axis=1)
+            value_bounds += np.append(care.opening_cost, 0)
+            value_bounds += care.opening_cost[kept].sum()
+            is_below_limit = (kept & care.temporary).sum() < care.most_open
+            is_a_change = np.append(~choice.opened & is_below_limit, shut != no_site)
+            for added in np.flatnonzero(is_a_change & (value_bounds < to_beat * (1 - _LEAST_GAIN))):
+                yield _Move(
+                    opened=kept | (site == added), day_bounds=day_bounds[added], value_bound=value_bounds[added]
+                )
 
-    def _tried(self, opened: Bools, bounds: Floats, to_beat: float) -> list[Assignment] | None:
-        """Solves day after day, the dearest first, for as long as these sites could still be better."""
-        costs, solved = bounds.copy(), {}
-        for number in np.argsort(-bounds, kind="stable"):
+    def _day_bounds(self, choice: _Choice, opened: Bools) -> Floats:
+        """(Site + 1) × day: the least that the day can cost with these sites and that one; last, with these alone."""
+        return np.array([_least_costs(sent, opened) for sent in choice.days]).T
+
+    def _if_better(self, opened: Bools, day_bounds: Floats, *, to_beat: float) -> _Choice | None:
+        """Solve day after day, the dearest first, for as long as these sites could still be better."""
+        costs = day_bounds.copy()
+        solved = {}
+        for number in np.argsort(-day_bounds, kind="stable"):
             solved[number] = self._assign(self._days[number], opened)
             costs[number] = solved[number].cost
             if self._value(opened, costs) >= to_beat * (1 - _LEAST_GAIN):
                 return None
-        return [solved[number] for number in range(len(costs))]
+        return _Choice(opened, [solved[number] for number in range(len(costs))])
 
     def _assign(self, day: Trips, opened: Bools) -> Assignment:
         self._solves += 1
-        self._progress(self._spent)
-        return assign(day, opened, self._overflow)
+        self._progress(self._share_spent)
+        return assign(day, opened)
 
     @property
-    def _spent(self) -> float:
+    def _share_spent(self) -> float:
         return min(self._solves / (_MOST_PASSES * len(self._days)), 1.0)
 
-    def _value(self, opened: Bools, costs: Floats) -> float:
-        return float(self._care.opening_cost[opened].sum() + mean_cvar_terms(costs, self._weight).mean())
+    def _value_of(self, choice: _Choice) -> float:
+        return self._value(choice.opened, np.array([sent.cost for sent in choice.days]))
+
+    def _value(self, opened: Bools, day_costs: Floats) -> float:
+        return float(self._care.opening_cost[opened].sum() + mean_cvar_terms(day_costs, self._worst_weight).mean())
 
 
-def _costs(solved: Sequence[Assignment]) -> Floats:
-    return np.array([day.cost for day in solved])
+def _least_costs(sent: Assignment, opened: Bools) -> Floats:
+    """Lower bounds on a day's cost: with these sites and each one school more, and last with these sites alone.
+
+    This is the Lagrangian bound at the assignment's prices of beds. Each group pays for its cheapest choice, bed
+    included, and the beds' worth is refunded. A further school saves at most what its places can, if they go to those
+    who gain most by it.
+    """
+    day = sent.trips
+    price = last_resorts(day, opened)[0]
+    to_open = np.flatnonzero(opened[day.site])
+    np.minimum.at(price, day.group[to_open], day.cost[to_open] + sent.bed_price[day.site[to_open]])
+    bound = (price * day.demand).sum() - (sent.bed_price * day.places)[opened].sum()
+
+    gain = price[day.group] - day.cost
+    rows = np.flatnonzero((gain > 0) & ~opened[day.site])
+    rows = rows[np.lexsort((-gain[rows], day.site[rows]))]
+    site = day.site[rows]
+    people = day.demand[day.group[rows]]
+    people_before = np.cumsum(people) - people
+    ahead_at_site = people_before - people_before[np.searchsorted(site, site)]
+    admitted = np.minimum((day.places[site] - ahead_at_site).clip(0), people)
+    return np.asarray(bound - np.bincount(site, gain[rows] * admitted, len(opened) + 1))

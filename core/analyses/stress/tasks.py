@@ -88,7 +88,7 @@ class Worker:
             reach = Reach(world, state)
             table = TripTable(world, reach, people=reach.people, sites=np.flatnonzero(np.any(sets, axis=0)))
             blocked_off = [self._blocked_off(reach, opened) for opened in sets]
-            sent = [assign_beyond_range(table, opened, world.overflow_cost) for opened in sets]
+            sent = [assign_beyond_range(table, opened) for opened in sets]
             figures.append(
                 [
                     figures_of(world, state, sent[index], opened=opened, blocked_off=blocked_off[index].sum(axis=0))
@@ -112,7 +112,7 @@ class Worker:
             people = before.people - self._blocked_off(before, opened)
             state = before.state.cleared(world.item == item)
             table = TripTable(world, Reach(world, state), people=people, sites=np.flatnonzero(opened))
-            sent = assign_beyond_range(table, opened, world.overflow_cost)
+            sent = assign_beyond_range(table, opened)
             figures.append(figures_of(world, state, sent, opened=opened, blocked_off=np.zeros(people.shape[1])))
         return {"figures": np.array(figures)}
 

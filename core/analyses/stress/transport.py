@@ -42,18 +42,18 @@ class Assignment:
         return np.where(left > _DUST * demand, left, 0.0)
 
 
-def last_resorts(trips: Trips, opened: Bools, overflow_cost: float) -> tuple[Floats, Ints]:
+def last_resorts(trips: Trips, opened: Bools) -> tuple[Floats, Ints]:
     """Per group, the price of a person who finds no free bed, and the trip on which they overflow, or -1 for none."""
     rows = np.flatnonzero(opened[trips.site] & trips.may_overflow)
     dearest_first = rows[np.argsort(-trips.cost[rows], kind="stable")]
     row = np.full(len(trips.demand), -1)
     row[trips.group[dearest_first]] = dearest_first  # the last, and so the cheapest, stays
-    return np.where(row >= 0, np.append(trips.cost, 0)[row] + overflow_cost, trips.cut_off_cost), row
+    return np.where(row >= 0, np.append(trips.cost, 0)[row] + trips.overflow_cost, trips.cut_off_cost), row
 
 
-def assign(trips: Trips, opened: Bools, overflow_cost: float) -> Assignment:
+def assign(trips: Trips, opened: Bools) -> Assignment:
     """Fill the free places so as to save the most on the last resorts, and send the others to those."""
-    price, last_resort = last_resorts(trips, opened, overflow_cost)
+    price, last_resort = last_resorts(trips, opened)
     saving = price[trips.group] - trips.cost
     rows = np.flatnonzero(opened[trips.site] & (saving > 0))
     placed, bed_price = _fill_places(trips, rows, saving[rows])
@@ -68,10 +68,10 @@ def assign(trips: Trips, opened: Bools, overflow_cost: float) -> Assignment:
     )
 
 
-def assign_beyond_range(table: TripTable, opened: Bools, overflow_cost: float) -> Assignment:
+def assign_beyond_range(table: TripTable, opened: Bools) -> Assignment:
     """As in a plan, those who find no room within the route limits may go to any site that has some."""
     allowed = table.in_range
-    sent = assign(table.trips(allowed), opened, overflow_cost)
+    sent = assign(table.trips(allowed), opened)
     for _ in range(MOST_WIDENINGS):
         trips = sent.trips
         has_room = opened & (trips.places - sent.load >= LEAST_ROOM_PEOPLE)
@@ -84,7 +84,7 @@ def assign_beyond_range(table: TripTable, opened: Bools, overflow_cost: float) -
         if not further.any():
             break
         allowed = allowed | further
-        sent = assign(table.trips(allowed), opened, overflow_cost)
+        sent = assign(table.trips(allowed), opened)
     return sent
 
 

@@ -56,7 +56,9 @@ class Trial:
             require_going(self._monitor)
             self._show(Message("stage_robust", "Choosing robust sites"), 0.35 + round(0.15 * share, 1))
 
-        opened = Chooser(self._world, days, worst_weight).choose(self._world.open_sites(plain), hindsight, progress)
+        opened = Chooser(self._world, days, worst_weight=worst_weight, progress=progress).choose(
+            self._world.open_sites(plain), hindsight
+        )
         return np.flatnonzero(opened & temporary), hindsight.mean(axis=0)
 
     def days(self, sets: Sequence[Ints], draws: int) -> Days:

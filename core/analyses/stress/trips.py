@@ -22,6 +22,7 @@ class Trips:
     # These have an entry for each group.
     demand: Floats
     injury: Ints
+    overflow_cost: Floats
     cut_off_cost: Floats
 
     places: Floats  # per site
@@ -83,6 +84,7 @@ class TripTable:
         return Trips(
             demand=self.demand[is_group],
             injury=group_injury,
+            overflow_cost=world.overflow_cost[group_injury],
             cut_off_cost=world.cut_off_cost[group_injury],
             places=self._state.places[world.care.row],
             group=(np.cumsum(is_group) - 1).reshape(is_group.shape)[part, injury],

@@ -60,7 +60,7 @@ class World:
     care: Care
     item: Ints  # per street, what is cleared as one: a whole bridge, or a street from junction to junction
     prices: Prices
-    overflow_cost: float
+    overflow_cost: Floats  # per class
     alpha: float  # these two are of the travel-time function
     beta: float
 
@@ -109,7 +109,7 @@ def world_of(situation: Situation, *, seed: int) -> World:
         care=_care(situation),
         item=np.where(structure >= 0, structure, len(risk.bridges.p_shut) + whole_street),
         prices=_prices(situation),
-        overflow_cost=scene.study.costs.overflow,
+        overflow_cost=scene.study.costs.overflow * situation.overflow_weight,
         alpha=scene.study.traffic.alpha,
         beta=scene.study.traffic.beta,
     )
@@ -142,16 +142,18 @@ def _care(situation: Situation) -> Care:
     problem = situation.problem
     instance = problem.instance
     sites = instance.sites
-    in_range = np.zeros((len(problem.origins), len(problem.sites), len(instance.classes.name)), dtype=bool)
-    np.logical_or.at(in_range, (instance.routes.area, instance.routes.site), instance.routes.eligible)
+    routes = instance.routes
+    real = slice(len(problem.sites))  # the rest are hospitals' corridors
+    in_range = np.zeros((len(problem.origins), len(sites.node), len(instance.classes.name)), dtype=bool)
+    np.logical_or.at(in_range, (routes.area, routes.site), routes.eligible)
     can_take_anyone = ~sites.temporary | (sites.capacity > 0)
     return Care(
         row=problem.sites,
-        temporary=sites.temporary,
+        temporary=sites.temporary[real],
         required=np.isin(np.arange(len(problem.sites)), sites.required),
-        opening_cost=sites.opening_cost * problem.periods,
-        admits=situation.scene.inputs.admits[problem.sites] & can_take_anyone[:, None],
-        in_range=in_range,
+        opening_cost=sites.opening_cost[real] * problem.periods,
+        admits=situation.scene.inputs.admits[problem.sites] & can_take_anyone[real, None],
+        in_range=in_range[:, real],
         most_open=instance.max_temporary,
     )
 

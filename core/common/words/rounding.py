@@ -47,16 +47,25 @@ def whole_people(people: float, *, estimated: bool) -> int:
     return max(nearest, int(people > _DUST_PEOPLE))
 
 
+def _is_part_of_one(people: float) -> bool:
+    """Spreading people along streets leaves fractions. One that rounds to 0 is shown neither as nobody nor as one."""
+    return _DUST_PEOPLE < people < 0.5
+
+
 def people_text(people: float | None, *, estimated: bool) -> str:
     """A number of people for a table."""
     if people is None:
         return number(None)
+    if _is_part_of_one(people):
+        return "< 1"
     shown = whole_people(people, estimated=estimated)
     return f"≈ {number(shown)}" if estimated and shown else number(shown)
 
 
 def people_words(people: float, *, estimated: bool) -> Message:
     """A number of people for the middle of a sentence."""
+    if _is_part_of_one(people):
+        return Message("part_of_one", "fewer than 1")
     shown = whole_people(people, estimated=estimated)
     if estimated and shown:
         return Message("roughly", "roughly {people:,.0f}", people=shown)

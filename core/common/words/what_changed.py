@@ -27,7 +27,7 @@ def what_changed(before: Mapping[str, Any] | None, after: Mapping[str, Any]) -> 
 
 def changes_between(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[Message]:
     """Clauses on the people, on the minutes of the most urgent, and on the sites."""
-    return [*_people_clauses(before, after), _minutes_clause(before, after), _sites_clause(before, after)]
+    return [*_people_clauses(before, after), *_minutes_clauses(before, after), _sites_clause(before, after)]
 
 
 def _people_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Message]:
@@ -45,15 +45,23 @@ def _people_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iter
         yield Message("more_cut_off", "{people} more cut off", people=words["cut_off"])
 
 
-def _minutes_clause(before: Mapping[str, Any], after: Mapping[str, Any]) -> Message:
-    name, urgent = most_urgent(after)
-    more_min = (urgent["minutes_to_full_care"] or 0) - (before["classes"][name]["minutes_to_full_care"] or 0)
+def _minutes_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Message]:
+    """Nothing if the two means are over different people: losing the farthest would look like a gain."""
+    name, now = most_urgent(after)
+    earlier = before["classes"][name]
+    counts_other_people = any(
+        abs(now[key] - earlier[key]) >= _LEAST_PEOPLE for key in ("unreachable", "no_road_onward")
+    )
+    if counts_other_people or None in (now["minutes_to_full_care"], earlier["minutes_to_full_care"]):
+        return
+    more_min = now["minutes_to_full_care"] - earlier["minutes_to_full_care"]
     label = class_label(name)
     if more_min >= _LEAST_MIN:
-        return Message("slower", "{minutes:.1f} more minutes for {name} cases", minutes=more_min, name=label)
-    if more_min <= -_LEAST_MIN:
-        return Message("quicker", "{minutes:.1f} fewer minutes for {name} cases", minutes=-more_min, name=label)
-    return Message("as_quick", "the same minutes for {name} cases", name=label)
+        yield Message("slower", "{minutes:.1f} more minutes for {name} cases", minutes=more_min, name=label)
+    elif more_min <= -_LEAST_MIN:
+        yield Message("quicker", "{minutes:.1f} fewer minutes for {name} cases", minutes=-more_min, name=label)
+    else:
+        yield Message("as_quick", "the same minutes for {name} cases", name=label)
 
 
 def _sites_clause(before: Mapping[str, Any], after: Mapping[str, Any]) -> Message:

@@ -276,7 +276,7 @@ def run_table(analysis: Mapping[str, Any], *, brief: bool = False) -> Rows:
         if urgent and not brief:
             row[f"{share_label}: {class_label(urgent)}"] = share_text(run["classes"].get(urgent, {}).get(share))
         if "outcome" in run:
-            for group in ("without_place", "cut_off"):
+            for group in ("without_place", "cut_off") if brief else group_labels():
                 row[group_labels()[group]] = _group_text(run, group, estimated=estimated)
         else:
             row[tr("Not in the plan")] = people_text(run["unreachable"], estimated=estimated)
@@ -303,7 +303,7 @@ def regret_table(shared: Mapping[str, Any]) -> Rows:
         [
             {
                 tr("Scenario"): row["name"],
-                share_label: share_text(row[share]),
+                tr("{measure} with shared sites").format(measure=share_label): share_text(row[share]),
                 tr("Weight"): percent(row["weight"]),
                 tr("Cost alone"): number(row["alone_cost"], 1),
                 tr("Cost with shared sites"): number(row["cost"], 1),
