@@ -65,6 +65,8 @@ class EngineAlgorithm(QgsProcessingAlgorithm):
         )
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        self._load = self.parameterAsBoolean(parameters, "LOAD", context)
+        self.chosen_folder = Path(self.parameterAsString(parameters, "OUTPUT", context)).absolute()
         try:
             self.gather(Values(self, parameters, context))
         except QuakeCareError as error:
@@ -72,8 +74,7 @@ class EngineAlgorithm(QgsProcessingAlgorithm):
         return True
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
-        self._load = self.parameterAsBoolean(parameters, "LOAD", context)
-        self.chosen_folder = Path(self.parameterAsString(parameters, "OUTPUT", context)).absolute()
+        """This runs on the task's thread, so it must not read ``parameters`` or ``context``, which may hold layers."""
         with _as_processing_errors(feedback):
             if self._fault:
                 raise self._fault

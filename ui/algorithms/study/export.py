@@ -12,9 +12,7 @@ from typing import Any
 
 from qgis.core import (
     QgsFeature,
-    QgsFeatureRequest,
     QgsFields,
-    QgsProcessingFeatureSource,
     QgsProcessingFeatureSourceDefinition,
     QgsProviderRegistry,
     QgsVectorFileWriter,
@@ -26,6 +24,7 @@ from ....core.common.messages import QuakeCareError
 from ....core.study.layers import OSM_SUFFIXES, is_usual_field
 from ...engine.process import CancelledError
 from .parameters import Values
+from .snapshot import LayerSnapshot, features_of, has_only_stored_fields
 
 _ID_FIELD = "quakecare_id"
 _MOST_KEPT_BYTES = 50_000_000
@@ -39,8 +38,7 @@ def _look_of(layer: Any) -> object:
     if (
         layer.providerType() != "ogr"
         or layer.storageType() not in ("GPKG", "ESRI Shapefile")
-        or layer.isEditable()
-        or fields.count() != layer.dataProvider().fields().count()
+        or not has_only_stored_fields(layer)
     ):
         return None
     if layer.property(_CHANGES) is None:  # QGIS may see a replaced file only once the layer is reloaded
@@ -72,11 +70,11 @@ class LayerExport:
     """
 
     def __init__(self, values: Values, name: str, file_name: str) -> None:
-        self._source = values.read("Source", name)
-        if self._source is None:
+        source = values.read("Source", name)
+        if source is None:
             label = values.algorithm.parameterDefinition(name).description()
             raise QuakeCareError("layer_gone", "The layer for {name} cannot be opened. Choose it again.", name=label)
-        self._title, self._transforms = self._source.sourceName(), values.context.transformContext()
+        self._title, self._transforms = source.sourceName(), values.context.transformContext()
         self.fields: set[str] = set()
         self.keys: dict[str, Any] = {"path": f"inputs/{file_name}.gpkg", "title": self._title, "id_field": _ID_FIELD}
         given = values.parameters[name]
@@ -103,8 +101,12 @@ class LayerExport:
         if self._is_osm:  # the file knows one-ways and junctions that QGIS's view of it hides
             self.keys = {"path": path, "title": self._title}
             if narrowed or layer.subsetString():
-                ways = [feature["osm_id"] for feature in self._features()]
+                ways = [feature["osm_id"] for feature in features_of(source)]
                 self.keys["filter"] = [{"field": "fid", "equals": ways or ["none"]}]
+        elif not self._rupture:
+            self._snapshot = LayerSnapshot(source, whole_layer=None if narrowed else layer)
+            # Even a scratch layer connects itself to the project, so it is made here. It is the same on Qt 5 and 6.
+            self._id_fields = QgsVectorLayer(f"None?field={_ID_FIELD}:long", "", "memory").fields()
 
     def write(self, folder: Path, feedback: Any) -> None:
         if self._is_osm:
@@ -113,8 +115,8 @@ class LayerExport:
             (folder / "inputs").mkdir(exist_ok=True)
             shutil.copyfile(self._rupture, folder / self.keys["path"])
             return
-        has_shapes = self._source.wkbType() != QgsWkbTypes.Type.NoGeometry
-        if has_shapes and not self._source.sourceCrs().isValid():
+        has_shapes = self._snapshot.has_shapes
+        if has_shapes and not self._snapshot.crs.isValid():
             raise QuakeCareError(
                 "layer_without_crs",
                 "{layer} has no CRS. Right-click it, choose Layer CRS, and set the one it was drawn in.",
@@ -133,7 +135,7 @@ class LayerExport:
     def _copy(self, path: Path, kept: list[int], has_shapes: bool, feedback: Any) -> None:
         writer, copied = self._writer(path, kept, has_shapes)
         try:
-            for feature in self._features():
+            for feature in self._snapshot.features():
                 if feedback.isCanceled():
                     raise CancelledError
                 copy, attributes = QgsFeature(copied), feature.attributes()
@@ -162,15 +164,9 @@ class LayerExport:
                 cause=cause,
             )
 
-    def _features(self) -> Any:
-        # The engine mends invalid polygons; Processing would drop them or stop.
-        return self._source.getFeatures(
-            QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-        )
-
     def _kept_fields(self, named: set[str]) -> list[int]:
         """A GeoPackage cannot hold both name and NAME, so a field that the user chose comes first."""
-        names = self._source.fields().names()
+        names = self._snapshot.fields.names()
         kept: dict[str, int] = {}
         for index in sorted(range(len(names)), key=lambda index: names[index] not in named):
             if names[index] in named or is_usual_field(names[index]):
@@ -178,15 +174,13 @@ class LayerExport:
         return list(kept.values())
 
     def _writer(self, path: Path, kept: list[int], has_shapes: bool) -> tuple[Any, Any]:
-        fields = QgsFields(
-            QgsVectorLayer(f"None?field={_ID_FIELD}:long", "", "memory").fields()
-        )  # the same on Qt 5 and 6
+        fields = QgsFields(self._id_fields)
         for index in kept:
-            fields.append(self._source.fields().at(index))
+            fields.append(self._snapshot.fields.at(index))
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.layerName = "GPKG", path.stem
         options.layerOptions = ["FID=quakecare_row", "SPATIAL_INDEX=NO"]
         geometry = QgsWkbTypes.Type.Unknown if has_shapes else QgsWkbTypes.Type.NoGeometry
         return QgsVectorFileWriter.create(
-            str(path), fields, geometry, self._source.sourceCrs(), self._transforms, options
+            str(path), fields, geometry, self._snapshot.crs, self._transforms, options
         ), fields

@@ -100,7 +100,7 @@ def scenarios_parameter(optional: bool) -> Any:
 
 
 class ProjectStudy:
-    """Checked when made, on the main thread; ``write`` may then run on any."""
+    """Checked when made, on the main thread; ``write`` may then run once, on any."""
 
     def __init__(self, values: Values, sections: Sequence[str] | None = None) -> None:
         """``sections`` are ``ROAD_SECTIONS`` or ``IMPACT_SECTIONS``, for a part of a study."""
@@ -124,6 +124,7 @@ class ProjectStudy:
         for export in self._exports.values():
             if self._used(export):
                 export.write(folder, feedback)
+        self._exports.clear()  # their snapshots hold features in memory, or keep the layers' files open
 
         def with_link(entry: dict[str, Any]) -> dict[str, Any]:
             """Grids and extracts are not copied. One in the project's folder is found even after that has moved."""
