@@ -57,11 +57,11 @@ def _tag_rows(table: Table, keys: Sequence[str]) -> tuple[Ints, list[dict[str, s
     return kind, [{key: texts[row].lower() for key, texts in columns.items() if texts[row]} for row in rows]
 
 
-def obstacle_rows(table: Table) -> Bools:
+def railway_and_river_rows(table: Table) -> Bools:
     if not table.find("railway", "waterway"):
         return np.zeros(len(table), dtype=bool)
     kind, kinds = _tag_rows(table, ("highway", "railway", "waterway", "bridge", "tunnel", "embedded"))
-    return np.array(["highway" not in own and tags.is_obstacle(own) for own in kinds], dtype=bool)[kind]
+    return np.array(["highway" not in own and tags.is_railway_or_river(own) for own in kinds], dtype=bool)[kind]
 
 
 class RoadFields:

@@ -15,9 +15,10 @@ from ..common.messages import Message, QuakeCareError
 from ..study.layers import Roads
 from .formats.crs import in_degrees, metric_crs, shapes_of
 from .formats.table import Table
+from .obstacles import Obstacles, obstacle_rows, read_obstacles
 from .osm.columns import is_overture
 from .reader import Reader, missing_shapes, require_rows, with_points
-from .road_fields import RoadFields, obstacle_rows
+from .road_fields import RoadFields, railway_and_river_rows
 
 # Speed and lanes along a line, and against it.
 BY_DIRECTION = {"speed_kmh": "back_speed_kmh", "lanes": "back_lanes"}
@@ -41,17 +42,17 @@ class RoadLines:
     """In the local UTM zone. ``lines`` has ``ATTRIBUTES``, and perhaps ``tail``, ``head``, ``way`` and ``turns``."""
 
     lines: gpd.GeoDataFrame
-    obstacles: Objects  # railways and rivers
+    obstacles: Obstacles
     crossings: str
 
 
 def read_roads(reader: Reader, source: Roads, lanes_matter: bool) -> RoadLines:
     whole, monitor = reader.read_unfiltered(source), reader.monitor
-    table = require_rows(with_points(whole.filtered()))
+    table = require_rows(with_points(whole.take(~obstacle_rows(whole)).filtered()))
     fields = RoadFields(table, source, monitor)
     access, direction = fields.access(), fields.directions()
     kept = (access != "closed") & (direction != "closed")
-    if (left_out := ~kept & ~obstacle_rows(table)).any():
+    if (left_out := ~kept & ~railway_and_river_rows(table)).any():
         monitor.warn(
             "not_drivable",
             "{layer}: left out {count:,} {count:line|lines} that an ambulance cannot use, such as footpaths, railways, "
@@ -79,9 +80,7 @@ def read_roads(reader: Reader, source: Roads, lanes_matter: bool) -> RoadLines:
     roads = gpd.GeoDataFrame({key: column[row] for key, column in columns.items()}, geometry=lines, crs=degrees.crs)
     roads = roads.to_crs(metric_crs(roads.geometry))
     _require_plausible_size(roads, table.title)
-    obstacles = (
-        shapes_of(whole)[obstacle_rows(whole)].to_crs(roads.crs).to_numpy() if whole.shapes is not None else lines[:0]
-    )
+    obstacles = read_obstacles(reader, source, whole, roads.crs)
     noded = source.crossings == "auto" and bool(table.find("subtype")) and is_overture(table)
     return RoadLines(roads, obstacles, "separate" if noded else source.crossings)
 

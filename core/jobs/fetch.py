@@ -17,8 +17,10 @@ from ..common.messages import Message, QuakeCareError
 from ..common.scratch import temporary_folder
 from ..inputs.formats.crs import WGS84, in_degrees, metric_crs, shapes_of, true_areas_m2
 from ..inputs.formats.table import Table
+from ..inputs.obstacles import obstacle_rows
 from ..inputs.osm.files import OsmFile
 from ..inputs.osm.nominatim import find_place
+from ..inputs.osm.obstacles import GATES_FIELD, KIND_FIELD
 from ..inputs.osm.overpass import Service, download_extract
 from ..inputs.osm.places import read_osm_places
 from ..inputs.osm.roads import read_osm_roads
@@ -30,7 +32,7 @@ from ..inputs.sites.doubles import find_doubles
 from ..inputs.sites.hospitals import BED_FIELDS
 from ..results.geopackage import write_layers
 from ..study.layers import Layer, Roads
-from ..study.start import found_message
+from ..study.start import OBSTACLES_LAYER, found_message
 
 _LARGEST_KM2 = 10_000
 _ROAD_FIELDS = ("name", "highway", "oneway", "maxspeed", "lanes", "bridge", "tunnel", "layer")  # even if blank
@@ -117,7 +119,8 @@ def fetch(
         monitor.emit(Stage(Message("stage_roads", "Building the road network"), 0.5))
         file = OsmFile(path, title)
         roads = _touching(read_osm_roads(file, Roads(path.name), monitor), wider)
-        roads = roads.take(roads.texts("highway") != "")
+        obstacles = roads.take(obstacle_rows(roads))
+        roads = roads.take(~obstacle_rows(roads))
         places = {
             f"{kind}s": _touching(read_osm_places(file, Layer(path.name), kind), area)
             for kind in ("hospital", "school")
@@ -134,9 +137,12 @@ def fetch(
                 kind=kind,
             )
     frames |= {name: (frame, "MultiPolygon") for name, frame in around.items() if len(frame)}
+    sizes = {name: len(frame) for name, (frame, _) in frames.items()}
+    if len(obstacles):
+        frames[OBSTACLES_LAYER] = _obstacle_frame(obstacles), "LineString"
     with staged(out.parent) as folder:
         write_layers(folder / out.name, frames, description="© OpenStreetMap contributors, ODbL")
-    return {name: len(frame) for name, (frame, _) in frames.items()}
+    return sizes
 
 
 def _surroundings(file: OsmFile, area: shapely.Geometry | None, roads: Table) -> dict[str, gpd.GeoDataFrame]:
@@ -157,6 +163,11 @@ def _touching(table: Table, area: shapely.Geometry | None) -> Table:
 def _road_frame(table: Table) -> gpd.GeoDataFrame:
     cells = table.cells.loc[:, [key in _ROAD_FIELDS or table.texts(key).any() for key in table.cells]]
     cells = cells.astype({"osm_from": "int64", "osm_to": "int64"}).reset_index(drop=True)
+    return gpd.GeoDataFrame(cells, geometry=shapes_of(table).to_numpy(), crs=WGS84)
+
+
+def _obstacle_frame(table: Table) -> gpd.GeoDataFrame:
+    cells = table.cells[["osm_id", KIND_FIELD, GATES_FIELD]].reset_index(drop=True)
     return gpd.GeoDataFrame(cells, geometry=shapes_of(table).to_numpy(), crs=WGS84)
 
 

@@ -9,12 +9,15 @@ import numpy as np
 import shapely
 
 from ..arrays import Bools, Floats, Ints, Objects, spans
+from ..inputs.obstacles import Obstacles
 from .snapping import MOTORWAYS, doorstep_streets
 
 ENTRANCE_REACH_M = 100  # our assumption: a site without a mapped entrance can be entered from any road this near
 _AT_A_JUNCTION_M = 40  # an entrance this close to the end of its street is put there, which keeps the graph small
 _UNDER_A_BRIDGE_M = 150  # whatever a bridge spans is taken to run on this far to either side of it
 _BESIDE_A_CLOSURE_M = 10
+_OWN_FENCE_M = 10  # a site's outer fence may be drawn this far inside its shape; an edge deeper in bars nobody
+_GATE_RADIUS_M = 1  # a way through a gate may touch the wall this near to it
 _BUFFER_MARGIN = 1.03  # a buffer's straight sides cut inside the true distance by up to 2%
 
 
@@ -62,10 +65,15 @@ class RoadsideSpots:
     street: Ints
     along_m: Floats
     gap_m: Floats
+    behind_edge: Bools  # a shore, a cliff or a wall lies between the spot and the site, and no gate leads through
+
+    def take(self, rows: Bools) -> RoadsideSpots:
+        """Only these spots."""
+        return RoadsideSpots(**{name: column[rows] for name, column in vars(self).items()})
 
 
 def roadside_spots(
-    streets: gpd.GeoDataFrame, obstacles: Objects, shapes: Objects, centres: Objects, *, reach_m: float
+    streets: gpd.GeoDataFrame, obstacles: Obstacles, shapes: Objects, centres: Objects, *, reach_m: float
 ) -> RoadsideSpots:
     """Find the closest spot wherever a street passes near a site, which a winding one may do more than once.
 
@@ -94,10 +102,37 @@ def roadside_spots(
 
     spots = shapely.line_interpolate_point(lines, along_m)
     gap_m = shapely.distance(spots, shapes[site])
-    barriers = shapely.STRtree(np.concatenate([obstacles, _implied_barriers(streets)]))
+    barriers = shapely.STRtree(np.concatenate([obstacles.railways_and_rivers, _implied_barriers(streets)]))
     barred = barriers.query(shapely.shortest_line(spots, centres[site]), "crosses")[0]
     kept = (gap_m <= reach_m) & ~np.isin(np.arange(len(site)), barred)
-    return RoadsideSpots(site=site[kept], street=street[kept], along_m=along_m[kept], gap_m=gap_m[kept])
+    behind_edge = _behind_edges(obstacles, spots, shapes[site], centres[site], reach_m=reach_m)
+    return RoadsideSpots(site=site, street=street, along_m=along_m, gap_m=gap_m, behind_edge=behind_edge).take(kept)
+
+
+def _behind_edges(obstacles: Obstacles, spots: Objects, shapes: Objects, centres: Objects, *, reach_m: float) -> Bools:
+    """Whether an edge parts each spot from its site, whose shape and centre are given spot by spot.
+
+    The way may be straight, or bend once at a gate if it is then still within reach.
+    """
+    behind_edge = np.zeros(len(spots), dtype=bool)
+    if not len(obstacles.edges):
+        return behind_edge
+    edges = shapely.STRtree(obstacles.edges)
+    inner_grounds = shapely.buffer(shapes, -_OWN_FENCE_M)
+    straight_ways = shapely.difference(shapely.shortest_line(spots, centres), inner_grounds)
+    behind_edge[edges.query(straight_ways, "crosses")[0]] = True
+
+    # From here on there is one entry for each pair of a barred spot and a gate near it.
+    barred = np.flatnonzero(behind_edge)
+    barred_row, gate_row = shapely.STRtree(obstacles.gates).query(spots[barred], "dwithin", reach_m)
+    spot = barred[barred_row]
+    gates = obstacles.gates[gate_row]
+    leads_in = shapely.distance(spots[spot], gates) + shapely.distance(gates, shapes[spot]) <= reach_m
+    ignored = shapely.union(inner_grounds[spot], shapely.buffer(gates, _GATE_RADIUS_M))
+    for leg in (shapely.shortest_line(spots[spot], gates), shapely.shortest_line(gates, centres[spot])):
+        leads_in[edges.query(shapely.difference(leg, ignored), "crosses")[0]] = False
+    behind_edge[spot[leads_in]] = False
+    return behind_edge
 
 
 def _implied_barriers(streets: gpd.GeoDataFrame) -> Objects:

@@ -11,10 +11,11 @@ import shapely
 
 from ..arrays import Bools, Floats, Ints, Objects
 from ..inputs.formats.crs import true_lengths_m
+from ..inputs.obstacles import Obstacles
 from ..inputs.roads import BY_DIRECTION
 from ..study.layers import Areas
 from .bans import Step
-from .entrances import ENTRANCE_REACH_M, Entrances, roadside_spots
+from .entrances import ENTRANCE_REACH_M, Entrances, RoadsideSpots, roadside_spots
 from .homes import Stretches, find_stretches, plan_cuts
 from .origins import Origins, place_origins
 from .snapping import Snaps, snap
@@ -103,7 +104,9 @@ def attach_areas(
     if source.origin == "spread":
         spread, cuts = plan_cuts(shapes, roads.streets)
     origins = place_origins(areas, roads.streets, source, ~spread)
-    streets, starts, _ = snap(roads.streets, roads.obstacles, origins.shape, origins.point, max_snap_m, cuts)
+    streets, starts, _ = snap(
+        roads.streets, roads.obstacles.railways_and_rivers, origins.shape, origins.point, max_snap_m, cuts
+    )
     stretches = find_stretches(np.where(spread, shapes, np.array(None)), streets, homes) if spread.any() else None
     graph = directed(streets)
     bans = [_as_arcs(graph, run) for run in roads.bans]
@@ -133,7 +136,7 @@ def _as_arcs(graph: Graph, run: tuple[Step, ...]) -> tuple[int, ...]:
 
 
 def attach_sites(
-    graph: AreaGraph, obstacles: Objects, sites: gpd.GeoDataFrame, *, max_snap_m: float, from_any_road: bool
+    graph: AreaGraph, obstacles: Obstacles, sites: gpd.GeoDataFrame, *, max_snap_m: float, from_any_road: bool
 ) -> Network:
     """Cut the streets where sites are entered.
 
@@ -148,8 +151,16 @@ def attach_sites(
     reach_m = min(ENTRANCE_REACH_M, max_snap_m)
     further = roadside_spots(graph.streets, obstacles, open_on_all_sides, centres, reach_m=reach_m)
     pieces, snaps, further_nodes = snap(
-        graph.streets, obstacles, shapes, centres, max_snap_m, cuts=(further.street, further.along_m)
+        graph.streets,
+        obstacles.railways_and_rivers,
+        shapes,
+        centres,
+        max_snap_m,
+        cuts=(further.street, further.along_m),
     )
+    is_entrance = _not_barred_by_edges(further, pieces, own_node=snaps.node, spot_node=further_nodes)
+    further = further.take(is_entrance)
+    further_nodes = further_nodes[is_entrance]
 
     # Pieces add up to their street's length exactly, so that a site changes no distance past it.
     parent = pieces["parent"].to_numpy()
@@ -180,3 +191,22 @@ def attach_sites(
         uncut=graph,
         uncut_street=parent[cut.street],
     )
+
+
+def _not_barred_by_edges(spots: RoadsideSpots, streets: gpd.GeoDataFrame, *, own_node: Ints, spot_node: Ints) -> Bools:
+    """Which roadside spots become entrances. ``own_node`` is where each site joins its own road, or -1.
+
+    An edge may force a detour, but must not make a site unreachable. So a spot behind an edge is kept if the site has
+    no other entrance from that part of the road network.
+    """
+    ends = streets[["tail", "head"]].to_numpy()
+    node_part = np.zeros(ends.max() + 1, dtype=np.int64)
+    node_part[ends] = streets["part"].to_numpy()[:, None]
+    part_count = node_part.max() + 1
+
+    # Each pair of a site and a part is written as one number.
+    joined = np.flatnonzero(own_node >= 0)
+    own_pairs = joined * part_count + node_part[own_node[joined]]
+    spot_pairs = spots.site * part_count + node_part[spot_node]
+    has_another_way_in = np.isin(spot_pairs, np.append(own_pairs, spot_pairs[~spots.behind_edge]))
+    return ~(spots.behind_edge & has_another_way_in)

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..arrays import Bools, Ints, Objects
+from ..arrays import Bools, Ints
 from ..common.events import Monitor
 from ..common.messages import Message, listing
 from ..inputs.formats.table import spots_of
+from ..inputs.obstacles import Obstacles
 from ..inputs.roads import ATTRIBUTES, BY_DIRECTION, RoadLines
 from ..study.layers import Roads
 from .bans import Step, banned_runs
@@ -26,7 +27,7 @@ _OTHERS = [key for key in ATTRIBUTES if key != "private"]
 @dataclass(frozen=True)
 class RoadMap:
     streets: gpd.GeoDataFrame  # each with ``tail``, ``head``, and the columns of ``parts.with_parts``
-    obstacles: Objects
+    obstacles: Obstacles
     bans: list[tuple[Step, ...]]
 
 

@@ -11,6 +11,7 @@ from ..common.versions import STUDY_VERSION
 from .presets import RECOMMENDED
 
 LAYERS_FILE = "openstreetmap.gpkg"
+OBSTACLES_LAYER = "road_obstacles"  # in that file: railways, rivers, shores, cliffs and walls
 USABLE_GROUNDS, USUAL_BEDS, USUAL_STOCK = 0.25, 100, "mixed_concrete"
 _MARGIN_M = 500
 

@@ -20,7 +20,7 @@ from ...common.events import Monitor, Notice
 from ...common.messages import Message, QuakeCareError
 from ...common.versions import VERSION
 from .surroundings import LEVELS, PLACES
-from .tags import BY_LEAVE, DRIVABLE, MODES
+from .tags import BY_LEAVE, DRIVABLE, MODES, OBSTACLE_TAGS
 
 _PAUSES_S = (2, 10, 30)
 _PAUSE_WHEN_REFUSED_S = 30  # the least that the public servers ask for after a 429
@@ -124,7 +124,7 @@ def _least_pause_s(response: requests.Response) -> int:
 def download_extract(
     area: shapely.Geometry, path: Path, overpass: Service, surroundings: bool, monitor: Monitor
 ) -> None:
-    """Write the roads, hospitals and schools in a polygon (in degrees) as Overpass JSON."""
+    """Write the roads, obstacles, hospitals and schools in a polygon (in degrees) as Overpass JSON."""
     hull = area.convex_hull
     corners = shapely.get_coordinates(
         hull if shapely.get_num_coordinates(hull) <= _MOST_CORNERS else hull.minimum_rotated_rectangle
@@ -139,11 +139,13 @@ def download_extract(
         'node["entrance"~"^(main|emergency)$"]',
         'node["emergency"="emergency_ward_entrance"]',
         'rel["type"~"^restriction"]',
+        *(f'way["{key}"~"^({"|".join(values)})$"]' for _, key, values in OBSTACLE_TAGS),
+        'rel["natural"="water"]',
+        'rel["waterway"="riverbank"]',
     )
     around = (
         f'rel["boundary"="administrative"]["admin_level"~"^({"|".join(LEVELS)})$"]',
         f'wr["place"~"^({"|".join(PLACES)})$"]',
-        'wr["natural"~"^(water|coastline)$"]',
     )
     union = "".join(f"{part}{within};" for part in wanted + around * surroundings)
     query = f"[out:json][timeout:{int(overpass.timeout_s) or 1}];({union});(._;>;);out;"

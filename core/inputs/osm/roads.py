@@ -22,19 +22,19 @@ from ..formats.table import Table
 from . import tags as osm_tags
 from .barriers import stopped_at_barriers
 from .files import Locations, OsmFile
+from .obstacles import KIND_FIELD, Way, obstacle_cells, read_gates, read_obstacle_ways
 from .turns import read_turns, turn_cell
 
 _ALWAYS_KEPT = ("name", "highway", "oneway", "maxspeed", "lanes", "bridge", "tunnel", "layer")
-Way = tuple[int, list[int], dict[str, str]]
 
 
 def read_osm_roads(file: OsmFile, source: Roads, monitor: Monitor) -> Table:
-    """One row per street between junctions, with its tags and the ids of its end nodes; then railways and rivers."""
+    """One row per street between junctions, with its tags and the ids of its end nodes; then the obstacles."""
     named = sorted({*_ALWAYS_KEPT, *fields_named(source)} - {"fid", "osm_id"}, key=lambda key: (key != "name", key))
     with file.errors():
-        ways, obstacles = _ways(
-            file, {*named, *ROAD_TAGS, *(f"{key}:{way}" for key in named for way in ("forward", "backward"))}
-        )
+        obstacles = read_obstacle_ways(file)
+        gates = read_gates(file) if obstacles else set()
+        ways = _ways(file, {*named, *ROAD_TAGS, *(f"{key}:{way}" for key in named for way in ("forward", "backward"))})
         locations = file.locations({node for _, nodes, _ in (*ways, *obstacles) for node in nodes})
         passages = {node.id: osm_tags.passage(dict(node.tags)) for node in file.objects(osmium.osm.NODE, "barrier")}
         turns = read_turns(file, {id_: nodes for id_, nodes, _ in ways})
@@ -61,7 +61,7 @@ def read_osm_roads(file: OsmFile, source: Roads, monitor: Monitor) -> Table:
     stopped_at_barriers(rows, lines, barriers)
     for id_, nodes, tags in _present_pieces(obstacles, locations):
         ids.append(id_)
-        rows.append(tags)
+        rows.append(obstacle_cells(tags[KIND_FIELD], nodes, gates, locations))
         lines.append(shapely.LineString([locations[node] for node in nodes]))
     columns = list(dict.fromkeys([*named, *sorted(set().union(*rows))]))
     tags = pd.DataFrame(rows, columns=columns, dtype=object).to_numpy(na_value="")
@@ -69,21 +69,18 @@ def read_osm_roads(file: OsmFile, source: Roads, monitor: Monitor) -> Table:
     return Table(source, file.title, cells, gpd.GeoSeries(lines, index=cells.index, crs=WGS84))
 
 
-def _ways(file: OsmFile, keys: set[str]) -> tuple[list[Way], list[Way]]:
-    """The roads that an ambulance can use, and the obstacles."""
+def _ways(file: OsmFile, keys: set[str]) -> list[Way]:
+    """The roads that an ambulance can use."""
     roads: dict[int, Way] = {}
-    obstacles: dict[int, Way] = {}
     is_usable = functools.cache(lambda items: osm_tags.is_usable(dict(items)))  # but for names, most ways are alike
-    for way in file.objects(osmium.osm.WAY, "highway", "railway", "waterway"):
+    for way in file.objects(osmium.osm.WAY, "highway"):
         tags = {key: value for key, value in way.tags if key in keys}
         if not way.visible:
             continue
         if is_usable(tuple(item for item in tags.items() if item[0] != "name")):
             roads[way.id] = way.id, [node.ref for node in way.nodes], tags
-        elif osm_tags.is_obstacle(tags):
-            obstacles[way.id] = way.id, [node.ref for node in way.nodes], tags | {"highway": ""}
-        require_at_most(len(roads) + len(obstacles), MOST_FEATURES, file.title)
-    return [roads[key] for key in sorted(roads)], [obstacles[key] for key in sorted(obstacles)]
+        require_at_most(len(roads), MOST_FEATURES, file.title)
+    return [roads[key] for key in sorted(roads)]
 
 
 def _joined_at_180(ways: list[Way], locations: Locations) -> list[Way]:

@@ -57,6 +57,15 @@ _PASSABLE_BARRIERS = (
     *("no", "entrance", "arch", "gate", "lift_gate", "swing_gate", "sliding_gate", "bump_gate", "cattle_grid"),
     *("border_control", "checkpoint", "toll_booth", "sally_port", "height_restrictor", "spikes", "kerb"),
 )
+# Each kind of obstacle, with a key and the values that mark it. The first that fits decides.
+OBSTACLE_TAGS = (
+    ("railway", "railway", ("rail", "light_rail", "subway", "narrow_gauge")),
+    ("river", "waterway", ("river", "canal")),
+    ("shore", "natural", ("water", "coastline")),
+    ("shore", "waterway", ("riverbank",)),
+    ("cliff", "natural", ("cliff",)),
+    ("wall", "barrier", ("wall", "fence", "retaining_wall", "city_wall", "hedge")),
+)
 
 
 def _verdict(value: str) -> str:
@@ -155,12 +164,19 @@ def turn_rule(tags: Tags) -> str | None:
     return rule.partition("_")[0] if re.match("(no|only)_", rule) and not rule.endswith("_on_red") else None
 
 
-def is_obstacle(tags: Tags) -> bool:
-    """A railway or a river at ground level, across which nobody is carried."""
-    return (
-        tags.get("railway") in ("rail", "light_rail", "subway", "narrow_gauge")
-        or tags.get("waterway") in ("river", "canal")
-    ) and all(tags.get(key, "") in FALSE_WORDS for key in ("bridge", "tunnel", "embedded"))
+def obstacle_kind(tags: Tags) -> str | None:
+    """What stands in the way here: a railway, river, shore, cliff or wall. None if nothing does, on the ground."""
+    if any(tags.get(key, "") not in FALSE_WORDS for key in ("bridge", "tunnel", "embedded")):
+        return None
+    for kind, key, values in OBSTACLE_TAGS:
+        if tags.get(key) in values:
+            return kind
+    return None
+
+
+def is_railway_or_river(tags: Tags) -> bool:
+    """Whether this is a railway or a river at ground level, across which nobody is carried."""
+    return obstacle_kind(tags) in ("railway", "river")
 
 
 def speed_kmh(text: str, unit: str = "km/h") -> float:
