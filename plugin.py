@@ -1,4 +1,4 @@
-"""What QGIS loads. It only wires the parts together."""
+"""The plugin as QGIS loads it: a button that opens the panel, and the provider of the Processing algorithms."""
 
 from __future__ import annotations
 
@@ -14,8 +14,12 @@ from .ui import ICON
 from .ui.algorithms.provider import Provider
 from .ui.engine.resident import RESIDENT
 
+_DOCK_WIDTH_IN_LINES = 26  # in heights of a line of text, so that the width follows the user's font
+
 
 class QuakeCarePlugin:
+    """Adds QuakeCare's parts to QGIS, and takes them away again. QGIS calls the public methods."""
+
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.provider: Provider | None = None
@@ -25,11 +29,13 @@ class QuakeCarePlugin:
         set_language(QgsApplication.locale())
 
     def initProcessing(self) -> None:
+        """Register the algorithms. Without a window, as in ``qgis_process``, QGIS calls only this."""
         if self.provider is None:
             self.provider = Provider()
             QgsApplication.processingRegistry().addProvider(self.provider)
 
     def initGui(self) -> None:
+        """Add the toolbar's button and the menu's entry, and begin to follow the project's study."""
         from .ui.panel.state import State
 
         self.initProcessing()
@@ -41,20 +47,21 @@ class QuakeCarePlugin:
         self.iface.addPluginToMenu("QuakeCare", self.action)
 
     def _show_dock(self, visible: bool) -> None:
+        """Show or hide the panel. Showing it also starts the engine, so that the first job need not wait for that."""
         if self.dock is None:  # built on first use, so that QGIS starts no slower
             from .ui.panel.dock import Dock
 
             self.dock = Dock(self.iface, self.state)
             self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
-            self.iface.mainWindow().resizeDocks(
-                [self.dock], [self.dock.fontMetrics().height() * 26], Qt.Orientation.Horizontal
-            )
+            width_px = self.dock.fontMetrics().height() * _DOCK_WIDTH_IN_LINES
+            self.iface.mainWindow().resizeDocks([self.dock], [width_px], Qt.Orientation.Horizontal)
             self.dock.visibilityChanged.connect(self.action.setChecked)
         self.dock.setUserVisible(visible)
         if visible:
             RESIDENT.warm_up()
 
     def unload(self) -> None:
+        """Remove all that the plugin has added to QGIS, and end the engine's process."""
         if self.dock is not None:
             self.dock.close_down()
             self.iface.removeDockWidget(self.dock)
@@ -68,4 +75,7 @@ class QuakeCarePlugin:
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
         RESIDENT.close()
-        self.provider = self.action = self.state = self.dock = None
+        self.provider = None
+        self.action = None
+        self.state = None
+        self.dock = None

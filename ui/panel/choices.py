@@ -1,22 +1,29 @@
-"""What the analyst has clicked: the states of sites, added sites and closures. None of it touches a user's layer."""
+"""What the analyst has clicked: the states of sites, added sites and closures. None of it touches a user's layer.
+
+A *feature* is a site as the layer of candidates has it. A *mark* is a copy of a feature that remembers what the analyst
+chose for it: that it must open, is excluded, or is *given*, which means part of the analyst's present plan.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Callable
 
 from ...core.common.messages import QuakeCareError, listing
 from ...core.study.schema import Closure
 
-STATES = ("candidate", "must_open", "excluded")
+STATES = ("candidate", "must_open", "excluded")  # in the order in which clicks cycle through them
 _SAME_SPOT_DECIMALS = 6  # about ten centimetres
 
 
 @dataclass(frozen=True)
 class Site:
-    """``id`` is the feature's id, or +1, +2 and so on for an added site."""
+    """A place where a field hospital could open.
+
+    ``id`` is the feature's id, or +1, +2 and so on for a site that was added by hand.
+    """
 
     id: str
     name: str
@@ -28,84 +35,113 @@ class Site:
 
     @property
     def added(self) -> bool:
+        """Whether the site was added by hand, and so is in no layer."""
         return self.id.startswith("+")
 
     @cached_property
     def spot(self) -> tuple[float, float]:
+        """The longitude and latitude, rounded so that they can be compared."""
         return round(self.longitude, _SAME_SPOT_DECIMALS), round(self.latitude, _SAME_SPOT_DECIMALS)
 
     @property
     def marked(self) -> bool:
+        """Whether the analyst has made it anything but a plain candidate."""
         return self.given or self.state != "candidate"
+
+
+# The ways to tell which feature a mark belongs to, the surest first.
+_MATCHING_KEYS: tuple[Callable[[Site], object], ...] = (
+    lambda site: (site.id, site.spot),
+    lambda site: (site.name, site.spot),
+    lambda site: site.spot,
+    lambda site: site.name or site,  # sites without a name are not namesakes
+)
 
 
 @dataclass(frozen=True)
 class Choices:
+    """All the clicks at one moment. A click makes a new record, so that undo can return to the old one."""
+
     marks: tuple[Site, ...] = ()  # features that are not plain candidates
     added: tuple[Site, ...] = ()
     closures: tuple[Closure, ...] = ()
 
     @classmethod
     def from_plain(cls, data: Mapping[str, Any]) -> Choices:
-        marks, added = (tuple(Site(**site) for site in data[key]) for key in ("marks", "added"))
-        return cls(marks, added, tuple(Closure(**closure) for closure in data["closures"]))
+        """Read the choices from the JSON that a project stores."""
+        return cls(
+            marks=tuple(Site(**site) for site in data["marks"]),
+            added=tuple(Site(**site) for site in data["added"]),
+            closures=tuple(Closure(**closure) for closure in data["closures"]),
+        )
 
     def applied(self, features: Sequence[Site]) -> tuple[list[Site], list[Site]]:
-        """All the sites with their states, and the marks whose feature is gone.
+        """Put the marks on the features. Returns all the sites with their states, and the marks whose feature is gone.
 
-        Editing a shapefile renumbers its features, so a mark's id counts only along with its place or its name.
+        Editing a shapefile renumbers its features, so an id alone proves nothing. Each way of matching is tried in
+        turn on the marks that are left, and counts only if exactly one unmatched feature fits.
         """
-        free, sites, lost = dict(enumerate(features)), list(features), list(self.marks)
-        for key in (
-            lambda site: (site.id, site.spot),
-            lambda site: (site.name, site.spot),
-            lambda site: site.spot,
-            lambda site: site.name or site,
-        ):
-            if not lost:
+        sites = list(features)
+        unmatched_features = dict(enumerate(features))
+        unmatched_marks = list(self.marks)
+        for key_of in _MATCHING_KEYS:
+            if not unmatched_marks:
                 break
-            rows: dict[object, list[int]] = {}
-            for row, site in free.items():
-                rows.setdefault(key(site), []).append(row)
-            waiting, lost = lost, []
-            for mark in waiting:
-                if len(found := rows.pop(key(mark), [])) == 1:
-                    sites[found[0]] = replace(free.pop(found[0]), state=mark.state, given=mark.given)
+            rows_by_key: dict[object, list[int]] = {}
+            for row, feature in unmatched_features.items():
+                rows_by_key.setdefault(key_of(feature), []).append(row)
+            still_unmatched = []
+            for mark in unmatched_marks:
+                rows = rows_by_key.pop(key_of(mark), [])
+                if len(rows) == 1:
+                    feature = unmatched_features.pop(rows[0])
+                    sites[rows[0]] = replace(feature, state=mark.state, given=mark.given)
                 else:
-                    lost.append(mark)
-        return [*sites, *self.added], lost
+                    still_unmatched.append(mark)
+            unmatched_marks = still_unmatched
+        return [*sites, *self.added], unmatched_marks
 
     def changing(self, features: Sequence[Site], ids: Iterable[str], **changes: Any) -> Choices:
-        wanted, (sites, lost) = set(ids), self.applied(features)
-        sites = [replace(site, **changes) if site.id in wanted else site for site in sites]
-        marks = (*(site for site in sites if site.marked and not site.added), *lost)
-        return replace(self, marks=marks, added=tuple(site for site in sites if site.added))
+        """The choices after the sites with these ids get a new ``state`` or ``given``. Lost marks are kept."""
+        changed_ids = set(ids)
+        sites, lost_marks = self.applied(features)
+        sites = [replace(site, **changes) if site.id in changed_ids else site for site in sites]
+        marks = [site for site in sites if site.marked and not site.added]
+        return replace(self, marks=(*marks, *lost_marks), added=tuple(site for site in sites if site.added))
 
     def with_added(self, added: Iterable[Site]) -> Choices:
+        """The choices with these as the only added sites, numbered afresh from +1."""
         return replace(self, added=tuple(replace(site, id=f"+{number}") for number, site in enumerate(added, 1)))
 
     def closure_cells(self) -> list[Any]:
+        """The closures as Processing takes a table: one flat list of cells, row after row."""
         return [cell for closure in self.closures for cell in (closure.wkt, closure.speed_factor, closure.name)]
 
     def site_parameters(self, features: Sequence[Site]) -> dict[str, Any]:
-        sites, lost = self.applied(features)
-        if missed := [mark for mark in lost if mark.given or mark.state == "must_open"]:
+        """The Processing parameters that say which sites must open, are excluded, are given or were added.
+
+        Raises an error if the plan would have to use a site whose feature is gone.
+        """
+        sites, lost_marks = self.applied(features)
+        needed_but_gone = [mark for mark in lost_marks if mark.given or mark.state == "must_open"]
+        if needed_but_gone:
             raise QuakeCareError(
                 "marked_sites_gone",
                 "These sites must open or are in the present plan, but are no longer in the layer of candidates: "
                 '{names}. Bring them back, or press "Reset all" on the Sites page.',
-                names=listing(mark.name or mark.id for mark in missed),
+                names=listing(mark.name or mark.id for mark in needed_but_gone),
             )
-        numbers = {site.name.strip().lstrip("0") for site in sites}  # a school may be called 3
-        ids = {site.id: f"id:{site.id}" if site.id in numbers else site.id for site in sites}
+        # A study refers to a site by its name or its id. A school may be called 3, and then id 3 needs a prefix.
+        bare_names = {site.name.strip().lstrip("0") for site in sites}
+        references = {site.id: f"id:{site.id}" if site.id in bare_names else site.id for site in sites}
+
+        def features_in(state: str) -> str:
+            return ";".join(references[site.id] for site in sites if site.state == state and not site.added)
+
         return {
-            **{
-                f"SITES_{state.upper()}": ";".join(
-                    ids[site.id] for site in sites if site.state == state and not site.added
-                )
-                for state in STATES[1:]
-            },
-            "SITES_GIVEN": ";".join(ids[site.id] for site in sites if site.given),
+            "SITES_MUST_OPEN": features_in("must_open"),
+            "SITES_EXCLUDED": features_in("excluded"),
+            "SITES_GIVEN": ";".join(references[site.id] for site in sites if site.given),
             "SITES_ADDED": [
                 cell
                 for site in self.added
@@ -115,6 +151,7 @@ class Choices:
 
 
 def next_state(sites: Sequence[Site]) -> str:
-    """The state after the one that most of these sites have."""
+    """The state that a click gives these sites: the one after the state that most of them have."""
     states = [site.state for site in sites]
-    return STATES[(STATES.index(max(STATES, key=states.count)) + 1) % len(STATES)]
+    commonest = max(STATES, key=states.count)
+    return STATES[(STATES.index(commonest) + 1) % len(STATES)]

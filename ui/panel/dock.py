@@ -32,151 +32,192 @@ from .what_if import WhatIf
 from .widgets.form import Hint
 from .workbench import Workbench
 
+_TAB_MARGIN_PX = 24  # added to the widest page's width
+_NOTICE_LINES = 6  # the height of the boxes for missing layers and for problems
+_ZOOM_DELAY_MS = 50  # so that our zoom comes after QGIS's own zoom to a project's first layers
+_MISSING_INPUT_CODES = ("layer_removed", "layer_unavailable", "join_unavailable", "file_unavailable")
+
+
+def _add_command(holder: Any, *, icon: str, text: str, tip: str, action: Callable[[], object] | None = None) -> Any:
+    """Add a QAction to a toolbar or a menu, and return it. ``icon`` names one of QGIS's own icons."""
+    command = holder.addAction(QgsApplication.getThemeIcon(f"/{icon}.svg"), text)
+    command.setToolTip(tip)
+    if action:
+        command.triggered.connect(lambda _checked=False: action())
+    return command
+
 
 class Dock(QgsDockWidget):
+    """The panel. It holds the pages, shows problems and hints, and keeps up with the open project."""
+
     def __init__(self, iface: Any, state: State) -> None:
         super().__init__("QuakeCare", iface.mainWindow())
         self.setObjectName("QuakeCareDock")
-        self._study_path: str | None = None
-        self._problem_code = ""
-        self._is_newly_opened = False
-        self.bench = bench = Workbench(iface, state, self)
+        self._study_path: str | None = None  # of the study file that was last imported
+        self._problem_code = ""  # of the message that was last shown as a problem
+        self._is_newly_opened = False  # a project has been opened, and its first page is still to be chosen
+        bench = Workbench(iface, state, self)
+        self.bench = bench
         self.housekeeping = Housekeeping(bench)
         self.undo_offer = Offer(bench)
         self.banner = EngineBanner(bench)
         self.start = StartPage(bench, self.banner.when_ready)
-        self.data, self.quake, self.sites = DataPage(bench), QuakePage(bench), SitesPage(bench)
-        self.run, self.results = RunPage(bench), ResultsPage(bench)
+        self.data = DataPage(bench)
+        self.quake = QuakePage(bench)
+        self.sites = SitesPage(bench)
+        self.run = RunPage(bench)
+        self.results = ResultsPage(bench)
         self.tabs = QTabWidget()
         self.missing = Reading(bench)  # which layers the study lacks, for as long as it does
         self.problem = Reading(bench)  # why the last job failed
         self.hint = Hint()
-        pages = (self.start, self.data, self.quake, self.sites, self.run, self.results)
-        for page, title in zip(
-            pages, (tr("Start"), tr("Data"), tr("Earthquake"), tr("Sites"), tr("Run"), tr("Results"))
-        ):
+        self._add_tabs()
+        self._lay_out()
+        self.what_if = WhatIf(bench)
+        self._connect_signals()
+        self._on_loaded()
+
+    def _add_tabs(self) -> None:
+        titled_pages = (
+            (self.start, tr("Start")),
+            (self.data, tr("Data")),
+            (self.quake, tr("Earthquake")),
+            (self.sites, tr("Sites")),
+            (self.run, tr("Run")),
+            (self.results, tr("Results")),
+        )
+        for page, title in titled_pages:
             self.tabs.addTab(page, title)
             page.hinted.connect(self.hint.say)
             page.refresh()
         self.tabs.setUsesScrollButtons(False)
         self.tabs.tabBar().setStyleSheet("QTabBar::tab { padding: 4px 7px }")
-        self.tabs.setMinimumWidth(max(page.widget().minimumSizeHint().width() for page in pages) + 24)
+        widest_page_px = max(page.widget().minimumSizeHint().width() for page, _ in titled_pages)
+        self.tabs.setMinimumWidth(widest_page_px + _TAB_MARGIN_PX)
+
+    def _lay_out(self) -> None:
+        """Stack the panel's parts, from the toolbar at the top to the hint at the foot."""
         for box in (self.missing, self.problem):
-            box.setFixedHeight(6 * self.fontMetrics().lineSpacing())
+            box.setFixedHeight(_NOTICE_LINES * self.fontMetrics().lineSpacing())
             box.hide()
         self.setWidget(QWidget())
         column = QVBoxLayout(self.widget())
         column.setContentsMargins(4, 0, 4, 2)
         column.setSpacing(4)
-        for widget in (self._toolbar(), self.banner, self.missing, self.tabs, self.problem, bench.runner, self.hint):
+        self._make_toolbar()
+        for widget in (self.toolbar, self.banner, self.missing, self.tabs, self.problem, self.bench.runner, self.hint):
             column.addWidget(widget)
 
-        self.what_if = WhatIf(bench)
+    def _connect_signals(self) -> None:
+        bench = self.bench
+        state = bench.state
         self.what_if.planned.connect(self._show_what_if)
         self.start.study_made.connect(self._use_study)
         bench.told.connect(self.hint.say)
         bench.result_made.connect(self._show_result)
         bench.runner.failed.connect(self._show_problem)
         bench.runner.busy_changed.connect(self._on_busy)
-        self.tabs.currentChanged.connect(self._on_tab)
-        self.visibilityChanged.connect(self._on_page)
+        self.tabs.currentChanged.connect(self._on_tab_changed)
+        self.visibilityChanged.connect(self._on_view_changed)
         # QGIS fills the layer tree and the pickers only after it announces a layer.
-        self._settle = QTimer(self, singleShot=True, interval=0, timeout=self._on_project)
+        self._catch_up_timer = QTimer(self, singleShot=True, interval=0, timeout=self._catch_up)
+        # The state and the project outlive the dock, so close_down disconnects these.
         self._signals = (
-            (state.project.layersAdded, self._on_project_soon),
-            (state.project.layersRemoved, self._on_project_soon),
-            (state.layer_repaired, self._on_project_soon),
-            (bench.files_changed, self._on_project_soon),
+            (state.project.layersAdded, self._catch_up_soon),
+            (state.project.layersRemoved, self._catch_up_soon),
+            (state.layer_repaired, self._catch_up_soon),
+            (bench.files_changed, self._catch_up_soon),
             (state.loaded, self._on_loaded),
             (state.changed, self._show_missing),
         )
         for signal, slot in self._signals:
             signal.connect(slot)
-        self._on_loaded()
 
-    def _toolbar(self) -> QToolBar:
-        bar = self.toolbar = QToolBar()
+    def _make_toolbar(self) -> None:
+        bar = QToolBar()
         bar.setIconSize(QSize(16, 16))
         bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        files = QMenu(bar)
-        files.setToolTipsVisible(True)
-
-        def command(holder: Any, icon: str, text: str, tip: str, action: Callable[[], object] | None = None) -> Any:
-            added = holder.addAction(QgsApplication.getThemeIcon(f"/{icon}.svg"), text)
-            added.setToolTip(tip)
-            if action:
-                added.triggered.connect(lambda _=False: action())
-            return added
-
+        self.toolbar = bar
         self.commands = {
-            "example": command(
+            "example": _add_command(
                 bar,
-                "mActionAddLayer",
-                tr("Open example"),
-                tr("Load an invented town, ready to run."),
-                lambda: self.open_study(None),
+                icon="mActionAddLayer",
+                text=tr("Open example"),
+                tip=tr("Load an invented town, ready to run."),
+                action=lambda: self.open_study(None),
             ),
-            "files": command(bar, "mActionFileOpen", tr("Files"), tr("Import, export, gather or tidy up.")),
-            "settings": command(
+            "files": _add_command(
+                bar, icon="mActionFileOpen", text=tr("Files"), tip=tr("Import, export, gather or tidy up.")
+            ),
+            "settings": _add_command(
                 bar,
-                "mActionOptions",
-                tr("QuakeCare settings"),
-                tr("Python, MOSEK and offline installation."),
-                self.banner.open_settings,
+                icon="mActionOptions",
+                text=tr("QuakeCare settings"),
+                tip=tr("Python, MOSEK and offline installation."),
+                action=self.banner.open_settings,
             ),
         }
-        self.file_commands = {
-            "import": command(
-                files,
-                "mActionFileOpen",
-                tr("Import a study file…"),
-                tr("Load a study file and its layers."),
-                self._ask_for_study,
-            ),
-            "export": command(
-                files,
-                "mActionFileSave",
-                tr("Export a study file…"),
-                tr("Write this study as files that the command line runs."),
-                self._ask_for_folder,
-            ),
-            "move": command(
-                files,
-                "mActionFileSaveAs",
-                tr("Move the files beside the project"),
-                tr("Take what was made before the project was saved out of your QGIS profile."),
-                self.housekeeping.move_runs,
-            ),
-            "gather": command(
-                files,
-                "mActionNewFolder",
-                tr("Gather the project…"),
-                tr("Copy the project and all its files into one folder, to hand to a colleague."),
-                self.housekeeping.ask_to_gather,
-            ),
-            "remove_runs": command(
-                files,
-                "mActionDeleteSelected",
-                tr("Remove old runs…"),
-                tr("Delete the results that you no longer need."),
-                lambda: self.housekeeping.ask_to_remove_runs(self.results.path),
-            ),
-        }
-        files.insertSeparator(self.file_commands["move"])
-        files.aboutToShow.connect(lambda: self.file_commands["move"].setEnabled(bool(self.housekeeping.movable_runs())))
-        self.commands["files"].setMenu(files)
+        self.commands["files"].setMenu(self._make_files_menu())
         bar.widgetForAction(self.commands["files"]).setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         bar.widgetForAction(self.commands["settings"]).setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonIconOnly)
-        return bar
+
+    def _make_files_menu(self) -> QMenu:
+        menu = QMenu(self.toolbar)
+        menu.setToolTipsVisible(True)
+        self.file_commands = {
+            "import": _add_command(
+                menu,
+                icon="mActionFileOpen",
+                text=tr("Import a study file…"),
+                tip=tr("Load a study file and its layers."),
+                action=self._ask_for_study,
+            ),
+            "export": _add_command(
+                menu,
+                icon="mActionFileSave",
+                text=tr("Export a study file…"),
+                tip=tr("Write this study as files that the command line runs."),
+                action=self._ask_for_folder,
+            ),
+            "move": _add_command(
+                menu,
+                icon="mActionFileSaveAs",
+                text=tr("Move the files beside the project"),
+                tip=tr("Take what was made before the project was saved out of your QGIS profile."),
+                action=self.housekeeping.move_runs,
+            ),
+            "gather": _add_command(
+                menu,
+                icon="mActionNewFolder",
+                text=tr("Gather the project…"),
+                tip=tr("Copy the project and all its files into one folder, to hand to a colleague."),
+                action=self.housekeeping.ask_to_gather,
+            ),
+            "remove_runs": _add_command(
+                menu,
+                icon="mActionDeleteSelected",
+                text=tr("Remove old runs…"),
+                tip=tr("Delete the results that you no longer need."),
+                action=lambda: self.housekeeping.ask_to_remove_runs(self.results.path),
+            ),
+        }
+        menu.insertSeparator(self.file_commands["move"])
+        menu.aboutToShow.connect(lambda: self.file_commands["move"].setEnabled(bool(self.housekeeping.movable_runs())))
+        return menu
 
     def open_study(self, path: str | None, data: str | None = None) -> None:
-        """Without a path, the example; the engine is set up first if need be."""
+        """Import a study file, or the example if ``path`` is None. The engine is set up first if need be.
+
+        ``data`` is a folder in which to look for the study's layers.
+        """
         self._study_path = path
         self.banner.when_ready(
-            lambda: self.bench.runner.run("unpack", lambda: {"STUDY": path, "DATA": data}, self._opened)
+            lambda: self.bench.runner.run("unpack", lambda: {"STUDY": path, "DATA": data}, self._on_study_unpacked)
         )
 
     def export_study(self, folder: str) -> None:
+        """Write the panel's study and its layers into a folder, for the command line to run."""
+
         def done(outputs: dict[str, Any]) -> None:
             self.hint.say(tr("The study is {path}").format(path=outputs["STUDY"]))
 
@@ -194,7 +235,7 @@ class Dock(QgsDockWidget):
         if folder := QFileDialog.getExistingDirectory(self, tr("Export a study file")):
             self.export_study(folder)
 
-    def _opened(self, outputs: dict[str, Any]) -> None:
+    def _on_study_unpacked(self, outputs: dict[str, Any]) -> None:
         if self._use_study(json.loads(outputs["PLAIN"])):
             self.tabs.setCurrentWidget(self.sites)
             self.hint.say(
@@ -202,6 +243,7 @@ class Dock(QgsDockWidget):
             )
 
     def _use_study(self, study: dict[str, Any]) -> bool:
+        """Put an unpacked study in the place of the project's, and offer to undo that. Returns whether it worked."""
         state = self.bench.state
         if state.fault and state.fault.code == "newer_project":  # a newer plugin can still read that study
             self._show_problem(state.fault)
@@ -226,9 +268,7 @@ class Dock(QgsDockWidget):
             labelling = state.project.labelingEngineSettings()
             labelling.setFlag(labelling.UsePartialCandidates, False)  # no names cut by the map's edge
             state.project.setLabelingEngineSettings(labelling)
-        QTimer.singleShot(
-            50, lambda: self._zoom_to_areas(was_empty)
-        )  # after QGIS's own zoom to a project's first layers
+        QTimer.singleShot(_ZOOM_DELAY_MS, lambda: self._zoom_to_areas(set_crs=was_empty))
         return True
 
     def _bring_back(self, study: StoredStudy) -> None:
@@ -236,7 +276,8 @@ class Dock(QgsDockWidget):
         self.bench.state.replace_all(study)
         self._zoom_to_areas(set_crs=False)
 
-    def _zoom_to_areas(self, set_crs: bool) -> None:
+    def _zoom_to_areas(self, *, set_crs: bool) -> None:
+        """Zoom to the neighbourhoods, or else the roads. ``set_crs`` also gives the project a CRS that suits them."""
         if areas := self.bench.state.layer("AREAS") or self.bench.state.layer("ROADS"):
             if set_crs:  # degrees would squash the map
                 mercator = QgsCoordinateReferenceSystem("EPSG:3857")
@@ -254,6 +295,7 @@ class Dock(QgsDockWidget):
         self.problem.show()
 
     def _show_missing(self) -> None:
+        """List the layers and files that the study lacks, or hide that box if there are none."""
         state = self.bench.state
         missing = state.missing()
         self.missing.begin()
@@ -263,14 +305,16 @@ class Dock(QgsDockWidget):
                 self.missing.action(tr("Go on without it"), partial(state.set_layer, entry.removed, None))
         self.missing.end()
         self.missing.setVisible(bool(missing))
-        if self._problem_code in ("layer_removed", "layer_unavailable", "join_unavailable", "file_unavailable"):
+        if self._problem_code in _MISSING_INPUT_CODES:
             self.problem.hide()  # it says the same, or is no longer true
 
     def _ask_for_data(self) -> None:
+        """Ask for the folder that holds the study file's layers, and import the study again."""
         if folder := QFileDialog.getExistingDirectory(self, tr("Data folder")):
             self.open_study(self._study_path, folder)
 
     def _show_result(self, path: Path) -> None:
+        """Turn to a new result. For a plan, also take up the tool that shows routes."""
         if path.stem == "sweep":
             self.results.add_sweep(path)
         self.tabs.setCurrentWidget(self.results)
@@ -289,29 +333,33 @@ class Dock(QgsDockWidget):
         if busy:
             self.problem.hide()
 
-    def _on_page(self, *_: object) -> None:
+    def _on_view_changed(self, *_: object) -> None:
+        """Put the map in step with the panel, after a change of page or after the panel is shown or hidden."""
         self.bench.put_tools_away()
         self.bench.overlay.setVisible(self.isVisible() and self.tabs.currentWidget() is not self.results)
-        self._on_project()
+        self._catch_up()
 
-    def _on_tab(self) -> None:
-        self._on_page()
+    def _on_tab_changed(self) -> None:
+        self._on_view_changed()
         self.hint.say(tr("Point at anything to read here what it does."))
-        if self.tabs.currentWidget() in (self.start, self.quake, self.sites, self.results):
-            self.results.set_on_map(self.tabs.currentWidget() is self.results or bool(self.bench.state["live"]))
+        # On the pages with map tools, a result makes way for the inputs, unless each click is planned at once.
+        page = self.tabs.currentWidget()
+        if page in (self.start, self.quake, self.sites, self.results):
+            self.results.set_on_map(shown=page is self.results or bool(self.bench.state["live"]))
 
     def _on_loaded(self) -> None:
-        """Nothing that was said about one project may be taken for news about the next."""
+        """Forget the last project, so that nothing said about it is taken for news about this one."""
         self._study_path = None
         self._is_newly_opened = True
         self.problem.hide()
         self.results.show_result(None)
-        self._on_project_soon()
+        self._catch_up_soon()
 
-    def _on_project_soon(self, *_: object) -> None:
-        self._settle.start()
+    def _catch_up_soon(self, *_: object) -> None:
+        self._catch_up_timer.start()
 
-    def _on_project(self) -> None:
+    def _catch_up(self) -> None:
+        """Bring the guesses, the pages and the list of results up to date with the project's layers."""
         state = self.bench.state
         if state.is_loading:
             return
@@ -323,9 +371,9 @@ class Dock(QgsDockWidget):
         self.results.catch_up()
         if self._is_newly_opened:
             self._is_newly_opened = False
-            self._greet()
+            self._choose_first_page()
 
-    def _greet(self) -> None:
+    def _choose_first_page(self) -> None:
         """Open on the page where the work on this project stands."""
         state = self.bench.state
         if self.results.path:
@@ -339,8 +387,9 @@ class Dock(QgsDockWidget):
             self.hint.say(tr("New here? Choose a place above, or open the example."))
 
     def close_down(self) -> None:
-        self._settle.stop()
-        self.visibilityChanged.disconnect(self._on_page)
+        """Let go of the project and the map, before the plugin is unloaded."""
+        self._catch_up_timer.stop()
+        self.visibilityChanged.disconnect(self._on_view_changed)
         for signal, slot in self._signals:
             signal.disconnect(slot)
         self.housekeeping.close()

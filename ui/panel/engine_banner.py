@@ -16,9 +16,12 @@ from .workbench import Workbench
 
 
 class EngineBanner(QFrame):
+    """A box at the top of the panel that is shown for as long as the engine's libraries are not installed."""
+
     def __init__(self, bench: Workbench) -> None:
         super().__init__()
-        self._bench, self._solvers = bench, ""
+        self._bench = bench
+        self._last_test_report = ""
         self.setFrameShape(QFrame.Shape.StyledPanel)
         self.button = QPushButton(tr("Set up the engine"))
         self.button.setStyleSheet("font-weight: bold")
@@ -31,14 +34,16 @@ class EngineBanner(QFrame):
         )
         column.addWidget(self.button)
         bench.runner.busy_changed.connect(self._show_if_needed)
-        self._show_if_needed(False)
+        self._show_if_needed(busy=False)
 
     def _show_if_needed(self, busy: bool) -> None:
         self.setHidden(busy or ready_python() is not None)
 
     def when_ready(self, then: Callable[[], None]) -> None:
+        """Call ``then`` once the engine is ready: at once, or after installing it in the background."""
+
         def installed(notes: list[Message]) -> None:
-            self._tested(notes)
+            self._report_test(notes)
             then()
 
         if ready_python():
@@ -47,22 +52,27 @@ class EngineBanner(QFrame):
             self._bench.runner.call(tr("Set up the engine"), install_engine, installed)
 
     def open_settings(self) -> None:
+        """Open the dialog of the engine's settings."""
         python = ready_python()
         status = tr("The engine runs on {python}").format(python=python) if python else tr("The engine is not set up.")
-        dialog = SettingsDialog(f"{status}\n{self._solvers}".strip(), self.window())
-        dialog.accepted.connect(lambda: self._apply(dialog.settings(), dialog.again.isChecked()))
+        dialog = SettingsDialog(f"{status}\n{self._last_test_report}".strip(), self.window())
+        dialog.accepted.connect(lambda: self._apply(dialog.settings(), reinstall=dialog.again.isChecked()))
         dialog.open()
 
-    def _apply(self, settings: Settings, again: bool) -> None:
+    def _apply(self, settings: Settings, *, reinstall: bool) -> None:
+        """Save the settings, and install the engine if they call for that. Otherwise only test it."""
         before = Settings.load()
         settings.save()
-        differs = again or (settings.python, settings.extras) != (before.python, before.extras) or not ready_python()
-        work = install_engine if differs and not settings.use_as_it_is else test_engine
-        self._bench.runner.call(tr("Set up the engine"), work, self._tested)
+        has_changed = settings.python != before.python or settings.extras != before.extras
+        needs_installing = reinstall or has_changed or not ready_python()
+        work = install_engine if needs_installing and not settings.use_as_it_is else test_engine
+        self._bench.runner.call(tr("Set up the engine"), work, self._report_test)
 
-    def _tested(self, notes: list[Message]) -> None:
-        self._solvers = "\n".join(map(str, notes))
+    def _report_test(self, notes: list[Message]) -> None:
+        """Tell the user how the engine's test went. An optional library that does not work is shown as a problem."""
+        self._last_test_report = "\n".join(map(str, notes))
         has_mosek = any(note.code == "mosek_works" for note in notes)
         if notes[-1].code == "extra_failed" or (Settings.load().mosek and not has_mosek):
             self._bench.runner.failed.emit(notes[-1])
-        self._bench.told.emit(" ".join([tr("The engine is ready."), *map(str, notes[: 1 + has_mosek])]))
+        notes_to_tell = notes[:2] if has_mosek else notes[:1]
+        self._bench.told.emit(" ".join([tr("The engine is ready."), *map(str, notes_to_tell)]))

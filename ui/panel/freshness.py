@@ -25,17 +25,18 @@ from .missing import LAYER_IDS, role_label
 from .state import EDIT_SIGNALS, State
 from .stored_study import SETTINGS
 
-Fingerprints = Mapping[str, str]
+Fingerprints = Mapping[str, str]  # from a parameter's id to a short hash of its content
 _FILE = "made_from.json"
 _LAYER_PROPERTY = "quakecare_fingerprint"
 # These choose an analysis, or steer the search. They say nothing about the city or the earthquake.
 _NOT_THE_STUDY = ("KEY", "VALUES", "DASK_ADDRESS", "SOLVER_", "NAME", "CREDITS")
 _ONLY_FOR_COMPARISONS = ("SCENARIOS", "SHARED")
-_BLOCK_BYTES = 1_000_000
+_BLOCK_BYTES = 1_000_000  # a file is read in blocks, so that a large raster need not fit in memory
+_DIGEST_LENGTH = 12  # hexadecimal digits
 
 
 def fingerprints_of(state: State) -> Fingerprints:
-    """One for each parameter of the study as it is now."""
+    """A fingerprint for each parameter of the study as it is now."""
     parameters = state.parameters(with_sites=False)
     parameters["SCENARIOS"] = [
         [scenario["name"], scenario["weight"], _contents(state, scenario["changes"])] for scenario in state["scenarios"]
@@ -47,13 +48,17 @@ def fingerprints_of(state: State) -> Fingerprints:
 
 
 def write_fingerprints(run_folder: Path, fingerprints: Fingerprints) -> None:
+    """Keep the study's fingerprints beside the result that was made from it."""
     with suppress(QuakeCareError), staged(run_folder) as scratch:  # without them, the panel says that it cannot tell
         record = {"version": FINGERPRINTS_VERSION, "fingerprints": fingerprints}
         (scratch / _FILE).write_text(json.dumps(record), encoding="utf-8")
 
 
 def read_fingerprints(run_folder: Path) -> Fingerprints | None:
-    """None for a result of the toolbox, of the command line or of an earlier release."""
+    """The fingerprints of the study that a run was made from.
+
+    None for a result of the toolbox, of the command line or of an earlier release.
+    """
     with suppress(OSError, ValueError, KeyError, TypeError):
         record = json.loads((run_folder / _FILE).read_text(encoding="utf-8"))
         if record["version"] == FINGERPRINTS_VERSION:
@@ -70,16 +75,18 @@ def changes_since(result: Path, state: State) -> list[str] | None:
         now = fingerprints_of(state)
     except QuakeCareError:  # a layer is missing, which the panel says elsewhere
         return None
-    changed = [name for name in {**then, **now} if then.get(name, _digest(None)) != now.get(name, _digest(None))]
+    not_set = _digest(None)
+    changed = [name for name in {**then, **now} if then.get(name, not_set) != now.get(name, not_set)]
     if result.stem != "comparison":
         changed = [name for name in changed if name not in _ONLY_FOR_COMPARISONS]
-    if result.stem == "sweep":  # which gives the setting that it varies values of its own
+    if result.stem == "sweep":  # a sweep ignores the study's value of the setting that it varies
         swept = swept_setting(result.parent)
         changed = [name for name in changed if name != swept]
     return list(dict.fromkeys(map(_label, changed)))
 
 
 def _label(parameter: str) -> str:
+    """What to call a changed parameter. The few without a label of their own all describe the neighbourhoods."""
     if parameter in (*LAYER_IDS, *FILES):
         return role_label(parameter)
     if parameter in SETTINGS:
@@ -92,7 +99,7 @@ def _label(parameter: str) -> str:
 
 
 def _setting_label(setting: Setting) -> str:
-    """A label such as "Name" is clear only beside its layer, so the layer is named too."""
+    """What to call a setting. A label such as "Name" is clear only beside its layer, so that is named too."""
     label = tr(setting.spec.label)
     if setting.section not in LAYERS:
         return label
@@ -117,22 +124,29 @@ def _contents(state: State, parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(_plain(value), sort_keys=True).encode()).hexdigest()[:12]
+    return hashlib.sha256(json.dumps(_normalised(value), sort_keys=True).encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
-def _plain(value: Any) -> Any:
-    """A table's cell may hold 10, 10.0 or "10", and a value that is not set may be None, "" or []."""
+def _normalised(value: Any) -> Any:
+    """One spelling for values that mean the same, so that they get the same fingerprint.
+
+    A table's cell may hold 10, 10.0 or "10", and a value that is not set may be None, "" or [].
+    """
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items() if _plain(item) is not None}
+        return {key: _normalised(item) for key, item in value.items() if _normalised(item) is not None}
     if isinstance(value, (list, tuple)):
-        return [_plain(item) for item in value] or None
+        return [_normalised(item) for item in value] or None
     with suppress(TypeError, ValueError):
         return float(value)
     return value or None
 
 
 def _layer_digest(layer: Any) -> str:
-    """Reading a large layer takes a while, so the layer keeps the answer until it changes."""
+    """A hash of a layer's CRS, shapes and cells.
+
+    Reading a large layer takes a while, so the layer keeps the answer in a property. That is None before the first
+    call, and is blanked whenever the layer changes.
+    """
     if layer.property(_LAYER_PROPERTY) is None:
         for signal in (*EDIT_SIGNALS, "dataSourceChanged", "updatedFields"):
             getattr(layer, signal).connect(lambda *_: layer.setProperty(_LAYER_PROPERTY, ""))
@@ -150,7 +164,7 @@ def _layer_digest(layer: Any) -> str:
 
 @functools.lru_cache(maxsize=16)
 def _file_digest(path: str, *, changed_ns: int, size_bytes: int) -> str:
-    """The time and the size are there only to make the cache forget a file that has changed."""
+    """A hash of a file's bytes. The time and the size only make the cache forget a file that has changed."""
     digest = hashlib.sha256()
     with Path(path).open("rb") as file:
         while block := file.read(_BLOCK_BYTES):

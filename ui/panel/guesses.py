@@ -1,4 +1,8 @@
-"""Likely layers and fields, by their names in English and Turkish. The user sees every guess, and can change it."""
+"""Guess the study's layers and fields from their names, in English and Turkish.
+
+The user sees every guess, and can change it. The patterns are regular expressions for names in lower case and without
+accents. A field's patterns must match its whole name, and a layer's may match any part.
+"""
 
 from __future__ import annotations
 
@@ -38,27 +42,35 @@ LAYERS = {
 
 
 def guess_field(layer: Any, patterns: Iterable[str]) -> str | None:
+    """The first field of the layer that fits a pattern. Earlier patterns go first."""
     names = layer.fields().names() if layer else []
-    return next((name for pattern in patterns for name in names if re.fullmatch(pattern, _plain(name))), None)
+    for pattern in patterns:
+        for name in names:
+            if re.fullmatch(pattern, _without_accents(name)):
+                return name
+    return None
 
 
 def guess_injured(layer: Any, injury: str) -> str:
-    return guess_field(layer, _INJURED.get(injury, (re.escape(_plain(injury)),))) or ""
+    """The field that counts the injured of the class with this name, or blank."""
+    class_name_itself = re.escape(_without_accents(injury))
+    return guess_field(layer, _INJURED.get(injury, (class_name_itself,))) or ""
 
 
 def guess_layer(layers: Iterable[Any], role: str) -> Any:
-    """Only if just one fits."""
+    """The layer whose name fits a role, such as ``ROADS``. None unless exactly one fits. Results never do."""
     fitting = [
         layer
         for layer in layers
         if isinstance(layer, QgsVectorLayer)
         and layer.isValid()
         and not layer.customProperty(RESULT_PROPERTY)
-        and re.search(LAYERS[role], _plain(layer.name()))
+        and re.search(LAYERS[role], _without_accents(layer.name()))
         and (role != "ROADS" or layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry)
     ]
     return fitting[0] if len(fitting) == 1 else None
 
 
-def _plain(text: str) -> str:
+def _without_accents(text: str) -> str:
+    """The text in lower-case ASCII. The Turkish dotless ı is no accented i to Unicode, so it is replaced first."""
     return unicodedata.normalize("NFKD", text.replace("ı", "i")).encode("ascii", "ignore").decode().lower()

@@ -1,4 +1,8 @@
-"""The panel's commands for the project's files: move them beside it, gather them, and remove old runs."""
+"""The panel's commands for the project's files: move them beside it, gather them, and remove old runs.
+
+A *run* is the folder that one job wrote. Until a project has been saved, its runs go into the user's QGIS profile. To
+*gather* is to copy a project and all its files into one new folder.
+"""
 
 from __future__ import annotations
 
@@ -34,56 +38,62 @@ from .workbench import Workbench
 
 
 class Housekeeping(QObject):
+    """Asks the user, and takes each command through its steps. ``ui/project`` does the work on the files."""
+
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench)
         self._bench = bench
         self._state = bench.state
         self._project = bench.state.project
         self.offer = Offer(bench)
-        self._offered: set[Path] = set()
+        self._offered_runs: set[Path] = set()
         # The files that the project has been opened from or saved to. Only while there is one, and the project was
         # new, is it sure that no other project uses its runs.
         self._project_files: set[str] = set()
         self._was_new = not self._project.fileName()
         self._is_gathering = False
-        self._soon = QTimer(self, singleShot=True, interval=0, timeout=self._offer_move)
-        self._state.loaded.connect(self._on_project)
+        self._offer_move_soon = QTimer(self, singleShot=True, interval=0, timeout=self._offer_move)
+        self._state.loaded.connect(self._on_project_loaded)
         self._project.projectSaved.connect(self._on_saved)
         bench.runner.busy_changed.connect(self._on_busy)
-        self._soon.start()
+        self._offer_move_soon.start()
 
     def close(self) -> None:
-        self._soon.stop()
+        """Stop following the project, before the panel is deleted."""
+        self._offer_move_soon.stop()
         self._project.projectSaved.disconnect(self._on_saved)
 
-    def _on_project(self) -> None:
-        self._offered = set()
+    def _on_project_loaded(self) -> None:
+        self._offered_runs = set()
         self._project_files = set()
         self._was_new = not self._project.fileName()
-        self._soon.start()
+        self._offer_move_soon.start()
 
     def _on_saved(self) -> None:
         if not self._is_gathering:
             self._project_files.add(self._project.fileName())
-            self._soon.start()
+            self._offer_move_soon.start()
 
     def _on_busy(self, is_busy: bool) -> None:
-        """A run that began before the project was saved ends in the profile."""
+        """Look for runs to move after each job, because one that began before the first save ends in the profile."""
         if not is_busy and not self._bench.runner.feedback.is_live:
-            self._soon.start()
+            self._offer_move_soon.start()
 
     @contextmanager
     def _errors_shown(self) -> Iterator[None]:
+        """Show a QuakeCareError of the block in the panel, and go on after the block."""
         try:
             yield
         except QuakeCareError as error:
             self._bench.runner.failed.emit(error.message)
 
     def _copy(self, copies: Copies, then: Callable[[], None]) -> None:
+        """Write the copies in the background, and call ``then`` if that succeeds."""
+
         def work(feedback: Any) -> bool:
             feedback.setProgressText(tr("Copying the files"))
             copies.write(feedback)
-            return True
+            return True  # the runner takes None for a failure
 
         def done(_: object) -> None:
             with self._errors_shown():
@@ -100,19 +110,24 @@ class Housekeeping(QObject):
     # Moving the runs out of the profile.
 
     def movable_runs(self) -> set[Path]:
-        """Those in the profile, once the project has a folder of its own to take them."""
+        """The project's runs that lie in the profile. Empty until the project has a folder to take them."""
         if self._state.is_loading or project_folder(self._project) is None:
             return set()
         return runs_in_profile(self._project, self._state.values)
 
     def _offer_move(self) -> None:
+        """Offer to move the runs, unless the user has already been asked about all of them."""
         runs = self.movable_runs()
-        if runs - self._offered and not self._bench.runner.busy:
-            self._offered |= runs
+        if runs - self._offered_runs and not self._bench.runner.busy:
+            self._offered_runs |= runs
             text = tr("The study's files are still in your QGIS profile.")
             self.offer.make(text, tr("Move them beside the project"), self.move_runs)
 
     def move_runs(self) -> None:
+        """Copy the runs from the profile to the project's folder, point the project to the copies, and save it.
+
+        The originals are deleted only if no other project can be using them.
+        """
         project = self._project
         home = project_folder(project)
         runs = self.movable_runs()
@@ -147,29 +162,32 @@ class Housekeeping(QObject):
     # Gathering.
 
     def ask_to_gather(self) -> None:
+        """Ask where to put the gathered project, and then gather it."""
         with self._errors_shown():
             home = project_folder(self._project)
             name = tr("{name} gathered").format(name=self._project.baseName() or "QuakeCare")
-            proposal = self._gathering(free_path((home or Path.home()) / name))
+            proposal = self._plan_gathering(free_path((home or Path.home()) / name))
             dialog = GatherDialog(proposal, self._bench.iface.mainWindow())
             dialog.accepted.connect(lambda: self.gather(dialog.folder()))
             dialog.open()
 
-    def _gathering(self, folder: Path) -> Gathering:
+    def _plan_gathering(self, folder: Path) -> Gathering:
+        """Work out what to copy into the folder. Raises an error if a layer is missing or has unsaved edits."""
         self._state.require_whole(with_scenarios=True)
         require_no_edits(self._project.mapLayers().values())
         with write_errors(folder):
             return Gathering(self._project, self._state.values, study_layers=self._state.layer_ids(), folder=folder)
 
     def gather(self, folder: Path) -> None:
-        """Into a folder that does not exist yet."""
+        """Copy the project and all its files into a folder that does not exist yet."""
         with self._errors_shown():
             require_writable(folder)
-            gathering = self._gathering(folder)
+            gathering = self._plan_gathering(folder)
             self._state.save()
             self._copy(gathering.copies, lambda: self._finish_gathering(gathering))
 
     def _finish_gathering(self, gathering: Gathering) -> None:
+        """Write the project's own file among the copies, and leave the open project as it was."""
         self._is_gathering = True
         try:
             with write_errors(gathering.folder):
@@ -180,6 +198,7 @@ class Housekeeping(QObject):
             raise
         finally:
             self._is_gathering = False
+            # Writing the copy has made the study's paths relative to it, so write them again for the open project.
             was_dirty = self._project.isDirty()
             self._state.follow_project_file()
             self._project.setDirty(was_dirty)
@@ -188,7 +207,7 @@ class Housekeeping(QObject):
     # Removing old runs.
 
     def ask_to_remove_runs(self, shown: Path | None) -> None:
-        """``shown`` is the result that the panel shows, which is not ticked to begin with."""
+        """Let the user tick runs, and remove those. ``shown`` is the panel's result, which starts unticked."""
         old_runs = OldRuns(self._project, self._state.values, results=self._bench.runner.results_folder(), shown=shown)
         if not old_runs.runs:
             self._bench.told.emit(tr("This project has no runs to remove."))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,13 @@ from ...core.common.messages import Message, listing
 from ..algorithms.study.parameters import FILES, LAYERS, SECTIONS
 from ..project.sources import joined_tables
 
-LAYER_IDS = (*(section.upper() for section in LAYERS), "SHAPES")
+LAYER_IDS = (*(section.upper() for section in LAYERS), "SHAPES")  # the parameters that hold a layer's id
 
 
 @dataclass(frozen=True)
 class Missing:
+    """A layer or a file that the study cannot use, and what to tell the user about it."""
+
     message: Message
     removed: str | None = None  # the parameter of a layer that has left the project, so that it cannot be repaired
 
@@ -37,17 +39,31 @@ def _unavailable_joins(layer: Any) -> list[Any]:
 
 
 def missing_inputs(project: Any, parameters: Mapping[str, Any]) -> list[Missing]:
+    """All that these Processing parameters name but that cannot be used now."""
     layers = {name: project.mapLayer(parameters[name]) for name in LAYER_IDS if parameters.get(name)}
-    missing = []
-    if unavailable := [f"“{layer.name()}”" for layer in layers.values() if layer and not layer.isValid()]:
+    return [
+        *_layers_that_do_not_open(layers.values()),
+        *_joins_that_do_not_open(layers.values()),
+        *_removed_layers(layers),
+        *_absent_files(parameters),
+    ]
+
+
+def _layers_that_do_not_open(layers: Iterable[Any]) -> Iterator[Missing]:
+    """One entry names them all."""
+    names = [f"“{layer.name()}”" for layer in layers if layer and not layer.isValid()]
+    if names:
         message = Message(
             "layer_unavailable",
             "The study needs layers that cannot be opened: {names}. Right-click each in the list of layers, and choose "
             "Repair Data Source. Nothing of the study is lost.",
-            names=listing(unavailable),
+            names=listing(names),
         )
-        missing.append(Missing(message))
-    for layer in layers.values():
+        yield Missing(message)
+
+
+def _joins_that_do_not_open(layers: Iterable[Any]) -> Iterator[Missing]:
+    for layer in layers:
         for table in _unavailable_joins(layer):
             message = Message(
                 "join_unavailable",
@@ -56,15 +72,21 @@ def missing_inputs(project: Any, parameters: Mapping[str, Any]) -> list[Missing]
                 table=table.name(),
                 layer=layer.name(),
             )
-            missing.append(Missing(message))
-    for name, layer in layers.items():
+            yield Missing(message)
+
+
+def _removed_layers(layer_by_parameter: Mapping[str, Any]) -> Iterator[Missing]:
+    for name, layer in layer_by_parameter.items():
         if layer is None:
             message = Message(
                 "layer_removed",
                 "{role}: the study's layer has been removed from the project. Choose another, or go on without it.",
                 role=role_label(name),
             )
-            missing.append(Missing(message, removed=name))
+            yield Missing(message, removed=name)
+
+
+def _absent_files(parameters: Mapping[str, Any]) -> Iterator[Missing]:
     for name in FILES:
         if parameters.get(name) and not Path(parameters[name]).exists():
             message = Message(
@@ -73,5 +95,4 @@ def missing_inputs(project: Any, parameters: Mapping[str, Any]) -> list[Missing]
                 role=role_label(name),
                 path=parameters[name],
             )
-            missing.append(Missing(message))
-    return missing
+            yield Missing(message)

@@ -13,7 +13,7 @@ from .workbench import Workbench
 
 
 class Offer:
-    """It stays until it is answered or closed, and never outlives its project."""
+    """Offers the user one action at a time. The offer stays until it is answered or closed, or its project is."""
 
     def __init__(self, bench: Workbench) -> None:
         self._bar = bench.iface.messageBar()
@@ -24,6 +24,7 @@ class Offer:
         bench.closing.connect(self.withdraw)
 
     def make(self, text: str, button_text: str, action: Callable[[], object]) -> None:
+        """Show a sentence, and a button that calls ``action``, in place of any earlier offer."""
         self.withdraw()
         self.button = QPushButton(button_text)
         self.button.clicked.connect(lambda: action())
@@ -35,9 +36,10 @@ class Offer:
         row.addWidget(plain_label(text), 1)
         row.addWidget(self.button)
         self._item = self._bar.createMessage(content)
-        self._bar.pushWidget(self._item, Qgis.MessageLevel.Info, 0)
+        self._bar.pushWidget(self._item, Qgis.MessageLevel.Info, 0)  # a duration of 0 means no time limit
 
     def withdraw(self) -> None:
+        """Take the offer out of the message bar, if it is still there."""
         if self._item is not None:
             with suppress(RuntimeError):  # the user has closed it
                 self._bar.popWidget(self._item)

@@ -18,8 +18,18 @@ from ...core.common.words.wording import KeyFigure, Rows
 from ..algorithms.study.keys import readable
 from .workbench import Workbench
 
+_SIGNS = {"error": (palette.OVERFLOW, "✖"), "warning": (palette.WARNING, "▲")}  # the colour and the symbol
+_KEY_FIGURE_SCALE = 1.9  # times the size of the plain text
+_PICTURE_MARGIN_PX = 30
+_NARROWEST_PICTURE_PX = 200
+
 
 class Reading(QTextBrowser):
+    """A box of text, whose links call functions.
+
+    To fill it, call ``begin``, add the parts from top to bottom, and call ``end``.
+    """
+
     def __init__(self, bench: Workbench) -> None:
         super().__init__()
         self._bench = bench
@@ -29,32 +39,45 @@ class Reading(QTextBrowser):
         self.anchorClicked.connect(lambda url: self._actions[int(url.fragment())]())
 
     def begin(self) -> None:
-        self._parts, self._actions = [], []
+        """Start a new text. The old one stays in sight until ``end``."""
+        self._parts = []
+        self._actions = []
 
     def end(self) -> None:
+        """Show all that has been added since ``begin``."""
         self.setHtml("".join(self._parts))
 
     def heading(self, text: str) -> None:
+        """Add a line in bold."""
         self._parts.append(f"<p style='margin: 12px 0 4px 0'><b>{html.escape(text)}</b></p>")
 
     def sentence(self, text: str) -> None:
+        """Add a plain paragraph."""
         self._parts.append(f"<p style='margin: 0 0 6px 0'>{html.escape(text)}</p>")
 
     def remark(self, text: str) -> None:
-        """A sentence that matters less than those around it."""
+        """Add a sentence in small print, because it matters less than those around it."""
         style = f"margin: 0 0 4px 0; font-size: small; color: {palette.QUIET_INK}"
         self._parts.append(f"<p style='{style}'>{html.escape(text)}</p>")
 
     def message(self, message: Message, mark: str = "") -> None:
-        """``mark`` is error or warning, or blank for a plain sentence."""
-        signs = {"error": (palette.OVERFLOW, "✖"), "warning": (palette.WARNING, "▲")}
-        sign = "<span style='color: {}'>{}</span> ".format(*signs[mark]) if mark else ""
+        """Add a message, with a link to the map if it is about places.
+
+        ``mark`` is "error" or "warning", or blank for a plain sentence.
+        """
+        sign = ""
+        if mark:
+            colour, symbol = _SIGNS[mark]
+            sign = f"<span style='color: {colour}'>{symbol}</span> "
         spots = message.all_spots()
         link = " " + self._link(tr("Show on the map"), lambda: self._bench.zoom_to_spots(spots)) if spots else ""
         self._parts.append(f"<p style='margin: 0 0 6px 0'>{sign}{html.escape(readable(message))}{link}</p>")
 
     def table(self, title: str, rows: Rows, links: Mapping[int, Callable[[], object]] | None = None) -> None:
-        """``links`` makes the first cell of some rows do something; the header is row 0."""
+        """Add a striped table, unless it has only its header.
+
+        ``links`` says, by row, what a click on the first cell does. The header is row 0.
+        """
         if len(rows) < 2:
             return
         if title:
@@ -68,8 +91,9 @@ class Reading(QTextBrowser):
         self._parts.append("</table>")
 
     def figures(self, figures: Sequence[KeyFigure]) -> None:
+        """Add a row of large numbers, each above its caption."""
         style = f"align='center' valign='top' width='33%' bgcolor='{self.palette().window().color().name()}'"
-        large = f"font-size: {round(1.9 * self.font().pointSizeF())}pt; font-weight: bold"
+        large = f"font-size: {round(_KEY_FIGURE_SCALE * self.font().pointSizeF())}pt; font-weight: bold"
         cells = []
         for figure in figures:
             # A neutral figure takes the theme's own text colour, which a dark theme needs.
@@ -80,34 +104,40 @@ class Reading(QTextBrowser):
             )
         self._parts.append(f"<table width='99%' cellspacing='3' cellpadding='4'><tr>{''.join(cells)}</tr></table>")
 
-    def fold(self, title: str, is_open: bool, toggle: Callable[[], object]) -> bool:
-        self._parts.append(
-            f"<p style='margin: 8px 0 4px 0'>{self._link(('▾ ' if is_open else '▸ ') + title, toggle)}</p>"
-        )
-        return is_open
+    def fold(self, title: str, toggle: Callable[[], object], *, is_open: bool) -> None:
+        """Add the title of a section that a click opens or shuts. The caller adds the content if it is open."""
+        arrow = "▾" if is_open else "▸"
+        link = self._link(f"{arrow} {title}", toggle)
+        self._parts.append(f"<p style='margin: 8px 0 4px 0'>{link}</p>")
 
     @property
-    def picture_width(self) -> int:
-        return max(self.viewport().width() - 30, 200)
+    def picture_width_px(self) -> int:
+        """The width at which pictures are shown."""
+        return max(self.viewport().width() - _PICTURE_MARGIN_PX, _NARROWEST_PICTURE_PX)
 
     def image(self, image: QImage, name: str) -> None:
+        """Add an image from memory. ``name`` tells it from the other images in this box."""
         self.document().addResource(QTextDocument.ResourceType.ImageResource, QUrl(name), image)
-        self._parts.append(f"<p style='margin: 4px 0'><img src='{name}' width='{self.picture_width}'></p>")
+        self._parts.append(f"<p style='margin: 4px 0'><img src='{name}' width='{self.picture_width_px}'></p>")
 
-    def picture(self, path: Path, opened: Callable[[], object]) -> None:
+    def picture(self, path: Path, open_picture: Callable[[], object]) -> None:
+        """Add a picture from a file, with a link that opens it. A file that cannot be read adds nothing."""
         image = QImage(str(path))
         if not image.isNull():
-            width_px = round(self.picture_width * self.devicePixelRatioF())
+            width_px = round(self.picture_width_px * self.devicePixelRatioF())
             self.image(image.scaledToWidth(width_px, Qt.TransformationMode.SmoothTransformation), "picture")
-            self.action(tr("Open the picture"), opened)
+            self.action(tr("Open the picture"), open_picture)
 
     def action(self, text: str, action: Callable[[], object]) -> None:
+        """Add a link that calls ``action``."""
         self._parts.append(self._link(text, action) + " &nbsp; ")
 
     def messages(self, messages: Sequence[Message], mark: str = "") -> None:
+        """Add several messages with the same mark."""
         for message in messages:
             self.message(message, mark)
 
     def _link(self, text: str, action: Callable[[], object]) -> str:
+        """The HTML of a link. Its address is the action's place in ``_actions``, where a click looks it up."""
         self._actions.append(action)
         return f"<a href='#{len(self._actions) - 1}'>{html.escape(text)}</a>"

@@ -20,35 +20,46 @@ from .freshness import Fingerprints, write_fingerprints
 from .state import State
 from .widgets.form import plain_label, row_of
 
+# The stages in which the user is offered to stop and keep the best plan so far.
 _SEARCH_STAGES = ("stage_baselines", "stage_solve", "stage_alternatives", "stage_runs", "stage_shared_sites")
-_UNLOAD_WAIT_MS = 3000
+_UNLOAD_WAIT_MS = 3000  # how long unloading the plugin waits for a cancelled task to end
+_ORPHANS: list[object] = []  # keeps alive what a cancelled task may still read after the dock is gone
 
 
 class Feedback(QgsProcessingFeedback):
-    """Written to on the task's thread; its signals cross to the main one."""
+    """Carries one job's progress to the panel, and the user's wish to stop to the job.
 
-    told = pyqtSignal(str)
-    bounded = pyqtSignal(str)
-    can_stop = pyqtSignal(bool)
+    It is written to on the task's thread, and its signals cross to the main one. The algorithms look up ``is_live``,
+    ``stop_requested``, ``superseded``, ``waits_for_map`` and ``report_event`` by name.
+    """
+
+    told = pyqtSignal(str)  # what the job is doing now
+    bounded = pyqtSignal(str)  # the best cost so far and the gap, in words
+    can_stop = pyqtSignal(bool)  # whether the job is in a stage that can be stopped early
     waits_for_map = False  # the panel draws the layers themselves
 
-    def __init__(self, is_live: bool = False) -> None:
+    def __init__(self, *, is_live: bool = False) -> None:
         super().__init__()
-        self.is_live, self.stop_requested, self.superseded = is_live, False, False
+        self.is_live = is_live  # a click started this job, under "Plan again at every click"
+        self.stop_requested = False
+        self.superseded = False  # a newer click has made this job's result useless
         self.error: Message | None = None
         self.warnings: list[Message] = []
-        self.questions: dict[str, Callable[[Message], None]] = {}
-        self.last_report = ""
+        self.questions: dict[str, Callable[[Message], None]] = {}  # see Runner.run
+        self.last_report = ""  # the last error that came as plain text
         self._bounds = ""
 
     def setProgressText(self, text: str) -> None:
+        """Pass on what the job is doing, except for the bounds, which have a line of their own."""
         if text != self._bounds:
             self.told.emit(text)
 
     def reportError(self, error: str, fatalError: bool = False) -> None:  # noqa: N803 - QGIS's name
+        """Keep the text, to show if the job fails without a message of QuakeCare's."""
         self.last_report = error
 
     def report_event(self, event: dict[str, Any]) -> None:
+        """Take in one of the engine's JSON events."""
         if event["event"] == "bounds":
             self._bounds = fill(tr("Best cost {cost:,.2f}, gap {gap:.2%}"), **event)
             self.bounded.emit(self._bounds)
@@ -63,11 +74,14 @@ class Feedback(QgsProcessingFeedback):
 
 
 class _FunctionTask(QgsTask):
+    """Runs a function as a QGIS task, with the same signal as an algorithm's task. A result of None is a failure."""
+
     executed = pyqtSignal(bool, object)
 
     def __init__(self, title: str, work: Callable[[Feedback], object], feedback: Feedback) -> None:
         super().__init__(title)
-        self._work, self._feedback = work, feedback
+        self._work = work
+        self._feedback = feedback
         self._result: object = None
 
     def cancel(self) -> None:
@@ -88,18 +102,24 @@ class _FunctionTask(QgsTask):
 
 
 class Runner(QFrame):
+    """Runs the panel's jobs, and is the box with their progress bar. A job that is asked for meanwhile is ignored."""
+
     busy_changed = pyqtSignal(bool)
-    failed = pyqtSignal(object)
+    failed = pyqtSignal(object)  # the Message that says why
 
     def __init__(self, state: State) -> None:
         super().__init__()
-        self._state, self.feedback = state, Feedback()
+        self._state = state
+        self.feedback = Feedback()  # of the running job, or else of the last one
         self._task: Any = None
-        self._context: Any = None  # a task does not own these, so they live here
+        self._context: Any = None  # a task owns neither its context nor its feedback, so they live here
         self._done: Callable[[Any], None] | None = None
-        self.stage, self.bounds, self._bar = plain_label(), plain_label(), QProgressBar()
-        self.stop_button, self.cancel_button = QPushButton(tr("Stop and keep the best plan")), QPushButton(tr("Cancel"))
-        self.stop_button.clicked.connect(self._stop)
+        self.stage = plain_label()
+        self.bounds = plain_label()
+        self._bar = QProgressBar()
+        self.stop_button = QPushButton(tr("Stop and keep the best plan"))
+        self.cancel_button = QPushButton(tr("Cancel"))
+        self.stop_button.clicked.connect(self._request_stop)
         self.cancel_button.clicked.connect(self.cancel)
         self.bounds.setToolTip(
             tr("The gap is how much cheaper than the best plan so far the best possible one could be.")
@@ -113,10 +133,14 @@ class Runner(QFrame):
 
     @property
     def busy(self) -> bool:
+        """Whether a job is running."""
         return self._task is not None
 
     def results_folder(self) -> Path:
-        """Never a temporary one, because the project goes on pointing to its files."""
+        """Where new runs go: the user's choice, or else beside the project, or else in the QGIS profile.
+
+        It is never a temporary folder, because the project goes on pointing to its files.
+        """
         home = project_folder(self._state.project)
         beside = home / RESULTS_FOLDER if home else profile_results()
         return Path(self._state["results_folder"] or beside)
@@ -127,10 +151,14 @@ class Runner(QFrame):
         parameters: Callable[[], dict[str, Any]],
         done: Callable[[dict[str, Any]], None],
         questions: dict[str, Callable[[Message], None]] | None = None,
+        *,
         live: bool = False,
         made_from: Callable[[], Fingerprints | None] = lambda: None,
     ) -> None:
-        """``questions`` holds, by code, what to do about errors that only need the user's choice.
+        """Run one of QuakeCare's Processing algorithms in the background, and give its outputs to ``done``.
+
+        ``parameters`` is a function, so that an error in gathering them is shown like any other failure. ``questions``
+        holds, by code, what to do about errors that only need the user's choice.
 
         A ``live`` run shows no progress bar, which would make the panel jump at every click. ``made_from`` gives the
         fingerprints to keep with the result, by which it is later known to be out of date.
@@ -138,35 +166,42 @@ class Runner(QFrame):
         if self.busy:
             return
         try:
-            given = parameters()
+            job_parameters = parameters()
             fingerprints = made_from()
         except QuakeCareError as error:
             self.failed.emit(error.message)
             return
         folder = new_job_folder(self.results_folder(), "what-if" if live else algorithm)
-        places = {"OUTPUT": str(folder), "RUNS_FOLDER": str(folder.parent / SINGLE_RUNS)}
+        output_folders = {"OUTPUT": str(folder), "RUNS_FOLDER": str(folder.parent / SINGLE_RUNS)}
 
         def finish(outputs: dict[str, Any]) -> None:
             if fingerprints:
                 write_fingerprints(Path(outputs["OUTPUT"]), fingerprints)
             done(outputs)
 
-        self.feedback, self._context = Feedback(live), QgsProcessingContext()
+        self.feedback = Feedback(is_live=live)
         self.feedback.questions = questions or {}
+        self._context = QgsProcessingContext()
         self._context.setProject(self._state.project)
-        found = QgsApplication.processingRegistry().algorithmById(f"quakecare:{algorithm}")
-        self._start(QgsProcessingAlgRunnerTask(found, {**places, **given}, self._context, self.feedback), finish)
+        registered = QgsApplication.processingRegistry().algorithmById(f"quakecare:{algorithm}")
+        task = QgsProcessingAlgRunnerTask(
+            registered, {**output_folders, **job_parameters}, self._context, self.feedback
+        )
+        self._start(task, finish)
 
     def call(self, title: str, work: Callable[[Feedback], object], done: Callable[[Any], None]) -> None:
+        """Run a function in the background, and give its result to ``done``. A result of None is a failure."""
         if not self.busy:
             self.feedback = Feedback()
             self._start(_FunctionTask(title, work, self.feedback), done)
 
     def cancel(self) -> None:
+        """End the running job, if there is one, without a result."""
         if self.busy:
             self._task.cancel()
 
     def close_down(self) -> None:
+        """Cancel the running job and wait a little for it, before the panel is deleted."""
         self._state.project.cleared.disconnect(self.cancel)
         if self.busy:
             self._task.executed.disconnect(self._ended)
@@ -175,6 +210,7 @@ class Runner(QFrame):
             _ORPHANS.append((self._context, self.feedback))
 
     def _start(self, task: Any, done: Callable[[Any], None]) -> None:
+        """Reset the progress box, connect it to the job's feedback, and hand the task to QGIS."""
         self._task, self._done = task, done
         self.stage.setText(tr("Starting"))
         self._bar.setValue(0)
@@ -197,12 +233,15 @@ class Runner(QFrame):
     def _show_progress(self, percent: float) -> None:
         self._bar.setValue(round(percent))
 
-    def _stop(self) -> None:
+    def _request_stop(self) -> None:
+        """Ask the search to end early with the best plan that it has."""
         self.feedback.stop_requested = True
         self.stop_button.setEnabled(False)
 
     def _ended(self, succeeded: bool, results: Any) -> None:
-        self._task, feedback = None, self.feedback
+        """Hand on the job's results, ask its question, or say why it failed. A cancelled job ends in silence."""
+        self._task = None
+        feedback = self.feedback  # taken now, because a slot of busy_changed could start the next job
         self.hide()
         self.busy_changed.emit(False)
         if feedback.isCanceled() or (feedback.superseded and not succeeded):
@@ -214,6 +253,3 @@ class Runner(QFrame):
         else:
             detail = "".join(feedback.last_report.strip().splitlines()[-1:])
             self.failed.emit(feedback.error or Message("job_failed", "That did not work. {detail}", detail=detail))
-
-
-_ORPHANS: list[object] = []  # what a cancelled task may still read after the dock is gone

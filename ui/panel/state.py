@@ -1,4 +1,9 @@
-"""The dock's study, kept in the project: Processing parameters by their ids, clicks, and scenarios."""
+"""The panel's study, kept in the project: Processing parameters by their ids, clicks, and scenarios.
+
+A *role* is the id of a parameter that holds a layer, such as ``ROADS``. The *choices* are the analyst's clicks on sites
+and roads. A scenario is a name, a weight and its *changes*: the parameters that it has in place of the study's.
+Processing takes a table as one flat list of *cells*, row after row.
+"""
 
 from __future__ import annotations
 
@@ -26,23 +31,23 @@ from .stored_study import SETTINGS, USUAL_CLASSES, StoredStudy, entry_of, only_s
 
 DEGREES = QgsCoordinateReferenceSystem("EPSG:4326")
 EDIT_SIGNALS = ("dataChanged", "layerModified", "subsetStringChanged", "crsChanged", "editingStopped")
-POPULATION_IDS, RATE_IDS = (
-    ("AREAS_POPULATION_FIELD", "AREAS_POPULATION"),
-    ("AREAS_INJURY_RATE", "AREAS_INJURY_RATE_FIELD"),
-)
+POPULATION_IDS = ("AREAS_POPULATION_FIELD", "AREAS_POPULATION")
+RATE_IDS = ("AREAS_INJURY_RATE", "AREAS_INJURY_RATE_FIELD")
 _BUILDING_IDS = ("AREAS_STOCK", *(f"AREAS_{key}_FIELDS" for key in ("AGE", "HEIGHT", "TYPE", "DAMAGE")), "OBSERVED")
 _DEFAULTS = {
     **{name: setting.default for name, setting in SETTINGS.items() if isinstance(setting.default, (int, float, str))},
+    # A list is edited as one line of text.
     **{
         name: "; ".join(map(str, setting.default))
         for name, setting in SETTINGS.items()
         if isinstance(setting.default, tuple)
     },
+    # These have no fixed default, because the preset supplies it.
     **{name: None for name, setting in SETTINGS.items() if setting.follows_preset},
     "PRESET": RECOMMENDED,
     "classes": USUAL_CLASSES,
-    "injured_from": "counts",
-    "shaking_from": "FAULTS",
+    "injured_from": "counts",  # or "population", or "buildings"
+    "shaking_from": "FAULTS",  # one of SHAKING_SOURCES
     "scenarios": [],
     "sweeps": [],  # the name and the path of each, newest first
     "SHARED": True,
@@ -59,22 +64,22 @@ class State(QObject):
     or ``save``. Guesses, and all that happens to the layers, never do.
     """
 
-    changed = pyqtSignal()
-    sites_changed = pyqtSignal()
+    changed = pyqtSignal()  # a value, or the content of one of the study's layers
+    sites_changed = pyqtSignal()  # the candidates, or the choices
     loaded = pyqtSignal()  # a project has been opened, or closed
     layer_repaired = pyqtSignal()  # any layer of the project has a new source
 
     def __init__(self, parent: QObject | None) -> None:
         super().__init__(parent)
         self.project = QgsProject.instance()
-        self.fault: Message | None = None
+        self.fault: Message | None = None  # why the project's study cannot be read; nothing to do with geology
         self._values: dict[str, Any] = {}
-        self._history = [Choices()]
-        self._position = 0
+        self._history = [Choices()]  # for undo and redo, oldest first
+        self._position = 0  # of the present choices in the history
         self._stored = StoredStudy()  # as the project holds it, and so without guesses
         self._entry = ""  # the project's text for it
         self._candidates: CandidateFeatures | None = None
-        self._watched: list[tuple[Any, Callable[..., None]]] = []
+        self._watched: list[tuple[Any, Callable[..., None]]] = []  # layers, each with the slot for its edits
         # QGIS announces a change of joins while it is still rebuilding the layer, which must not be read yet.
         self._reread_soon = QTimer(self, singleShot=True, interval=0, timeout=self._reread_sites)
         self._project_signals = (
@@ -90,6 +95,7 @@ class State(QObject):
         self.load()
 
     def __getitem__(self, name: str) -> Any:
+        """A value of the study, or its default if it is not set."""
         value = self._values.get(name, _DEFAULTS.get(name))
         if value is None and name in SETTINGS and SETTINGS[name].follows_preset:
             return SETTINGS[name].default_under(self["PRESET"])
@@ -97,38 +103,42 @@ class State(QObject):
 
     @property
     def values(self) -> dict[str, Any]:
-        """Those that are set or guessed, without the defaults."""
+        """A copy of the values that are set or guessed, without the defaults."""
         return dict(self._values)
 
     def layer(self, name: str) -> Any:
-        """None if there is none, or if it is unavailable."""
+        """The layer of a role. None if there is none, or if it is unavailable."""
         layer = self.project.mapLayer(self[name] or "")
         return layer if isinstance(layer, QgsVectorLayer) and layer.isValid() else None
 
     def layer_ids(self) -> list[str]:
-        """Of all the layers that the study or its scenarios name."""
+        """The ids of all the layers that the study or its scenarios name."""
         studies = [self._values, *(scenario["changes"] for scenario in self["scenarios"])]
         return [study[name] for study in studies for name in LAYER_IDS if study.get(name)]
 
     def set(self, **values: Any) -> None:
+        """Change some values at the user's wish, store the study, and tell the pages."""
         self._update(values)
         self.save()
         self._announce(values)
 
     def set_layer(self, name: str, layer: Any) -> None:
-        self.set(**self._with_fields(name, layer))
+        """Give a role a layer, or None, and guess its fields."""
+        self.set(**self._values_for_layer(name, layer))
 
     def guess_layers(self) -> None:
         """Fill the roles that the user has never touched. The guesses are stored with the user's next action."""
         if self.is_loading:
             return
         for role in guesses.LAYERS:
-            if role not in self._values and (layer := guesses.guess_layer(self.project.mapLayers().values(), role)):
-                guessed = self._with_fields(role, layer)
+            if role in self._values:
+                continue
+            if layer := guesses.guess_layer(self.project.mapLayers().values(), role):
+                guessed = self._values_for_layer(role, layer)
                 self._update(guessed)
                 self._announce(guessed)
 
-    def _with_fields(self, name: str, layer: Any) -> dict[str, Any]:
+    def _values_for_layer(self, name: str, layer: Any) -> dict[str, Any]:
         """The values that give a role this layer.
 
         Its fields are guessed afresh. But a layer that takes the place of a missing one is most likely the same data,
@@ -137,6 +147,7 @@ class State(QObject):
         replaces_missing = self[name] and not self.layer(name)
 
         def still_there(chosen: Any) -> bool:
+            """``chosen`` is one field, or the cells of a table whose rows are a key and a field."""
             fields = chosen[1::2] if isinstance(chosen, list) else [chosen]
             return bool(replaces_missing and layer and chosen) and set(fields) <= set(layer.fields().names())
 
@@ -161,16 +172,21 @@ class State(QObject):
         return values
 
     def _update(self, values: dict[str, Any]) -> None:
-        plain = {name: value for name, value in values.items() if name != "classes"}  # their table sees to its own
-        self._values.update(values | only_set(plain, values.get("PRESET", self["PRESET"])))
+        """Take in some values, without storing or announcing them. One that the preset supplies becomes None."""
+        preset = values.get("PRESET", self["PRESET"])
+        # The table of classes drops the preset's defaults by itself.
+        all_but_classes = {name: value for name, value in values.items() if name != "classes"}
+        self._values.update(values | only_set(all_but_classes, preset))
 
     def _announce(self, names: Iterable[str]) -> None:
+        """Signal that these values have changed. The candidates are read again if they may depend on one."""
         if any(name.startswith(("CANDIDATES", "STUDY_AREA")) or name in LAYER_IDS for name in names):
             self._reread_sites()
         else:
             self.changed.emit()
 
     def snapshot(self) -> StoredStudy:
+        """The study as it is now, guesses included, to store or to bring back later."""
         return StoredStudy({"PRESET": self["PRESET"], **self._values}, self.choices)
 
     def replace_all(self, study: StoredStudy) -> None:
@@ -181,6 +197,7 @@ class State(QObject):
         self._reread_sites()
 
     def _take(self, study: StoredStudy) -> None:
+        """Hold this study in memory, with nothing to undo."""
         self._values = dict(study.values)
         self._history = [study.choices]
         self._position = 0
@@ -189,14 +206,17 @@ class State(QObject):
 
     @property
     def choices(self) -> Choices:
+        """The analyst's clicks as they stand now."""
         return self._history[self._position]
 
     def choose(self, choices: Choices) -> None:
+        """Make these the present choices, as one step that can be undone. Whatever could be redone is dropped."""
         if choices != self.choices:
             self._history[self._position + 1 :] = [choices]
             self.step(1)
 
     def can_step(self, steps: int) -> bool:
+        """Whether there is something to undo, for -1, or to redo, for 1."""
         return 0 <= self._position + steps < len(self._history)
 
     def step(self, steps: int) -> None:
@@ -207,22 +227,25 @@ class State(QObject):
             self.sites_changed.emit()
 
     def change_sites(self, ids: Iterable[str], **changes: Any) -> None:
+        """Give the sites with these ids a new ``state`` or ``given``, as one step that can be undone."""
         self.choose(self.choices.changing(self.features(), ids, **changes))
 
     def sites(self) -> list[Site]:
-        """Those in play, and any others that carry a mark, so that it can be taken off."""
+        """The sites to list and draw, with their states.
+
+        One that takes no part is left out, unless it must open or is given: the user must be able to take that back.
+        """
         outside = self.candidates.outside
-        return [
-            site
-            for site in self.choices.applied(self.features())[0]
-            if site.id not in outside or site.given or site.state == "must_open"
-        ]
+        sites, _lost_marks = self.choices.applied(self.features())
+        return [site for site in sites if site.id not in outside or site.given or site.state == "must_open"]
 
     def features(self) -> list[Site]:
+        """All the sites in the layer of candidates, without the analyst's choices."""
         return self.candidates.features
 
     @property
     def candidates(self) -> CandidateFeatures:
+        """The layer of candidates as the engine will see it. It is read when first needed after a change."""
         if self._candidates is None:
             self._candidates = read_candidates(self.layer, self.__getitem__, self.project)
         return self._candidates
@@ -231,12 +254,22 @@ class State(QObject):
 
     @property
     def knows_buildings(self) -> bool:
-        """A table of fields counts once one of its second cells is filled."""
-        return any(any(self[name][1::2]) if isinstance(self[name], list) else self[name] for name in _BUILDING_IDS)
+        """Whether the study says anything about the buildings. A table of fields counts once one is chosen."""
+        for name in _BUILDING_IDS:
+            value = self[name]
+            is_filled = any(value[1::2]) if isinstance(value, list) else value
+            if is_filled:
+                return True
+        return False
+
+    @property
+    def shaking_is_mapped(self) -> bool:
+        """Whether the shaking is taken from a raster or a layer, and not worked out from a magnitude."""
+        return str(self["shaking_from"]).startswith("SHAKING")
 
     def applies(self, name: str) -> bool:
         """Whether a setting has any effect under the models that are chosen."""
-        mapped = str(self["shaking_from"]).startswith("SHAKING")
+        mapped = self.shaking_is_mapped
         if name in ("EARTHQUAKE_GAMMA", "EARTHQUAKE_FIT_GAMMA"):
             return not mapped and self["EARTHQUAKE_GROUND_MOTION"] == "paper"
         if name in ("EARTHQUAKE_VS30", "EARTHQUAKE_MECHANISM"):
@@ -255,51 +288,63 @@ class State(QObject):
             wanted = self["injured_from"] == "population"
         else:
             wanted = self["injured_from"] != "counts" or self.knows_buildings
-        return bool(
-            wanted
-            and (
-                self.layer("AREAS") if name.endswith("_FIELD") else not (self.layer("AREAS") and self[f"{name}_FIELD"])
-            )
-        )
+        if not wanted:
+            return False
+        has_areas = bool(self.layer("AREAS"))
+        if name.endswith("_FIELD"):
+            return has_areas
+        return not (has_areas and self[f"{name}_FIELD"])
 
     def missing(self) -> list[Missing]:
         """The layers and files that the study needs, but that are not there."""
         return [] if self.is_loading else missing_inputs(self.project, self._chosen_parameters())
 
     def require_whole(self, *, with_scenarios: bool = False) -> None:
-        """A plan that was made without one of the study's layers would look right, and be wrong."""
+        """Raise an error if the study cannot be read, or if one of its layers or files is missing.
+
+        A plan that was made without one of the study's layers would look right, and be wrong.
+        """
         if self.fault:
             raise QuakeCareError.saying(self.fault)
         if missing := self.missing():
             raise QuakeCareError.saying(missing[0].message)
-        for scenario in self["scenarios"] if with_scenarios else ():
+        if not with_scenarios:
+            return
+        for scenario in self["scenarios"]:
             if missing := missing_inputs(self.project, scenario["changes"]):
                 raise QuakeCareError(
                     "in_scenario", 'Scenario "{name}": {problem}', name=scenario["name"], problem=missing[0].message
                 )
 
     def _chosen_parameters(self) -> dict[str, Any]:
-        """The panel remembers every source of shaking, but only the chosen one counts."""
+        """The values that go to the algorithms, with their defaults.
+
+        The panel remembers every source of shaking, but only the chosen one is passed on.
+        """
         values = {name: value for name, value in {**_DEFAULTS, **self._values}.items() if name.isupper()}
         unused = {name: None for name in SHAKING_SOURCES if name != self["shaking_from"]}
         return {**dict.fromkeys(LAYER_IDS), **values, **unused}
 
-    def parameters(self, with_sites: bool = True) -> dict[str, Any]:
+    def parameters(self, *, with_sites: bool = True) -> dict[str, Any]:
+        """The study as Processing parameters. Raises an error if a layer, a file or a needed site is missing."""
         self.require_whole()
         values = self._chosen_parameters()
-        counted = self["injured_from"] == "counts"
         values |= {name: None for name in (*POPULATION_IDS, *RATE_IDS) if not self.uses(name)}
-        rows = [injury if counted else {**injury, "field": ""} for injury in self["classes"]]
+        rows = self["classes"]
+        if self["injured_from"] != "counts":  # the panel remembers the fields of injured, but they do not count now
+            rows = [{**injury, "field": ""} for injury in rows]
         values["CLASSES"] = [injury.get(key, "") for injury in rows for key in CLASS_KEYS]
         values["CLASS_COSTS"] = [injury.get(key, "") for injury in rows for key in COST_KEYS]
         values["CLOSURES"] = self.choices.closure_cells()
         values["SCENARIOS"] = [
             cell for row in self["scenarios"] for cell in self._scenario_cells(row, values["CLASSES"])
         ]
-        return values | (self.choices.site_parameters(self.features()) if with_sites else {})
+        if with_sites:
+            values |= self.choices.site_parameters(self.features())
+        return values
 
     def earthquake(self) -> dict[str, Any]:
-        """What a scenario remembers: the Earthquake page, and who is injured."""
+        """The parameters that a scenario remembers: the Earthquake page, and who is injured."""
         values = self.parameters(with_sites=False)
         sections = SCENARIO_SECTIONS - {"areas", "hospitals", "traffic"}
         names = [name for name, setting in SETTINGS.items() if setting.section in sections]
@@ -320,12 +365,20 @@ class State(QObject):
         return {name: values.get(name) for name in names}
 
     @staticmethod
-    def _scenario_cells(scenario: Mapping[str, Any], classes: list[Any]) -> list[Any]:
-        """A scenario keeps its own fields of injured, but follows the study's windows and costs."""
-        changes, width = dict(scenario["changes"]), len(CLASS_KEYS)
-        if own := changes.get("CLASSES"):
-            fields, changes["CLASSES"] = dict(zip(own[::width], own[1::width])), list(classes)
-            changes["CLASSES"][1::width] = [fields.get(*pair) for pair in zip(classes[::width], classes[1::width])]
+    def _scenario_cells(scenario: Mapping[str, Any], class_cells: list[Any]) -> list[Any]:
+        """A scenario's row in the table of scenarios: its name, its weight, two numbers, and all else as JSON.
+
+        A scenario keeps its own fields of injured, but follows the study's windows and costs.
+        """
+        changes = dict(scenario["changes"])
+        if scenario_cells := changes.get("CLASSES"):
+            width = len(CLASS_KEYS)  # a class's row begins with its name and its field
+            field_by_class = dict(zip(scenario_cells[::width], scenario_cells[1::width]))
+            merged = list(class_cells)
+            merged[1::width] = [
+                field_by_class.get(name, field) for name, field in zip(class_cells[::width], class_cells[1::width])
+            ]
+            changes["CLASSES"] = merged
         numbers = [changes.pop(name) for name in SCENARIO_COLUMNS]  # as typed, so the algorithm checks them
         return [scenario["name"], scenario["weight"], *numbers, json.dumps(changes)]
 
@@ -333,10 +386,14 @@ class State(QObject):
 
     @property
     def is_loading(self) -> bool:
-        """QGIS reads a project's entries first and announces it last, and may show dialogs in between."""
+        """Whether the project holds a study that has not been read here yet.
+
+        QGIS reads a project's entries first and announces it last, and may show dialogs in between.
+        """
         return entry_of(self.project) != self._entry
 
     def load(self, *_: object) -> None:
+        """Read the study from the project. If that fails, the study is empty and ``fault`` says why."""
         self._entry = entry_of(self.project)
         self.fault = None
         try:
@@ -354,7 +411,7 @@ class State(QObject):
         self._write(self.snapshot())
 
     def follow_project_file(self, *_: object) -> None:
-        """The study's paths are relative to the project's file, so Save As needs them written again."""
+        """Write the stored study again after Save As, because its paths are relative to the project's file."""
         holds_paths = with_paths(self._stored.values, lambda _: "") != self._stored.values
         if holds_paths:
             self._write(self._stored)
@@ -367,7 +424,8 @@ class State(QObject):
         self._entry = entry_of(self.project)
 
     def _reread_sites(self, *_: object) -> None:
-        self._watch([name for name in LAYER_IDS if self.layer(name)])
+        """Forget the candidates, follow the study's present layers, and tell the pages."""
+        self._watch([role for role in LAYER_IDS if self.layer(role)])
         self._candidates = None
         self.changed.emit()
         self.sites_changed.emit()
@@ -376,6 +434,7 @@ class State(QObject):
         self.changed.emit()
 
     def _on_added(self, layers: list[Any]) -> None:
+        """Listen to every new layer of the project for a new source and for a change of joins."""
         for layer in layers:
             layer.dataSourceChanged.connect(self._on_repair)
             if isinstance(layer, QgsVectorLayer):
@@ -406,6 +465,7 @@ class State(QObject):
                 getattr(layer, signal).connect(slot)
 
     def close(self) -> None:
+        """Stop following the project and its layers."""
         self._reread_soon.stop()
         self._watch([])
         for layer in self.project.mapLayers().values():

@@ -22,7 +22,7 @@ from .choices import Choices
 
 SETTINGS = {setting.id: setting for section in ("", *SECTIONS) for setting in settings_of(section)}
 USUAL_CLASSES = [{**class_without_defaults("paper", injury), "field": ""} for injury in to_plain(DEFAULT_CLASSES)]
-_ENTRY = ("quakecare", "study")
+_ENTRY = ("quakecare", "study")  # the scope and the key of the project's entry
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,12 @@ class StoredStudy:
 
 
 def entry_of(project: Any) -> str:
-    """The text that the project holds now. Blank if it has no study."""
+    """The study's JSON text as the project holds it now. Blank if it has no study."""
     return project.readEntry(*_ENTRY)[0]
 
 
 def read_study(project: Any) -> StoredStudy:
+    """Read the project's study, in whichever version it was stored. Raises an error if it is newer, or damaged."""
     if not entry_of(project):
         return StoredStudy()
     try:
@@ -60,13 +61,17 @@ def read_study(project: Any) -> StoredStudy:
 
 
 def write_study(project: Any, study: StoredStudy) -> None:
+    """Put the study into the open project. It reaches the disk when the user saves the project."""
     values = with_paths(study.values, project.writePath)
     data = {"version": PROJECT_VERSION, "values": values, "choices": to_plain(study.choices)}
     project.writeEntry(*_ENTRY, json.dumps(data))
 
 
 def only_set(values: Mapping[str, Any], preset: str) -> dict[str, Any]:
-    """A value that the preset would supply anyway counts as not set, and so follows a change of preset."""
+    """The values, with None for each that the preset would supply anyway.
+
+    Such a value counts as not set, and so follows a change of preset.
+    """
     kept = dict(values)
     for name in kept.keys() & SETTINGS.keys():
         if SETTINGS[name].follows_preset and kept[name] == SETTINGS[name].default_under(preset):
@@ -79,7 +84,7 @@ def only_set(values: Mapping[str, Any], preset: str) -> dict[str, Any]:
 
 
 def _with_list_of_sweeps(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Earlier releases stored the path of the last sweep only."""
+    """The stored values with a list of sweeps, where earlier releases stored the path of the last one only."""
     values = dict(stored)
     if path := values.pop("last_sweep", None):
         values["sweeps"] = [{"name": tr("Sweep"), "path": path}]

@@ -19,11 +19,18 @@ from .widgets import editors
 from .widgets.dialogs import PlaceDialog
 from .widgets.form import Group, Page
 
-_CLOSEST_SCALE = 5000
+_CLOSEST_SCALE = 5000  # the panel never zooms in beyond 1:5,000
+_ZOOM_MARGIN = 1.15  # the map shows this many times the width and height of what it zooms to
+_SLIVER_SHARE = 1e-3  # of a box's longer side, added all round so that a level or upright line has an extent
 
 
 class Workbench(QObject):
-    told = pyqtSignal(str)
+    """What every page is given to work with, and the buttons and checks that several pages share.
+
+    A page's ``name`` for a button is its key in ``Page.widgets``, and ``help_text`` is shown when the mouse is on it.
+    """
+
+    told = pyqtSignal(str)  # a sentence for the hint at the foot of the panel
     result_made = pyqtSignal(object)  # the path of a plan, a comparison or a sweep
     files_changed = pyqtSignal()  # runs have been removed
     closing = pyqtSignal()
@@ -48,6 +55,8 @@ class Workbench(QObject):
         self.overlay.reload()
 
     def tool_button(self, page: Page, name: str, text: str, help_text: str, tool: Tool) -> Any:
+        """Make a button that takes up a map tool, and puts it away at the next press."""
+
         def toggle() -> None:
             if self.canvas.mapTool() is tool:
                 self.put_tools_away()
@@ -63,19 +72,25 @@ class Workbench(QObject):
         return button
 
     def job_button(self, page: Page, name: str, text: str, help_text: str, action: Any) -> Any:
+        """Make a button that starts a job, and so is disabled while any job runs."""
         button = page.button(name, text, help_text, action)
         self.runner.busy_changed.connect(button.setDisabled)
         return button
 
     def fault_button(self, page: Page) -> Any:
+        """Make the button for drawing the epicentre or the fault on the map."""
         about = tr("Click the epicentre, or several points along the fault. Zoom out first if it lies far away.")
         tool = FaultTool(self.canvas, self.state, self.overlay)
         return self.tool_button(page, "fault_tool", tr("Click the epicentre or the fault"), about, tool)
 
     def result_button(
-        self, page: Page, name: str, text: str, help_text: str, more: Callable[[], dict[str, Any]] = dict
+        self, page: Page, name: str, text: str, help_text: str, extra_parameters: Callable[[], dict[str, Any]] = dict
     ) -> Any:
-        """``name`` is the algorithm's, or begins with it. ``more`` gives parameters beyond the study's."""
+        """Make a button that runs an algorithm on the study, and shows its result.
+
+        ``name`` is the algorithm's, perhaps with a suffix after an underscore. ``extra_parameters`` gives parameters
+        beyond the study's.
+        """
         algorithm = name.partition("_")[0]
 
         def show(outputs: dict[str, Any]) -> None:
@@ -83,7 +98,7 @@ class Workbench(QObject):
 
         def parameters() -> dict[str, Any]:
             self.state.require_whole(with_scenarios=algorithm == "compare")
-            return self.parameters() | more()
+            return self.parameters() | extra_parameters()
 
         def run() -> None:
             self.runner.run(algorithm, parameters, show, made_from=lambda: fingerprints_of(self.state))
@@ -91,33 +106,40 @@ class Workbench(QObject):
         return self.job_button(page, name, text, help_text, run)
 
     def plan_rows(self, group: Group) -> None:
-        group.setting("SITES_MAX_OPEN", tr("How many field hospitals can you staff?"), unset=tr("no limit"))
+        """Add the limit on field hospitals, and the large button that makes the plan."""
+        group.setting("SITES_MAX_OPEN", tr("How many field hospitals can you staff?"), unset_text=tr("no limit"))
         about = tr("Choose the sites and the routes. You can go on using QGIS meanwhile.")
         button = group.wide(self.result_button(group.page, "plan", tr("Make the plan"), about))
         button.setMinimumHeight(34)
         button.setStyleSheet("font-weight: bold")
 
     def fetch(self, parameters: dict[str, Any], done: Callable[[dict[str, Any]], None]) -> None:
-        """Asks which place is meant, if the name has several."""
+        """Get data from OpenStreetMap. If a name fits several places, ask which is meant and fetch again."""
 
         def ask(question: Message) -> None:
             dialog = PlaceDialog(str(question.args["matches"]).splitlines(), self.iface.mainWindow())
+            # MATCH counts the places from 1, and 0 means that none has been chosen.
             dialog.accepted.connect(lambda: self.fetch({**parameters, "MATCH": dialog.places.currentRow() + 1}, done))
             dialog.open()
 
-        self.runner.run("fetch", lambda: {"MATCH": 0, **parameters}, done, {"which_place": ask})
+        self.runner.run("fetch", lambda: {"MATCH": 0, **parameters}, done, questions={"which_place": ask})
 
     def live_switch(self, group: Group) -> None:
+        """Add the tick box "Plan again at every click"."""
         about = tr("Each click on a school or a road plans again, to within 1%, and this line says what changed.")
         group.row("live", "", about, editors.flag_editor(tr("Plan again at every click"), group.setter("live")))
 
     def put_tools_away(self) -> None:
+        """Go back to QGIS's pan tool, if one of the panel's tools is in use."""
         if self.canvas.mapTool() in self._tools:
             self.canvas.unsetMapTool(self.canvas.mapTool())
             self.iface.actionPan().trigger()
 
     def road_parameters(self) -> dict[str, Any]:
-        """With the neighbourhoods, for their debris, only once those are complete."""
+        """The parameters for a preview of the roads' damage.
+
+        The neighbourhoods, whose debris blocks roads, are included only once their settings are complete.
+        """
         self._begin_job()
         self._require(self.state.layer("ROADS"), tr("the roads"), tr("Data"))
         values = self._shaking_parameters()
@@ -128,70 +150,81 @@ class Workbench(QObject):
         return values
 
     def impact_parameters(self) -> dict[str, Any]:
+        """The parameters for a preview of the injured, which needs the people and the shaking but no roads."""
         self._begin_job()
         self._require_people()
         return self._shaking_parameters()
 
     def parameters(self) -> dict[str, Any]:
-        """Says in the dock's own words what is still missing."""
+        """The parameters for a plan. Raises an error that says, in the panel's words, what is still missing."""
         self._begin_job()
         self._require(self.state.layer("ROADS"), tr("the roads"), tr("Data"))
         self.impact_parameters()
         return self.state.parameters()
 
     def _begin_job(self) -> None:
-        """To run a study is to accept what was guessed for it, so that is stored now."""
+        """Check that the study's layers are there, and store it. To run a study is to accept what was guessed."""
         self.state.require_whole()
         if self.state.values:
             self.state.save()
 
     def _shaking_parameters(self) -> dict[str, Any]:
+        """The study's parameters without the sites, after checking that the shaking has a source."""
         values = self.state.parameters(with_sites=False)
-        given = values.get(self.state["shaking_from"]) not in (None, "")
+        has_source = values.get(self.state["shaking_from"]) not in (None, "")
         if self.state["started"] and self.state["shaking_from"] == "EARTHQUAKE_RUPTURE_WKT":
-            self._require(given, tr("the epicentre or the fault"), tr("Start"))
-        self._require(given, tr("where the shaking comes from"), tr("Earthquake"))
+            self._require(has_source, tr("the epicentre or the fault"), tr("Start"))
+        self._require(has_source, tr("where the shaking comes from"), tr("Earthquake"))
         return values
 
     def _require_people(self) -> None:
-        state, page, mode = self.state, tr("Start") if self.state["started"] else tr("Data"), self.state["injured_from"]
-        population = any(state.uses(name) and state[name] for name in POPULATION_IDS)
-        self._require(state.layer("AREAS") or (population and mode != "counts"), tr("the neighbourhoods"), page)
-        if mode == "counts":
-            self._require(
-                all(injury["field"] for injury in state["classes"]), tr("a field for each class of injured"), page
-            )
-        elif mode == "population":
-            rate = state["AREAS_INJURY_RATE"] is not None or state["AREAS_INJURY_RATE_FIELD"]
-            self._require(population and rate, tr("the population and the injury rate"), page)
+        """Raise an error unless the study says enough to work out who is injured, and where."""
+        state = self.state
+        page = tr("Start") if state["started"] else tr("Data")
+        injured_from = state["injured_from"]
+        has_population = any(state.uses(name) and state[name] for name in POPULATION_IDS)
+        can_do_without_areas = has_population and injured_from != "counts"
+        self._require(state.layer("AREAS") or can_do_without_areas, tr("the neighbourhoods"), page)
+        if injured_from == "counts":
+            has_fields = all(injury["field"] for injury in state["classes"])
+            self._require(has_fields, tr("a field for each class of injured"), page)
+        elif injured_from == "population":
+            has_rate = state["AREAS_INJURY_RATE"] is not None or state["AREAS_INJURY_RATE_FIELD"]
+            self._require(has_population and has_rate, tr("the population and the injury rate"), page)
         else:
-            self._require(population and state.knows_buildings, tr("the population and the building stock"), page)
+            self._require(has_population and state.knows_buildings, tr("the population and the building stock"), page)
 
     @staticmethod
     def _require(given: object, what: str, page: str) -> None:
+        """Unless ``given`` is true, raise an error that sends the user to a page to choose ``what``."""
         if not given:
             raise QuakeCareError("still_missing", "First choose {what}, on the {page} page.", what=what, page=page)
 
     def zoom_to_spots(self, spots: list[tuple[float, float]]) -> None:
+        """Zoom to some points, each a longitude and a latitude, and flash them."""
         points = QgsGeometry.fromMultiPointXY([QgsPointXY(*spot) for spot in spots])
         self.zoom_to(QgsGeometry(points), DEGREES)
         self.canvas.flashGeometries([points], DEGREES)
 
     def zoom_to_layer(self, layer: Any) -> None:
+        """Zoom to the whole of a layer."""
         self.zoom_to(QgsGeometry.fromRect(layer.extent()), layer.crs())
 
     def zoom_to(self, shape: Any, crs: Any) -> None:
+        """Zoom to a shape that is given in ``crs``. The shape itself is reprojected on the way."""
         box = self.overlay.on_map(shape, crs).boundingBox()
-        if box.width() or box.height():
-            box.scale(1.15)
-            self.canvas.setExtent(box.buffered(1e-3 * max(box.width(), box.height())))
-        else:
+        is_point = not (box.width() or box.height())
+        if is_point:
             self.canvas.setCenter(box.center())
-        if self.canvas.scale() < _CLOSEST_SCALE or not (box.width() or box.height()):
+        else:
+            box.scale(_ZOOM_MARGIN)
+            self.canvas.setExtent(box.buffered(_SLIVER_SHARE * max(box.width(), box.height())))
+        if is_point or self.canvas.scale() < _CLOSEST_SCALE:
             self.canvas.zoomScale(_CLOSEST_SCALE)
         self.canvas.refresh()
 
     def close(self) -> None:
+        """End the running job, and take the panel's tools and drawings off the map."""
         self.closing.emit()
         self.runner.close_down()
         self.put_tools_away()

@@ -1,4 +1,4 @@
-"""The second page: the earthquake, and the roads that it closes."""
+"""The Earthquake page: where the shaking comes from, and which roads are closed."""
 
 from __future__ import annotations
 
@@ -21,33 +21,44 @@ from ..workbench import Workbench
 
 
 class QuakePage(Page):
+    """Lets the user describe the earthquake, close roads on the map, and preview the damage and the injured."""
+
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench.state)
-        self._bench, state = bench, bench.state
+        self._bench = bench
         self._add_shaking(self.group(tr("Shaking")))
         self._add_closures(self.group(tr("Closed and slowed roads")))
-        preview = bench.job_button(
+        self._add_previews()
+        self._add_hours(self.group(tr("The rescue")))
+        self._add_advanced()
+        self.column.addStretch()
+
+    def _add_previews(self) -> None:
+        """Add the two buttons for previews, and the line that sums the last preview up until the study changes."""
+        bench = self._bench
+        roads = bench.job_button(
             self,
             "damage",
             tr("Preview the roads"),
             tr("Draw how much of its capacity each road keeps, without solving."),
-            self._preview,
+            self._preview_roads,
         )
         injured = bench.job_button(
             self,
             "impact",
             tr("Preview the injured"),
             tr("Draw each neighbourhood's shaking and injured, without solving."),
-            lambda: bench.runner.run("impact", bench.impact_parameters, self._tell),
+            lambda: bench.runner.run("impact", bench.impact_parameters, self._show_verdict),
         )
-        self.column.addWidget(row_of(injured, preview))
+        self.column.addWidget(row_of(injured, roads))
         self.verdict = plain_label()
         self.verdict.hide()
-        state.changed.connect(self.verdict.hide)
+        self.state.changed.connect(self.verdict.hide)
         self.column.addWidget(self.verdict)
-        self._add_hours(self.group(tr("The rescue")))
 
-        soil = self.advanced(tr("Soil"), when=self._by_soil)
+    def _add_advanced(self) -> None:
+        state = self.state
+        soil = self.advanced(tr("Soil"), when=self._depends_on_soil)
         soil.settings("EARTHQUAKE_VS30")
         soil.layer("VS30")
         soil.the_rest("vs30", when=partial(state.layer, "VS30"))
@@ -56,33 +67,40 @@ class QuakePage(Page):
         damage.layer("ZONES", tr("Seismic zones"))
         damage.the_rest("zones", when=partial(state.layer, "ZONES"))
         damage.the_rest("earthquake")
-        damage.the_rest("shaking", when=self._is_measured)
+        damage.the_rest("shaking", when=self._is_mapped)
         traffic = self.advanced(tr("Traffic"))
         traffic.the_rest("traffic")
-        traffic.the_rest("rescue", ["RESCUE_RATE_PER_HOUR"])
-        seen = self.advanced(tr("Known damage"))
-        seen.layer("BARRIERS", tr("Layer of barriers"))
-        seen.the_rest("barriers", when=partial(state.layer, "BARRIERS"))
-        seen.file("OBSERVED", tr("Observed damage"))
-        seen.settings("AREAS_INJURED_FACTOR")
-        self.column.addStretch()
+        traffic.the_rest("rescue", elsewhere=["RESCUE_RATE_PER_HOUR"])
+        known_damage = self.advanced(tr("Known damage"))
+        known_damage.layer("BARRIERS", tr("Layer of barriers"))
+        known_damage.the_rest("barriers", when=partial(state.layer, "BARRIERS"))
+        known_damage.file("OBSERVED", tr("Observed damage"))
+        known_damage.settings("AREAS_INJURED_FACTOR")
 
     def _add_hours(self, group: Group) -> None:
-        def hours(rate_per_hour: float) -> int:
+        """Add the row for the rescue's time. The user gives whole hours, and the study stores one over that."""
+        rate_id = "RESCUE_RATE_PER_HOUR"
+
+        def whole_hours(rate_per_hour: float) -> int:
             return math.floor(1 / rate_per_hour + 0.5)
 
-        spec, name = RESCUE_HOURS.spec, "RESCUE_RATE_PER_HOUR"
-        usual = hours(SETTINGS[name].default)
-        editor = editors.number_editor(spec, lambda: usual, False, lambda own: self.state.set(**{name: 1 / own}))
-        group.row("rescue_hours", tr(spec.label), tr(spec.help), editor, value=lambda: hours(self.state[name]))
+        def report(hours: float) -> None:
+            self.state.set(**{rate_id: 1 / hours})
 
-    def _is_measured(self) -> bool:
-        return str(self.state["shaking_from"]).startswith("SHAKING")
+        spec = RESCUE_HOURS.spec
+        default_hours = whole_hours(SETTINGS[rate_id].default)
+        editor = editors.number_editor(spec, report, default=lambda: default_hours)
+        group.row("rescue_hours", tr(spec.label), tr(spec.help), editor, value=lambda: whole_hours(self.state[rate_id]))
 
-    def _by_soil(self) -> bool:
-        return not self._is_measured() and self.state["EARTHQUAKE_GROUND_MOTION"] != "paper"
+    def _is_mapped(self) -> bool:
+        return self.state.shaking_is_mapped
+
+    def _depends_on_soil(self) -> bool:
+        """The soil counts only if the shaking is worked out, and by another model than the paper's."""
+        return not self._is_mapped() and self.state["EARTHQUAKE_GROUND_MOTION"] != "paper"
 
     def _add_shaking(self, group: Group) -> None:
+        """Add the choice of the shaking's source, and the rows that each source needs."""
         state = self.state
 
         def chosen(name: str) -> Condition:
@@ -107,12 +125,15 @@ class QuakePage(Page):
         group.settings("SHAKING_PGA_FIELD", when=chosen("SHAKING"))
         group.file("SHAKING_GRID", tr("File"), chosen("SHAKING_GRID"))
         group.wide(self._bench.fault_button(self), chosen("EARTHQUAKE_RUPTURE_WKT"))
-        group.settings("SHAKING_UNIT", when=self._is_measured)
-        group.settings("EARTHQUAKE_MAGNITUDE", when=lambda: not self._is_measured())
+        group.settings("SHAKING_UNIT", when=self._is_mapped)
+        group.settings("EARTHQUAKE_MAGNITUDE", when=lambda: not self._is_mapped())
 
     def _add_closures(self, group: Group) -> None:
-        bench, state = self._bench, self.state
-        self.road_tool, self.area_tool = (kind(bench.canvas, state, bench.overlay) for kind in (RoadTool, AreaTool))
+        """Add the tools that close a road or an area on the map, and the buttons that take closures back."""
+        bench = self._bench
+        state = self.state
+        self.road_tool = RoadTool(bench.canvas, state, bench.overlay)
+        self.area_tool = AreaTool(bench.canvas, state, bench.overlay)
         road = bench.tool_button(
             self,
             "road_tool",
@@ -129,7 +150,7 @@ class QuakePage(Page):
         )
         group.wide(row_of(road, area))
         spec = next(spec for key, spec, _ in declared(Closure) if key == "speed_factor")
-        speed = editors.number_editor(spec, lambda: 0.0, False, group.setter("area_speed_factor"))
+        speed = editors.number_editor(spec, group.setter("area_speed_factor"), default=lambda: 0.0)
         group.row("area_speed_factor", f"{tr('Speed in a new area')} ({SHARE_UNIT})", tr("0 closes the roads."), speed)
         self._count = plain_label()
         self._undo = self.button(
@@ -152,10 +173,10 @@ class QuakePage(Page):
         self._clear.setEnabled(count > 0)
         self._undo.setEnabled(self.state.can_step(-1))
 
-    def _preview(self) -> None:
-        self._bench.runner.run("damage", self._bench.road_parameters, self._tell)
+    def _preview_roads(self) -> None:
+        self._bench.runner.run("damage", self._bench.road_parameters, self._show_verdict)
 
-    def _tell(self, outputs: dict[str, Any]) -> None:
+    def _show_verdict(self, outputs: dict[str, Any]) -> None:
         self.verdict.setText(outputs["MESSAGE"])
         self.verdict.show()
         self._bench.told.emit(outputs["MESSAGE"])

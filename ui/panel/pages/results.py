@@ -1,11 +1,15 @@
-"""The last page: the answer first, and the rest folded away."""
+"""The Results page: the answer first, and the rest folded away.
+
+A *result* is the file of a plan, a comparison, a stress test or a sweep. Its *record* is the JSON stored with it, whose
+figures are under "summary" for a plan, and otherwise under "comparison", "stress" or "sweep". A *group* is a result's
+layers in QGIS's list of layers.
+"""
 
 from __future__ import annotations
 
-import itertools
 from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QTimer, QUrl
@@ -31,6 +35,7 @@ from ...maps.group import (
 )
 from ...project.runs import swept_setting
 from ..freshness import changes_since, read_fingerprints
+from ..names import unused_name
 from ..reading import Reading
 from ..stored_study import SETTINGS
 from ..tools.map_tools import RouteTool
@@ -39,34 +44,45 @@ from ..widgets.dialogs import ReportDialog
 from ..widgets.form import Page, row_of
 from ..workbench import Workbench
 
+# A plan's headlines that are always in sight, each with its mark. The others are folded away.
 _ALARMS = {"headline_unreachable": "error", "headline_overflow": "warning", "headline_unproven": "warning"}
-_RISK_HEADLINES = ("headline_unusable",)
-_WHY_LIMIT_S = 30
+_RISK_HEADLINES = ("headline_unusable",)  # listed among the warnings that may put people at risk
+_WHY_LIMIT_S = 30  # the time limit for finding out why a site opens or stays shut
 _PAUSE_BEFORE_COMPARING_MS = 200  # a run of edits is compared with the result once
 
 
-def _open(path: Path) -> None:
+def _open_in_desktop(path: Path) -> None:
     QDesktopServices.openUrl(QUrl.fromLocalFile(str(path)))
 
 
 class ResultsPage(Page):
+    """Describes one of the project's results, whose file is ``path``, and offers what can be done with it."""
+
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench.state)
         self._bench = bench
         self.path: Path | None = None
-        self.reading, self._runs = Reading(bench), QComboBox()
+        self.reading = Reading(bench)
+        self._runs = QComboBox()
         self._runs.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._runs.activated.connect(lambda _: self.show_result(Path(self._runs.currentData())))
         self.tool = RouteTool(bench.canvas, self.state, bench.overlay, self._plan_layers)
         self.tool.school_clicked.connect(self._ask_why)
-        self._answer, self._unfolded = "", set[str]()
+        self._why_answer = ""  # why the site that was last clicked opens or stays shut
+        self._unfolded: set[str] = set()  # the keys of the sections that the user has opened
         self._is_readable = False
-        self._changes: list[str] | None = []
+        self._changes: list[str] | None = []  # in the study since the result was made; None if there is no telling
         self._compare_soon = QTimer(
             self, singleShot=True, interval=_PAUSE_BEFORE_COMPARING_MS, timeout=self._compare_with_study
         )
         for signal in (self.state.changed, self.state.sites_changed):
             signal.connect(self._compare_soon.start)
+        self._lay_out()
+        self.show_result(None)
+
+    def _lay_out(self) -> None:
+        """Put the list of results at the top, the text in the middle, and the buttons at the foot."""
+        bench = self._bench
         routes = bench.tool_button(
             self,
             "route_tool",
@@ -89,13 +105,13 @@ class ResultsPage(Page):
             "stress",
             tr("Stress test"),
             tr("Try this plan in a thousand simulated earthquakes, with streets blocked and bridges shut."),
-            self._stress,
+            self._run_stress_test,
         )
         folder = self.button(
             "folder",
             tr("Open folder"),
             tr("Show this result's files."),
-            lambda: _open(self.path.parent) if self.path else None,
+            lambda: _open_in_desktop(self.path.parent) if self.path else None,
         )
         self.column.addWidget(self.explain(self._runs, "runs", tr("The results in this project.")))
         self.column.addWidget(self.reading, 1)
@@ -103,14 +119,14 @@ class ResultsPage(Page):
         folder.setIcon(QgsApplication.getThemeIcon("/mIconFolderOpen.svg"))
         folder.setFixedWidth(34)
         self.column.addWidget(row_of(routes, stress, report, folder))
-        self.show_result(None)
 
     def files(self) -> dict[Path, str]:
         """The project's results, newest first, with their names."""
-        groups = (
-            group for group in result_groups(self.state.project) if group.customProperty(RESULT_PROPERTY) in PLAN_KINDS
-        )
-        files = {path: group.name() for group in groups if (path := file_of(group))}
+        files = {}
+        for group in result_groups(self.state.project):
+            path = file_of(group) if group.customProperty(RESULT_PROPERTY) in PLAN_KINDS else None
+            if path:
+                files[path] = group.name()
         sweeps = {Path(sweep["path"]): sweep["name"] for sweep in self.state["sweeps"]}
         return files | {path: name for path, name in sweeps.items() if path.exists()}
 
@@ -119,17 +135,16 @@ class ResultsPage(Page):
         setting = SETTINGS.get(swept_setting(path.parent) or "")
         stem = tr("Sweep: {name}").format(name=tr(setting.spec.label)) if setting else tr("Sweep")
         earlier = [sweep for sweep in self.state["sweeps"] if Path(sweep["path"]) != path]
-        taken = {sweep["name"] for sweep in earlier}
-        names = itertools.chain([stem], (f"{stem} ({number})" for number in itertools.count(2)))
-        name = next(name for name in names if name not in taken)
+        name = unused_name(stem, taken={sweep["name"] for sweep in earlier})
         self.state.set(sweeps=[{"name": name, "path": str(path)}, *earlier])
 
     def _plan_layers(self) -> dict[str, Any]:
+        """The layers of the result that is shown, by name. Empty if it has none in the project."""
         return next(
             (layers_in(group) for group in result_groups(self.state.project) if file_of(group) == self.path), {}
         )
 
-    def set_on_map(self, shown: bool) -> None:
+    def set_on_map(self, *, shown: bool) -> None:
         """Show this result's layers, or make way for the inputs."""
         project = self.state.project
         for group in result_groups(project):
@@ -137,7 +152,10 @@ class ResultsPage(Page):
                 show_only(project, group if shown else None)
 
     def catch_up(self) -> None:
-        """Groups come and go with the project, and with runs from the toolbox."""
+        """Choose a result afresh if the list has changed, or if the shown one could not be read.
+
+        Groups come and go with the project, and with runs from the toolbox.
+        """
         files = self.files()
         if self.path not in files or len(files) != self._runs.count() or not self._is_readable:
             self.show_result(self._likeliest(list(files)))
@@ -155,13 +173,17 @@ class ResultsPage(Page):
         self._compare_with_study()
 
     def _changes_in_study(self) -> list[str] | None:
-        """The layers may have to be read for this, so it waits until the page is seen."""
+        """What has changed in the study since the result was made, or None if there is no telling.
+
+        The layers may have to be read for this, so the list stays empty until the page is seen.
+        """
         return changes_since(self.path, self.state) if self.path and self.isVisible() else []
 
     def _compare_with_study(self) -> None:
-        if (changes := self._changes_in_study()) != self._changes:
+        changes = self._changes_in_study()
+        if changes != self._changes:
             self._changes = changes
-            self._fill()
+            self._write_page()
 
     def _say_if_out_of_date(self) -> None:
         if self._changes:
@@ -175,8 +197,9 @@ class ResultsPage(Page):
             self.reading.remark(tr("QuakeCare cannot tell whether this result matches the present study."))
 
     def show_result(self, path: Path | None) -> None:
+        """Make this the result that the page describes. None says that there are no results."""
         self.path = path
-        self._answer = ""
+        self._why_answer = ""
         self._changes = self._changes_in_study()
         self._runs.clear()
         for file, name in self.files().items():
@@ -185,10 +208,11 @@ class ResultsPage(Page):
         self._runs.setVisible(self._runs.count() > 1)
         self.tool.clear()
         if self.isVisible():
-            self.set_on_map(True)
-        self._fill()
+            self.set_on_map(shown=True)
+        self._write_page()
 
-    def _fill(self) -> None:
+    def _write_page(self) -> None:
+        """Read the result's record, describe it, and show the buttons that suit its kind."""
         path = self.path
         self.reading.begin()
         record: dict[str, Any] = {}
@@ -200,8 +224,6 @@ class ResultsPage(Page):
         if path and record:
             self._say_if_out_of_date()
             self._describe(path, record)
-            if "summary" not in record:
-                self._list_warnings(record.get("comparison") or record.get("stress") or record["sweep"])
         elif not path:
             self.reading.sentence(tr("There are no results yet. Make a plan on the Run page."))
         self.reading.end()
@@ -210,21 +232,33 @@ class ResultsPage(Page):
             self.widgets[name].setVisible("summary" in record)
 
     def _describe(self, path: Path, record: dict[str, Any]) -> None:
-        reading = self.reading
+        """Write out a result of any kind."""
         result = record.get("summary") or record.get("comparison") or record.get("stress") or record["sweep"]
         if "summary" in record:
             self._describe_plan(result)
             return
         for headline in result["headlines"]:
-            reading.message(Message.from_json(headline), "error" if headline["code"] == "headline_unreachable" else "")
-        reading.picture(path.with_suffix(".png"), partial(_open, path.with_suffix(".png")))
+            mark = "error" if headline["code"] == "headline_unreachable" else ""
+            self.reading.message(Message.from_json(headline), mark)
+        picture = path.with_suffix(".png")
+        self.reading.picture(picture, partial(_open_in_desktop, picture))
         if "stress" in record:
-            reading.table(tr("How bad can it get?"), stress_tables.stress_table(result))
-            links = {row["rank"]: partial(self._zoom_to_rank, row["rank"]) for row in result["clear_first"]}
-            reading.table(tr("Clear or strengthen first"), stress_tables.clearing_table(result), links)
-            reading.table(tr("Hospitals at risk"), stress_tables.site_risk_table(result))
-            reading.table(tr("How often each site is chosen"), stress_tables.often_table(result))
-            return
+            self._add_stress_tables(result)
+        else:
+            self._add_run_tables(path, result)
+        self._list_warnings(result)
+
+    def _add_stress_tables(self, result: dict[str, Any]) -> None:
+        reading = self.reading
+        reading.table(tr("How bad can it get?"), stress_tables.stress_table(result))
+        links = {row["rank"]: partial(self._zoom_to_rank, row["rank"]) for row in result["clear_first"]}
+        reading.table(tr("Clear or strengthen first"), stress_tables.clearing_table(result), links)
+        reading.table(tr("Hospitals at risk"), stress_tables.site_risk_table(result))
+        reading.table(tr("How often each site is chosen"), stress_tables.often_table(result))
+
+    def _add_run_tables(self, path: Path, result: dict[str, Any]) -> None:
+        """Add the tables of a comparison or a sweep, where each run links to its plan."""
+        reading = self.reading
         links = {
             row: partial(self._add_plan, plan_of_run(run["plan"], result=path))
             for row, run in enumerate(result["runs"], 1)
@@ -239,52 +273,69 @@ class ResultsPage(Page):
             reading.table(tr("How often each site is chosen"), wording.chosen_table(result))
 
     def _describe_plan(self, summary: dict[str, Any]) -> None:
-        reading, headlines = self.reading, [Message.from_json(own) for own in summary["headlines"]]
+        """Write out a plan: key figures, alarms, open sites, arrivals and warnings, and then the folded details."""
+        reading = self.reading
+        headlines = [Message.from_json(headline) for headline in summary["headlines"]]
         reading.figures(wording.key_figures(summary))
-        if self._answer:
-            reading.heading(self._answer)
+        if self._why_answer:
+            reading.heading(self._why_answer)
         for headline in headlines:
             if headline.code in _ALARMS:
                 reading.message(headline, _ALARMS[headline.code])
-        links = {row: partial(self._pick, site) for row, site in enumerate(summary["open_sites"], 1)}
+        links = {row: partial(self._on_site_link, site) for row, site in enumerate(summary["open_sites"], 1)}
         reading.table("", wording.open_site_table(summary), links)
         if summary.get("arrivals"):
             reading.heading(tr("Who has reached a place, by when"))
-            reading.image(arrivals_chart(summary, reading.picture_width, self.font()), "arrivals")
+            reading.image(arrivals_chart(summary, reading.picture_width_px, self.font()), "arrivals")
         self._list_warnings(summary)
-        if self._fold("words", tr("The plan in words")):
-            reading.messages([own for own in headlines if own.code not in (*_ALARMS, *_RISK_HEADLINES)])
-        if self._fold("tables", tr("All the figures")):
+        if self._add_fold("words", tr("The plan in words")):
+            reading.messages([headline for headline in headlines if headline.code not in (*_ALARMS, *_RISK_HEADLINES)])
+        if self._add_fold("tables", tr("All the figures")):
             reading.table(tr("Injury classes"), wording.transposed(wording.class_table(summary)))
             reading.table(tr("The plan against the baselines"), wording.baseline_table(summary, full=True))
 
     def _list_warnings(self, result: dict[str, Any]) -> None:
-        warnings = [Message.from_json(own) for own in result["warnings"]]
-        grave = [Message.from_json(own) for own in result["headlines"] if own["code"] in _RISK_HEADLINES]
-        grave += [own for own in warnings if own.puts_people_at_risk]
-        if grave:
-            self.reading.heading(tr("Warnings that may put people at risk: {count}").format(count=len(grave)))
-            self.reading.messages(grave, "warning")
-        others = [own for own in warnings if own not in grave]
-        if others and self._fold("warnings", tr("Notes on the data and the method: {count}").format(count=len(others))):
-            self.reading.messages(others, "warning")
+        """List the warnings that may put people at risk, and fold the others away."""
+        warnings = [Message.from_json(warning) for warning in result["warnings"]]
+        risks = [Message.from_json(headline) for headline in result["headlines"] if headline["code"] in _RISK_HEADLINES]
+        risks += [warning for warning in warnings if warning.puts_people_at_risk]
+        if risks:
+            self.reading.heading(tr("Warnings that may put people at risk: {count}").format(count=len(risks)))
+            self.reading.messages(risks, "warning")
+        others = [warning for warning in warnings if warning not in risks]
+        if others:
+            title = tr("Notes on the data and the method: {count}").format(count=len(others))
+            if self._add_fold("warnings", title):
+                self.reading.messages(others, "warning")
 
-    def _fold(self, key: str, title: str) -> bool:
+    def _add_fold(self, key: str, title: str) -> bool:
+        """Add the title of a section that a click opens or shuts. Returns whether it is open, and needs its content."""
+
         def toggle() -> None:
             self._unfolded ^= {key}
             scrolled = self.reading.verticalScrollBar().value()
-            self._fill()
+            self._write_page()
             self.reading.verticalScrollBar().setValue(scrolled)
 
-        return self.reading.fold(title, key in self._unfolded, toggle)
+        is_open = key in self._unfolded
+        self.reading.fold(title, toggle, is_open=is_open)
+        return is_open
 
-    def _pick(self, site: dict[str, Any]) -> None:
+    def _on_site_link(self, site: dict[str, Any]) -> None:
         self.tool.highlight("site_id", site["site_id"])
         self._ask_why(site["source_id"])
 
+    def _study_beside(self) -> Path:
+        """Where the study that the shown plan was made from lies, if it is there."""
+        return Path(self.path or "").with_name(STUDY_FILE)
+
     def _ask_why(self, source_id: str) -> None:
-        """From the study that this plan was made from, if that lies beside it."""
-        study, path = Path(self.path or "").with_name(STUDY_FILE), self.path
+        """Ask the engine why a site opens or stays shut, and show the answer above the plan's tables.
+
+        That takes the study that the plan was made from. If it does not lie beside the plan, nothing happens.
+        """
+        study = self._study_beside()
+        asked_about = self.path
         arguments = ["why", str(study), f"id:{source_id}", f"--time-limit={_WHY_LIMIT_S}"]
 
         def work(feedback: Any) -> Message:
@@ -292,39 +343,38 @@ class ResultsPage(Page):
             return Message.from_json(run_engine(arguments, lambda _: None, feedback.isCanceled)["message"])
 
         def show(answer: Message) -> None:
-            if path == self.path:
-                self._answer = readable(answer)
-                self._fill()
+            if asked_about == self.path:  # the user may have turned to another result meanwhile
+                self._why_answer = readable(answer)
+                self._write_page()
 
         if study.exists():
             self._bench.runner.call(tr("Planning with and without this site"), work, show)
 
     def _zoom_to_rank(self, rank: int) -> None:
+        """Zoom to the road with this rank in a stress test's list of what to clear first."""
         if layer := self._plan_layers().get("clear_first/clear_first"):
             for feature in layer.getFeatures(f'"rank" = {int(rank)}'):
                 self._bench.zoom_to(feature.geometry(), layer.crs())
 
-    def _stress(self) -> None:
-        """The study is the one that this plan was made from, whatever has been changed in the panel since."""
-        bench, study = self._bench, Path(self.path or "").with_name(STUDY_FILE)
-        bench.runner.run(
-            "stress",
-            lambda: (
-                {"STUDY": str(study), "DASK_ADDRESS": self.state["DASK_ADDRESS"]}
-                if study.exists()
-                else self._no_study()
-            ),
-            lambda outputs: bench.result_made.emit(Path(outputs["RESULT"])),
-            made_from=lambda: read_fingerprints(study.parent),
-        )
+    def _run_stress_test(self) -> None:
+        """Stress-test the shown plan with the study that it was made from, whatever has changed in the panel since."""
+        study = self._study_beside()
 
-    @staticmethod
-    def _no_study() -> NoReturn:
-        raise QuakeCareError(
-            "no_study_beside", "This plan has no study beside it. Give its study file to the toolbox's stress test."
-        )
+        def parameters() -> dict[str, Any]:
+            if not study.exists():
+                raise QuakeCareError(
+                    "no_study_beside",
+                    "This plan has no study beside it. Give its study file to the toolbox's stress test.",
+                )
+            return {"STUDY": str(study), "DASK_ADDRESS": self.state["DASK_ADDRESS"]}
+
+        def show(outputs: dict[str, Any]) -> None:
+            self._bench.result_made.emit(Path(outputs["RESULT"]))
+
+        self._bench.runner.run("stress", parameters, show, made_from=lambda: read_fingerprints(study.parent))
 
     def _add_plan(self, path: Path) -> None:
+        """Show the plan of one run of a comparison or a sweep, and add its layers if the project lacks them."""
         try:
             if path not in self.files():
                 add_plan_group(self.state.project, path)
@@ -333,6 +383,7 @@ class ResultsPage(Page):
             self._bench.runner.failed.emit(error.message)
 
     def _is_about_this_plan(self, path: Path) -> bool:
+        """Whether a result is a stress test of the shown plan, or a comparison or a sweep with it among its runs."""
         if path.stem == "plan" or not (self.path and path.exists()):
             return False
         record = read_record(path)
@@ -342,6 +393,8 @@ class ResultsPage(Page):
         return self.path.resolve() in map(Path.resolve, plans)
 
     def _ask_for_report(self) -> None:
+        """Ask how the report should look, and make it for the shown plan and the analyses of that plan."""
+        # The files come oldest first here, so the newest of each kind wins.
         related = {path.stem.upper(): str(path) for path in reversed(self.files()) if self._is_about_this_plan(path)}
         dialog = ReportDialog(self.state, self, changes=self._changes_in_study() or [])
         dialog.accepted.connect(

@@ -1,8 +1,10 @@
-"""The fourth page: make a plan, compare scenarios, or sweep a parameter."""
+"""The Run page: make a plan, compare scenarios, or sweep a parameter.
+
+A *scenario* is a stored copy of the Earthquake page. A *sweep* plans once for each of several values of a setting.
+"""
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import replace
 
 from ....core.common.i18n import fill, tr
@@ -10,20 +12,23 @@ from ....core.common.messages import QuakeCareError
 from ....core.study.spec import Kind, Shape
 from ...algorithms.analyses import dask_help, values_help
 from ...algorithms.study.project_study import SCENARIO_COLUMNS
+from ..names import unused_name
 from ..stored_study import SETTINGS
 from ..widgets import editors
 from ..widgets.form import Group, Page, plain_label, row_of
 from ..workbench import Workbench
 
-_SWEEP_STEPS = 6
+_SWEEP_STEPS = 6  # the numbers of field hospitals that are tried go from 0 to the most in this many even steps
 
 
 class RunPage(Page):
+    """Holds the buttons that plan, and the settings of the costs, the routes and the solver."""
+
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench.state)
         self._bench = bench
         bench.plan_rows(self.group(tr("Plan")))
-        self._add_counts(self.group(tr("What is each further field hospital worth?")))
+        self._add_count_sweep(self.group(tr("What is each further field hospital worth?")))
         self._add_scenarios(self.group(tr("Several earthquakes")))
         self.advanced(tr("Method")).settings("PRESET", "SOLVER_TIME_LIMIT_S")
         self._add_sweep(self.advanced(tr("Vary a parameter")))
@@ -43,8 +48,10 @@ class RunPage(Page):
         )
         self.column.addStretch()
 
-    def _add_counts(self, group: Group) -> None:
-        def values() -> dict[str, str]:
+    def _add_count_sweep(self, group: Group) -> None:
+        """Add the ready-made sweep over the number of field hospitals."""
+
+        def sweep_parameters() -> dict[str, str]:
             most = self.state["sweep_up_to"]
             counts = sorted({round(most * step / _SWEEP_STEPS) for step in range(_SWEEP_STEPS + 1)})
             return {"KEY": "sites.max_open", "VALUES": ", ".join(map(str, counts))}
@@ -55,11 +62,12 @@ class RunPage(Page):
             "sweep_up_to",
             tr("Try up to"),
             about,
-            editors.number_editor(spec, lambda: 10, False, group.setter("sweep_up_to")),
+            editors.number_editor(spec, group.setter("sweep_up_to"), default=lambda: 10),
         )
-        group.wide(self._bench.result_button(self, "sweep_counts", tr("Try them all"), about, values))
+        group.wide(self._bench.result_button(self, "sweep_counts", tr("Try them all"), about, sweep_parameters))
 
     def _add_sweep(self, group: Group) -> None:
+        """Add the sweep over any numerical setting, with values that the user types."""
         keys = {
             f"{setting.section}.{setting.key}": setting.label if setting.section == "sites" else setting.full_label
             for setting in SETTINGS.values()
@@ -67,9 +75,8 @@ class RunPage(Page):
             and setting.spec.shape is Shape.ONE
             and setting.section not in ("solver", "shaking")
         }
-        group.choice(
-            "KEY", tr("Parameter to vary"), tr("Any number of the study can be varied."), {"sites.max_open": "", **keys}
-        )
+        labels = {"sites.max_open": "", **keys}  # puts that key first; its label comes from ``keys``
+        group.choice("KEY", tr("Parameter to vary"), tr("Any number of the study can be varied."), labels)
         self.widgets["KEY"].view().setMinimumWidth(380)
         group.row("VALUES", tr("Values to try"), values_help(), editors.text_editor(group.setter("VALUES")))
         group.wide(
@@ -79,6 +86,7 @@ class RunPage(Page):
         )
 
     def _add_scenarios(self, group: Group) -> None:
+        """Add the table of scenarios, and the buttons that add, remove and compare them."""
         state = self.state
 
         def cells() -> list[object]:
@@ -89,13 +97,13 @@ class RunPage(Page):
             ]
 
         def edited(texts: list[str]) -> None:
-            rows = zip(state["scenarios"], *(texts[column::4] for column in range(4)))
-            state.set(
-                scenarios=[
-                    {"name": name, "weight": weight, "changes": old["changes"] | dict(zip(SCENARIO_COLUMNS, numbers))}
-                    for old, name, weight, *numbers in rows
-                ]
-            )
+            width = 2 + len(SCENARIO_COLUMNS)  # a row is a name, a weight and the numbers
+            rows = [texts[start : start + width] for start in range(0, len(texts), width)]
+            scenarios = []
+            for scenario, (name, weight, *numbers) in zip(state["scenarios"], rows):
+                changes = scenario["changes"] | dict(zip(SCENARIO_COLUMNS, numbers))
+                scenarios.append({"name": name, "weight": weight, "changes": changes})
+            state.set(scenarios=scenarios)
 
         group.wide(plain_label(tr("Set up an earthquake on its page, add it here, and repeat.")))
         table = editors.table_editor(
@@ -104,8 +112,8 @@ class RunPage(Page):
         about = tr(
             "Each keeps its own shaking, closures and injured. The weight says how likely it is against the others."
         )
-        group.row("scenarios", "", about, table, lambda: state["scenarios"], cells)
-        add = self.button("add_scenario", tr("Add this earthquake"), about, self._add_scenario)
+        group.row("scenarios", "", about, table, when=lambda: state["scenarios"], value=cells)
+        add = self.button("add_scenario", tr("Add this earthquake"), about, self._store_earthquake)
         remove = self.button(
             "remove_scenario",
             tr("Remove"),
@@ -121,16 +129,14 @@ class RunPage(Page):
             )
         )
 
-    def _add_scenario(self) -> None:
+    def _store_earthquake(self) -> None:
+        """Add the earthquake that is now set up to the scenarios."""
         scenarios = self.state["scenarios"]
-        mapped = str(self.state["shaking_from"]).startswith("SHAKING")
-        stem = (
-            tr("Mapped shaking")
-            if mapped
-            else fill(tr("Magnitude {value:g}"), value=self.state["EARTHQUAKE_MAGNITUDE"])
-        )
-        names = itertools.chain([stem], (f"{stem} ({number})" for number in itertools.count(2)))
-        name = next(name for name in names if all(row["name"] != name for row in scenarios))
+        if self.state.shaking_is_mapped:
+            stem = tr("Mapped shaking")
+        else:
+            stem = fill(tr("Magnitude {value:g}"), value=self.state["EARTHQUAKE_MAGNITUDE"])
+        name = unused_name(stem, taken=[scenario["name"] for scenario in scenarios])
         try:
             earthquake = self.state.earthquake()
         except QuakeCareError as error:
@@ -139,5 +145,7 @@ class RunPage(Page):
         self.state.set(scenarios=[*scenarios, {"name": name, "weight": 1.0, "changes": earthquake}])
 
     def _remove_scenario(self) -> None:
-        scenarios, row = self.state["scenarios"], self.widgets["scenarios"].currentRow()
+        """Remove the selected scenario, or the last if none is selected."""
+        scenarios = self.state["scenarios"]
+        row = self.widgets["scenarios"].currentRow()
         self.state.set(scenarios=scenarios[:-1] if row < 0 else scenarios[:row] + scenarios[row + 1 :])

@@ -1,4 +1,7 @@
-"""The third page: which sites may, must or must not open."""
+"""The Sites page: which sites may, must or must not open.
+
+A site's *state* is candidate, must open or excluded. A *given* site is part of the analyst's present plan.
+"""
 
 from __future__ import annotations
 
@@ -21,14 +24,25 @@ from ..widgets.form import Group, Page, plain_label, row_of
 from ..workbench import Workbench
 
 _ROLE = Qt.ItemDataRole
-_NAME, _STATE, _CAPACITY, _GIVEN = range(4)
+_NAME, _STATE, _CAPACITY, _GIVEN = range(4)  # the table's columns
+
+
+def _places_text(site: Site, estimated_places: float | None) -> str:
+    """A site's stated capacity, or else the estimate from its area, marked as such."""
+    if site.capacity is None and estimated_places is not None:
+        return people_text(estimated_places, estimated=True)
+    return people_text(site.capacity or 0, estimated=False)
 
 
 class SiteModel(QAbstractTableModel):
+    """The study's sites as a table for Qt. Only the tick in the last column can be edited."""
+
     def __init__(self, state: State, parent: QWidget) -> None:
         super().__init__(parent)
-        self._state, self.sites = state, state.sites()
-        self._icons, self._labels = {name: state_icon(name) for name in STATES}, state_labels()
+        self._state = state
+        self.sites = state.sites()
+        self._icons = {name: state_icon(name) for name in STATES}
+        self._labels = state_labels()
         self._headers = [tr("Name"), tr("State"), tr("Places"), tr("Present")]
         state.sites_changed.connect(self._reload)
 
@@ -51,41 +65,59 @@ class SiteModel(QAbstractTableModel):
     def headerData(self, section: int, orientation: Any, role: int = _ROLE.DisplayRole) -> Any:
         if role == _ROLE.ToolTipRole and section == _GIVEN:
             return tr("Tick the sites of your present plan to have it priced against the best one.")
-        return (
-            self._headers[section] if role == _ROLE.DisplayRole and orientation == Qt.Orientation.Horizontal else None
-        )
+        if role == _ROLE.DisplayRole and orientation == Qt.Orientation.Horizontal:
+            return self._headers[section]
+        return None
 
     def data(self, index: QModelIndex, role: int = _ROLE.DisplayRole) -> Any:
-        site, column = self.sites[index.row()], index.column()
-        name, reckoned = self._state.candidates.name_of(site), self._state.candidates.places.get(site.id)
-        places = (
-            people_text(site.capacity or 0, estimated=False)
-            if site.capacity is not None or reckoned is None
-            else people_text(reckoned, estimated=True)
-        )
+        """What a cell holds for one of Qt's roles. The user role gives the value that the column is sorted by."""
+        site = self.sites[index.row()]
+        column = index.column()
+        name = self._state.candidates.name_of(site)
+        estimated_places = self._state.candidates.places.get(site.id)
         if role == _ROLE.DisplayRole:
-            return (name, self._labels[site.state], places, None)[column]
+            return (name, self._labels[site.state], _places_text(site, estimated_places), None)[column]
+        if role == _ROLE.UserRole:
+            places = float(site.capacity or estimated_places or 0)
+            return (name, STATES.index(site.state), places, site.given)[column]
         if role == _ROLE.ToolTipRole and column == _NAME:
             return f"<p>{html.escape(name)}</p>"
-        if role == _ROLE.UserRole:
-            return (name, STATES.index(site.state), float(site.capacity or reckoned or 0), site.given)[column]
+        if role == _ROLE.DecorationRole and column == _NAME:
+            return self._icons[site.state]
         if role == _ROLE.CheckStateRole and column == _GIVEN:
             return Qt.CheckState.Checked if site.given else Qt.CheckState.Unchecked
-        return self._icons[site.state] if role == _ROLE.DecorationRole and column == _NAME else None
+        return None
 
     def flags(self, index: QModelIndex) -> Any:
         return super().flags(index) | Qt.ItemFlag.ItemIsUserCheckable
 
     def setData(self, index: QModelIndex, value: Any, role: int = _ROLE.EditRole) -> bool:
+        """Turn a site's tick on or off. That is the only edit there is, so the value is not read."""
         site = self.sites[index.row()]
         self._state.change_sites([site.id], given=not site.given)
         return True
 
 
 class SitesPage(Page):
+    """Lets the user set the sites' states, on the map or in a table, and add sites by hand."""
+
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench.state)
-        self._bench, state = bench, bench.state
+        self._bench = bench
+        self._add_map_buttons()
+        self._add_list()
+        self._add_state_buttons()
+        self._add_bulk_buttons()
+        switch_row = Group(self, QWidget())
+        bench.live_switch(switch_row)
+        self.column.addWidget(switch_row.widget)
+        self.state.sites_changed.connect(self._show_counts_and_selection)
+        self._show_counts_and_selection()
+
+    def _add_map_buttons(self) -> None:
+        """Add the button for the map tool, with undo and redo."""
+        bench = self._bench
+        state = self.state
         self.tool = SiteTool(bench.canvas, state, bench.overlay)
         self.tool.empty_ground_clicked.connect(self._add_site)
         self.tool.site_clicked.connect(self._reveal)
@@ -97,30 +129,30 @@ class SitesPage(Page):
             "undo", tr("Undo"), tr("Take back the last click on the map."), partial(state.step, -1)
         )
         self._redo = self.button("redo", tr("Redo"), tr("Repeat what was taken back."), partial(state.step, 1))
-        self.column.addWidget(
-            row_of(
-                bench.tool_button(self, "site_tool", tr("Choose on the map"), how, self.tool), self._undo, self._redo
-            )
-        )
+        choose = bench.tool_button(self, "site_tool", tr("Choose on the map"), how, self.tool)
+        self.column.addWidget(row_of(choose, self._undo, self._redo))
 
+    def _add_list(self) -> None:
+        """Add the counts of the states, the search box and the table."""
         search = self.explain(QLineEdit(), "search", tr("Show only the sites whose name contains this."))
         search.setPlaceholderText(tr("Search"))
         self._counts = plain_label()
         self.column.addWidget(self._counts)
         self.column.addWidget(search)
         self.column.addWidget(self._make_table(search), 1)
+
+    def _add_state_buttons(self) -> None:
+        about = tr("Give this state to the rows selected in the table.")
         buttons = []
         for name, label in state_labels().items():
-            buttons.append(
-                self.button(
-                    f"make_{name}",
-                    label,
-                    tr("Give this state to the rows selected in the table."),
-                    partial(self._set_selected, name),
-                )
-            )
-            buttons[-1].setIcon(state_icon(name))
+            button = self.button(f"make_{name}", label, about, partial(self._set_selected, name))
+            button.setIcon(state_icon(name))
+            buttons.append(button)
         self.column.addWidget(row_of(*buttons))
+
+    def _add_bulk_buttons(self) -> None:
+        """Add the buttons that take the layer's selection, reset all the marks, and remove added sites."""
+        state = self.state
         selection = self.button(
             "take_selection",
             tr("Use selection"),
@@ -137,14 +169,12 @@ class SitesPage(Page):
             "remove_site", tr("Remove"), tr("Remove the selected sites that were added by hand."), self._remove_selected
         )
         self.column.addWidget(row_of(selection, reset, self._remove))
-        limit = Group(self, QWidget())
-        bench.live_switch(limit)
-        self.column.addWidget(limit.widget)
-        state.sites_changed.connect(self._show_state)
-        self._show_state()
 
     def _make_table(self, search: QLineEdit) -> QTableView:
-        self.model, self._sorted, self.table = SiteModel(self.state, self), QSortFilterProxyModel(self), QTableView()
+        """Make the table of sites, which can be sorted, and is filtered by the search box."""
+        self.model = SiteModel(self.state, self)
+        self._sorted = QSortFilterProxyModel(self)
+        self.table = QTableView()
         self._sorted.setSourceModel(self.model)
         self._sorted.setSortRole(_ROLE.UserRole)
         self._sorted.setSortLocaleAware(True)
@@ -166,7 +196,7 @@ class SitesPage(Page):
             (_GIVEN, [tr("Present")]),
         ):
             table.setColumnWidth(column, max(map(table.fontMetrics().horizontalAdvance, texts)) + 16)
-        table.selectionModel().selectionChanged.connect(self._show_state)
+        table.selectionModel().selectionChanged.connect(self._show_counts_and_selection)
         table.doubleClicked.connect(lambda _: self._bench.zoom_to_spots([site.spot for site in self._selected()]))
         return self.explain(
             table,
@@ -183,20 +213,24 @@ class SitesPage(Page):
             for index in self.table.selectionModel().selectedRows()
         ]
 
-    def _show_state(self, *_: object) -> None:
-        states, selected = [site.state for site in self.model.sites], self._selected()
+    def _show_counts_and_selection(self, *_: object) -> None:
+        """Count the sites in each state, enable the buttons that can act, and mark the selected rows on the map."""
+        states = [site.state for site in self.model.sites]
+        selected = self._selected()
         counts = {label: states.count(name) for name, label in state_labels().items()}
-        counts |= {tr("Outside the study"): len(outside)} if (outside := self.state.candidates.outside) else {}
+        if outside := self.state.candidates.outside:
+            counts[tr("Outside the study")] = len(outside)
         self._counts.setText(" · ".join(f"{label}: {number(count)}" for label, count in counts.items()))
         self._undo.setEnabled(self.state.can_step(-1))
         self._redo.setEnabled(self.state.can_step(1))
         self._remove.setEnabled(any(site.added for site in selected))
         for name in STATES:
             self.widgets[f"make_{name}"].setEnabled(bool(selected))
-        self._bench.overlay.ringed = {site.id for site in selected}
+        self._bench.overlay.selected = {site.id for site in selected}
         self._bench.overlay.update()
 
     def _reveal(self, site_id: str) -> None:
+        """Select a site's row in the table."""
         row = next(row for row, site in enumerate(self.model.sites) if site.id == site_id)
         self.table.setCurrentIndex(self._sorted.mapFromSource(self.model.index(row, _NAME)))
 
@@ -204,27 +238,36 @@ class SitesPage(Page):
         self.state.change_sites([site.id for site in self._selected()], state=state)
 
     def _remove_selected(self) -> None:
-        gone, choices = self._selected(), self.state.choices
-        self.state.choose(choices.with_added(site for site in choices.added if site not in gone))
+        """Remove those of the selected sites that were added by hand."""
+        selected = self._selected()
+        choices = self.state.choices
+        self.state.choose(choices.with_added(site for site in choices.added if site not in selected))
 
     def _take_selection(self) -> None:
-        layer, features = self.state.layer("CANDIDATES"), self.state.features()
-        wanted = set(map(str, layer.selectedFeatureIds())) if layer else set()
-        if not wanted:
+        """Exclude the features that are not selected in QGIS's layer, and let the selected ones take part again."""
+        layer = self.state.layer("CANDIDATES")
+        features = self.state.features()
+        selected_ids = set(map(str, layer.selectedFeatureIds())) if layer else set()
+        if not selected_ids:
             self._bench.told.emit(tr("First select some features in the layer of candidates."))
             return
         choices = self.state.choices.changing(
-            features, (site.id for site in features if site.id not in wanted), state="excluded"
+            features, (site.id for site in features if site.id not in selected_ids), state="excluded"
         )
-        revived = (site.id for site in self.model.sites if site.id in wanted and site.state == "excluded")
-        self.state.choose(choices.changing(features, revived, state="candidate"))
+        no_longer_excluded = (
+            site.id for site in self.model.sites if site.id in selected_ids and site.state == "excluded"
+        )
+        self.state.choose(choices.changing(features, no_longer_excluded, state="candidate"))
 
     def _add_site(self, longitude: float, latitude: float) -> None:
+        """Ask for a name and a capacity, and add a site at this point."""
         added = self.state.choices.added
         dialog = NewSiteDialog(tr("New site {number}").format(number=len(added) + 1), self)
 
         def add() -> None:
-            site = Site("", dialog.name.text(), longitude, latitude, dialog.capacity.value())
+            site = Site(
+                id="", name=dialog.name.text(), longitude=longitude, latitude=latitude, capacity=dialog.capacity.value()
+            )
             self.state.choose(self.state.choices.with_added([*added, site]))
 
         dialog.accepted.connect(add)

@@ -1,4 +1,4 @@
-"""The guided start: a first plan from OpenStreetMap, a population and an earthquake."""
+"""The Start page, which guides a newcomer to a first plan from OpenStreetMap, a population and an earthquake."""
 
 from __future__ import annotations
 
@@ -19,7 +19,13 @@ from ..workbench import Workbench
 
 
 class StartPage(Page):
-    study_made = pyqtSignal(object)
+    """Four numbered steps, of which only the first is shown until a place has been fetched.
+
+    The study's value ``started`` then holds the number of features in each fetched layer. ``when_ready`` calls a
+    function once the engine is installed.
+    """
+
+    study_made = pyqtSignal(object)  # the new study as plain JSON, which the dock opens
 
     def __init__(self, bench: Workbench, when_ready: Callable[[Callable[[], None]], None]) -> None:
         super().__init__(bench.state)
@@ -29,49 +35,63 @@ class StartPage(Page):
             "Get roads, hospitals, schools and neighbourhoods from OpenStreetMap, and begin a new study with them."
         )
         where.wide(bench.job_button(self, "place", tr("Choose the place…"), about, lambda: when_ready(self._ask_where)))
-        own = plain_label(tr("You need no data of your own. If you have some, go to the Data page instead."))
-        where.wide(own, lambda: not self._started())
-        self._found = where.wide(plain_label(), self._started)
-        who = self.group(tr("2. Who lives there?"), when=self._started)
+        no_data_needed = plain_label(tr("You need no data of your own. If you have some, go to the Data page instead."))
+        where.wide(no_data_needed, lambda: not self._has_started())
+        self._what_was_found = where.wide(plain_label(), self._has_started)
+        who = self.group(tr("2. Who lives there?"), when=self._has_started)
         who.setting("AREAS_POPULATION", tr("Population"))
         who.setting("AREAS_STOCK", tr("Most buildings are"))
-        quake = self.group(tr("3. Which earthquake?"), when=self._started)
+        quake = self.group(tr("3. Which earthquake?"), when=self._has_started)
         quake.wide(bench.fault_button(self))
         quake.settings("EARTHQUAKE_MAGNITUDE")
-        bench.plan_rows(self.group(tr("4. Plan"), when=self._started))
-        self.assumed = self.group(tr("What we assumed, and what would help"), when=self._started).wide(plain_label())
+        bench.plan_rows(self.group(tr("4. Plan"), when=self._has_started))
+        self.assumed = self.group(tr("What we assumed, and what would help"), when=self._has_started).wide(
+            plain_label()
+        )
         self.refreshers.append(self._list_assumptions)
         self.column.addStretch()
 
-    def _started(self) -> object:
-        return self.state["started"]
+    def _has_started(self) -> bool:
+        return bool(self.state["started"])
 
     def _list_assumptions(self) -> None:
         if sizes := self.state["started"]:
-            self._found.setText(str(found_message(sizes)))
+            self._what_was_found.setText(str(found_message(sizes)))
             self.assumed.setText("\n\n".join(map(str, assumptions(sizes))))
 
     def _ask_where(self) -> None:
+        """Ask for a place, fetch it, and begin a study that is named after the place or the extract."""
+
         def fetch() -> None:
-            given = dialog.parameters()
-            name = given.get("PLACE") or Path(given["EXTRACT"]).name.partition(".")[0] or "OpenStreetMap"
-            self._bench.fetch({**given, "SURROUNDINGS": True, "LOAD": False}, lambda found: self._begin(name, found))
+            answers = dialog.parameters()
+            name = answers.get("PLACE") or Path(answers["EXTRACT"]).name.partition(".")[0] or "OpenStreetMap"
+            self._bench.fetch(
+                {**answers, "SURROUNDINGS": True, "LOAD": False}, lambda outputs: self._begin(name, outputs)
+            )
 
         dialog = FetchDialog(self._bench.canvas, self)
         dialog.accepted.connect(fetch)
         dialog.open()
 
-    def _begin(self, name: str, found: dict[str, Any]) -> None:
-        """The study is made with stand-ins for the answers that are still to come, and those are then blanked."""
-        state, sizes, path = self.state, found["SIZES"], Path(found["OUTPUT"], LAYERS_FILE)
+    def _begin(self, name: str, outputs: dict[str, Any]) -> None:
+        """Begin a study from the outputs of a fetch.
+
+        A study needs a population and an earthquake, which the user has yet to give. So it is made with stand-ins, and
+        those are then blanked.
+        """
+        state = self.state
+        sizes = outputs["SIZES"]
+        path = Path(outputs["OUTPUT"], LAYERS_FILE)
         try:
             require_sites(sizes)
         except QuakeCareError as error:
             self._bench.runner.failed.emit(error.message)
             return
-        study = first_study(name, str(path), sizes, 1, USUAL_STOCK, {"rupture_wkt": "POINT (0 0)"})
+        study = first_study(
+            name, str(path), sizes, population=1, stock=USUAL_STOCK, quake={"rupture_wkt": "POINT (0 0)"}
+        )
         self.study_made.emit(to_plain(study_from_dict(study)))
         state.set(started=sizes, AREAS_POPULATION=None, EARTHQUAKE_RUPTURE_WKT=None)
         if sizes.get("water"):
             add_water(state.project, path)
-        self._bench.told.emit(found["MESSAGE"] + " " + tr("Now give the population, and click the earthquake."))
+        self._bench.told.emit(outputs["MESSAGE"] + " " + tr("Now give the population, and click the earthquake."))

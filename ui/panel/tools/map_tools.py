@@ -1,4 +1,7 @@
-"""The map tools: choose sites, close roads, and follow routes."""
+"""The map tools: choose sites, close roads, draw the fault, and follow routes.
+
+Points and distances are in the map's CRS. Whatever is stored in the study is first turned into degrees.
+"""
 
 from __future__ import annotations
 
@@ -14,67 +17,86 @@ from qgis.PyQt.QtGui import QColor, QKeySequence
 from ....core.common import palette
 from ....core.common.i18n import fill, tr
 from ....core.study.schema import Closure
-from ..choices import next_state
+from ..choices import Site, next_state
 from ..state import DEGREES, State
 from .overlay import Overlay
 
-_REACH_PX, _DRAG_PX = 11, 6
+_REACH_PX = 11  # how near a click must be to what it is meant for
+_DRAG_PX = 6  # a mouse that moves further than this with its button down is dragging
+_CLOSURE_DECIMALS = 8  # of a degree: about a millimetre
+_FAULT_DECIMALS = 5  # about a metre
 
 
 class Tool(QgsMapTool):
-    """A click acts, and a drag pans the map."""
+    """What the panel's map tools share: it turns mouse events into ``click``, ``drag`` and ``right_click``.
+
+    Unless a tool says otherwise, a drag pans the map. ``band`` draws a shape in the making, or a highlight.
+    """
 
     told = pyqtSignal(str)
 
     def __init__(self, canvas: Any, state: State, overlay: Overlay) -> None:
         super().__init__(canvas)
-        self.state, self.overlay = state, overlay
+        self.state = state
+        self.overlay = overlay
         self.band = QgsRubberBand(canvas, QgsWkbTypes.GeometryType.PolygonGeometry)
         self.band.setStrokeColor(QColor(palette.INK))
         self.band.setFillColor(QColor(0, 114, 178, 40))
-        self._pressed: Any = None
+        self._pressed_at: Any = None  # the pixel where the left button went down, while it is held
         self._dragging = False
 
     def click(self, point: Any) -> None:
+        """Act on a left click at a point of the map."""
         raise NotImplementedError
 
-    def drag(self, start: Any, event: Any, finished: bool) -> None:
+    def drag(self, start: Any, event: Any, *, finished: bool) -> None:
+        """Follow a drag that began at the point ``start``. The last call, at the release, has ``finished``."""
         if finished:
             self.canvas().panActionEnd(event.pos())
         else:
             self.canvas().panAction(event)
 
     def right_click(self) -> None:
+        """Act on a right click."""
         self.clear()
 
     def clear(self) -> None:
+        """Drop whatever the tool has drawn or begun."""
         self.band.reset(QgsWkbTypes.GeometryType.PolygonGeometry)
 
     def canvasPressEvent(self, event: Any) -> None:
-        self._pressed, self._dragging = event.pos() if event.button() == Qt.MouseButton.LeftButton else None, False
+        self._pressed_at = event.pos() if event.button() == Qt.MouseButton.LeftButton else None
+        self._dragging = False
 
     def canvasMoveEvent(self, event: Any) -> None:
-        if self._pressed is not None and (self._dragging or (event.pos() - self._pressed).manhattanLength() > _DRAG_PX):
+        if self._pressed_at is not None and self._is_drag(self._pressed_at, event):
             self._dragging = True
-            self.drag(self.toMapCoordinates(self._pressed), event, False)
+            self.drag(self.toMapCoordinates(self._pressed_at), event, finished=False)
 
     def canvasDoubleClickEvent(self, event: Any) -> None:
         self.canvasPressEvent(event)  # two quick clicks on a school are two steps of its cycle
 
     def canvasReleaseEvent(self, event: Any) -> None:
-        pressed, self._pressed = self._pressed, None
+        pressed_at = self._pressed_at
+        self._pressed_at = None
         if event.button() == Qt.MouseButton.RightButton:
             self.right_click()
-        elif pressed is not None and (self._dragging or (event.pos() - pressed).manhattanLength() > _DRAG_PX):
-            self.drag(self.toMapCoordinates(pressed), event, True)
-        elif pressed is not None:
+        elif pressed_at is not None and self._is_drag(pressed_at, event):
+            self.drag(self.toMapCoordinates(pressed_at), event, finished=True)
+        elif pressed_at is not None:
             self.click(self.toMapCoordinates(event.pos()))
+
+    def _is_drag(self, pressed_at: Any, event: Any) -> bool:
+        """A drag stays one, even if the mouse comes back to where it began."""
+        return self._dragging or (event.pos() - pressed_at).manhattanLength() > _DRAG_PX
 
     def keyPressEvent(self, event: Any) -> None:
         if event.key() == Qt.Key.Key_Escape:
             self.clear()
-        elif event.matches(QKeySequence.StandardKey.Undo) or event.matches(QKeySequence.StandardKey.Redo):
-            self.state.step(-1 if event.matches(QKeySequence.StandardKey.Undo) else 1)
+        elif event.matches(QKeySequence.StandardKey.Undo):
+            self.state.step(-1)
+        elif event.matches(QKeySequence.StandardKey.Redo):
+            self.state.step(1)
 
     def deactivate(self) -> None:
         self.clear()
@@ -82,22 +104,30 @@ class Tool(QgsMapTool):
 
     @property
     def reach(self) -> float:
+        """How near a click must be to what it is meant for, in the map's units."""
         return _REACH_PX * self.canvas().mapUnitsPerPixel()
 
     def near(self, layer: Any, point: Any) -> Iterator[tuple[float, Any]]:
-        """The layer's features within reach, in the map's CRS, each after its distance."""
-        box, spot = QgsRectangle(point, point).buffered(self.reach), QgsGeometry.fromPointXY(point)
+        """A layer's features within reach of a point, as pairs of distance and feature. The layer may be None."""
+        if not layer:
+            return
+        spot = QgsGeometry.fromPointXY(point)
         request = QgsFeatureRequest().setDestinationCrs(
             self.canvas().mapSettings().destinationCrs(), self.state.project.transformContext()
         )
-        for feature in layer.getFeatures(request.setFilterRect(box)) if layer else ():
-            if 0 <= (distance := feature.geometry().distance(spot)) <= self.reach:
+        request.setFilterRect(QgsRectangle(point, point).buffered(self.reach))
+        for feature in layer.getFeatures(request):
+            distance = feature.geometry().distance(spot)  # negative if it has no shape
+            if 0 <= distance <= self.reach:
                 yield distance, feature
 
     def nearest(self, layer: Any, point: Any) -> Any:
-        return min(self.near(layer, point), key=lambda pair: pair[0], default=(0, None))[1]
+        """A layer's nearest feature within reach of a point, or None."""
+        _distance, feature = min(self.near(layer, point), key=lambda pair: pair[0], default=(0, None))
+        return feature
 
     def in_degrees(self, shape: Any) -> Any:
+        """Reproject a shape in place from the map's CRS to longitude and latitude, and return it."""
         shape.transform(
             QgsCoordinateTransform(self.canvas().mapSettings().destinationCrs(), DEGREES, self.state.project)
         )
@@ -105,31 +135,37 @@ class Tool(QgsMapTool):
 
 
 class SiteTool(Tool):
-    empty_ground_clicked = pyqtSignal(float, float)
-    site_clicked = pyqtSignal(str)
+    """A click moves a site on to its next state, and a dragged box moves all the sites in it."""
+
+    empty_ground_clicked = pyqtSignal(float, float)  # the longitude and the latitude
+    site_clicked = pyqtSignal(str)  # the site's id
 
     def click(self, point: Any) -> None:
-        distance, site = min(
-            ((point.distance(spot), site) for site, spot in self.overlay.sites),
-            key=lambda pair: pair[0],
-            default=(0, None),
-        )
+        site = self._site_at(point)
         candidates = self.state.candidates
-        if site is None or distance > self.reach:
-            grounds = self.nearest(self.state.layer("CANDIDATES"), point)
-            sites = [*self.state.sites(), *candidates.features]
-            site = next((site for site in sites if grounds and site.id == str(grounds.id())), None)
-        if site and site.id in candidates.outside:
-            self.state.change_sites([site.id], state="candidate", given=False)
-            self.told.emit(candidates.outside[site.id].format(name=candidates.name_of(site)))
-        elif site is None:
+        if site is None:
             spot = self.in_degrees(QgsGeometry.fromPointXY(point)).asPoint()
             self.empty_ground_clicked.emit(spot.x(), spot.y())
+        elif site.id in candidates.outside:  # it takes no part, so take its marks off and say why
+            self.state.change_sites([site.id], state="candidate", given=False)
+            self.told.emit(candidates.outside[site.id].format(name=candidates.name_of(site)))
         else:
             self.state.change_sites([site.id], state=next_state([site]))
             self.site_clicked.emit(site.id)
 
-    def drag(self, start: Any, event: Any, finished: bool) -> None:
+    def _site_at(self, point: Any) -> Site | None:
+        """The site whose symbol is nearest and within reach, or else the one whose grounds are."""
+        distances = ((point.distance(spot), site) for site, spot in self.overlay.sites)
+        distance, nearest_site = min(distances, key=lambda pair: pair[0], default=(0, None))
+        if nearest_site is not None and distance <= self.reach:
+            return nearest_site
+        grounds = self.nearest(self.state.layer("CANDIDATES"), point)
+        if not grounds:
+            return None
+        sites = [*self.state.sites(), *self.state.features()]  # the features include those that take no part
+        return next((site for site in sites if site.id == str(grounds.id())), None)
+
+    def drag(self, start: Any, event: Any, *, finished: bool) -> None:
         box = QgsRectangle(start, self.toMapCoordinates(event.pos()))
         self.band.setToGeometry(QgsGeometry.fromRect(box), None)
         if finished:
@@ -138,31 +174,42 @@ class SiteTool(Tool):
             self.state.change_sites((site.id for site in inside), state=next_state(inside))
 
 
-class _Closing(Tool):
-    def add(self, shape: Any, speed_factor: float) -> None:
+class _ClosureTool(Tool):
+    """A tool that closes or slows roads."""
+
+    def add_closure(self, shape: Any, *, speed_factor: float) -> None:
+        """Add a closure to the study. Its roads keep this share of their speed, so 0 closes them."""
+        closure = Closure(wkt=self.in_degrees(shape).asWkt(_CLOSURE_DECIMALS), speed_factor=speed_factor)
         choices = self.state.choices
-        self.state.choose(
-            replace(choices, closures=(*choices.closures, Closure(self.in_degrees(shape).asWkt(8), speed_factor)))
-        )
+        self.state.choose(replace(choices, closures=(*choices.closures, closure)))
 
 
-class RoadTool(_Closing):
+class RoadTool(_ClosureTool):
+    """A click on a road closes it, and a click on the closure opens it again."""
+
     def click(self, point: Any) -> None:
-        spot, choices = QgsGeometry.fromPointXY(point), self.state.choices
-        hits = [
-            n
-            for n, shape in enumerate(self.overlay.closures)
-            if not shape.area() > 0 and 0 <= shape.distance(spot) <= self.reach
-        ]
-        if hits:
-            self.state.choose(replace(choices, closures=choices.closures[: hits[0]] + choices.closures[hits[0] + 1 :]))
+        spot = QgsGeometry.fromPointXY(point)
+        index = self._closure_at(spot)
+        if index is not None:
+            choices = self.state.choices
+            self.state.choose(replace(choices, closures=choices.closures[:index] + choices.closures[index + 1 :]))
         elif road := self.nearest(self.state.layer("ROADS"), point):
-            self.add(road.geometry().nearestPoint(spot), 0.0)
+            self.add_closure(road.geometry().nearestPoint(spot), speed_factor=0.0)
         else:
             self.told.emit(tr("There is no road there. Choose the roads on the Data page, and click on one."))
 
+    def _closure_at(self, spot: Any) -> int | None:
+        """The index of the first closure within reach that is a point or a line."""
+        for index, shape in enumerate(self.overlay.closures):
+            is_area = shape.area() > 0
+            if not is_area and 0 <= shape.distance(spot) <= self.reach:
+                return index
+        return None
 
-class AreaTool(_Closing):
+
+class AreaTool(_ClosureTool):
+    """Clicks set the corners of an area whose roads are closed or slowed. A right or double click finishes it."""
+
     def __init__(self, canvas: Any, state: State, overlay: Overlay) -> None:
         super().__init__(canvas, state, overlay)
         self._corners: list[QgsPointXY] = []
@@ -174,7 +221,7 @@ class AreaTool(_Closing):
     def right_click(self) -> None:
         shape = QgsGeometry.fromPolygonXY([self._corners]).makeValid() if len(self._corners) > 2 else None
         if shape is not None and shape.area() > 0:
-            self.add(shape, self.state["area_speed_factor"] or 0.0)
+            self.add_closure(shape, speed_factor=self.state["area_speed_factor"] or 0.0)
         self.clear()
 
     def canvasDoubleClickEvent(self, event: Any) -> None:
@@ -186,7 +233,7 @@ class AreaTool(_Closing):
 
 
 class FaultTool(Tool):
-    """One click is an epicentre, and more make it a fault."""
+    """Draws where the earthquake comes from. One click is an epicentre, and more make it a fault."""
 
     def __init__(self, canvas: Any, state: State, overlay: Overlay) -> None:
         super().__init__(canvas, state, overlay)
@@ -194,8 +241,9 @@ class FaultTool(Tool):
 
     def click(self, point: Any) -> None:
         self._spots.append(point)
-        shape = QgsGeometry.fromPolylineXY(self._spots) if self._spots[1:] else QgsGeometry.fromPointXY(point)
-        self.state.set(shaking_from="EARTHQUAKE_RUPTURE_WKT", EARTHQUAKE_RUPTURE_WKT=self.in_degrees(shape).asWkt(5))
+        shape = QgsGeometry.fromPolylineXY(self._spots) if len(self._spots) > 1 else QgsGeometry.fromPointXY(point)
+        wkt = self.in_degrees(shape).asWkt(_FAULT_DECIMALS)
+        self.state.set(shaking_from="EARTHQUAKE_RUPTURE_WKT", EARTHQUAKE_RUPTURE_WKT=wkt)
         self.told.emit(tr("Click on to draw the fault's whole length, which is truer. Right-click to begin again."))
 
     def clear(self) -> None:
@@ -203,9 +251,9 @@ class FaultTool(Tool):
 
 
 class RouteTool(Tool):
-    """``layers`` are those of the plan on show."""
+    """A click on a site or a neighbourhood highlights its routes. ``layers`` gives the shown plan's, by name."""
 
-    school_clicked = pyqtSignal(str)
+    school_clicked = pyqtSignal(str)  # its id in the layer of candidates
 
     def __init__(self, canvas: Any, state: State, overlay: Overlay, layers: Callable[[], dict[str, Any]]) -> None:
         super().__init__(canvas, state, overlay)
@@ -216,7 +264,7 @@ class RouteTool(Tool):
     def click(self, point: Any) -> None:
         layers = self._layers()
         if sites := list(self.near(layers.get("sites"), point)):
-            site = min(sites, key=lambda pair: pair[0] - pair[1]["open"] * self.reach / 2)[1]
+            _distance, site = min(sites, key=self._distance_favouring_open)
             self.highlight("site_id", site["site_id"])
             if site["kind"] == "temporary":
                 self.school_clicked.emit(str(site["source_id"]))
@@ -225,7 +273,13 @@ class RouteTool(Tool):
         else:
             self.clear()
 
+    def _distance_favouring_open(self, distance_and_site: tuple[float, Any]) -> float:
+        """An open site counts as half the reach nearer than it is, so it wins over a shut one beside it."""
+        distance, site = distance_and_site
+        return distance - site["open"] * self.reach / 2
+
     def highlight(self, field: str, number: int) -> None:
+        """Highlight the routes whose ``field``, "site_id" or "area_id", holds this number, and sum them up in words."""
         layer = self._layers().get("routes")
         routes = list(layer.getFeatures(f'"{field}" = {int(number)}')) if layer else []
         self.band.reset(QgsWkbTypes.GeometryType.LineGeometry)
@@ -238,9 +292,11 @@ class RouteTool(Tool):
                 tr("{name}: {people:,.0f} {people:person|people}, the longest trip {minutes:.1f} minutes."),
                 name=routes[0][field.removesuffix("_id")],
                 people=sum(route["people"] for route in routes),
-                minutes=max(
-                    route["worst_minutes" if "worst_minutes" in route.fields().names() else "minutes"]
-                    for route in routes
-                ),
+                minutes=max(map(_longest_trip_min, routes)),
             )
         )
+
+
+def _longest_trip_min(route: Any) -> float:
+    """The minutes of a route's worst trip, or its plain minutes if the plan has no field for the worst."""
+    return route["worst_minutes" if "worst_minutes" in route.fields().names() else "minutes"]

@@ -15,14 +15,23 @@ from ..choices import Site
 from ..state import DEGREES, State
 
 _ICON_PX = 20
+_Z_VALUE = 50  # canvas items with a higher value are drawn on top
+_HALO_COLOUR = (255, 221, 0, 200)  # a translucent yellow
+_HALO_RADIUS_PX = 14
+_EPICENTRE_RADII_PX = (2, 8, 14)
 
 
 def state_labels() -> dict[str, str]:
+    """What the user reads for each state of a site."""
     return {"candidate": tr("Candidate"), "must_open": tr("Must open"), "excluded": tr("Excluded")}
 
 
 def draw_site(painter: QPainter, at: QPointF, state: str) -> None:
-    """Told apart by shape as well as by colour: a ring, a filled disc with a cross, and a grey ×."""
+    """Draw the symbol for a site's state.
+
+    The states differ in shape as well as in colour: a candidate is a ring, a site that must open is a filled disc with
+    a cross, and an excluded one is a grey ×.
+    """
     if state == "excluded":
         for pen in (QPen(QColor("white"), 5), QPen(QColor(palette.QUIET_INK), 2)):
             painter.setPen(pen)
@@ -33,11 +42,12 @@ def draw_site(painter: QPainter, at: QPointF, state: str) -> None:
         painter.setBrush(QColor("white"))
         painter.drawEllipse(at, 5.5, 5.5)
     else:
-        _disc(painter, at, palette.FIELD_HOSPITAL)
+        _draw_barred_disc(painter, at, palette.FIELD_HOSPITAL)
         painter.drawLine(at + QPointF(0, -3.5), at + QPointF(0, 3.5))
 
 
-def _disc(painter: QPainter, at: QPointF, colour: str) -> None:
+def _draw_barred_disc(painter: QPainter, at: QPointF, colour: str) -> None:
+    """Draw a disc with a white bar, like a no-entry sign. The white pen stays set, for an upright bar to follow."""
     painter.setPen(QPen(QColor("white"), 1.5))
     painter.setBrush(QColor(colour))
     painter.drawEllipse(at, 8.5, 8.5)
@@ -46,6 +56,7 @@ def _disc(painter: QPainter, at: QPointF, colour: str) -> None:
 
 
 def state_icon(state: str) -> QIcon:
+    """The symbol for a site's state, as an icon for tables and buttons."""
     pixmap = QPixmap(_ICON_PX, _ICON_PX)
     pixmap.fill(Qt.GlobalColor.transparent)
     painter = QPainter(pixmap)
@@ -56,28 +67,35 @@ def state_icon(state: str) -> QIcon:
 
 
 class Overlay(QgsMapCanvasItem):
+    """Draws the sites, the closures and a hand-drawn fault. Call ``reload`` when the sites or closures change."""
+
     def __init__(self, canvas: Any, state: State) -> None:
         super().__init__(canvas)
-        self._canvas, self._state = canvas, state
+        self._canvas = canvas
+        self._state = state
         self.sites: list[tuple[Site, Any]] = []  # each with its point in the map's CRS
-        self.closures: list[Any] = []
-        self.ringed: set[str] = set()
-        self.opened: set[str] = set()  # in a what-if, whose own layer draws them
-        self.setZValue(50)
+        self.closures: list[Any] = []  # their shapes in the map's CRS, in the order of the study's closures
+        self.selected: set[str] = set()  # ids of the sites that get a halo
+        self.opened: set[str] = set()  # ids of the sites that a what-if has opened, whose own layer draws them
+        self.setZValue(_Z_VALUE)
 
     def reload(self) -> None:
-        self.sites = [
-            (site, self.on_map(QgsGeometry.fromPointXY(QgsPointXY(site.longitude, site.latitude))))
-            for site in self._state.sites()
-        ]
-        self.sites = [(site, shape.asPoint()) for site, shape in self.sites if not shape.isNull()]
+        """Take the sites and the closures from the study again, reproject them for the map, and repaint."""
+        sites = []
+        for site in self._state.sites():
+            shape = self.on_map(QgsGeometry.fromPointXY(QgsPointXY(site.longitude, site.latitude)))
+            if not shape.isNull():
+                sites.append((site, shape.asPoint()))
+        self.sites = sites
         self.closures = [self.on_map(QgsGeometry.fromWkt(closure.wkt)) for closure in self._state.choices.closures]
         self.update()
 
     def transform(self, crs: Any = DEGREES) -> Any:
+        """The transformation from a CRS to the map's."""
         return QgsCoordinateTransform(crs, self._canvas.mapSettings().destinationCrs(), self._state.project)
 
     def on_map(self, shape: Any, crs: Any = DEGREES) -> Any:
+        """Reproject a shape in place to the map's CRS, and return it. Returns an empty shape if that fails."""
         try:
             shape.transform(self.transform(crs))
         except QgsCsException:
@@ -85,12 +103,15 @@ class Overlay(QgsMapCanvasItem):
         return shape
 
     def boundingRect(self) -> QRectF:
+        """Where the overlay may draw, in pixels: a box larger than any screen."""
         return QRectF(-1e4, -1e4, 3e4, 3e4)
 
     def updatePosition(self) -> None:
+        """Repaint. QGIS calls this when the map is panned or zoomed."""
         self.update()
 
     def paint(self, painter: QPainter, *_: object) -> None:
+        """Draw the closures, then the fault, and the sites on top."""
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         for closure, shape in zip(self._state.choices.closures, self.closures):
             for part in shape.asGeometryCollection():
@@ -100,23 +121,28 @@ class Overlay(QgsMapCanvasItem):
         extent = self._canvas.extent()
         for site, point in self.sites:
             if extent.contains(point):
-                at = self.toCanvasCoordinates(point)
-                if site.id in self.ringed:
-                    painter.setPen(Qt.PenStyle.NoPen)
-                    painter.setBrush(QColor(255, 221, 0, 200))
-                    painter.drawEllipse(at, 14, 14)
-                if site.state != "candidate" or site.id not in self.opened:
-                    draw_site(painter, at, site.state)
+                self._draw_site(painter, site, self.toCanvasCoordinates(point))
+
+    def _draw_site(self, painter: QPainter, site: Site, at: QPointF) -> None:
+        if site.id in self.selected:
+            painter.setPen(Qt.PenStyle.NoPen)
+            painter.setBrush(QColor(*_HALO_COLOUR))
+            painter.drawEllipse(at, _HALO_RADIUS_PX, _HALO_RADIUS_PX)
+        if site.state != "candidate" or site.id not in self.opened:
+            draw_site(painter, at, site.state)
 
     def _draw_fault(self, painter: QPainter, shape: Any) -> None:
+        """Draw a fault as a line, or an epicentre as rings."""
         points = [self.toCanvasCoordinates(QgsPointXY(vertex)) for vertex in shape.vertices()]
         painter.setPen(QPen(QColor(palette.OVERFLOW), 3))
         painter.setBrush(Qt.BrushStyle.NoBrush)
         painter.drawPolyline(QPolygonF(points))
-        for radius_px in (2, 8, 14) if len(points) == 1 else ():
-            painter.drawEllipse(points[0], radius_px, radius_px)
+        if len(points) == 1:
+            for radius_px in _EPICENTRE_RADII_PX:
+                painter.drawEllipse(points[0], radius_px, radius_px)
 
     def _draw_closure(self, painter: QPainter, shape: Any, colour: str) -> None:
+        """Draw a closure as a hatched area, a line, or a no-entry sign on a point."""
         points = [self.toCanvasCoordinates(QgsPointXY(vertex)) for vertex in shape.vertices()]
         painter.setPen(QPen(QColor(colour), 2))
         painter.setBrush(QBrush(QColor(colour), Qt.BrushStyle.BDiagPattern))
@@ -125,4 +151,4 @@ class Overlay(QgsMapCanvasItem):
         elif len(points) > 1:
             painter.drawPolyline(QPolygonF(points))
         elif points:
-            _disc(painter, points[0], colour)
+            _draw_barred_disc(painter, points[0], colour)

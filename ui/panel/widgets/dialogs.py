@@ -28,40 +28,56 @@ from ...engine.settings import Settings
 from ..state import State
 from .form import plain_label
 
-_ENDPOINT_KEY = "quakecare/overpass"
+_ENDPOINT_KEY = "quakecare/overpass"  # where QGIS's settings remember the last Overpass server
 
 
 class Dialog(QDialog):
+    """A form with two buttons at its foot, to accept and to cancel. It deletes itself when it is closed."""
+
     def __init__(self, title: str, parent: QWidget, accept_text: str) -> None:
         super().__init__(parent)
         self.setWindowTitle(title)
         self.setMinimumWidth(480)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.form, self.buttons = QFormLayout(self), QDialogButtonBox()
+        self.form = QFormLayout(self)
+        self.buttons = QDialogButtonBox()
         self.buttons.addButton(accept_text, QDialogButtonBox.ButtonRole.AcceptRole)
         self.buttons.addButton(tr("Cancel"), QDialogButtonBox.ButtonRole.RejectRole)
         self.buttons.accepted.connect(self.accept)
         self.buttons.rejected.connect(self.reject)
         self.form.addRow(self.buttons)
 
+    @property
+    def accept_button(self) -> Any:
+        """The button that accepts the dialog."""
+        return self.buttons.buttons()[0]
+
     def add(self, label: str, widget: Any, help_text: str = "") -> Any:
+        """Add a row above the buttons, and return its widget. Without a label, the widget takes the whole width."""
         widget.setToolTip(help_text)
-        self.form.insertRow(self.form.rowCount() - 1, *((label, widget) if label else (widget,)))
+        row = self.form.rowCount() - 1
+        if label:
+            self.form.insertRow(row, label, widget)
+        else:
+            self.form.insertRow(row, widget)
         return widget
 
-    def add_file(self, label: str, path: str | None, help_text: str, folder: bool = False) -> Any:
+    def add_file(self, label: str, path: str | None, help_text: str, *, folder: bool = False) -> Any:
+        """Add a chooser for a file, or for a folder, and return it."""
         chooser = QgsFileWidget()
         chooser.setStorageMode(QgsFileWidget.StorageMode.GetDirectory if folder else QgsFileWidget.StorageMode.GetFile)
         chooser.setFilePath(path or "")
         chooser.lineEdit().setPlaceholderText(tr("optional"))
         return self.add(label, chooser, help_text)
 
-    def add_flag(self, text: str, checked: bool) -> Any:
+    def add_flag(self, text: str, *, checked: bool) -> Any:
+        """Add a tick box, and return it."""
         box = QCheckBox(text)
         box.setChecked(checked)
         return self.add("", box)
 
     def add_choice(self, label: str, options: Mapping[str, str], current: str | None) -> Any:
+        """Add a drop-down list, and return it. ``options`` gives each value's text, and the first is the default."""
         box = QComboBox()
         for value, text in options.items():
             box.addItem(text, value)
@@ -70,16 +86,20 @@ class Dialog(QDialog):
 
 
 class NewSiteDialog(Dialog):
+    """Asks for the name and the capacity of a site that is added by a click on the map."""
+
     def __init__(self, name: str, parent: QWidget) -> None:
         super().__init__(tr("Add a site"), parent, tr("Add"))
         self.name = self.add(tr("Name"), QLineEdit(name))
         self.capacity = self.add(tr("Capacity (patients)"), QSpinBox(), tr("Over the whole horizon."))
         self.capacity.setRange(1, 10**6)
         self.capacity.setValue(400)
-        self.name.textChanged.connect(lambda text: self.buttons.buttons()[0].setEnabled(bool(text.strip())))
+        self.name.textChanged.connect(lambda text: self.accept_button.setEnabled(bool(text.strip())))
 
 
 class FetchDialog(Dialog):
+    """Asks for which area to get OpenStreetMap's data, and whether from a server or from a local file."""
+
     def __init__(self, canvas: Any, parent: QWidget) -> None:
         super().__init__(tr("Get data from OpenStreetMap"), parent, tr("Get the data"))
         self._canvas = canvas
@@ -89,9 +109,8 @@ class FetchDialog(Dialog):
             "PLACE": tr("A named place"),
             "": tr("The whole local extract"),
         }
-        self.kind = self.add_choice(
-            tr("Extent"), kinds, "PLACE" if canvas.extent().isEmpty() or not canvas.layerCount() else None
-        )
+        is_map_empty = canvas.extent().isEmpty() or not canvas.layerCount()
+        self.kind = self.add_choice(tr("Extent"), kinds, "PLACE" if is_map_empty else None)
         self.polygons = self.add(tr("Polygons"), QgsMapLayerComboBox())
         self.polygons.setFilters(QgsMapLayerProxyModel.Filter.PolygonLayer)
         self.place = self.add(tr("Place name"), QLineEdit())
@@ -108,28 +127,37 @@ class FetchDialog(Dialog):
         self._enable()
 
     def _on_extract(self, path: str) -> None:
+        """Take the whole of a newly chosen extract, if the dialog is still waiting for a place's name."""
         if path and self.kind.currentData() == "PLACE" and not self.place.text():
             self.kind.setCurrentIndex(self.kind.findData(""))
         self._enable()
 
     def _enable(self) -> None:
-        self.polygons.setEnabled(self.kind.currentData() == "POLYGONS")
-        self.place.setEnabled(self.kind.currentData() == "PLACE")
-        given = {"PLACE": self.place.text().strip(), "POLYGONS": self.polygons.count(), "": self.extract.filePath()}
-        self.buttons.buttons()[0].setEnabled(bool(given.get(self.kind.currentData(), True)))
+        """Enable the input that the chosen kind of extent needs, and the button once that input is filled."""
+        kind = self.kind.currentData()
+        self.polygons.setEnabled(kind == "POLYGONS")
+        self.place.setEnabled(kind == "PLACE")
+        inputs = {"PLACE": self.place.text().strip(), "POLYGONS": self.polygons.count(), "": self.extract.filePath()}
+        self.accept_button.setEnabled(kind not in inputs or bool(inputs[kind]))
 
     def parameters(self) -> dict[str, Any]:
-        endpoint, kind = self.endpoint.text().strip() or OVERPASS_URL, self.kind.currentData()
+        """The answers as parameters of the algorithm "fetch". The server is also remembered for the next time."""
+        endpoint = self.endpoint.text().strip() or OVERPASS_URL
         QgsSettings().setValue(_ENDPOINT_KEY, endpoint)
         areas = {
             "EXTENT": QgsReferencedRectangle(self._canvas.extent(), self._canvas.mapSettings().destinationCrs()),
             "POLYGONS": self.polygons.currentLayer(),
             "PLACE": self.place.text(),
         }
-        return {"EXTRACT": self.extract.filePath(), "ENDPOINT": endpoint, **({kind: areas[kind]} if kind else {})}
+        parameters = {"EXTRACT": self.extract.filePath(), "ENDPOINT": endpoint}
+        if kind := self.kind.currentData():
+            parameters[kind] = areas[kind]
+        return parameters
 
 
 class PlaceDialog(Dialog):
+    """Asks which of several places of the same name is meant."""
+
     def __init__(self, matches: list[str], parent: QWidget) -> None:
         super().__init__(tr("Which place do you mean?"), parent, tr("Get the data"))
         self.places = self.add("", QListWidget())
@@ -141,6 +169,8 @@ class PlaceDialog(Dialog):
 
 
 class ReportDialog(Dialog):
+    """Asks how the report should look, starting from the answers that were given last time."""
+
     def __init__(self, state: State, parent: QWidget, *, changes: Sequence[str]) -> None:
         """``changes`` names what has changed in the study since the plan was made."""
         super().__init__(tr("Make the report"), parent, tr("Make the report"))
@@ -151,7 +181,8 @@ class ReportDialog(Dialog):
             )
             warning = self.add("", plain_label("▲ " + text.format(changes=listing(changes))))
             warning.setStyleSheet("font-weight: bold")
-        self._state, last = state, state["report"] or {}
+        self._state = state
+        last = state["report"] or {}
         self.heading = self.add(
             tr("Title"), QLineEdit(last.get("TITLE", "")), tr("Such as the municipality's name; it heads every page.")
         )
@@ -168,9 +199,10 @@ class ReportDialog(Dialog):
             tr("A folder of templates that replace the plugin's own."),
             folder=True,
         )
-        self.atlas = self.add_flag(tr("An atlas page for each open hospital"), last.get("ATLAS", True))
+        self.atlas = self.add_flag(tr("An atlas page for each open hospital"), checked=last.get("ATLAS", True))
 
     def parameters(self) -> dict[str, Any]:
+        """The answers as parameters of the algorithm "report". They are also stored in the study, for next time."""
         values = {name: box.currentData() for name, box in self.choices.items()}
         values |= {
             "TITLE": self.heading.text(),
@@ -183,27 +215,30 @@ class ReportDialog(Dialog):
 
 
 class SettingsDialog(Dialog):
+    """Asks how to set the engine up. ``status`` is shown at the top, and says how it is set up saved."""
+
     def __init__(self, status: str, parent: QWidget) -> None:
         super().__init__(tr("QuakeCare settings"), parent, tr("Save and test"))
-        now = Settings.load()
+        saved = Settings.load()
         self.add("", plain_label(status))
-        self.python = self.add_file("Python", now.python, tr("Version 3.11 or newer. If blank, one is looked for."))
-        self.as_it_is = self.add_flag(tr("That Python already has the engine's libraries"), now.use_as_it_is)
+        self.python = self.add_file("Python", saved.python, tr("Version 3.11 or newer. If blank, one is looked for."))
+        self.as_it_is = self.add_flag(tr("That Python already has the engine's libraries"), checked=saved.use_as_it_is)
         self.wheels = self.add_file(
-            tr("Folder of wheels"), now.wheels, tr("Install from these files, without the internet."), folder=True
+            tr("Folder of wheels"), saved.wheels, tr("Install from these files, without the internet."), folder=True
         )
-        self.mosek = self.add_flag(tr("Add the MOSEK solver"), now.mosek)
-        self.licence = self.add_file(tr("MOSEK licence file"), now.mosek_licence, tr("Usually called mosek.lic."))
-        self.dask = self.add_flag(tr("Add Dask, to use a cluster"), now.dask)
-        self.again = self.add_flag(tr("Set the engine up anew"), False)
+        self.mosek = self.add_flag(tr("Add the MOSEK solver"), checked=saved.mosek)
+        self.licence = self.add_file(tr("MOSEK licence file"), saved.mosek_licence, tr("Usually called mosek.lic."))
+        self.dask = self.add_flag(tr("Add Dask, to use a cluster"), checked=saved.dask)
+        self.again = self.add_flag(tr("Set the engine up anew"), checked=False)
 
     def settings(self) -> Settings:
-        python, wheels, licence = (chooser.filePath() for chooser in (self.python, self.wheels, self.licence))
+        """The settings as the dialog now shows them."""
+        python = self.python.filePath()
         return Settings(
-            python,
-            self.as_it_is.isChecked() and bool(python),
-            wheels,
-            self.mosek.isChecked(),
-            licence,
-            self.dask.isChecked(),
+            python=python,
+            use_as_it_is=self.as_it_is.isChecked() and bool(python),
+            wheels=self.wheels.filePath(),
+            mosek=self.mosek.isChecked(),
+            mosek_licence=self.licence.filePath(),
+            dask=self.dask.isChecked(),
         )

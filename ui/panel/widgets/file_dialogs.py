@@ -25,6 +25,7 @@ _MOST_FILES_NAMED = 3
 
 
 def megabytes(count_bytes: int) -> str:
+    """A size as text, such as "12.5 MB"."""
     return fill("{size:,.1f} MB", size=count_bytes / 1e6)
 
 
@@ -40,6 +41,8 @@ def _short_path(path: Path, *, results: Path) -> str:
 
 
 class GatherDialog(Dialog):
+    """Asks where to put a copy of the project with all its files, and says how large it will be."""
+
     def __init__(self, proposal: Gathering, parent: QWidget) -> None:
         super().__init__(tr("Gather the project"), parent, tr("Gather"))
         about = tr(
@@ -58,10 +61,10 @@ class GatherDialog(Dialog):
 
     def _enable(self) -> None:
         is_complete = Path(self.place.filePath()).is_absolute() and bool(self.name.text().strip())
-        self.buttons.buttons()[0].setEnabled(is_complete)
+        self.accept_button.setEnabled(is_complete)
 
     def folder(self) -> Path:
-        """Always a new one, so that nothing is overwritten."""
+        """The folder to gather into. It is always a new one, so that nothing is overwritten."""
         return free_path(Path(self.place.filePath(), portable_name(self.name.text().strip())))
 
 
@@ -92,6 +95,7 @@ class OldRunsDialog(Dialog):
         self._show_total()
 
     def _add_row(self, run: OldRun) -> None:
+        """List a run. One that something still needs gets no tick box."""
         folder = _short_path(run.folder, results=self._old_runs.results)
         row = QTreeWidgetItem(self.table, [run.title, run.made_at, folder, megabytes(run.size_bytes), run.needed_by])
         row.setToolTip(_FOLDER_COLUMN, f"<p>{html.escape(str(run.folder))}</p>")
@@ -100,6 +104,7 @@ class OldRunsDialog(Dialog):
             row.setCheckState(0, Qt.CheckState.Checked if run.is_old else Qt.CheckState.Unchecked)
 
     def chosen(self) -> list[OldRun]:
+        """The runs that are ticked."""
         return [
             run
             for row, run in enumerate(self._old_runs.runs)
@@ -107,6 +112,7 @@ class OldRunsDialog(Dialog):
         ]
 
     def _show_total(self) -> None:
+        """Say how much room the ticked runs would free, and what would stay."""
         freed = self._old_runs.folders_freed_by(self.chosen())
         text = tr("This frees {size}.").format(size=megabytes(size_bytes(quakecare_files(freed))))
         if any(freed.isdisjoint(run.folders) for run in self.chosen()):
@@ -114,4 +120,4 @@ class OldRunsDialog(Dialog):
         if staying := user_files(freed):
             text += " " + files_that_stay(staying, results=self._old_runs.results)
         self._total.setText(text)
-        self.buttons.buttons()[0].setEnabled(bool(freed))
+        self.accept_button.setEnabled(bool(freed))

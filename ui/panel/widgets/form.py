@@ -1,4 +1,8 @@
-"""A scrolling page of groups, whose rows stay in step with the state."""
+"""A scrolling page of groups, whose rows stay in step with the state.
+
+A row's ``name`` is the key of its value in the state, and of its widget in ``Page.widgets``. Wherever a method takes
+``when``, what it adds is visible only while that function returns something true.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +43,7 @@ Condition = Callable[[], object]
 
 
 def plain_label(text: str = "") -> QLabel:
-    """Names from the user's data are never markup."""
+    """A label that wraps its text and never reads it as markup, because it may hold names from the user's data."""
     label = QLabel(text)
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(True)
@@ -58,6 +62,7 @@ class Hint(QLabel):
         self.setFixedHeight(3 * self.fontMetrics().height() + 6)
 
     def say(self, text: str) -> None:
+        """Show a text, cut short word by word until it fits. The tooltip has all of it."""
         self.setToolTip(f"<p>{html.escape(text)}</p>")
         self.setText(text)
         while self.isVisible() and " " in text and self.heightForWidth(self.width()) > self.height():
@@ -66,11 +71,14 @@ class Hint(QLabel):
 
 
 class Page(QScrollArea):
-    hinted = pyqtSignal(str)
+    """One tab of the panel. Each of its ``refreshers`` is called whenever the study changes."""
+
+    hinted = pyqtSignal(str)  # the help of the widget that the mouse or the focus has reached
 
     def __init__(self, state: State) -> None:
         super().__init__()
-        self.state, self.widgets = state, dict[str, Any]()
+        self.state = state
+        self.widgets: dict[str, Any] = {}
         self.refreshers: list[Callable[[], None]] = []
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
@@ -81,10 +89,12 @@ class Page(QScrollArea):
         state.changed.connect(self.refresh)
 
     def refresh(self) -> None:
+        """Bring every row up to date with the study."""
         for refresher in self.refreshers:
             refresher()
 
-    def group(self, title: str, folded: bool = False, when: Condition | None = None) -> Group:
+    def group(self, title: str, *, folded: bool = False, when: Condition | None = None) -> Group:
+        """Add a box with a title at the foot of the page. A ``folded`` one starts shut, and opens at a click."""
         box = QgsCollapsibleGroupBoxBasic(title) if folded else QGroupBox(title)
         self.column.addWidget(box)
         group = Group(self, QWidget())
@@ -98,24 +108,28 @@ class Page(QScrollArea):
         return group
 
     def advanced(self, title: str, when: Condition | None = None) -> Group:
+        """Add a folded box, for settings that most users leave alone."""
         return self.group(tr("Advanced: {title}").format(title=title), folded=True, when=when)
 
     def explain(self, widget: Any, name: str, help_text: str) -> Any:
+        """List a widget in ``widgets``, and give it help as a tooltip and in the panel's hint. Returns the widget."""
         self.widgets[name] = widget
         widget.setObjectName(name)
         widget.setStatusTip(help_text.replace("`", ""))
         widget.setToolTip(f"<p>{html.escape(widget.statusTip())}</p>")
         widget.installEventFilter(self)
         if isinstance(widget, (QAbstractSpinBox, QComboBox)):
-            widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+            widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)  # the wheel alone gives it no focus
         return widget
 
     def button(self, name: str, text: str, help_text: str, action: Callable[[], object]) -> QPushButton:
+        """Make a button that calls ``action``. The caller puts it on the page."""
         button = QPushButton(text)
         button.clicked.connect(lambda: action())
         return self.explain(button, name, help_text)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """Announce the help of the widget under the mouse, and keep the wheel from widgets without the focus."""
         if event.type() in (QEvent.Type.Enter, QEvent.Type.FocusIn) and watched.statusTip():
             self.hinted.emit(watched.statusTip())
         if (
@@ -129,6 +143,7 @@ class Page(QScrollArea):
 
 
 def row_of(*widgets: Any) -> QWidget:
+    """One widget that holds these side by side."""
     row = QWidget()
     layout = QHBoxLayout(row)
     layout.setContentsMargins(0, 0, 0, 0)
@@ -138,8 +153,12 @@ def row_of(*widgets: Any) -> QWidget:
 
 
 class Group:
+    """The rows in one box of a page, in two columns: labels and editors."""
+
     def __init__(self, page: Page, widget: QWidget) -> None:
-        self.page, self.state, self.widget = page, page.state, widget
+        self.page = page
+        self.state = page.state
+        self.widget = widget
         self._grid = QGridLayout(widget)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setVerticalSpacing(4)
@@ -147,6 +166,7 @@ class Group:
         self._grid.setColumnStretch(1, 1)
 
     def wide(self, widget: Any, when: Condition | None = None) -> Any:
+        """Add a widget across both columns, and return it."""
         self._grid.addWidget(widget, self._grid.rowCount(), 0, 1, 2)
         if when:
             self.page.refreshers.append(lambda: widget.setVisible(bool(when())))
@@ -158,39 +178,48 @@ class Group:
         label: str,
         help_text: str,
         editor: Editor,
+        *,
         when: Condition | None = None,
         value: Callable[[], Any] | None = None,
     ) -> QLabel:
-        """Without a label, the editor takes the whole width."""
-        caption, widget, row = (
-            plain_label(label),
-            self.page.explain(editor.widget, name, help_text),
-            self._grid.rowCount(),
-        )
+        """Add an editor beside its label, and return the label. Without a label, the editor takes the whole width.
+
+        The editor shows the study's value called ``name``, or else what ``value`` returns.
+        """
+        caption = plain_label(label)
+        widget = self.page.explain(editor.widget, name, help_text)
+        row = self._grid.rowCount()
         if label:
             self._grid.addWidget(self.page.explain(caption, f"{name} label", help_text), row, 0)
-        self._grid.addWidget(widget, row, 1 if label else 0, 1, 1 if label else 2)
+            self._grid.addWidget(widget, row, 1, 1, 1)
+            parts = [widget, caption]
+        else:
+            self._grid.addWidget(widget, row, 0, 1, 2)
+            parts = [widget]
         caption.setBuddy(widget)
         caption.setSizePolicy(widget.sizePolicy().horizontalPolicy(), caption.sizePolicy().verticalPolicy())
         caption.setWordWrap(True)
 
         def refresh() -> None:
-            for part in (widget, caption) if label else (widget,):
+            for part in parts:
                 part.setVisible(when is None or bool(when()))
-            blocked = widget.blockSignals(True)
+            was_blocked = widget.blockSignals(True)  # showing a value is no edit by the user
             editor.show(value() if value else self.state[name])
-            widget.blockSignals(blocked)
+            widget.blockSignals(was_blocked)
 
         self.page.refreshers.append(refresh)
         return caption
 
     def setter(self, name: str) -> Callable[[Any], None]:
+        """A function that stores its argument as the study's value called ``name``."""
         return lambda value: self.state.set(**{name: value})
 
     def choice(self, name: str, label: str, help_text: str, labels: Mapping[str, str]) -> None:
+        """Add a drop-down list. ``labels`` gives each value's text."""
         self.row(name, label, help_text, editors.choice_editor(labels, self.setter(name)))
 
     def layer(self, name: str, label: str = "", help_text: str = "", when: Condition | None = None) -> None:
+        """Add a chooser for one of the study's layers, such as ``ROADS``."""
         kinds = QgsMapLayerProxyModel.Filter
         filters = {
             "ROADS": kinds.LineLayer,
@@ -203,53 +232,66 @@ class Group:
             lambda: self.state.layer(name),
             lambda layer: self.state.set_layer(name, layer),
         )
-        self.row(name, label or tr("Layer"), help_text or tr(SECTIONS[name.lower()].help), editor, when)
+        self.row(name, label or tr("Layer"), help_text or tr(SECTIONS[name.lower()].help), editor, when=when)
 
     def file(self, name: str, label: str, when: Condition | None = None) -> None:
+        """Add a chooser for a file that the engine opens itself, such as ``SHAKING_GRID``."""
         _, help_text, pattern = file_choices()[name]
-        self.row(name, label, help_text, editors.file_editor(self.setter(name), pattern), when)
+        self.row(name, label, help_text, editors.file_editor(self.setter(name), pattern), when=when)
 
     def settings(self, *names: str, when: Condition | None = None) -> None:
+        """Add a row for each of these settings of the study."""
         for name in names:
             self.setting(name, when=when)
 
-    def setting(self, name: str, label: str = "", when: Condition | None = None, unset: str = "") -> None:
-        setting, report = SETTINGS[name], self.setter(name)
-        spec, label = setting.spec, label or setting.label
+    def setting(self, name: str, label: str = "", *, when: Condition | None = None, unset_text: str = "") -> None:
+        """Add a row for a setting of the study, which is hidden while the chosen models make no use of it.
 
-        def shown() -> bool:
+        ``label`` replaces the setting's own. ``unset_text`` is what an optional number reads while it is not set.
+        """
+        spec = SETTINGS[name].spec
+        label = label or SETTINGS[name].label
+
+        def is_shown() -> bool:
             return self.state.applies(name) and (when is None or bool(when()))
 
+        if spec.keys:  # its editor has several rows, so the label goes above them
+            self.wide(plain_label(label), is_shown)
+        editor, side_label = self._editor_for(name, label=label, unset_text=unset_text)
+        self.row(name, side_label, tr(spec.help), editor, when=is_shown)
+
+    def _editor_for(self, name: str, *, label: str, unset_text: str) -> tuple[Editor, str]:
+        """The editor that suits a setting, and the label to put beside it: blank if it needs the whole width."""
+        setting = SETTINGS[name]
+        spec = setting.spec
+        report = self.setter(name)
+        layer = partial(self.state.layer, setting.section.upper())
         if spec.keys:
-            layer = partial(self.state.layer, setting.section.upper())
-            self.wide(plain_label(label), shown)
-            editor, label = (
-                editors.field_table_editor({key: choice_label(key) for key in spec.keys}, layer, report),
-                "",
-            )
-        elif spec.shape is Shape.TABLE:
-            editor, label = (
-                editors.table_editor([label, tr("Field") if spec.kind is Kind.FIELD else tr("Meaning")], report),
-                "",
-            )
-        elif spec.kind is Kind.FIELD:
-            make = editors.fields_editor if spec.shape is Shape.LIST else editors.field_editor
-            editor = make(partial(self.state.layer, setting.section.upper()), report)
-        elif spec.shape is Shape.LIST or spec.kind is Kind.TEXT:
-            editor = editors.text_editor(report)
-        elif spec.kind is Kind.FLAG:
-            editor, label = editors.flag_editor(label, report), ""
-        elif spec.kind is Kind.CHOICE:
-            blank = {"": tr("not set")} if setting.default is None else {}
-            editor = editors.choice_editor(blank | {value: choice_label(value) for value in spec.choices}, report)
-        else:
-            editor = editors.number_editor(spec, partial(self._default, name), setting.default is None, report, unset)
-        self.row(name, label, tr(spec.help), editor, shown)
+            return editors.field_table_editor({key: choice_label(key) for key in spec.keys}, layer, report), ""
+        if spec.shape is Shape.TABLE:
+            second_header = tr("Field") if spec.kind is Kind.FIELD else tr("Meaning")
+            return editors.table_editor([label, second_header], report), ""
+        if spec.kind is Kind.FIELD:
+            make_editor = editors.fields_editor if spec.shape is Shape.LIST else editors.field_editor
+            return make_editor(layer, report), label
+        if spec.shape is Shape.LIST or spec.kind is Kind.TEXT:
+            return editors.text_editor(report), label
+        if spec.kind is Kind.FLAG:
+            return editors.flag_editor(label, report), ""
+        is_optional = setting.default is None
+        if spec.kind is Kind.CHOICE:
+            blank = {"": tr("not set")} if is_optional else {}
+            return editors.choice_editor(blank | {value: choice_label(value) for value in spec.choices}, report), label
+        default = partial(self._default, name)
+        return editors.number_editor(spec, report, default=default, optional=is_optional, unset_text=unset_text), label
 
     def _default(self, name: str) -> Any:
         return SETTINGS[name].default_under(self.state["PRESET"])
 
     def the_rest(self, section: str, elsewhere: Iterable[str] = (), when: Condition | None = None) -> None:
-        """The section's values that are not on the page yet, so that a new parameter appears by itself."""
+        """Add a section's settings that are not on the page yet, so that a new parameter appears by itself.
+
+        ``elsewhere`` names settings to leave out, because they are shown in another place or another form.
+        """
         shown = {*self.page.widgets, *elsewhere}
         self.settings(*(setting.id for setting in settings_of(section) if setting.id not in shown), when=when)
