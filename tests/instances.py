@@ -1,5 +1,7 @@
 """Tiny random instances full of edge cases, and their optimum by a solver that shares no code with the product."""
 
+import functools
+import json
 import runpy
 
 import numpy as np
@@ -77,7 +79,13 @@ def random_instance(seed, size=1):
 
 
 def independent_solution(data):
-    return _peer(data, 60, 1e-8, feasibility_tolerance=1e-9)
+    """SCIP's solution of an instance. Many tests ask for the same one, so it is solved once; do not change it."""
+    return _solved_by_scip(json.dumps(data))
+
+
+@functools.cache
+def _solved_by_scip(instance_json):
+    return _peer(json.loads(instance_json), 60, 1e-8, feasibility_tolerance=1e-9)
 
 
 def congested_instance(areas=60, sites=90, seed=0):

@@ -61,6 +61,7 @@ def test_no_words_reach_a_widget_untranslated():
     assert bare == []
 
 
+@pytest.mark.draws_map
 def test_the_engine_speaks_turkish_with_turkish_numbers(town):
     town.areas([(500, 0)], heavy=1000, moderate=234).hospitals([(2500, 0)], beds=[9000])
     (town.folder / "study.json").write_text(json.dumps(town.study))

@@ -9,7 +9,7 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pytest
-from commands import QUAKECARE, descendants_with, quakecare, wait_until
+from commands import QUAKECARE, descendants_with, quakecare, quakecare_in_new_process, wait_until
 from instances import independent_solution, random_instance
 from pytest import approx
 from towns import frame, wkt
@@ -102,8 +102,8 @@ def study(town):
     return write
 
 
-def analyse(command, study_file, *options):
-    done = quakecare(command, study_file, "--out", study_file.parent / "out", *options)
+def analyse(command, study_file, *options, run=quakecare):
+    done = run(command, study_file, "--out", study_file.parent / "out", *options)
     assert done.returncode == 0, done.stderr
     return json.loads(next(study_file.parent.glob("out/*.json")).read_text())
 
@@ -154,7 +154,8 @@ def test_a_sweep_on_a_dask_cluster(town, study):
     with subprocess.Popen(
         [sys.executable, "-c", CLUSTER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as cluster:
-        result = analyse("sweep", study(), "--values", "0..2", "--dask", cluster.stdout.readline().strip())
+        address = cluster.stdout.readline().strip()
+        result = analyse("sweep", study(), "--values", "0..2", "--dask", address, run=quakecare_in_new_process)
         assert int(cluster.communicate("")[0]) == 3
     assert [run["cost"] for run in result["runs"]] == approx([150 + 100 * 50, 180, 100], rel=1e-4)
     assert (town.folder / "out/sweep.png").read_bytes().startswith(b"\x89PNG")

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import osmium
 import pytest
-from commands import quakecare
+from commands import quakecare_in_new_process
 
 from quakecare.api import QuakeCareError
 from quakecare.core.common import files, platforms
@@ -87,5 +87,5 @@ def test_output_that_is_redirected_keeps_turkish_letters_under_a_code_page_witho
     (town.folder / "study.json").write_text(json.dumps(town.study))
     # On Windows the code page does this by itself.
     ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
-    done = quakecare("run", town.folder / "study.json", "--out", town.folder / "out", env=ascii_only)
+    done = quakecare_in_new_process("run", town.folder / "study.json", "--out", town.folder / "out", env=ascii_only)
     assert "Bakırköy İlçesi" in done.stdout

@@ -7,9 +7,10 @@ import pytest
 from commands import checked_cost, quakecare
 from shared_data import ROOT, data_folder
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.shared_cache]
 
 
+@pytest.mark.draws_map
 @pytest.mark.parametrize("city", ["cambridge", "baltimore", "san_francisco", "kahramanmaras", "istanbul"])
 def test_the_examples_pass_the_independent_checker(tmp_path, city):
     study = ROOT / "examples" / city / ("bakirkoy.toml" if city == "istanbul" else "study.toml")

@@ -47,6 +47,7 @@ def test_killed_at_each_stage(town, rerun):
     assert not list(town.folder.glob("out/.*"))
 
 
+@pytest.mark.draws_map  # its size decides how much room the full disk has
 @pytest.mark.parametrize(
     ("mount", "expected"),
     [
@@ -76,6 +77,7 @@ def test_a_full_or_read_only_disk(town, rerun, mount, expected):
     assert done.stdout.endswith("intact\n")
 
 
+@pytest.mark.draws_map
 def test_a_plan_handed_over_before_its_map_never_lies_beside_the_old_map(town, rerun):
     out, seen = town.folder / "out", []
     study = api.study_from_dict(town.study)

@@ -65,7 +65,6 @@ def begun(town, seed, preset):
 @pytest.mark.parametrize("seed", range(3))
 def test_after_any_edits_a_warm_answer_is_a_cold_runs(town, monkeypatch, seed):
     rng, choices = begun(town, seed, "recommended")
-    monkeypatch.setattr("quakecare.core.jobs.plan._draw_map", lambda *_: None)
     town.run()
     for edit in rng.permutation(len(choices)):
         choices[edit]()

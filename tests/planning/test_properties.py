@@ -80,6 +80,7 @@ def test_splitting_lines_leaves_the_cost_unchanged(seed, at):
     assert_same_cost(layers, {**layers, "roads": frame(halves, oneway=layers["roads"]["oneway"].to_numpy().repeat(2))})
 
 
+@pytest.mark.draws_map  # so that the map meets some odd towns
 @settings(max_examples=10)
 @given(SEEDS)
 def test_carried_plus_unreachable_equals_injured(seed):

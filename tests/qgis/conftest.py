@@ -7,8 +7,28 @@ from pathlib import Path
 import pytest
 from bare_window import BareWindow
 from qgis.core import QgsApplication, QgsProject
-from qgis_helpers import engine
+from qgis_helpers import command_line
 from shared_data import ROOT
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_fixture_setup():
+    _forget_current_test()
+    yield
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_pyfunc_call():
+    _forget_current_test()
+    yield
+
+
+def _forget_current_test():
+    """Let one engine serve all the tests.
+
+    The plugin starts a new engine whenever the environment has changed, and pytest puts each test's name there.
+    """
+    os.environ["PYTEST_CURRENT_TEST"] = "hidden by conftest.py"
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -49,7 +69,7 @@ def window(project):
 def demo(tmp_path_factory):
     """The folder of a demo run by the command line."""
     folder = tmp_path_factory.mktemp("demo")
-    engine("demo", "--out", folder)
+    command_line("demo", "--out", folder)
     return folder
 
 

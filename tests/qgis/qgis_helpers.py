@@ -41,8 +41,15 @@ def run(algorithm, parameters, feedback=None):
     return processing.run(f"quakecare:{algorithm}", parameters, context=context, feedback=feedback or Log())
 
 
-def engine(*arguments):
-    """Run the command line."""
+def engine(*arguments, language="en"):
+    """Run a command of the command line in the engine that the plugin keeps alive, which has its libraries loaded."""
+    from quakecare.ui.engine.resident import run_engine
+
+    run_engine(list(map(str, arguments)), on_event=lambda _: None, cancelled=lambda: False, language_code=language)
+
+
+def command_line(*arguments):
+    """Run a command in a new process, without the plugin."""
     launch = [os.environ["QUAKECARE_PYTHON"], "-I", ROOT / "core" / "launch.py"]
     done = subprocess.run([*launch, *arguments], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -45,7 +45,7 @@ def test_an_imported_study_exports_to_the_same_plans(state, tmp_path):
     assert changes == [{}, {"earthquake": {"magnitude": 7.7}, "areas": {"injured_factor": 1.5}}]
     summaries = []
     for study in (tmp_path / "study.toml", exported):
-        engine("run", study, "--data", data, "--out", tmp_path / "out")
+        engine("run", study, "--data", data, "--out", tmp_path / "out", "--no-map")
         summaries.append(json.loads((tmp_path / "out/summary.json").read_text(encoding="utf-8")))
         sites = rows(f"{tmp_path}/out/plan.gpkg|layername=sites")
         assert [site["name"] for site in sites if site["state"] == "excluded"] == [unnamed]

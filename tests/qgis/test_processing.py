@@ -148,7 +148,7 @@ def test_numbers_on_the_map_follow_the_results_language(project, demo, tmp_path,
     before = QLocale()
     request.addfinalizer(lambda: QLocale.setDefault(before))
     QLocale.setDefault(QLocale(locale))
-    engine("--language", language, "run", demo / "town/gullhaven.toml", "--out", tmp_path)
+    engine("run", demo / "town/gullhaven.toml", "--out", tmp_path, "--no-map", language=language)
     layer = add_layer(f"{tmp_path / 'plan.gpkg'}|layername=sites", "sites")
     site, context = max(layer.getFeatures(), key=lambda own: own["load"]), layer.createExpressionContext()
     context.setFeature(site)

@@ -9,7 +9,7 @@ from shared_data import ROOT, data_folder
 from quakecare import api
 from quakecare.core.study.file import changed
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.shared_cache]
 PAPERS_QUAKE = {"earthquake.ground_motion": "paper", "earthquake.road_damage": "paper"}
 
 

@@ -37,6 +37,8 @@ def assert_layers_agree(folder):
 
 
 @pytest.mark.slow
+@pytest.mark.draws_map
+@pytest.mark.shared_cache
 def test_bakirkoy(tmp_path):
     data = data_folder() / "istanbul"
     done = quakecare(
@@ -57,6 +59,7 @@ def test_bakirkoy(tmp_path):
     )
 
 
+@pytest.mark.draws_map
 def test_the_demo_is_labelled_invented_and_its_plan_avoids_likely_blockages(tmp_path):
     done = quakecare("demo", "--export-instance", cwd=tmp_path)
     assert "invented" in done.stdout
@@ -111,6 +114,7 @@ def test_an_input_is_never_overwritten(town):
         town.set("roads", path="out/plan.gpkg").run()
 
 
+@pytest.mark.draws_map
 def test_names_stay_text_on_the_map_and_the_terminal(town):
     name = r"$\bad{ [/bold] {area} :smile:"
     town.areas([(500, 0)], name=[name]).study["name"] = name

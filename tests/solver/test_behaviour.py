@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from commands import QUAKECARE, quakecare
+from commands import QUAKECARE, quakecare, quakecare_in_new_process
 from instances import congested_instance, independent_solution, random_instance
 from pytest import approx
 
@@ -110,7 +110,8 @@ def test_a_stop_does_not_wait_for_a_solver_that_ignores_it(tmp_path):
 def test_runs_that_end_on_the_gap_repeat_exactly(tmp_path):
     (tmp_path / "instance.json").write_text(json.dumps(congested_instance(4, 8)))
     for name in "ab":
-        assert "optimal" in quakecare("solve", "instance.json", "--out", name, "--gap", "1%", cwd=tmp_path).stdout
+        done = quakecare_in_new_process("solve", "instance.json", "--out", name, "--gap", "1%", cwd=tmp_path)
+        assert "optimal" in done.stdout
     assert (tmp_path / "a").read_text() == (tmp_path / "b").read_text()
 
 
