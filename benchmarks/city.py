@@ -20,7 +20,7 @@ import shapely
 _CRS, _CORNER_M, _BLOCK_M = 32625, (470_000, 3_880_000), 85
 
 
-def write_city(folder: Path, scale: float, as_osm: bool = False) -> Path:
+def write_city(folder: Path, scale: float, *, as_osm: bool = False) -> Path:
     rng, side = np.random.default_rng(1), round((20_000 * scale) ** 0.5)
     folder.mkdir(parents=True, exist_ok=True)
     width_m = side * _BLOCK_M
@@ -47,7 +47,7 @@ def write_city(folder: Path, scale: float, as_osm: bool = False) -> Path:
     for name, columns in layers.items():
         gpd.GeoDataFrame(columns, crs=_CRS).to_file(folder / f"{name}.gpkg")
         study[name] = {"path": f"{name}.gpkg"}
-    study["roads"] = {"path": _write_roads(folder, side, rng, as_osm).name}
+    study["roads"] = {"path": _write_roads(folder, side, rng, as_osm=as_osm).name}
     study["areas"]["injured_fields"] = {"heavy": "heavy", "moderate": "moderate"}
     study["hospitals"]["beds_field"], study["candidates"]["capacity_field"] = "beds", "capacity"
     study["areas"]["damage_fields"], study["candidates"]["classes"] = {"collapsed": "collapsed"}, ["moderate"]
@@ -57,7 +57,7 @@ def write_city(folder: Path, scale: float, as_osm: bool = False) -> Path:
     return folder / "study.json"
 
 
-def _write_roads(folder: Path, side: int, rng: np.random.Generator, as_osm: bool) -> Path:
+def _write_roads(folder: Path, side: int, rng: np.random.Generator, *, as_osm: bool) -> Path:
     """A shaken grid with missing blocks and one-ways, and a river with a bridge on every second avenue."""
     column, row = np.divmod(np.arange(side**2), side)
     corners = (np.column_stack([column, row]) + rng.uniform(-0.25, 0.25, (side**2, 2))) * _BLOCK_M + _CORNER_M
@@ -90,4 +90,4 @@ def _write_roads(folder: Path, side: int, rng: np.random.Generator, as_osm: bool
 
 
 if __name__ == "__main__":
-    print(write_city(Path(sys.argv[1]), float(sys.argv[2]), sys.argv[3:] == ["osm"]))
+    print(write_city(Path(sys.argv[1]), float(sys.argv[2]), as_osm=sys.argv[3:] == ["osm"]))

@@ -27,7 +27,7 @@ from quakecare.core.study.file import changed
 GAP = 0.001
 
 
-def by_highs(instance: api.Instance, tied: bool) -> tuple[float, float]:
+def by_highs(instance: api.Instance, *, tied: bool) -> tuple[float, float]:
     """Cost and seconds. The variables are the flows, then each site's opening or, for a hospital, its overflow."""
     routes, sites, injured = instance.routes, instance.sites, instance.areas.injured
     route, injury = np.nonzero(routes.eligible & (injured[routes.area] > 0))
@@ -68,4 +68,4 @@ if __name__ == "__main__":
     print(f"{hardware()}\n| Method | Cost | s |\n|---|---|---|")
     print(f"| QuakeCare, with its baselines | {plans.solution.cost:.2f} | {time.monotonic() - started:.2f} |")
     for name, tied in (("HiGHS, each flow tied to its site", True), ("HiGHS, capacities alone", False)):
-        print("| {} | {:.2f} | {:.2f} |".format(name, *by_highs(plans.situation.problem.instance, tied)))
+        print("| {} | {:.2f} | {:.2f} |".format(name, *by_highs(plans.situation.problem.instance, tied=tied)))

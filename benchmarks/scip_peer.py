@@ -21,7 +21,7 @@ def solve(
     model, opened, flows = _build(instance)
     model.setParams({"limits/time": time_limit_s, "limits/gap": gap, "numerics/feastol": feasibility_tolerance})
     # Only heuristics use Ipopt. In SCIP's wheel it crashes in METIS on large models, and is slow with another ordering.
-    model.setParam("nlp/disable", True)
+    model.setParams({"nlp/disable": True})
     model.optimize()
     status = {"optimal": "optimal", "gaplimit": "optimal", "infeasible": "infeasible"}.get(
         model.getStatus(), "time_limit"
@@ -39,6 +39,7 @@ def solve(
 
 
 def _build(instance: dict[str, Any]) -> tuple[Model, dict[int, Any], dict[tuple[int, int], Any]]:
+    """The whole problem as one model, with its variables for the open sites and for the flows."""
     arcs, areas, sites, routes, classes = (instance[key] for key in ("arcs", "areas", "sites", "routes", "classes"))
     model = Model()
     model.hideOutput()
@@ -46,13 +47,11 @@ def _build(instance: dict[str, Any]) -> tuple[Model, dict[int, Any], dict[tuple[
     model.addCons(quicksum(opened.values()) <= instance["max_temporary"])
     lateness = [model.addVar(obj=injury["lateness_cost"]) for injury in classes]
 
-    flows, by_group, by_site, by_arc, reach = (
-        {},
-        defaultdict(list),
-        defaultdict(list),
-        defaultdict(list),
-        defaultdict(dict),
-    )
+    flows = {}  # by route and class
+    by_group = defaultdict(list)
+    by_site = defaultdict(list)
+    by_arc = defaultdict(list)
+    reach = defaultdict(dict)  # for each arc, the most people of each group who can pass it
     for r, route in enumerate(routes):
         cost = instance["transport_cost"] * sum(arcs[z]["length"] for z in route["arcs"])
         for i, extra in zip(route["classes"], route.get("trip_costs", [0] * len(route["classes"])), strict=True):
@@ -74,6 +73,22 @@ def _build(instance: dict[str, Any]) -> tuple[Model, dict[int, Any], dict[tuple[
             else site["capacity"] + model.addVar(obj=site["overflow_cost"])
         )
         model.addCons(quicksum(by_site[j]) <= room)
+
+    _add_travel_times(model, instance, flows=flows, by_arc=by_arc, reach=reach, lateness=lateness)
+    return model, opened, flows
+
+
+def _add_travel_times(
+    model: Model,
+    instance: dict[str, Any],
+    *,
+    flows: dict[tuple[int, int], Any],
+    by_arc: dict[int, list[Any]],
+    reach: dict[int, dict[tuple[int, int], float]],
+    lateness: list[Any],
+) -> None:
+    """Add each arc's congested minutes, and hold each route that is used to its classes' windows."""
+    arcs, routes, classes = (instance[key] for key in ("arcs", "routes", "classes"))
 
     def minutes(arc: dict[str, Any], ambulances: float) -> float:
         return arc["free_time"] * (
@@ -101,7 +116,6 @@ def _build(instance: dict[str, Any]) -> tuple[Model, dict[int, Any], dict[tuple[
                         quicksum(time[z] for z in routes[r]["arcs"])
                         <= classes[k]["window"] + lateness[k] + margin * (1 - used)
                     )
-    return model, opened, flows
 
 
 if __name__ == "__main__":

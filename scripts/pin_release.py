@@ -127,7 +127,7 @@ def files_of_the_start() -> list[Path]:
 def main() -> None:
     Path("quakecare").symlink_to(ROOT)
     sys.path[:0] = [str(Path.cwd()), str(ROOT / "tests"), str(ROOT / "tests" / "qgis")]
-    application = QgsApplication([], True, str(Path("profile").absolute()))
+    application = QgsApplication([], True, str(Path("profile").absolute()))  # noqa: FBT003
     application.initQgis()
     sys.path.append(str(Path(application.pkgDataPath(), "python", "plugins")))
     import released

@@ -1,4 +1,9 @@
-"""From the map to the numbers of one period."""
+"""Turn a scene and its routes into the solver's instance: plain numbers, without any geometry.
+
+The injured are rescued at a steady rate, so the solver plans a single *period* of one hour, which repeats until all are
+rescued. All those periods together are the *horizon*. People and places are divided by the number of periods here.
+An *origin* is the part of an area from which people set out; the instance calls each origin an area.
+"""
 
 from __future__ import annotations
 
@@ -62,6 +67,7 @@ class Problem:
         return self.instance.changed(areas=replace(self.instance.areas, injured=self.routed))
 
     def leaving_out(self, shortage: Shortage) -> Problem:
+        """The same problem, with these people taken out of its instance."""
         areas = replace(self.instance.areas, injured=self.routed - shortage.people)
         return replace(self, instance=self.instance.changed(areas=areas), shortage=shortage)
 
@@ -76,13 +82,15 @@ class Problem:
         if (route == plan.route).all():
             return plan
         flows, flow = np.unique(np.column_stack([route, plan.injury]), axis=0, return_inverse=True)
-        return Plan(plan.open, flows[:, 0], flows[:, 1], np.bincount(flow, plan.people).astype(float))
+        people = np.bincount(flow, plan.people).astype(float)
+        return Plan(open=plan.open, route=flows[:, 0], injury=flows[:, 1], people=people)
 
     @cached_property
     def road_km(self) -> Floats:
         """Each route's length on the roads, without the way from its entrance into the site."""
         length_km = self.instance.arcs.length
-        return np.asarray(self.instance.incidence @ np.where(np.arange(len(length_km)) < len(self.arcs), length_km, 0))
+        is_road = np.arange(len(length_km)) < len(self.arcs)
+        return np.asarray(self.instance.incidence @ np.where(is_road, length_km, 0))
 
     def road_arcs(self, route: int) -> Ints:
         """The network's arcs along a route."""
@@ -91,32 +99,37 @@ class Problem:
 
 
 def period_count(rescue_rate_per_hour: float) -> int:
-    """Hours needed to rescue everyone; halves round up."""
+    """The whole hours that it takes to rescue everyone, if this share is rescued each hour. Halves round up."""
     return math.floor(1 / rescue_rate_per_hour + 0.5)
 
 
 def assemble(scene: Scene, found: RouteSet, monitor: Monitor) -> Problem:
-    """Build the instance whose best plan is the study's."""
+    """Build the instance whose best plan is the study's, and keep what ties its numbers to the city.
+
+    The instance holds only the origins, sites and arcs that are of use, and numbers them afresh.
+    """
     study = scene.study
     network = scene.network
     periods = period_count(study.rescue.rate_per_hour)
     origins, area = np.unique(found.routes.area, return_inverse=True)
     sites = np.flatnonzero((network.sites.node >= 0) & scene.inputs.in_play)
 
+    # Origin × class, over the whole horizon.
     injured = scene.state.injured[network.origins.area] * network.origins.share[:, None]
     has_route = np.zeros(injured.shape, dtype=bool)
     np.logical_or.at(has_route, found.routes.area, found.routes.eligible)
 
-    used = np.zeros(len(network.tail), dtype=bool)
-    used[found.routes.arcs] = True
-    road_arcs = np.flatnonzero(used)
+    is_used = np.zeros(len(network.tail), dtype=bool)
+    is_used[found.routes.arcs] = True
+    road_arcs = np.flatnonzero(is_used)
+    new_arc_number = np.cumsum(is_used, dtype=np.int32) - 1
     arcs, routes = _with_entrances(
         Arcs(**{key: column[road_arcs] for key, column in vars(scene.state.arcs).items()}),
         replace(
             found.routes,
             area=area,
             site=np.searchsorted(sites, found.routes.site),
-            arcs=(np.cumsum(used, dtype=np.int32) - 1)[found.routes.arcs],
+            arcs=new_arc_number[found.routes.arcs],
         ),
         entrance=found.entrance,
         network=network,
@@ -148,6 +161,7 @@ def assemble(scene: Scene, found: RouteSet, monitor: Monitor) -> Problem:
         routes=routes,
     )
 
+    # Each route's chance of being free of debris and fallen bridges. The arcs into sites belong to no street.
     p_open = np.ones(len(area))
     if risk := scene.damage.risk:
         no_street = np.full(len(arcs.tail) - len(road_arcs), -1)
@@ -191,8 +205,9 @@ def assemble(scene: Scene, found: RouteSet, monitor: Monitor) -> Problem:
 
 
 def _with_entrances(arcs: Arcs, routes: Routes, *, entrance: Ints, network: Network) -> tuple[Arcs, Routes]:
-    """A site has one node in an instance. A route that takes another entrance gets a last arc from there to that node.
+    """Extend the arcs and the routes, so that every route to a site ends at the same node.
 
+    A site has one node in an instance. A route that takes another entrance gets a last arc from there to that node.
     The arc stands for the metres by which its entrance is farther from the site than the nearest one.
     """
     entrances = network.entrances
@@ -212,10 +227,12 @@ def _with_entrances(arcs: Arcs, routes: Routes, *, entrance: Ints, network: Netw
         starts=routes.starts + np.append(0, np.cumsum(needs_arc)),
         arcs=np.insert(routes.arcs, routes.starts[1:][needs_arc], len(arcs.tail) + number),
     )
-    return Arcs(**{key: np.append(column, getattr(added, key)) for key, column in vars(arcs).items()}), longer_routes
+    all_arcs = Arcs(**{key: np.append(column, getattr(added, key)) for key, column in vars(arcs).items()})
+    return all_arcs, longer_routes
 
 
 def require_plan(solution: Solution, periods: int) -> Plan:
+    """The solution's plan. If it has none, raise an error that tells the user why."""
     if solution.plan is not None:
         return solution.plan
     if solution.reason is None:
@@ -230,7 +247,10 @@ def over_horizon(reason: Message, periods: int) -> QuakeCareError:
 
 
 def total_places(problem: Problem) -> float:
-    """Free beds, and the capacity of the largest sites that may open, over the horizon."""
+    """The most people for whom any plan can have room, over the horizon.
+
+    That is the hospitals' free beds, the required sites' places, and those of the largest other sites that may open.
+    """
     sites = problem.instance.sites
     may_open = max(problem.instance.max_temporary - len(sites.required), 0)
     optional = np.delete(sites.capacity * sites.temporary, sites.required)

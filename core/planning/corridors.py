@@ -27,7 +27,7 @@ def needs_corridors(problem: Problem, plan: Plan, overflow_weight: Floats) -> bo
     sites = problem.instance.sites
     is_urgent = overflow_weight[plan.injury] > 1
     urgent_load = np.bincount(problem.instance.routes.site[plan.route], plan.people * is_urgent, len(sites.node))
-    return bool(overflow_of(urgent_load * problem.periods, sites.capacity * problem.periods).any())
+    return bool(overflow_of(urgent_load.astype(float) * problem.periods, sites.capacity * problem.periods).any())
 
 
 def with_corridors(problem: Problem, overflow_weight: Floats) -> Problem:

@@ -1,4 +1,8 @@
-"""Read a study's layers, handing each reader the sections that it needs."""
+"""Read a study's layers, and estimate what the earthquake does to the people and the sites.
+
+Each reader in ``inputs`` knows one layer. This module calls them in order, hands each the sections of the study that it
+needs, and keeps the results in the cache. The ``*_key`` functions say what a cached result depends on.
+"""
 
 from __future__ import annotations
 
@@ -46,30 +50,38 @@ from ..study.schema import DamageStudy, Study, Traffic
 from ..study.spec import Role, sections_with
 from ..study.start import LAYERS_FILE
 
-_FEWEST_INJURED = 0.5
+_FEWEST_INJURED = 0.5  # an estimate below this rounds to nobody
+
+# Water is read this far around the areas, so that it reaches the edge of a map that has a margin.
+_WATER_MARGIN_SHARE = 1 / 8  # of the perimeter of the areas' bounding box
+_WATER_MARGIN_M = 500
 
 
 def load_streets(source: Roads, traffic: Traffic, reader: Reader) -> RoadMap:
-    def work() -> RoadMap:
+    """Read the roads layer and build the street network from it, or take the network from the cache."""
+
+    def build() -> RoadMap:
         roads = read_roads(reader, source, lanes_matter=traffic.capacity_rule == "road_class")
         return build_streets(roads, source, title_of(source), reader.monitor)
 
     reader.monitor.emit(Stage(Message("stage_roads", "Building the road network"), 0.0))
     if reader.errors is not None:  # a checking reader goes on past errors, and what it builds then must not be kept
-        return work()
-    return remembered(streets_key(source, traffic, reader), reader.monitor, work)
+        return build()
+    return remembered(streets_key(source, traffic, reader), reader.monitor, build)
 
 
 def streets_key(source: Roads, traffic: Traffic, reader: Reader) -> str:
-    anywhere = replace(source, path=Path(source.path).name)  # a copy of the file is as good
-    return key_of("streets", anywhere, reader.hashes(source), traffic.capacity_rule)
+    """The cache key of the street network. It depends on the contents of the roads' file, and not on its folder."""
+    without_folder = replace(source, path=Path(source.path).name)
+    return key_of("streets", without_folder, reader.hashes(source), traffic.capacity_rule)
 
 
 def role_key(study: DamageStudy, reader: Reader, *roles: Role) -> str:
     """A cache key that changes with every section that has one of these roles, and with the files that those name."""
     sections = [getattr(study, key) for key in sections_with(DamageStudy, Role.EXTENT, *roles)]
     contents = [reader.key(section) if isinstance(section, Layer) else section for section in sections]
-    return key_of(contents, study.traffic.capacity_rule)  # which decides where streets are merged
+    # The capacity rule decides where streets are merged, and so where people are placed along them.
+    return key_of(contents, study.traffic.capacity_rule)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,19 +105,19 @@ def load_setting(
     """
     if study.study_area:
         region = reader.attempt(_within_study_area, study.study_area, reader, region) or region
-    source = ShakingSource(study.earthquake, _hazards(study, reader, region))
+    source = ShakingSource(study.earthquake, _read_hazards(study, reader, region))
     homes = reader.attempt(read_homes, reader, study.homes, region) if study.homes else None
     people = reader.attempt(_read_people, study, reader, region, streets, homes)
-    setting = StruckPeople(region=region, source=source, people=people, homes=homes, building_damage=None)
+    struck = StruckPeople(region=region, source=source, people=people, homes=homes, building_damage=None)
     if reader.errors:
-        return setting
+        return struck
     source.review(reader.monitor)
     if people is None:
-        return setting
+        return struck
 
     areas = people.areas.assign(pga_g=np.nan, collapsed=np.nan, mapped_collapses=0.0)
     if people.buildings is None and not always_shake:
-        return replace(setting, people=replace(people, areas=areas))
+        return replace(struck, people=replace(people, areas=areas))
     observed = source.hazards.observed
     exposure = reader.kept(
         key_of("exposure", role_key(study, reader, Role.PEOPLE)),
@@ -116,7 +128,7 @@ def load_setting(
     motion = shake_people(source, areas, exposure, reader.monitor)
     areas["pga_g"] = exposure.sum_by_area(exposure.share * motion.pga_g)
     if people.buildings is None:
-        return replace(setting, people=replace(people, areas=areas))
+        return replace(struck, people=replace(people, areas=areas))
 
     damage = building_damage(areas, people.buildings, exposure, motion, observed)
     if source.by_paper and not damage.is_counted.all():
@@ -127,16 +139,19 @@ def load_setting(
         )
     impact = damage.expected()
     areas = areas.assign(collapsed=impact.collapsed, mapped_collapses=damage.mapped_collapses)
-    injured = impact.by_severity @ injured_per_severity(study) if people.injured is None else people.injured
-    return replace(setting, people=replace(people, areas=areas, injured=injured), building_damage=damage)
+    injured = people.injured
+    if injured is None:
+        injured = impact.by_severity @ injured_per_severity(study)
+    return replace(struck, people=replace(people, areas=areas, injured=injured), building_damage=damage)
 
 
 def injured_per_severity(study: DamageStudy) -> Floats:
-    """Severity × class: the study's injured for each one that the estimate counts."""
+    """Severity × class: the matrix that turns casualties by severity into the injured of the study's classes."""
     return class_shares(study.classes) * (study.areas.injured_factor if study.areas else 1.0)
 
 
 def _within_study_area(outline: StudyArea, reader: Reader, whole: Region) -> Region:
+    """The region, narrowed to the study area's polygons."""
     boundary = reader.kept(
         key_of("study area", reader.key(outline), whole.key),
         lambda: shapes_of(read_polygons(reader, outline, whole)).union_all(),
@@ -147,19 +162,23 @@ def _within_study_area(outline: StudyArea, reader: Reader, whole: Region) -> Reg
 def _read_people(
     study: DamageStudy, reader: Reader, region: Region, streets: gpd.GeoDataFrame | None, homes: gpd.GeoDataFrame | None
 ) -> People | None:
-    """None if the study has no areas, or if it has one total and there are no streets to spread that over."""
+    """Read the areas with their people.
+
+    A study may give one total population instead of a layer. That total is spread over the homes if there are any, and
+    otherwise along the streets. The result is None if the study has no areas, or a total and no streets.
+    """
     areas = study.areas
     if areas is None or (areas.population and streets is None):
         return None
 
     def read() -> People:
-        spots = None
+        dwellings = None
         if areas.population and homes is not None:
-            spots = homes.set_geometry(homes.representative_point()).assign(name="")
+            dwellings = homes.set_geometry(homes.representative_point()).assign(name="")
         elif areas.population and streets is not None:
-            spots = along(streets[home_streets(streets)])
+            dwellings = along(streets[home_streets(streets)])
         with_buildings = areas.knows_buildings or study.observed is not None
-        return read_areas(reader, areas, study.classes, region, spots, with_buildings=with_buildings)
+        return read_areas(reader, areas, study.classes, region, dwellings, with_buildings=with_buildings)
 
     return reader.kept(key_of("people", role_key(study, reader, Role.PEOPLE)), read)
 
@@ -174,21 +193,18 @@ class StruckPlaces:
 
 
 def load_places(study: Study, reader: Reader, region: Region, streets: gpd.GeoDataFrame | None) -> StruckPlaces:
-    """Read every layer but the roads. A reader that collects errors reads them all before the first is raised."""
-    setting, hospitals, classes = load_setting(study, reader, region, streets), study.hospitals, study.classes
-    people, region = setting.people, setting.region
+    """Read every layer but the roads, and estimate the injured and the beds that the hospitals keep.
 
-    def read_beds(source: Hospitals) -> gpd.GeoDataFrame:
-        key = key_of("hospitals", reader.key(source), people and role_key(study, reader, Role.PEOPLE))
-        return reader.kept(key, lambda: read_hospitals(reader, source, classes, region, people and people.areas))
-
-    frames = (
-        reader.attempt(read_beds, hospitals) if hospitals else None,
-        *(reader.attempt(read_candidates, reader, study.candidates, classes, study.sites, study.costs, region) or ()),
-    )
-    if study.homes and study.areas.origin != "spread" and not (study.areas.population or study.areas.knows_buildings):
+    A reader that collects errors reads all the layers before the first error is raised.
+    """
+    struck = load_setting(study, reader, region, streets)
+    people = struck.people
+    site_layers = _read_site_layers(study, reader, struck)
+    uses_homes = study.areas.origin == "spread" or study.areas.population or study.areas.knows_buildings
+    if study.homes and not uses_homes:
         reader.monitor.warn("homes_unused", 'The layer of homes has no effect, because "areas.origin" is not "spread".')
     if people is None or people.injured is None or reader.errors:
+        # Only a reader that collects errors gets here, since any other has raised the error already.
         raise (reader.errors or [])[0]
     if study.areas.estimates_injured and people.injured.sum() < _FEWEST_INJURED:
         raise QuakeCareError(
@@ -197,71 +213,97 @@ def load_places(study: Study, reader: Reader, region: Region, streets: gpd.GeoDa
             "nothing to plan. Choose a stronger or a nearer earthquake.",
             pga=people.areas["pga_g"].max(),
         )
-    if not (found := [frame for frame in frames if frame is not None and len(frame)]):
+    if not site_layers:
         raise QuakeCareError(
             "no_sites_found", "The study area holds no hospital and no candidate. Enlarge it or its margin."
         )
-    sites = pd.concat(found, ignore_index=True)
-    sites = sites if streets is None else with_place_names(sites, streets, people.areas)
+
+    sites = pd.concat(site_layers, ignore_index=True)
+    if streets is not None:
+        sites = with_place_names(sites, streets, people.areas)
     sites = with_distinct_names(sites, (sites["state"] != "double").to_numpy())
-    sites, beds = shake_sites(setting.source, sites, people.areas, people.buildings, reader.monitor)
+    sites, beds = shake_sites(struck.source, sites, people.areas, people.buildings, reader.monitor)
     inputs = Inputs(
         areas=people.areas,
         injured=people.injured,
         sites=sites,
-        hazards=setting.source.hazards,
-        homes=setting.homes,
+        hazards=struck.source.hazards,
+        homes=struck.homes,
         estimated=study.areas.estimates_injured,
     )
-    return StruckPlaces(inputs=inputs, building_damage=setting.building_damage, beds=beds)
+    return StruckPlaces(inputs=inputs, building_damage=struck.building_damage, beds=beds)
 
 
-def _hazards(study: DamageStudy, reader: Reader, region: Region) -> Hazards:
+def _read_site_layers(study: Study, reader: Reader, struck: StruckPeople) -> list[gpd.GeoDataFrame]:
+    """The hospitals, then the candidates. Layers that are empty or could not be read are left out."""
+    people = struck.people
+    region = struck.region
+
+    def read_beds(source: Hospitals) -> gpd.GeoDataFrame:
+        key = key_of("hospitals", reader.key(source), people and role_key(study, reader, Role.PEOPLE))
+        return reader.kept(key, lambda: read_hospitals(reader, source, study.classes, region, people and people.areas))
+
+    hospitals = reader.attempt(read_beds, study.hospitals) if study.hospitals else None
+    candidates = reader.attempt(
+        read_candidates, reader, study.candidates, study.classes, study.sites, study.costs, region
+    )
+    layers = [hospitals, *(candidates or [])]
+    return [layer for layer in layers if layer is not None and len(layer)]
+
+
+def _read_hazards(study: DamageStudy, reader: Reader, region: Region) -> Hazards:
+    """Read whichever layers the study has about the earthquake and the ground."""
     observed = reader.attempt(read_observed, reader, study.observed, region) if study.observed else None
     barriers = (
-        study.barriers and reader.attempt(read_barriers, reader, study.barriers, region),
+        reader.attempt(read_barriers, reader, study.barriers, region) if study.barriers else None,
         reader.attempt(read_closures, study.closures, region) if study.closures else None,
-        observed and observed.barriers,
+        observed.barriers if observed else None,
     )
     faults = study.faults or study.earthquake.rupture_wkt
+    zone_count = len(study.earthquake.zone_factors)
     return Hazards(
-        None if faults is None else reader.attempt(read_faults, reader, faults, region),
-        study.zones and reader.attempt(read_zones, reader, study.zones, region, len(study.earthquake.zone_factors)),
-        reader.attempt(read_ground_motion, reader, study.shaking, region) if study.shaking else None,
-        [frame for frame in barriers if frame is not None],
-        reader.attempt(read_soil, reader, study.vs30, region) if study.vs30 else None,
-        observed,
+        faults=None if faults is None else reader.attempt(read_faults, reader, faults, region),
+        zones=reader.attempt(read_zones, reader, study.zones, region, zone_count) if study.zones else None,
+        motion=reader.attempt(read_ground_motion, reader, study.shaking, region) if study.shaking else None,
+        barriers=[layer for layer in barriers if layer is not None],
+        soil=reader.attempt(read_soil, reader, study.vs30, region) if study.vs30 else None,
+        observed=observed,
     )
 
 
 def load_water(roads: Roads, reader: Reader, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """For the report's maps, from the roads' own file: an extract, or the layers of a guided start."""
-    path, outline = reader.locate(roads), shapely.box(*areas.total_bounds)
-    frame = gpd.GeoSeries([outline.buffer(outline.length / 8 + 500, join_style="mitre")], crs=areas.crs).to_crs(WGS84)[
-        0
-    ]
+    """The sea and the lakes around the areas, for the report's maps.
 
-    def work() -> gpd.GeoDataFrame:
+    They come from the roads' own file, if that is an OpenStreetMap extract or the layers of a guided start. Any other
+    file gives an empty layer.
+    """
+    path = reader.locate(roads)
+    box = shapely.box(*areas.total_bounds)
+    with_margin = box.buffer(box.length * _WATER_MARGIN_SHARE + _WATER_MARGIN_M, join_style="mitre")
+    extent_wgs84 = gpd.GeoSeries([with_margin], crs=areas.crs).to_crs(WGS84)[0]
+
+    def read() -> gpd.GeoDataFrame:
         if is_osm_file(path):
-            return read_water(OsmFile(path, title_of(roads)), frame).to_crs(areas.crs)
-        with suppress(QuakeCareError):
-            if path.name == LAYERS_FILE:
-                return gpd.GeoDataFrame(
-                    geometry=shapes_of(reader.read(Layer(roads.path, layer="water"))).to_crs(areas.crs)
-                )
+            return read_water(OsmFile(path, title_of(roads)), extent_wgs84).to_crs(areas.crs)
+        if path.name == LAYERS_FILE:
+            with suppress(QuakeCareError):  # an inland town has no such layer
+                water = reader.read(Layer(roads.path, layer="water"))
+                return gpd.GeoDataFrame(geometry=shapes_of(water).to_crs(areas.crs))
         return areas[:0]
 
-    return remembered(key_of("water", reader.key(roads), frame.wkb), reader.monitor, work)
+    return remembered(key_of("water", reader.key(roads), extent_wgs84.wkb), reader.monitor, read)
 
 
 def input_files(study: DamageStudy, reader: Reader) -> list[Path]:
+    """Every file that the study reads, once each, so that no output is written over one of them."""
     return list(dict.fromkeys(path for _, layer in layers_of(study) for path in reader.files(layer)))
 
 
 def input_hashes(study: DamageStudy, reader: Reader) -> dict[str, dict[str, str]]:
+    """For each of the study's layers, the SHA-256 of each of its files."""
     return {key: reader.hashes(layer) for key, layer in layers_of(study)}
 
 
 def provenance(study: DamageStudy, reader: Reader) -> dict[str, Any]:
-    """What a result records of its making."""
+    """What a result records of how it was made: the whole study, and the hashes of its input files."""
     return {"study": to_plain(study), "input_sha256": input_hashes(study, reader)}

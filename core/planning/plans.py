@@ -37,6 +37,8 @@ class Rival:
 
 @dataclass(frozen=True, kw_only=True)
 class Plans:
+    """The best plan that was found, with its proof and the plans that it is compared with."""
+
     situation: Situation  # whose routes the plan uses
     solution: Solution
     plan: Plan

@@ -40,6 +40,7 @@ class PortablePlan:
 
 
 def remember_plan(situation: Situation, plan: Plan) -> None:
+    """Keep the plan in the cache, for a later search that is cut short to fall back on."""
     cache.store(_cache_key(situation), PortablePlan.of(situation, plan))
 
 

@@ -14,7 +14,10 @@ from .situation import Situation
 
 
 def review_situation(situation: Situation, monitor: Monitor) -> None:
-    """Call this once the routes are final, because further routes can change who is left out."""
+    """Warn of the people whom the plan leaves out, of routes beyond the limits, and of too few places.
+
+    Call this once the routes are final, because further routes can change who is left out.
+    """
     _warn_of_no_road(situation, monitor)
     _warn_of_no_room(situation, monitor)
     _warn_of_long_routes(situation, monitor)
@@ -102,6 +105,7 @@ def _warn_of_sites(situation: Situation, monitor: Monitor) -> None:
 
 
 def _more_room(instance: Instance) -> Message:
+    """What the user can do to get more places."""
     if instance.max_temporary < instance.sites.temporary.sum():
         return Message("raise_limit", 'Raise "sites.max_open", or add larger sites.')
     return Message("add_sites", "Add sites, or capacity.")

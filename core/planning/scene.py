@@ -37,6 +37,8 @@ from .prices import Prices
 
 @dataclass(frozen=True, kw_only=True)
 class Scene:
+    """The inputs, the road network and the damage to it. Travel times are worked out when first asked for."""
+
     study: Study
     inputs: Inputs
     building_damage: BuildingDamage | None
@@ -48,6 +50,7 @@ class Scene:
 
     @property
     def door_to_door(self) -> bool:
+        """Whether trips are timed from people's doors to the site, and not only from one road node to another."""
         return self.study.areas.door_to_door
 
     @property
@@ -56,6 +59,7 @@ class Scene:
 
     @cached_property
     def state(self) -> CityState:
+        """The expected injured, places and road speeds. No street is blocked, as it is in a simulated earthquake."""
         return CityState.unblocked(
             injured=self.inputs.injured,
             places=self.inputs.sites["capacity"].to_numpy(dtype=float),
@@ -73,17 +77,17 @@ class Scene:
 
     @cached_property
     def travel(self) -> TravelTimes:
-        """In the other traffic alone."""
+        """Travel times in the other traffic alone, without the plan's ambulances."""
         return self.travel_with(ambulances=0.0)
 
     def travel_with(self, *, ambulances: Floats | float) -> TravelTimes:
-        """With these ambulances an hour on each arc."""
+        """Travel times with these ambulances an hour on each arc, beside the other traffic."""
         arc_min = self.state.arcs.times(ambulances, self.study.traffic.alpha, self.study.traffic.beta)
         return TravelTimes(self.ways, self.doors, arc_min=arc_min, blockages=self.state.blockages)
 
     @cached_property
     def onward_drive_min(self) -> Floats:
-        """Site × class, as ``Prices.onward_drive_min``."""
+        """Site × class: the drive from a field hospital on to the nearest hospital that admits the class."""
         admits = self.inputs.admits & self.inputs.in_play[:, None]
         return Prices.of(self.study.classes).onward_drive_min(
             self.travel, np.arange(len(admits)), temporary=self.inputs.temporary, admits=admits
@@ -91,7 +95,7 @@ class Scene:
 
     @cached_property
     def transfer_min(self) -> Floats:
-        """Site × class."""
+        """Site × class: the minutes that a plan counts for the transfer from a field hospital to full care."""
         return Prices.of(self.study.classes).transfer_min(self.onward_drive_min, temporary=self.inputs.temporary)
 
     @property

@@ -29,6 +29,8 @@ _OVERFLOW_WEIGHT = 0.5  # our assumption: one who is left out counts as two who 
 
 @dataclass(frozen=True, kw_only=True)
 class Shortage:
+    """The people who are left out of a plan for lack of room."""
+
     people: Floats  # per period, area × class
     is_proven: bool  # that no choice of sites does better
 

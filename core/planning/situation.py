@@ -33,6 +33,7 @@ class Situation:
 
     @property
     def has_corridors(self) -> bool:
+        """Whether hospitals have *corridors*: extra sites of the instance that price the overflow of each class."""
         return len(self.problem.instance.sites.node) > len(self.problem.sites)
 
     @property
@@ -65,13 +66,16 @@ class Situation:
         return self.no_road + self.no_room
 
     def with_alternatives(self, monitor: Monitor) -> Situation:
+        """The same scene, with further routes over which the plan can spread its own traffic."""
         return self._posed_again(monitor, alternatives=True, beyond_range=self.beyond_range)
 
     def with_longer_routes(self, further: BeyondRange, monitor: Monitor) -> Situation:
+        """The same scene, with routes to these sites although they are beyond the route limits."""
         beyond_range = {**self.beyond_range, **further}
         return self._posed_again(monitor, alternatives=self.has_alternatives, beyond_range=beyond_range)
 
     def with_corridors(self) -> Situation:
+        """The same routes, posed so that it is dearer to leave an urgent case without a bed than a less urgent one."""
         return replace(self, problem=with_corridors(self.problem, self.overflow_weight))
 
     def _posed_again(self, monitor: Monitor, *, alternatives: bool, beyond_range: BeyondRange) -> Situation:

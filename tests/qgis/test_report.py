@@ -124,7 +124,9 @@ def test_a_stress_test_gives_layers_and_pages_for_its_own_plan_alone(project, de
     assert "In 9 of 10 simulated earthquakes" in text and rows(f"{stress}|layername=clear_first")[0]["name"] in text
     other = (demo / "town/gullhaven.toml").read_text().replace("magnitude = 7.5", "magnitude = 7.4")
     (tmp_path / "other.toml").write_text(other)
-    engine("run", tmp_path / "other.toml", "--data", demo / "town", "--out", tmp_path / "other", "--gap", "5%", "--no-map")
+    engine(
+        "run", tmp_path / "other.toml", "--data", demo / "town", "--out", tmp_path / "other", "--gap", "5%", "--no-map"
+    )
     with pytest.raises(QgsProcessingException, match="tests another plan"):
         run("report", {**given, "PLAN": str(tmp_path / "other/plan.gpkg")})
 

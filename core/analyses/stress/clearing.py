@@ -1,4 +1,7 @@
-"""The streets and bridges to clear or strengthen first."""
+"""The streets and bridges to clear or strengthen first.
+
+An *item* is a street or a whole bridge, which is blocked or cleared as one. The bridges have the first numbers.
+"""
 
 from __future__ import annotations
 
@@ -12,47 +15,70 @@ from ...common.i18n import tr
 from ...results.journeys import Journeys
 from .world import CUT_OFF_MIN, World
 
+# Trying an item means simulating earthquakes again, so only a few items are tried, each on a few earthquakes.
 DAYS_PER_ITEM = 10
-_BUSIEST, _SHOWN = 14, 10
-_LEAST_WORTH_SHARE = 0.01  # of the first's
+_BUSIEST_TRIED = 14
+_MOST_SHOWN = 10
+_LEAST_WORTH_SHARE = 0.01  # an item that is worth less than this share of the first is not listed
 
 
 def worth_rerunning(world: World, journeys: Journeys, p_blocked: Floats, reconnects: Floats) -> Ints:
-    """The items that reconnect most, and those whose blockage would turn the most journeys back."""
-    passing = np.zeros(len(p_blocked))
-    np.maximum.at(passing, world.item, np.bincount(world.ways.arc_street, journeys.passages.on_arcs.sum(axis=0)))
-    tops = ((reconnects, _SHOWN), (passing * p_blocked, _BUSIEST))
-    return np.union1d(*(np.argsort(-own, kind="stable")[: min(count, (own > 0).sum())] for own, count in tops))
+    """The items whose clearing is worth simulating.
+
+    They are those that reconnect the most people, and those whose blockage would turn the most journeys back.
+    """
+    people_on_street = np.bincount(world.ways.arc_street, journeys.passages.on_arcs.sum(axis=0))
+    people_on_item = np.zeros(len(p_blocked))
+    np.maximum.at(people_on_item, world.item, people_on_street)
+    return np.union1d(_largest(reconnects, _MOST_SHOWN), _largest(people_on_item * p_blocked, _BUSIEST_TRIED))
+
+
+def _largest(values: Floats, count: int) -> Ints:
+    """The positions of the largest positive values, at most ``count`` of them."""
+    return np.argsort(-values, kind="stable")[: min(count, (values > 0).sum())]
 
 
 def ranked(world: World, journeys: Journeys, items: pd.DataFrame) -> gpd.GeoDataFrame:
-    """``items`` has ``p_blocked`` and, on average over all days, ``reconnects``, ``beds`` and ``minutes_saved``."""
-    streets, areas = journeys.scene.network.streets, journeys.scene.inputs.areas
+    """The map layer of the items that are most worth clearing, with their ranks and names.
+
+    ``items`` has ``p_blocked`` and, as means over all simulated earthquakes, the people whom clearing ``reconnects``,
+    the ``beds`` that it brings within reach, and the ``minutes_saved``. An item's worth is in minutes, with each person
+    who gains a road or a bed counted as ``CUT_OFF_MIN``.
+    """
+    streets = journeys.scene.network.streets
+    areas = journeys.scene.inputs.areas
     worth = CUT_OFF_MIN * (items["reconnects"] + items["beds"]) + items["minutes_saved"]
     worth = worth.sort_values(ascending=False, kind="stable")
-    items = items.loc[worth.index[worth > max(_LEAST_WORTH_SHARE * worth.max(), 1e-6)][:_SHOWN]]
-    pieces = [streets[world.item == item] for item in items.index]
-    shapes = np.array([shapely.multilinestrings(own.geometry.to_numpy()) for own in pieces], dtype=object)
-    named = streets[streets["name"] != ""]
-    bridge = items.index.to_numpy() < len(world.earthquakes.bridges.p_shut)
-    near = areas["name"].to_numpy()[areas.sindex.nearest(shapely.centroid(shapes), return_all=False)[1]]
+    least_worth = max(_LEAST_WORTH_SHARE * worth.max(), 1e-6)
+    items = items.loc[worth.index[worth > least_worth][:_MOST_SHOWN]]
+
+    item_streets = [streets[world.item == item] for item in items.index]
+    shapes = np.array([shapely.multilinestrings(pieces.geometry.to_numpy()) for pieces in item_streets], dtype=object)
+    is_bridge = items.index.to_numpy() < len(world.earthquakes.bridges.p_shut)
+    nearest_area = areas.sindex.nearest(shapely.centroid(shapes), return_all=False)[1]
+    named_streets = streets[streets["name"] != ""]
+    names = [
+        f"{_name(pieces, named_streets, is_bridge=bridge)}, {area}"
+        for pieces, bridge, area in zip(item_streets, is_bridge, areas["name"].to_numpy()[nearest_area], strict=True)
+    ]
     columns = {
         "rank": np.arange(1, len(items) + 1),
-        "name": np.array([_name(named, *row) for row in zip(pieces, bridge, near, strict=True)], dtype=object),
-        "source_id": np.array([own["source_id"].iloc[0] for own in pieces], dtype=object),
-        "bridge": bridge,
+        "name": np.array(names, dtype=object),
+        "source_id": np.array([pieces["source_id"].iloc[0] for pieces in item_streets], dtype=object),
+        "bridge": is_bridge,
         **{key: column.to_numpy(dtype=float) for key, column in items.items()},
     }
     return gpd.GeoDataFrame(columns, geometry=shapes, crs=streets.crs)
 
 
-def _name(named: gpd.GeoDataFrame, own: gpd.GeoDataFrame, bridge: bool, area: str) -> str:
-    """One without a name is known by the nearest street that has one."""
-    if name := next(iter(own["name"][own["name"] != ""].mode()), ""):
-        label = tr("{name} (bridge)").format(name=name) if bridge else name
-    elif len(named):
-        other = named["name"].iloc[named.sindex.nearest(own.union_all(), return_all=False)[1, 0]]
-        label = (tr("A bridge near {name}") if bridge else tr("A street near {name}")).format(name=other)
-    else:
-        label = (tr("Bridge {id}") if bridge else tr("Street {id}")).format(id=own["source_id"].iloc[0])
-    return f"{label}, {area}"
+def _name(pieces: gpd.GeoDataFrame, named_streets: gpd.GeoDataFrame, *, is_bridge: bool) -> str:
+    """What to call an item: the commonest name of its pieces, or else by the nearest named street, or by its id."""
+    commonest = pieces["name"][pieces["name"] != ""].mode()
+    if len(commonest):
+        return tr("{name} (bridge)").format(name=commonest[0]) if is_bridge else commonest[0]
+    if len(named_streets):
+        nearest = named_streets.sindex.nearest(pieces.union_all(), return_all=False)[1, 0]
+        template = tr("A bridge near {name}") if is_bridge else tr("A street near {name}")
+        return template.format(name=named_streets["name"].iloc[nearest])
+    template = tr("Bridge {id}") if is_bridge else tr("Street {id}")
+    return template.format(id=pieces["source_id"].iloc[0])

@@ -16,7 +16,10 @@ from ...results.pictures.figures import HALF_PAGE_CHART_IN, picture, tidy
 
 
 def draw_spread(path: Path, result: Mapping[str, Any]) -> None:
-    """Each curve runs from the best earthquake to the worst."""
+    """Save a picture with a chart for each of the four measures, and in each chart a curve for each set of sites.
+
+    Each curve runs from the best earthquake to the worst, and the worst tenth is shaded.
+    """
     with picture(path, (HALF_PAGE_CHART_IN[0], 4.4)) as figure:
         grid = figure.subplots(2, 2, sharex=True).ravel()
         for axes, measure in zip(grid, stress_measures(result), strict=True):
@@ -32,6 +35,7 @@ def draw_spread(path: Path, result: Mapping[str, Any]) -> None:
                 )
             axes.set(title=f"{measure.label} (%)" if measure.is_share else measure.label, xlim=(0, 100))
             low, high = axes.get_ylim()
+            # A least range keeps a tiny spread from looking like a large one.
             axes.set_ylim((min(low, 95), min(high, 100.3)) if measure.more_is_better else (0, max(high, 1)))
             tidy(axes)
         grid[1].text(94.5, 0.03, tr("worst tenth"), rotation=90, size=7, transform=grid[1].get_xaxis_transform())

@@ -1,4 +1,7 @@
-"""The sites that do best over a sample of days, with a weight on the worst of them."""
+"""Choose *robust* sites: those that do best over a sample of days, with extra weight on the worst of them.
+
+A *day* is one simulated earthquake. A *group* is the people of one class and origin.
+"""
 
 from __future__ import annotations
 
@@ -18,18 +21,23 @@ from .trips import Trips
 from .world import World
 
 SAMPLE_DAYS = 100
-WORST_SHARE = 0.1
+WORST_SHARE = 0.1  # of the days
+# A day's own best sites only suggest where to start, so their search is short. Its work is counted, not timed.
 _DAY_GAP = 0.01
 _DAY_WORK = 30
 _MOST_PASSES = 40  # a pass solves every day of the sample once
-_STARTS = 3
+_STARTS = 3  # how many of the most often chosen sets are tried as starts
 _LEAST_GAIN = 1e-3  # a smaller one is chance, and no reason to prepare other schools
 
 
 def mean_cvar_terms(costs: Floats, worst_weight: float) -> Floats:
-    """Along the last axis, terms whose mean weighs the mean cost against the mean of the worst tenth (the CVaR)."""
-    edge = np.quantile(costs, 1 - WORST_SHARE, axis=-1, keepdims=True, method="inverted_cdf")
-    return np.asarray((1 - worst_weight) * costs + worst_weight * (edge + (costs - edge).clip(0) / WORST_SHARE))
+    """Weigh the days' mean cost against the mean of their worst tenth, which is the CVaR.
+
+    The days are the last axis. The result has a term for each day, and the mean of the terms is the weighted cost.
+    """
+    value_at_risk = np.quantile(costs, 1 - WORST_SHARE, axis=-1, keepdims=True, method="inverted_cdf")
+    cvar_terms = value_at_risk + (costs - value_at_risk).clip(0) / WORST_SHARE
+    return np.asarray((1 - worst_weight) * costs + worst_weight * cvar_terms)
 
 
 def best_in_hindsight(world: World, trips: Trips) -> Bools:
@@ -42,6 +50,7 @@ def best_in_hindsight(world: World, trips: Trips) -> Bools:
     site_count = len(care.row)
     groups = np.arange(len(trips.demand))
     nothing = groups[:0]
+    empty = np.zeros(0)
     price = last_resorts(trips, ~care.temporary)[0]
     instance = Instance(
         name="day",
@@ -51,7 +60,7 @@ def best_in_hindsight(world: World, trips: Trips) -> Bools:
         transport_cost=0.0,
         max_temporary=care.most_open,
         classes=Classes(name=("all",), window=np.ones(1), lateness_cost=np.zeros(1)),
-        arcs=Arcs(nothing, nothing, *np.ones((4, 0))),
+        arcs=Arcs(tail=nothing, head=nothing, length=empty, free_time=empty, capacity=empty, background=empty),
         areas=AreaDemand(node=0 * groups, injured=trips.demand[:, None]),
         sites=Sites(
             node=np.zeros(site_count + 1, dtype=int),

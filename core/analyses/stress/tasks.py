@@ -1,4 +1,7 @@
-"""The pieces of work that go to a worker. Each leaves one file, which is what lets a run resume."""
+"""The pieces of a stress test's work that go to a worker. Each leaves one file, which is what lets a run resume.
+
+A *day* is one simulated earthquake. An *item* is a street or a whole bridge, which is blocked or cleared as one.
+"""
 
 from __future__ import annotations
 
@@ -22,20 +25,23 @@ from .world import CHOOSING, JUDGING, World
 # Each has ``kind``, ``days`` and, but for a sample, ``sets`` of open schools; a clearing has its ``item`` too.
 Task = dict[str, Any]
 WORLD_FILE = "world.npz"
-_OVERRUN_PEOPLE = 0.5
+_OVERRUN_PEOPLE = 0.5  # a site is overrun if it has this many beyond its places, which rounds to one
 _OUT_OF_REACH_SHARE = 0.5  # a site is out of reach if fewer than this share of its people can still get there
 
 
 def file_of(folder: Path, task: Task) -> Path:
+    """The file that holds a task's result."""
     return folder / f"{task['kind']}-{key_of(task)[:16]}.npz"
 
 
 def save(path: Path, arrays: Mapping[str, Any]) -> None:
+    """Save arrays so that the file appears whole or not at all."""
     with staged(path.parent) as scratch:
         np.savez_compressed(scratch / path.name, **arrays)
 
 
 def sampled_days(stored: Mapping[str, Any]) -> list[Trips]:
+    """The possible trips on each day, read back from the result of a task of the kind "sample"."""
     return [unpacked(Trips, stored, str(place)) for place in range(len(stored["hindsight"]))]
 
 
@@ -49,6 +55,7 @@ class Worker:
         self._unblocked = Reach(self._world, self._world.earthquakes.expected)
 
     def do(self, task: Task) -> None:
+        """Work the task out and save its result, unless that is there already."""
         path = file_of(self._folder, task)
         if path.exists():
             return

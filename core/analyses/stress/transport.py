@@ -23,6 +23,8 @@ _DUST = 1e-7  # of a group
 
 @dataclass(frozen=True, kw_only=True)
 class Assignment:
+    """Who is driven where in one simulated earthquake."""
+
     trips: Trips
     rows: Ints  # the trips that are made
     people: Floats  # on each of those

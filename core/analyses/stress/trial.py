@@ -1,4 +1,8 @@
-"""The three rounds of a stress test: choose robust sites, judge all sets on fresh days, and try clearing streets."""
+"""The three rounds of a stress test: choose robust sites, test each set of sites, and try clearing streets.
+
+Each round is split into tasks for the workers. A *day* is one simulated earthquake, known by its number. An *item* is a
+street or a whole bridge, which is blocked or cleared as one.
+"""
 
 from __future__ import annotations
 
@@ -21,103 +25,135 @@ from .day_figures import DayFigures
 from .packing import packed
 from .robust import SAMPLE_DAYS, Chooser
 from .tasks import WORLD_FILE, Task, file_of, sampled_days, save
-from .workers import require_going, results_of
+from .workers import day_count, require_going, results_of
 from .world import World
 
-_DAYS_PER_TASK, _SAMPLES_PER_TASK = 25, 5
+# Tasks are small enough that little is lost when a run is cancelled. A day of the sample takes longer than others.
+_DAYS_PER_TASK = 25
+_SAMPLES_PER_TASK = 5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Days:
-    """All but the figures are for the first set of sites, and are means over the days."""
+    """What happened on the simulated days."""
 
-    figures: Floats  # day × set × ``DayFigures``
-    means: dict[str, Floats]
-    first_blocked: Ints  # item × ``DAYS_PER_ITEM``; -1 where it was blocked on fewer days
+    figures: Floats  # day × set of sites × ``DayFigures``
+    means: dict[str, Floats]  # over the days, for the first set of sites
+    first_blocked: Ints  # item × ``DAYS_PER_ITEM``: days on which it was blocked; -1 where there were fewer
 
 
 class Trial:
+    """Runs the rounds for one world. Finished tasks stay in a folder, so that a cancelled test can be resumed."""
+
     def __init__(self, world: World, cluster: Cluster, monitor: Monitor) -> None:
-        self._world, self._cluster, self._monitor, self._shown = world, cluster, monitor, -1.0
+        self._world = world
+        self._cluster = cluster
+        self._monitor = monitor
+        self._shown_fraction = -1.0
         arrays = packed(world)
+        # The folder is named after the world's contents, so that no other study's tasks are taken for this one's.
         self._folder = (cluster.runs_folder / f"stress-{key_of(*arrays.values())[:10]}").absolute()
         save(self._folder / WORLD_FILE, arrays)
 
     def robust_sites(self, plain: Ints, worst_weight: float) -> tuple[Ints, Floats]:
-        """The schools, and for each site the share of the sample's days on which it is among the best."""
+        """Choose the field hospitals that do best over a sample of days, starting from the plain plan's.
+
+        Returns them, and for each site the share of the sample's days on which it is among that day's best.
+        """
         tasks = [{"kind": "sample", "days": days} for days in _split(SAMPLE_DAYS, _SAMPLES_PER_TASK)]
-        stored = list(
-            self._results(tasks, Message("stage_sample", "Simulating earthquakes to choose sites by"), 0.2, 0.35)
-        )
-        days = [day for part in stored for day in sampled_days(part)]
-        hindsight, temporary = np.vstack([part["hindsight"] for part in stored]), self._world.care.temporary
+        step = Message("stage_sample", "Simulating earthquakes to choose sites by")
+        results = list(self._results(tasks, step, progress_from=0.2, progress_to=0.35))
+        days = [day for result in results for day in sampled_days(result)]
+        hindsight = np.vstack([result["hindsight"] for result in results])  # day × site: open if the day were known
 
         def progress(share: float) -> None:
             require_going(self._monitor)
             self._show(Message("stage_robust", "Choosing robust sites"), 0.35 + round(0.15 * share, 1))
 
-        opened = Chooser(self._world, days, worst_weight=worst_weight, progress=progress).choose(
-            self._world.open_sites(plain), hindsight
-        )
-        return np.flatnonzero(opened & temporary), hindsight.mean(axis=0)
+        chooser = Chooser(self._world, days, worst_weight=worst_weight, progress=progress)
+        is_open = chooser.choose(self._world.open_sites(plain), hindsight)
+        return np.flatnonzero(is_open & self._world.care.temporary), hindsight.mean(axis=0)
 
     def days(self, sets: Sequence[Ints], draws: int) -> Days:
-        plain = [sorted(own.tolist()) for own in sets]
-        tasks = [{"kind": "days", "days": days, "sets": plain} for days in _split(draws, _DAYS_PER_TASK)]
-        if kept := sum(len(task["days"]) for task in tasks if file_of(self._folder, task).exists()):
-            note = Message("days_kept", "Simulated earthquakes already done, and kept: {count:,}.", count=kept)
+        """Simulate this many days, none of them from the sample, and try each set of field hospitals on each."""
+        site_lists = [sorted(sites.tolist()) for sites in sets]
+        tasks = [{"kind": "days", "days": days, "sets": site_lists} for days in _split(draws, _DAYS_PER_TASK)]
+        done_count = day_count([task for task in tasks if file_of(self._folder, task).exists()])
+        if done_count:
+            note = Message("days_kept", "Simulated earthquakes already done, and kept: {count:,}.", count=done_count)
             self._monitor.emit(Notice(note, warning=False))
-        count = int(self._world.item.max()) + 1
-        figures, first_blocked, times_blocked = [], np.full((count, DAYS_PER_ITEM), -1), np.zeros(count, dtype=int)
+
+        item_count = int(self._world.item.max()) + 1
+        figures = []
+        first_blocked = np.full((item_count, DAYS_PER_ITEM), -1)
+        times_blocked = np.zeros(item_count, dtype=int)
         sums: dict[str, Any] = {}
-        results = self._results(tasks, Message("stage_days", "Testing the sites"), 0.56, 0.85)
-        for task, stored in zip(tasks, results, strict=True):
-            figures.append(stored.pop("figures"))
-            for number, blocked in zip(task["days"], stored.pop("blocked"), strict=True):
-                items = np.flatnonzero(blocked & (times_blocked < DAYS_PER_ITEM))
-                first_blocked[items, times_blocked[items]] = number
-                times_blocked += blocked
-            sums = {key: sums.get(key, 0) + own for key, own in stored.items()}
-        means = {key: own / draws for key, own in (sums | {"blocked": times_blocked}).items()}
-        return Days(np.concatenate(figures), means, first_blocked)
+        step = Message("stage_days", "Testing the sites")
+        results = self._results(tasks, step, progress_from=0.56, progress_to=0.85)
+        for task, result in zip(tasks, results, strict=True):
+            figures.append(result.pop("figures"))
+            for day, is_blocked in zip(task["days"], result.pop("blocked"), strict=True):
+                items = np.flatnonzero(is_blocked & (times_blocked < DAYS_PER_ITEM))
+                first_blocked[items, times_blocked[items]] = day
+                times_blocked += is_blocked
+            # What is left of a result is already added up over the task's days.
+            sums = {key: sums.get(key, 0) + task_sum for key, task_sum in result.items()}
+        sums["blocked"] = times_blocked
+        means = {key: total / draws for key, total in sums.items()}
+        return Days(figures=np.concatenate(figures), means=means, first_blocked=first_blocked)
 
     def clear_first(self, journeys: Journeys, days: Days) -> gpd.GeoDataFrame:
-        """Reconnections are counted on all days. Minutes and beds come from a few on which the item was blocked."""
-        p_blocked, reconnects = days.means["blocked"], days.means["reconnects"]
-        items, sets = worth_rerunning(self._world, journeys, p_blocked, reconnects), [journeys.plan.open.tolist()]
-        tasks = [
-            {"kind": "clearing", "days": [day for day in own if day >= 0], "sets": sets, "item": item}
-            for item, own in zip(items.tolist(), days.first_blocked[items].tolist(), strict=True)
-        ]
-        results = self._results(tasks, Message("stage_clearing", "Trying which streets to clear"), 0.85, 0.95)
-        gains = [
-            (days.figures[task["days"], 0] - stored["figures"]).mean(axis=0)
-            for task, stored in zip(tasks, results, strict=True)
-        ]
-        saved = (
-            pd.DataFrame(gains, items, DayFigures._fields, float).mul(p_blocked[items], axis=0).round(6).clip(lower=0)
-        )
-        columns = {"p_blocked": p_blocked[items], "reconnects": reconnects[items]}
-        columns |= {"beds": saved["without_place"], "minutes_saved": saved["person_min"]}
-        return ranked(self._world, journeys, pd.DataFrame(columns, items))
+        """Rank the streets and bridges by what it would gain to keep each open.
 
-    def _results(self, tasks: Sequence[Task], step: Message, start: float, end: float) -> Iterator[dict[str, Any]]:
-        total = sum(len(task["days"]) for task in tasks)
+        The people whom an item reconnects were counted on all days. For the minutes and the beds, a few days on which
+        the item was blocked are run again with it cleared, and the gain is multiplied by its chance of being blocked.
+        """
+        p_blocked = days.means["blocked"]
+        reconnects = days.means["reconnects"]
+        items = worth_rerunning(self._world, journeys, p_blocked, reconnects)
+        site_lists = [journeys.plan.open.tolist()]
+        tasks = [
+            {"kind": "clearing", "days": [day for day in blocked_days if day >= 0], "sets": site_lists, "item": item}
+            for item, blocked_days in zip(items.tolist(), days.first_blocked[items].tolist(), strict=True)
+        ]
+        step = Message("stage_clearing", "Trying which streets to clear")
+        results = self._results(tasks, step, progress_from=0.85, progress_to=0.95)
+        gains = [
+            (days.figures[task["days"], 0] - cleared["figures"]).mean(axis=0)
+            for task, cleared in zip(tasks, results, strict=True)
+        ]
+        gain_if_blocked = pd.DataFrame(gains, index=items, columns=DayFigures._fields, dtype=float)
+        mean_gain = gain_if_blocked.mul(p_blocked[items], axis=0).round(6).clip(lower=0)
+        columns = {
+            "p_blocked": p_blocked[items],
+            "reconnects": reconnects[items],
+            "beds": mean_gain["without_place"],
+            "minutes_saved": mean_gain["person_min"],
+        }
+        return ranked(self._world, journeys, pd.DataFrame(columns, index=items))
+
+    def _results(
+        self, tasks: Sequence[Task], step: Message, *, progress_from: float, progress_to: float
+    ) -> Iterator[dict[str, Any]]:
+        """Have the tasks done, while the progress bar moves between these two fractions."""
+        total = day_count(tasks)
 
         def progress(done: int) -> None:
             if total:
                 message = Message(
                     step.code, "{step}: {done:,} of {total:,} earthquakes", step=step, done=done, total=total
                 )
-                self._show(message, start + (end - start) * done / total)
+                self._show(message, progress_from + (progress_to - progress_from) * done / total)
 
         return results_of(tasks, self._folder, self._cluster, self._monitor, progress)
 
     def _show(self, message: Message, fraction: float) -> None:
-        if fraction != self._shown:
-            self._shown = fraction
+        """Report progress, unless there has been none."""
+        if fraction != self._shown_fraction:
+            self._shown_fraction = fraction
             self._monitor.emit(Stage(message, fraction))
 
 
 def _split(count: int, size: int) -> list[list[int]]:
+    """The numbers from 0 to below ``count``, in lists of this size. The last may be shorter."""
     return [list(range(first, min(first + size, count))) for first in range(0, count, size)]

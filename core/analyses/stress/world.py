@@ -52,6 +52,8 @@ class Care:
 
 @dataclass(frozen=True, kw_only=True)
 class World:
+    """All that a worker needs to simulate earthquakes, as plain arrays that can be saved to one file."""
+
     seed: int
     earthquakes: EarthquakeSampler
     ways: Ways
