@@ -15,7 +15,7 @@ from ..arrays import Bools, Objects
 from ..cache import key_of
 from ..common.messages import QuakeCareError
 from .formats.crs import WGS84, in_degrees, require_near, shapes_of
-from .formats.rasters import transformed
+from .formats.rasters import apply_affine
 from .formats.table import Table
 from .reader import with_valid_shapes
 
@@ -82,7 +82,7 @@ class Region:
         wanted = gpd.GeoSeries([self.roads_extent], crs=WGS84).to_crs(self.crs)
         wanted = gpd.GeoSeries([*wanted, *filter(None, [self.boundary])], crs=self.crs).envelope
         wanted = wanted.buffer(margin_m, join_style="mitre").segmentize(1000)
-        across, down = transformed(~raster.transform, *shapely.get_coordinates(wanted.to_crs(crs).to_numpy()).T)
+        across, down = apply_affine(~raster.transform, *shapely.get_coordinates(wanted.to_crs(crs).to_numpy()).T)
         rows, columns = (
             np.clip([np.floor(at.min()), np.ceil(at.max())], 0, size).astype(int)
             for at, size in ((down, raster.height), (across, raster.width))

@@ -1,1 +1,1 @@
-"""From bytes to tables, whatever the format, encoding or CRS."""
+"""Turn the bytes of a file into a table, whatever the format, encoding or CRS."""

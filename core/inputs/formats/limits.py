@@ -1,4 +1,7 @@
-"""The largest inputs accepted: far above a city of 15 million, and refused before they are read."""
+"""The largest inputs that are accepted.
+
+The limits lie far above what a city of 15 million needs. Where possible they are checked before an input is read.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +18,7 @@ MOST_SITES = 50_000
 
 
 def require_at_most(count: int, most: int, title: str) -> None:
+    """Refuse the layer called ``title`` if its ``count`` of bytes, features or cells is above the limit ``most``."""
     if count > most:
         raise QuakeCareError(
             "too_large",

@@ -1,51 +1,69 @@
-"""Numbers as people and spreadsheets write them."""
+"""Read numbers as people and spreadsheets write them, with a decimal point or a decimal comma."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
 
+# What people write, in lower case, for "no value".
 BLANKS = frozenset({"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"})
-_SPACING = "[ '’]"  # other kinds of space are already plain spaces
-_PLAIN_SIGNS = {ord("−"): "-", **{0xFF00 + code: chr(0x20 + code) for code in range(1, 0x1A)}}  # and full-width digits
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+_THOUSANDS_SPACING = "[ '’]"  # other kinds of space are already plain spaces
+_FULL_WIDTH_TO_ASCII = {0xFF00 + offset: chr(0x20 + offset) for offset in range(1, 0x1A)}  # signs and digits
+_TO_ASCII = {ord("−"): "-", **_FULL_WIDTH_TO_ASCII}
+_FRACTION_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # such as 1,234
 
 
 class AmbiguousNumberError(ValueError):
-    """1,234 or 1.234 with nothing to say which mark is the decimal one."""
+    """A text such as 1,234 or 1.234 could be a fraction or thousands, and nothing says which."""
 
 
 def parse_number(text: str, decimal: str | None) -> float:
-    """Read ``text``, or raise ValueError. ``decimal`` is the decimal mark, if known."""
-    text = text.translate(_PLAIN_SIGNS).lstrip("'")
+    """Read a number such as "1 234,5", "12%" or "1e3", or raise ValueError.
+
+    ``decimal`` is the decimal mark, "." or ",". The other mark may then separate thousands. With None, both marks are
+    tried, and a text that fits both with different values raises AmbiguousNumberError.
+    """
+    text = text.translate(_TO_ASCII).lstrip("'")  # spreadsheets put an apostrophe before a number kept as text
     if text.endswith("%"):
         return parse_number(text[:-1].strip(), decimal) / 100
-    if decimal is None and _EITHER.fullmatch(text):
+    if decimal is None and _FRACTION_OR_THOUSANDS.fullmatch(text):
         raise AmbiguousNumberError(text)
     for mark in decimal or ".,":
-        other, point = re.escape("," if mark == "." else "."), re.escape(mark)
-        grouped = rf"[1-9]\d{{0,2}}(?:(?:{other}|{_SPACING})\d{{3}})+"
-        if re.fullmatch(rf"[+-]?(?:(?:{grouped}|\d+)(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?", text):
-            return float(re.sub(f"{other}|{_SPACING}", "", text).replace(mark, "."))
+        point = re.escape(mark)
+        other_mark = re.escape("," if mark == "." else ".")
+        separator = f"{other_mark}|{_THOUSANDS_SPACING}"
+        grouped_digits = rf"[1-9]\d{{0,2}}(?:(?:{separator})\d{{3}})+"
+        unsigned = rf"(?:{grouped_digits}|\d+)(?:{point}\d*)?|{point}\d+"
+        if re.fullmatch(rf"[+-]?(?:{unsigned})(?:[eE][+-]?\d+)?", text):
+            return float(re.sub(separator, "", text).replace(mark, "."))
     raise ValueError(text)
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
-    """The one decimal mark under which all of a column's numbers can be read, if they settle it."""
+    """Tell from a column's texts whether its decimal mark is "." or ",". Return None if they do not settle it.
+
+    A mark wins if it can read every text that the other mark can, and at least one more.
+    """
     marked = {text for text in texts if "." in text or "," in text}
-    readable = {mark: {text for text in marked if _readable(text, mark)} for mark in ".,"}
-    if readable["."] > readable[","]:
+    read_with_point = {text for text in marked if _is_readable(text, ".")}
+    read_with_comma = {text for text in marked if _is_readable(text, ",")}
+    if read_with_point > read_with_comma:  # between sets, > means "is a proper superset of"
         return "."
-    return "," if readable[","] > readable["."] else None
+    if read_with_comma > read_with_point:
+        return ","
+    return None
 
 
-def _readable(text: str, decimal: str) -> bool:
+def is_number(text: str) -> bool:
+    """Whether the text is a number under either decimal mark."""
+    return _is_readable(text, ".") or _is_readable(text, ",")
+
+
+def _is_readable(text: str, decimal: str) -> bool:
+    """Whether the text is a number under this decimal mark."""
     try:
         parse_number(text, decimal)
     except ValueError:
         return False
     return True
-
-
-def is_number(text: str) -> bool:
-    return _readable(text, ".") or _readable(text, ",")

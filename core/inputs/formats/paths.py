@@ -1,4 +1,8 @@
-"""Paths that pyogrio takes at their word. It reads a path as a URL, in which ``a!b`` means the file b in an archive."""
+"""Give pyogrio file paths that it cannot misread.
+
+pyogrio reads a path as a URL, in which ``a!b`` means the file b in the archive a. A file with such a mark in its path
+is therefore read or written under another name, in a temporary folder.
+"""
 
 from __future__ import annotations
 
@@ -13,39 +17,51 @@ from ...common.scratch import temporary_folder
 
 
 def _is_misread(path: Path) -> bool:
+    """Whether pyogrio would take this path for a URL, or for a member of an archive."""
     return bool(vsi_path(str(path)) != str(path))
 
 
 @contextmanager
 def readable_path(path: Path) -> Iterator[Path]:
-    """The same file, with those that belong to it, under a name that cannot be mistaken."""
+    """Yield a path at which pyogrio can read this file, with its companions (such as a shapefile's .dbf) beside it.
+
+    That is ``path`` itself, unless pyogrio would misread it. The files are then linked or copied into a temporary
+    folder. If the file's name is at fault, and not only its folder, they are renamed to ``layer.*`` as well.
+    """
     if not _is_misread(path):
         yield path
         return
     with temporary_folder() as scratch:
-        renamed = _is_misread(Path(scratch, path.name))
-        for part in path.absolute().parent.iterdir():
-            belongs_to_layer = part.name.lower().startswith(f"{path.stem.lower()}.") or part.name == path.name
-            if renamed and not belongs_to_layer:
+        must_rename = _is_misread(Path(scratch, path.name))
+        for neighbour in path.absolute().parent.iterdir():
+            has_same_stem = neighbour.name.lower().startswith(f"{path.stem.lower()}.")
+            belongs_to_layer = has_same_stem or neighbour.name == path.name
+            if must_rename and not belongs_to_layer:
                 continue
             # Other files are linked too, because a VRT may name its neighbours.
-            alias = Path(scratch, f"layer{part.name[len(path.stem) :]}" if renamed else part.name)
+            suffixes = neighbour.name[len(path.stem) :]
+            alias = Path(scratch, f"layer{suffixes}" if must_rename else neighbour.name)
             with suppress(OSError):  # Windows lets few users make links
-                alias.symlink_to(part)
+                alias.symlink_to(neighbour)
             if belongs_to_layer and not alias.exists():
-                copy = shutil.copytree if part.is_dir() else shutil.copyfile
-                copy(part, alias)
-        yield Path(scratch, f"layer{path.suffix}" if renamed else path.name)
+                copy = shutil.copytree if neighbour.is_dir() else shutil.copyfile
+                copy(neighbour, alias)
+        yield Path(scratch, f"layer{path.suffix}" if must_rename else path.name)
 
 
 @contextmanager
 def writable_path(path: Path) -> Iterator[Path]:
-    """Where to write a file, or add to it, so that it ends up at ``path``."""
+    """Yield a path at which pyogrio can write a file, or add to it, so that the file ends up at ``path``.
+
+    That is ``path`` itself, unless pyogrio would misread it. Then it is a temporary file, which is copied to ``path``
+    when the block ends without an error.
+    """
     if not _is_misread(path):
         yield path
         return
     with temporary_folder() as scratch:
+        stand_in = Path(scratch, f"new{path.suffix}")
         if path.exists():
-            shutil.copyfile(path, Path(scratch, f"new{path.suffix}"))
-        yield Path(scratch, f"new{path.suffix}")
-        shutil.copyfile(Path(scratch, f"new{path.suffix}"), path)
+            shutil.copyfile(path, stand_in)
+        yield stand_in
+        shutil.copyfile(stand_in, path)

@@ -1,8 +1,7 @@
-"""Cells as text, and names compared as people would compare them."""
+"""Turn cells into text, and compare names as people would compare them."""
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import re
 import unicodedata
@@ -12,15 +11,21 @@ import pandas as pd
 
 # Dotless ı has no decomposition, and Ý, þ, ð are what İ, ş, ğ become in the wrong code page.
 _LOOKALIKES = str.maketrans("ıýÝþÞðÐ", "iiissgg")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060")) | dict.fromkeys((*range(9), *range(14, 28), 127))
+
+_ZERO_WIDTH_CODES = [ord(mark) for mark in "\ufeff\u200b\u200e\u200f\u2060"]
+_CONTROL_CODES = [*range(9), *range(14, 28), 127]  # all of ASCII's, except those that count as white space
+_DELETE_INVISIBLE = dict.fromkeys(_ZERO_WIDTH_CODES + _CONTROL_CODES)  # a table for str.translate
 
 
 def cell_text(value: Any) -> str:
-    """A cell as trimmed text; blank for a missing value, and 12 rather than 12.0."""
+    """Turn a cell of any type into tidy text.
+
+    Invisible characters go, white space is trimmed and reduced to single spaces, and accents are joined to their
+    letters. A missing value gives "", and 12.0 gives "12".
+    """
     if isinstance(value, str):
-        return unicodedata.normalize(
-            "NFC", " ".join((value if value.isascii() and value.isprintable() else value.translate(_INVISIBLE)).split())
-        )
+        visible = value if value.isascii() and value.isprintable() else value.translate(_DELETE_INVISIBLE)
+        return unicodedata.normalize("NFC", " ".join(visible.split()))
     if type(value) is int:
         return str(value)
     if isinstance(value, float) and value.is_integer():
@@ -40,22 +45,31 @@ def plain_letters(text: str) -> str:
 
 @functools.lru_cache(maxsize=65536)
 def fold(text: str, ignore_words: tuple[str, ...] = ()) -> str:
-    """A key under which spellings of one name or code agree."""
+    """Reduce a name or a code to a key that its different spellings share.
+
+    Case, accents, punctuation, spaces and the ``ignore_words`` are dropped: "Yeni Mahalle" gives "yenimahalle". If
+    nothing would be left, only case and accents are dropped.
+    """
     ignored = {fold(word) for word in ignore_words}
     plain = plain_letters(text)
-    if re.fullmatch(r"-?\d+(\.0*)?", plain):  # a code keeps its identity when a spreadsheet makes it a number
+    if re.fullmatch(r"-?\d+(\.0*)?", plain):  # a spreadsheet may have turned the code 007 into 7 or 7.0
         return str(int(plain.partition(".")[0]))
-    words = [word for word in re.findall(r"[^\W\d_]+|\d+", plain) if word not in ignored]
-    # Spaces matter only between numbers: "Yeni Mahalle" is "Yenimahalle", but "1-11" is not "11-1".
-    return re.sub(r"(?<!\d) | (?!\d)", "", " ".join(words)) or plain
+    words_and_numbers = re.findall(r"[^\W\d_]+|\d+", plain)
+    spaced = " ".join(word for word in words_and_numbers if word not in ignored)
+    # A space stays only between two numbers, because "1-11" is not "11-1".
+    return re.sub(r"(?<!\d) | (?!\d)", "", spaced) or plain
 
 
 def repair(text: str, encoding: str) -> str:
-    """Undo a conversion that took ``encoding`` for Western European."""
+    """Mend text that was written in ``encoding`` but converted as if it were Western European.
+
+    With windows-1254, "Ýncirli" becomes "İncirli". Letters that cannot be converted back stay as they are.
+    """
 
     def mend(match: re.Match[str]) -> str:
-        with contextlib.suppress(UnicodeError):
+        try:
             return match[0].encode("windows-1252").decode(encoding)
-        return match[0]
+        except UnicodeError:
+            return match[0]
 
     return re.sub(r"[\x80-\xff]+", mend, text)

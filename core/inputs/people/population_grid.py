@@ -14,7 +14,7 @@ from ...common.i18n import tr
 from ...common.messages import QuakeCareError, suggestion
 from ...study.layers import Areas, Layer, fields_named
 from ..formats.crs import shapes_of
-from ..formats.rasters import opened_raster, read_band, transformed
+from ..formats.rasters import apply_affine, opened_raster, read_band
 from ..formats.table import Table
 from ..reader import Reader, title_of
 from ..region import Region
@@ -46,7 +46,7 @@ def read_population_grid(
         window = whole = Window(0, 0, raster.width, raster.height)
         if raster.width * raster.height > _WHOLE_UP_TO_CELLS:  # it may well cover a whole country
             window = region.window_in(raster, crs, title)
-        bands = np.nan_to_num([read_band(raster, known.index(field) + 1, title, window) for field in fields])
+        bands = np.nan_to_num([read_band(raster, known.index(field) + 1, title, window=window) for field in fields])
         to_map = raster.window_transform(window)
     if (bands < 0).any():
         raise QuakeCareError(
@@ -65,7 +65,7 @@ def read_population_grid(
     def squares(row: Ints, column: Ints, step: int) -> gpd.GeoSeries:
         rows = np.minimum((row[:, None] + [0, 0, 1, 1]) * step, bands.shape[1])
         columns = np.minimum((column[:, None] + [0, 1, 1, 0]) * step, bands.shape[2])
-        return gpd.GeoSeries(shapely.polygons(np.stack(transformed(to_map, columns, rows), axis=-1)), crs=crs)
+        return gpd.GeoSeries(shapely.polygons(np.stack(apply_affine(to_map, columns, rows), axis=-1)), crs=crs)
 
     corner = np.zeros(1, int)
     extent = Table(source, title, pd.DataFrame(index=[0]), squares(corner, corner, max(bands.shape)))

@@ -33,7 +33,7 @@ def read_soil(reader: Reader, source: Soil, region: Region) -> SoilMap:
         return SoilMap(title, feature_surface(table, vs30, region, np.fmin))
     with opened_raster(path, source, title) as (raster, crs):
         window = region.window_in(raster, crs, title, _MARGIN_M)  # the usual source covers the world
-        cells, to_cell = read_band(raster, 1, title, window), ~raster.window_transform(window)
+        cells, to_cell = read_band(raster, 1, title, window=window), ~raster.window_transform(window)
     cells[cells == 0] = np.nan
     if (wrong := (cells < _LEAST_M_S) | (cells > _MOST_M_S)).any():
         raise QuakeCareError(

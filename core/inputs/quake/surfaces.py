@@ -13,7 +13,7 @@ import shapely
 from ...arrays import Floats
 from ...common.messages import QuakeCareError
 from ..formats.crs import shapes_of
-from ..formats.rasters import transformed
+from ..formats.rasters import apply_affine
 from ..formats.table import Table
 from ..region import Region
 
@@ -23,7 +23,7 @@ _LONE_POINT_REACH_M = 5000
 
 def raster_surface(cells: Floats, to_cell: Any, crs: Any) -> Surface:
     def sample(points: gpd.GeoSeries) -> Floats:
-        column, row = transformed(to_cell, *shapely.get_coordinates(points.to_crs(crs).to_numpy()).T)
+        column, row = apply_affine(to_cell, *shapely.get_coordinates(points.to_crs(crs).to_numpy()).T)
         inside = (row >= 0) & (row < cells.shape[0]) & (column >= 0) & (column < cells.shape[1])
         values = np.full(len(points), np.nan)
         values[inside] = cells[row[inside].astype(int), column[inside].astype(int)]
