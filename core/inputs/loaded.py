@@ -1,4 +1,4 @@
-"""All that a study's layers say, but for its roads."""
+"""The record that holds all of a study's layers once they are read, except for its roads."""
 
 from __future__ import annotations
 
@@ -13,26 +13,29 @@ from .quake.hazards import Hazards
 
 @dataclass(frozen=True, kw_only=True)
 class Inputs:
-    """All in one metric CRS. People and capacities are over the whole horizon."""
+    """A study's areas, injured, sites and hazards, all in one metric CRS.
+
+    The injured and the sites' capacities are totals over the whole planning horizon.
+    """
 
     areas: gpd.GeoDataFrame
-    injured: Floats  # area × class
+    injured: Floats  # area × injury class
     sites: gpd.GeoDataFrame  # hospitals, then candidates
     hazards: Hazards
-    homes: gpd.GeoDataFrame | None
+    homes: gpd.GeoDataFrame | None  # where within the areas people live, if the study says
     estimated: bool  # the injured are our estimate, not the study's counts
 
     @property
     def in_play(self) -> Bools:
-        """The sites that a plan may use."""
+        """For each site, whether a plan may use it: it is not closed, excluded or a double of another site."""
         return self.sites["state"].isin(["permanent", "candidate", "must_open"]).to_numpy()
 
     @property
     def temporary(self) -> Bools:
-        """The sites that would be field hospitals."""
+        """For each site, whether it would be a field hospital, and not a permanent one."""
         return np.asarray(self.sites["temporary"].to_numpy(dtype=bool))
 
     @property
     def admits(self) -> Bools:
-        """Site × class."""
+        """Whether each site admits each injury class, as a site × class array."""
         return np.array(self.sites["admits"].tolist(), dtype=bool)

@@ -1,4 +1,7 @@
-"""Open any layer that a study names."""
+"""Find and open any layer that a study names, whatever its format.
+
+Throughout, ``source`` is the study's section for a layer: its path, and how to read it.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +26,7 @@ from ..common.files import file_errors
 from ..common.messages import Message, QuakeCareError, listing
 from ..study.layers import CareSites, Hospitals, Layer, Roads, fields_named
 from .formats.archives import unzipped
-from .formats.crs import WGS84, parse_crs, shapes_of
+from .formats.crs import MOST_LONGITUDE, WGS84, parse_crs, shapes_of
 from .formats.delimited import WORKBOOK_SUFFIXES, read_csv, read_workbook
 from .formats.limits import MOST_FILE_BYTES, require_at_most
 from .formats.table import Table
@@ -37,64 +40,80 @@ from .osm.roads import read_osm_roads
 
 T = TypeVar("T")
 Ts = TypeVarTuple("Ts")
-_READING_KEYS = ("layer", "crs", "encoding")
-_TEXT_TABLES = (".csv", ".tsv", ".txt")
-_COMPANIONS = {
+
+_TEXT_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_XML_SUFFIXES = (".gml", ".kml", ".gpx", ".xml")
+# The further files that a layer may consist of, by the suffix of its main file.
+_COMPANION_SUFFIXES = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg"),
     ".gpkg": (".gpkg-wal",),
     ".tab": (".dat", ".map", ".id"),
     ".mif": (".mid",),
 }
+_MOST_COORDINATE = 1e8  # we assume that no CRS has larger ones
 
 
 @dataclass(frozen=True)
 class Reader:
-    """Finds a study's files, looking in each of ``folders`` in turn."""
+    """Finds a study's files, reads them into tables, and caches what it has read.
 
-    folders: Sequence[Path]
-    monitor: Monitor
-    errors: list[QuakeCareError] | None = None  # given a list, errors are collected in it where reading can go on
-    _digests: dict[Path, str] = field(default_factory=dict)
+    A run stops at the first error. The input check lists all problems at once, so it gives the reader a list of
+    ``errors``. They are then collected in that list, wherever reading can go on.
+    """
+
+    folders: Sequence[Path]  # where relative paths are looked for, in this order
+    monitor: Monitor  # takes the warnings
+    errors: list[QuakeCareError] | None = None
+    _digests: dict[Path, str] = field(default_factory=dict)  # of the files that have been hashed so far
 
     def locate(self, source: Layer) -> Path:
-        if any(letter < " " for letter in source.path):
+        """Return the absolute path of a layer's file. It is an error if the file is missing or too large.
+
+        In each folder the path is tried as it is written, and then with its backslashes turned into slashes.
+        """
+        has_control_character = any(letter < " " for letter in source.path)  # "C:\temp" in TOML holds a tab
+        if has_control_character:
             raise QuakeCareError(
                 "backslash_in_path",
                 "The path {path} has a backslash, which in double quotes turns the next letter into something else. "
                 "Write / in place of each backslash.",
                 path=json.dumps(source.path, ensure_ascii=False),
             )
-        given = Path(source.path).expanduser()
-        for folder, path in itertools.product(self.folders, (given, Path(source.path.replace("\\", "/")))):
-            if source.path and os.path.exists(folder / path):  # noqa: PTH110 - Path.exists raises on a name too long
-                require_at_most((folder / path).stat().st_size, MOST_FILE_BYTES, title_of(source))
-                return (folder / path).absolute()
+        as_written = Path(source.path).expanduser()
+        with_slashes = Path(source.path.replace("\\", "/"))
+        for folder, spelling in itertools.product(self.folders, (as_written, with_slashes)):
+            path = folder / spelling
+            if source.path and os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name too long
+                require_at_most(path.stat().st_size, MOST_FILE_BYTES, title_of(source))
+                return path.absolute()
         raise QuakeCareError(
             "missing_file",
             'The file "{path}" was not found in {folders}. Correct the path, or name the folder that holds it with '
             "--data.",
             path=source.path,
-            folders=given.parent if given.is_absolute() else listing(self.folders),
+            folders=as_written.parent if as_written.is_absolute() else listing(self.folders),
         )
 
     def files(self, source: Layer) -> list[Path]:
-        """All the files that make up a layer."""
+        """List the files that make up a layer: those in its folder, or its file and the companions that hold data."""
         path = self.locate(source)
         if path.is_dir():
-            return sorted(part for part in path.iterdir() if part.is_file())
-        companions = dict.fromkeys(
-            path.with_suffix(case(suffix))
-            for suffix in _COMPANIONS.get(path.suffix.lower(), ())
-            for case in (str.lower, str.upper)
-        )
-        return [path, *(part for part in companions if part.exists() and part.stat().st_size)]
+            return sorted(file for file in path.iterdir() if file.is_file())
+        companions = []
+        for suffix in _COMPANION_SUFFIXES.get(path.suffix.lower(), ()):
+            companions += [path.with_suffix(suffix), path.with_suffix(suffix.upper())]
+        distinct_companions = dict.fromkeys(companions)  # on Windows, paths that differ in case are equal
+        return [path, *(file for file in distinct_companions if file.exists() and file.stat().st_size)]
 
     def read(self, source: Layer, also_wanted: Iterable[str] = ()) -> Table:
-        """The rows that pass the layer's filter."""
+        """Read the rows that pass a layer's filter, with points made from its X and Y fields if it names them.
+
+        ``also_wanted`` is as in ``read_unfiltered``.
+        """
         return with_points(self.read_unfiltered(source, also_wanted).filtered())
 
     def hashes(self, source: Layer) -> dict[str, str]:
-        """The SHA-256 of each of the layer's files."""
+        """Return the SHA-256 of each of a layer's files, by file name. A reader hashes each file only once."""
         for path in self.files(source):
             if path not in self._digests:
                 with file_errors(path), path.open("rb") as file:
@@ -102,18 +121,29 @@ class Reader:
         return {path.name: self._digests[path] for path in self.files(source)}
 
     def key(self, *layers: Layer | None) -> str:
-        """Changes with anything in these layers' files, or in how they are read, but not with their folder."""
-        parts = [part for layer in layers if layer for part in (layer, *getattr(layer, "joins", ()))]
-        return key_of(
-            [(_anywhere(part), part.path and self.hashes(part)) for part in parts], [not own for own in layers]
-        )
+        """Make a cache key for some layers and those joined to them. None stands for a layer that the study lacks.
+
+        The key changes with anything in their files, or in how they are read, but not with the folder that they are in.
+        """
+        sources: list[Layer] = []
+        for layer in layers:
+            if layer:
+                sources += [layer, *getattr(layer, "joins", ())]
+        contents = [(_without_folders(source), self.hashes(source) if source.path else "") for source in sources]
+        are_absent = [not layer for layer in layers]
+        return key_of(contents, are_absent)
 
     def kept(self, key: str, work: Callable[[], T]) -> T:
-        """From memory, if this process has done it before. A check must find each fault anew."""
-        return work() if self.errors is not None else remembered(key, self.monitor, work, on_disk=False)
+        """Return the result of ``work``, from memory if this process has already done it under the same ``key``.
+
+        A reader that collects errors always does the work, because it must find each error anew.
+        """
+        if self.errors is not None:
+            return work()
+        return remembered(key, self.monitor, work, on_disk=False)
 
     def attempt(self, work: Callable[[*Ts], T], *arguments: *Ts) -> T | None:
-        """Do the work; if this reader collects errors, note a failure and return None."""
+        """Return ``work(*arguments)``. If that fails and this reader collects errors, note it and return None."""
         try:
             return work(*arguments)
         except QuakeCareError as error:
@@ -123,72 +153,89 @@ class Reader:
             return None
 
     def read_unfiltered(self, source: Layer, also_wanted: Iterable[str] = ()) -> Table:
-        wanted = sorted({*fields_named(source), *also_wanted})
-        key = key_of(
-            "table",
-            type(source).__name__,
-            title_of(source),
-            self.hashes(source),
-            wanted,
-            [getattr(source, name) for name in _READING_KEYS],
-        )
-        work = functools.partial(self._open, source, set(wanted))
-        table = work() if isinstance(source, Roads) else remembered(key, self.monitor, work)  # streets are kept instead
+        """Read all the rows of a layer, from the cache if its files and the way to read them have not changed.
+
+        ``also_wanted`` are fields that the caller looks for, beside those that ``source`` names. The wanted fields
+        help to find a table's header, and say which OpenStreetMap tags become columns.
+        """
+        wanted_fields = sorted({*fields_named(source), *also_wanted})
+        how_to_read = [source.layer, source.crs, source.encoding]
+        key = key_of("table", type(source).__name__, title_of(source), self.hashes(source), wanted_fields, how_to_read)
+        open_layer = functools.partial(self._open, source, set(wanted_fields))
+        # Roads are not cached as a table, because the streets that are made from them are.
+        table = open_layer() if isinstance(source, Roads) else remembered(key, self.monitor, open_layer)
         return replace(table, source=source, errors=self.errors)
 
-    def _open(self, source: Layer, wanted: set[str]) -> Table:
+    def _open(self, source: Layer, wanted_fields: set[str]) -> Table:
+        """Find a layer's file, unpack it if it is in a zip, and read it."""
         title = title_of(source)
-        with unzipped(self.locate(source), source, title) as (path, inner):
-            return open_table(path, inner, title, wanted, self.monitor)
+        with unzipped(self.locate(source), source, title) as (path, unzipped_source):
+            return _open_table(path, unzipped_source, title, wanted_fields, self.monitor)
 
 
-def _anywhere(layer: Layer) -> Layer:
-    joins: dict[str, Any] = {"joins": ()} if hasattr(layer, "joins") else {}
-    return replace(layer, path=Path(layer.path).name, **joins)
+def _without_folders(source: Layer) -> Layer:
+    """Cut a section's path down to the file's name, and drop its joins, which have paths of their own."""
+    no_joins: dict[str, Any] = {"joins": ()} if hasattr(source, "joins") else {}
+    return replace(source, path=Path(source.path).name, **no_joins)
 
 
-def open_table(path: Path, source: Layer, title: str, wanted: set[str], monitor: Monitor) -> Table:
-    if path.suffix.lower() in _TEXT_TABLES:
-        return Table(source, title, read_csv(path, source, title, wanted, monitor), None, "row")
-    if path.suffix.lower() in WORKBOOK_SUFFIXES:
-        return Table(source, title, read_workbook(path, source, title, wanted), None, "row")
-    if isinstance(source, Roads) and path.suffix.lower() == ".graphml":
+def _open_table(path: Path, source: Layer, title: str, wanted_fields: set[str], monitor: Monitor) -> Table:
+    """Read a file in the way that suits its format and, for OpenStreetMap data, the kind of layer that is wanted."""
+    suffix = path.suffix.lower()
+    if suffix in _TEXT_TABLE_SUFFIXES:
+        cells = read_csv(path, source, title, wanted_fields, monitor)
+        return Table(source=source, title=title, cells=cells, shapes=None, row_word="row")
+    if suffix in WORKBOOK_SUFFIXES:
+        cells = read_workbook(path, source, title, wanted_fields)
+        return Table(source=source, title=title, cells=cells, shapes=None, row_word="row")
+    if isinstance(source, Roads) and suffix == ".graphml":
         return read_graphml(path, source, title)
     if isinstance(source, Roads) and is_osm_file(path):
         return read_osm_roads(OsmFile(path, title), source, monitor)
     if isinstance(source, CareSites) and is_osm_file(path):
-        return read_osm_places(OsmFile(path, title), source, "hospital" if isinstance(source, Hospitals) else "school")
-    if path.suffix.lower() in (".gml", ".kml", ".gpx", ".xml"):
+        amenity = "hospital" if isinstance(source, Hospitals) else "school"
+        return read_osm_places(OsmFile(path, title), source, amenity)
+    if suffix in _XML_SUFFIXES:
         refuse_entities(path, title)
-    return with_tag_columns(read_vector(path, source, title, monitor), wanted)
+    return with_tag_columns(read_vector(path, source, title, monitor), wanted_fields)
 
 
 def title_of(source: Layer) -> str:
+    """Return what messages call a layer: its title in the study, or else the name of its file."""
     return source.title or Path(source.path).name
 
 
 def with_points(table: Table) -> Table:
-    """Give a table the points that its X and Y fields hold, if the study names them."""
+    """Give a table the points that its X and Y fields hold, if the study names those fields.
+
+    Unless the study states a CRS, they are longitude and latitude. If X is too large for that, the points get no CRS,
+    and the user is later asked for one.
+    """
     source = table.source
     if not (source.x_field and source.y_field):
         return table
     crs = parse_crs(source.crs, table.title) if source.crs else WGS84
-    blank = Message("blank_coordinate", "Fill in where the place is, or filter it out.")
+    advice = Message("blank_coordinate", "Fill in where the place is, or filter it out.")
     x, y = (
-        table.numbers(name, -1e8, 1e8, fractional=crs.is_geographic, if_blank=blank)
+        table.numbers(name, -_MOST_COORDINATE, _MOST_COORDINATE, fractional=crs.is_geographic, if_blank=advice)
         for name in (source.x_field, source.y_field)
     )
-    unstated = source.crs is None and (np.abs(x) > 360).any()
-    return replace(table, shapes=gpd.GeoSeries.from_xy(x, y, index=table.cells.index, crs=None if unstated else crs))
+    crs_is_unknown = source.crs is None and (np.abs(x) > MOST_LONGITUDE).any()
+    points = gpd.GeoSeries.from_xy(x, y, index=table.cells.index, crs=None if crs_is_unknown else crs)
+    return replace(table, shapes=points)
 
 
 def missing_shapes(table: Table) -> Bools:
+    """Mark the rows whose shape is missing or empty."""
     shapes = shapes_of(table).values
     return np.asarray(shapely.is_missing(shapes) | shapely.is_empty(shapes))
 
 
 def with_valid_shapes(table: Table) -> Table:
-    """Mend self-crossing polygons, and refuse features that have no shape at all."""
+    """Mend self-crossing polygons, and refuse features that have no shape at all.
+
+    A table that collects its errors goes on without those features.
+    """
     missing = missing_shapes(table)
     if missing.any():
         table.fail(
@@ -204,6 +251,7 @@ def with_valid_shapes(table: Table) -> Table:
 
 
 def require_rows(table: Table) -> Table:
+    """Return the table as it is, or raise an error for the user if it has no rows."""
     if not len(table):
         raise QuakeCareError(
             "empty_layer", "{layer} has no features. Choose a layer that holds the data.", layer=table.title
