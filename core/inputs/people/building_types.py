@@ -1,4 +1,8 @@
-"""The HAZUS building types, and the stocks that we make of them for a city that knows only what most buildings are."""
+"""The HAZUS building types, and the mixes of them that we assume for a city that knows only its usual buildings.
+
+HAZUS is FEMA's method for estimating earthquake losses. A type such as ``C3L-PC`` names a structure (C3), a height
+(L, M or H, for low, mid or high) and the level of the seismic code that it was built to (PC, for pre-code).
+"""
 
 from __future__ import annotations
 
@@ -13,47 +17,81 @@ import pandas as pd
 from ...arrays import Floats
 from ...common.messages import Message, QuakeCareError
 
-_CODES = {"PRECODE": "PC", "LOWCODE": "LC", "MODERATECODE": "MC", "HIGHCODE": "HC"}
+NO_TYPE = -1  # in place of a row of the HAZUS table
+
+_SHORT_CODE_LEVELS = {"PRECODE": "PC", "LOWCODE": "LC", "MODERATECODE": "MC", "HIGHCODE": "HC"}
+_HEIGHT_LETTERS = "LMH"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Stock:
-    """All of it is our assumption. A star stands for the height."""
+    """A typical mix of buildings. All of it is our assumption, and docs/model.md lists it.
 
-    by_age: tuple[str, str, str]
+    The three ages are old, middle and new, and the three heights are low, mid and high. In the name of a type, a star
+    stands for the letter of the height.
+    """
+
+    types_by_age: tuple[str, str, str]
     age_shares: tuple[float, float, float]
     height_shares: tuple[float, float, float]
     people_per_building: float
-    usual: tuple[str, ...] = ()  # where the stock's own types are not one for each age
+    types_without_ages: tuple[str, ...] = ()  # if set, ``age_shares`` apply to these where a study gives no ages
 
 
 STOCKS = {
-    "mixed_concrete": Stock(("C3*-PC", "C3*-LC", "C1*-MC"), (0.22, 0.47, 0.31), (2 / 3, 1 / 3, 0), 14),
-    "old_masonry": Stock(
-        ("URM*-PC", "URM*-LC", "C1*-MC"), (0.7, 0.3, 0), (1, 0, 0), 6, ("URM*-PC", "C3*-PC", "C1*-MC")
+    "mixed_concrete": Stock(
+        types_by_age=("C3*-PC", "C3*-LC", "C1*-MC"),
+        age_shares=(0.22, 0.47, 0.31),
+        height_shares=(2 / 3, 1 / 3, 0),
+        people_per_building=14,
     ),
-    "modern_concrete": Stock(("C1*-LC", "C1*-MC", "C1*-HC"), (0, 0.5, 0.5), (0, 1, 0), 30),
-    "timber": Stock(("W1-PC", "W1-LC", "W1-MC"), (0, 0.5, 0.5), (1, 0, 0), 2.5),
+    "old_masonry": Stock(
+        types_by_age=("URM*-PC", "URM*-LC", "C1*-MC"),
+        age_shares=(0.7, 0.3, 0),
+        height_shares=(1, 0, 0),
+        people_per_building=6,
+        types_without_ages=("URM*-PC", "C3*-PC", "C1*-MC"),
+    ),
+    "modern_concrete": Stock(
+        types_by_age=("C1*-LC", "C1*-MC", "C1*-HC"),
+        age_shares=(0, 0.5, 0.5),
+        height_shares=(0, 1, 0),
+        people_per_building=30,
+    ),
+    "timber": Stock(
+        types_by_age=("W1-PC", "W1-LC", "W1-MC"),
+        age_shares=(0, 0.5, 0.5),
+        height_shares=(1, 0, 0),
+        people_per_building=2.5,
+    ),
 }
 
 
 @functools.cache
 def hazus_table() -> pd.DataFrame:
-    return pd.read_csv(Path(__file__).parents[3] / "resources" / "hazus_buildings.csv", comment="#", index_col="type")
+    """Load the table of HAZUS parameters that comes with QuakeCare. It has a row for each type, indexed by name."""
+    path = Path(__file__).parents[3] / "resources" / "hazus_buildings.csv"
+    return pd.read_csv(path, comment="#", index_col="type")
 
 
 @functools.cache
-def _numbers() -> dict[str, int]:
-    return {name.replace("-", ""): number for number, name in enumerate(hazus_table().index)}
+def _row_of_type() -> dict[str, int]:
+    """Map each type's name, without its hyphen, to its row in the HAZUS table."""
+    return {name.replace("-", ""): row for row, name in enumerate(hazus_table().index)}
 
 
 def type_number(name: str) -> int:
-    """Its row in the table, or -1. ``C3L-PC``, ``LF.C3.L.PC`` and ``c3l pre-code`` are one type."""
-    key = re.sub("^LF", "", re.sub("[^A-Z0-9]", "", name.upper()))
-    return _numbers().get(re.sub("|".join(_CODES), lambda word: _CODES[word[0]], key), -1)
+    """Return a building type's row in the HAZUS table, or NO_TYPE if there is no such type.
+
+    Other usual spellings are understood: ``C3L-PC``, ``LF.C3.L.PC`` and ``c3l pre-code`` are one type.
+    """
+    key = re.sub("[^A-Z0-9]", "", name.upper()).removeprefix("LF")
+    key = re.sub("|".join(_SHORT_CODE_LEVELS), lambda match: _SHORT_CODE_LEVELS[match[0]], key)
+    return _row_of_type().get(key, NO_TYPE)
 
 
 def type_advice() -> Message:
+    """Return the sentence that tells a user how to write a building type."""
     return Message(
         "unknown_building_type",
         "Write a HAZUS type with its code level PC, LC, MC or HC, such as C1M-MC, C3L-PC, URML-PC or W1-LC.",
@@ -61,21 +99,33 @@ def type_advice() -> Message:
 
 
 def known_type(name: str, key: str) -> int:
-    if type_number(name) < 0:
+    """Return the row in the HAZUS table of a type that the study's ``key`` names. An unknown type is an error."""
+    number = type_number(name)
+    if number == NO_TYPE:
         raise QuakeCareError(
             "unknown_choice", '"{key}" cannot be "{value}". {hint}', key=key, value=name, hint=type_advice()
         )
-    return type_number(name)
+    return number
 
 
-def mixture(stock: Stock, ages: Floats | None, heights: Floats | None, count: int) -> dict[int, Floats]:
-    """Each type's share in ``count`` areas. Ages and heights, area × 3, are taken to be independent."""
-    kinds = stock.by_age if ages is not None or not stock.usual else stock.usual
-    ages = np.tile(stock.age_shares, (count, 1)) if ages is None else ages
-    heights = np.tile(stock.height_shares, (count, 1)) if heights is None else heights
+def type_shares(
+    stock: Stock, area_count: int, *, age_shares: Floats | None, height_shares: Floats | None
+) -> dict[int, Floats]:
+    """Work out each building type's share in each area. The result maps rows of the HAZUS table to shares by area.
+
+    ``age_shares`` and ``height_shares`` are area × 3. For None, the stock's shares apply everywhere. Age and height
+    are taken to be independent, so the share of a type is the product of the two.
+    """
+    type_patterns: tuple[str, ...] = stock.types_by_age
+    if age_shares is None:
+        type_patterns = stock.types_without_ages or stock.types_by_age
+        age_shares = np.tile(stock.age_shares, (area_count, 1))
+    if height_shares is None:
+        height_shares = np.tile(stock.height_shares, (area_count, 1))
     shares: dict[int, Floats] = {}
-    for kind, age in zip(kinds, ages.T, strict=True):
-        for letter, height in zip("LMH", heights.T, strict=True):
-            number = type_number(kind.replace("*", letter).replace("URMH", "URMM"))  # no masonry is that high
-            shares[number] = shares.get(number, 0) + age * height
+    for pattern, age_share in zip(type_patterns, age_shares.T, strict=True):
+        for height_letter, height_share in zip(_HEIGHT_LETTERS, height_shares.T, strict=True):
+            name = pattern.replace("*", height_letter).replace("URMH", "URMM")  # HAZUS has no high-rise URM masonry
+            number = type_number(name)
+            shares[number] = shares.get(number, 0) + age_share * height_share
     return shares

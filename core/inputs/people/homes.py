@@ -1,4 +1,4 @@
-"""Buildings or people, which say where within an area its people live."""
+"""Read the homes: buildings, addresses, blocks or raster cells that say where within an area its people live."""
 
 from __future__ import annotations
 
@@ -15,20 +15,32 @@ from ..reader import Reader, require_rows
 from ..region import Region
 from .population_grid import read_population_grid
 
-_SMALLEST_SQUARE_M, _MOST_SQUARES = 50, 200_000
+# A raster of homes is kept much finer than one of areas, because it places people within them. Our assumptions.
+_SMALLEST_SQUARE_M = 50
+_MOST_SQUARES = 200_000
 
 
 def read_home_table(reader: Reader, source: Homes, region: Region) -> Table:
+    """Read the homes as a table. A raster becomes small squares, whose weight is its first band unless one is named."""
     if not is_grid_file(Path(source.path)):
         return reader.read(source)
     source = replace(source, weight_field=source.weight_field or "band_1")
-    return read_population_grid(reader, source, region, _SMALLEST_SQUARE_M, _MOST_SQUARES)
+    return read_population_grid(
+        reader, source, region, smallest_square_m=_SMALLEST_SQUARE_M, most_squares=_MOST_SQUARES
+    )
 
 
 def read_homes(reader: Reader, source: Homes, region: Region) -> gpd.GeoDataFrame:
-    """Those with a ``weight``: from a field, or else a polygon's area, or 1 each where there are points."""
+    """Read the homes into the study's CRS, each with a ``weight`` in step with its people. Those of weight 0 go.
+
+    The weight comes from a field. Without one it is each polygon's area, or 1 for every home if any has no area.
+    """
     table = region.project(require_rows(read_home_table(reader, source, region)))
-    shapes, field = shapes_of(table), getattr(table.source, "weight_field", None)
-    weight = table.numbers(field, fractional=True) if field else shapes.area.to_numpy()
-    weight = weight if field or weight.all() else np.ones(len(table))
-    return gpd.GeoDataFrame({"weight": weight}, geometry=shapes.values)[weight > 0]
+    shapes = shapes_of(table)
+    weight_field = getattr(table.source, "weight_field", None)  # a raster's table names its band here
+    if weight_field:
+        weights = table.numbers(weight_field, fractional=True)
+    else:
+        areas_m2 = shapes.area.to_numpy()
+        weights = areas_m2 if areas_m2.all() else np.ones(len(table))
+    return gpd.GeoDataFrame({"weight": weights}, geometry=shapes.values)[weights > 0]

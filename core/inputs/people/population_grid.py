@@ -1,15 +1,17 @@
-"""A raster of people per cell, as a layer of square areas."""
+"""Read a raster of people per cell as a layer of squares, each of which adds up a block of cells."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from ...arrays import Ints
+from ...arrays import Floats, Ints
 from ...common.i18n import tr
 from ...common.messages import QuakeCareError, suggestion
 from ...study.layers import Areas, Layer, fields_named
@@ -19,68 +21,128 @@ from ..formats.table import Table
 from ..reader import Reader, title_of
 from ..region import Region
 
+# All of these are our assumptions.
 _MOST_SQUARES = 1000
 _SMALLEST_SQUARE_M = 400  # smaller ones mostly lie between the streets
-_WHOLE_UP_TO_CELLS = 2500
+_READ_WHOLE_UP_TO_CELLS = 2500  # a larger raster may well cover a whole country, so it is cut to the region
+_SIDE_SLACK_CELLS = 0.05  # so that four cells of 99.9 m pass for 400 m
+_SIDE_GROWTH = 1.2  # while there are too many squares, their side grows by this factor
+_LEAST_CELL_M = 1e-3  # guards a division
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Grid:
+    """The part of a raster that was read."""
+
+    people: Floats  # band × row × column; 0 where there is no data
+    cell_to_map: Any  # the affine transform from (column, row) to (x, y) in ``crs``
+    crs: Any
+
+    def summed(self, side_cells: int) -> Floats:
+        """Add the cells up in squares with this many cells to a side. The result is band × square row × column."""
+        sums = self.people
+        for axis in (1, 2):
+            first_cells = np.arange(0, sums.shape[axis], side_cells)
+            sums = np.add.reduceat(sums, first_cells, axis=axis, dtype=float)
+        return sums
+
+    def outlines(self, square_rows: Ints, square_columns: Ints, side_cells: int) -> gpd.GeoSeries:
+        """Draw the squares at these rows and columns of squares. Those at the raster's far edges are cut off there."""
+        _, row_count, column_count = self.people.shape
+        # Both arrays are square × 4 corners, counted in cells.
+        corner_rows = np.minimum((square_rows[:, None] + [0, 0, 1, 1]) * side_cells, row_count)
+        corner_columns = np.minimum((square_columns[:, None] + [0, 1, 1, 0]) * side_cells, column_count)
+        x, y = apply_affine(self.cell_to_map, corner_columns, corner_rows)
+        return gpd.GeoSeries(shapely.polygons(np.stack((x, y), axis=-1)), crs=self.crs)
 
 
 def read_population_grid(
-    reader: Reader, source: Layer, region: Region, smallest_m: float = _SMALLEST_SQUARE_M, most: int = _MOST_SQUARES
+    reader: Reader,
+    source: Layer,
+    region: Region,
+    *,
+    smallest_square_m: float = _SMALLEST_SQUARE_M,
+    most_squares: int = _MOST_SQUARES,
 ) -> Table:
-    """Its fields are ``band_1`` and so on. Cells are added up into squares of a size that can be planned for."""
+    """Read a raster of people as a table of the squares in which anybody lives, with the layer's filter applied.
+
+    The study names the bands as the fields ``band_1``, ``band_2`` and so on. The squares have a side of at least about
+    ``smallest_square_m``, and grow until at most ``most_squares`` of them hold people.
+    """
+    fields = sorted(fields_named(source))
+    grid = _read_grid(reader, source, region, fields)
+
+    cell_m = max(_cell_side_m(grid, source, region), _LEAST_CELL_M)
+    side_cells = math.ceil(smallest_square_m / cell_m - _SIDE_SLACK_CELLS) or 1
+    sums = grid.summed(side_cells)
+    while np.count_nonzero(sums.any(axis=0)) > most_squares:
+        side_cells = math.ceil(side_cells * _SIDE_GROWTH)
+        sums = grid.summed(side_cells)
+
+    rows, columns = np.nonzero(sums.any(axis=0))
+    names = [
+        tr("Square {row}-{column}").format(row=row + 1, column=column + 1)
+        for row, column in zip(rows, columns, strict=True)
+    ]
+    people_by_field = dict(zip(fields, sums[:, rows, columns], strict=True))
+    cells = pd.DataFrame({"name": names, **people_by_field}, index=range(1, len(rows) + 1))
+    shapes = grid.outlines(rows, columns, side_cells).set_axis(cells.index)
+    return Table(source=source, title=title_of(source), cells=cells, shapes=shapes).filtered()
+
+
+def _read_grid(reader: Reader, source: Layer, region: Region, fields: list[str]) -> _Grid:
+    """Read the bands that ``fields`` name, in that order. Negative values are an error.
+
+    A large raster is cut to the region. If it is the study's areas, a warning says that people may be left out.
+    """
     from rasterio.windows import Window
 
     title = title_of(source)
     with opened_raster(reader.locate(source), source, title) as (raster, crs):
-        known = [f"band_{band}" for band in raster.indexes]
-        fields = sorted(fields_named(source))
-        for field in fields:
-            if field not in known:
-                raise QuakeCareError(
-                    "missing_field",
-                    '{layer} has no field "{field}". {hint}',
-                    layer=title,
-                    field=field,
-                    hint=suggestion(field, known),
-                )
-        window = whole = Window(0, 0, raster.width, raster.height)
-        if raster.width * raster.height > _WHOLE_UP_TO_CELLS:  # it may well cover a whole country
-            window = region.window_in(raster, crs, title)
-        bands = np.nan_to_num([read_band(raster, known.index(field) + 1, title, window=window) for field in fields])
-        to_map = raster.window_transform(window)
-    if (bands < 0).any():
+        bands = [_band_number(raster, field, title) for field in fields]
+        whole_raster = Window(0, 0, raster.width, raster.height)
+        is_large = raster.width * raster.height > _READ_WHOLE_UP_TO_CELLS
+        window = region.window_in(raster, crs, title) if is_large else whole_raster
+        people = np.nan_to_num([read_band(raster, band, title, window=window) for band in bands])
+        cell_to_map = raster.window_transform(window)
+    if (people < 0).any():
         raise QuakeCareError(
             "negative_people",
             "{layer} holds values down to {lowest:g}. Mark those as no data.",
             layer=title,
-            lowest=bands.min(),
+            lowest=people.min(),
         )
-    if window != whole and isinstance(source, Areas) and region.anchor is None:
+    study_has_roads = region.anchor is None
+    if window != whole_raster and isinstance(source, Areas) and study_has_roads:
         reader.monitor.warn_of_risk(
             "raster_cut",
             "{layer} reaches beyond the roads. Only the people within their extent are planned for.",
             layer=title,
         )
+    return _Grid(people=people, cell_to_map=cell_to_map, crs=crs)
 
-    def squares(row: Ints, column: Ints, step: int) -> gpd.GeoSeries:
-        rows = np.minimum((row[:, None] + [0, 0, 1, 1]) * step, bands.shape[1])
-        columns = np.minimum((column[:, None] + [0, 1, 1, 0]) * step, bands.shape[2])
-        return gpd.GeoSeries(shapely.polygons(np.stack(apply_affine(to_map, columns, rows), axis=-1)), crs=crs)
 
-    corner = np.zeros(1, int)
-    extent = Table(source, title, pd.DataFrame(index=[0]), squares(corner, corner, max(bands.shape)))
-    cell_m = math.sqrt(shapes_of(region.project(extent)).area.iloc[0] / bands[0].size)
-    step = math.ceil(smallest_m / max(cell_m, 1e-3) - 0.05) or 1
-    while True:
-        sums = bands
-        for axis in (1, 2):
-            sums = np.add.reduceat(sums, np.arange(0, sums.shape[axis], step), axis=axis, dtype=float)
-        row, column = np.nonzero(sums.any(axis=0))
-        if len(row) <= most:
-            break
-        step = math.ceil(step * 1.2)
-    names = [tr("Square {row}-{column}").format(row=r + 1, column=c + 1) for r, c in zip(row, column, strict=True)]
-    cells = pd.DataFrame(
-        {"name": names, **dict(zip(fields, sums[:, row, column], strict=True))}, index=range(1, len(row) + 1)
-    )
-    return Table(source, title, cells, squares(row, column, step).set_axis(cells.index)).filtered()
+def _band_number(raster: Any, field: str, title: str) -> int:
+    """Return the band that a field such as ``band_2`` means. It is an error if the raster has no such band."""
+    band_of_field = {f"band_{band}": band for band in raster.indexes}
+    if field not in band_of_field:
+        raise QuakeCareError(
+            "missing_field",
+            '{layer} has no field "{field}". {hint}',
+            layer=title,
+            field=field,
+            hint=suggestion(field, band_of_field),
+        )
+    return band_of_field[field]
+
+
+def _cell_side_m(grid: _Grid, source: Layer, region: Region) -> float:
+    """Return the side of a square as large as the grid's average cell, measured in the region's metric CRS.
+
+    Converting the grid's outline to that CRS also refuses a raster that lies far from the roads.
+    """
+    first = np.zeros(1, dtype=int)
+    outline = grid.outlines(first, first, side_cells=max(grid.people.shape))  # one square that covers all the cells
+    extent = Table(source=source, title=title_of(source), cells=pd.DataFrame(index=[0]), shapes=outline)
+    extent_m2 = shapes_of(region.project(extent)).area.iloc[0]
+    return math.sqrt(extent_m2 / grid.people[0].size)

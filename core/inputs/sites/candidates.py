@@ -1,15 +1,20 @@
-"""The possible field hospitals: those of a layer, and those that the study adds."""
+"""Read the candidates, which are the possible field hospitals: those of a layer, and those that the study adds.
+
+The sites are numbered: first the layer's features in the study area, then the added sites. Each has one of the states
+"candidate", "must_open", "excluded" and "double". A double is a feature that was merged into another site.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from ...arrays import Bools, Ints, Objects
+from ...arrays import Bools, Floats, Ints, Objects
 from ...cache import key_of
 from ...common.events import Monitor
 from ...common.i18n import tr
@@ -26,6 +31,31 @@ from .common import doubles_in, site_frame, stated_numbers, within_region
 from .doubles import Doubles
 from .roster import Roster
 
+_NO_SITE = -1  # the site number of a feature outside the study area
+
+# We assume that larger values in a layer are mistakes.
+_MOST_CAPACITY = 1e7
+_MOST_AREA_M2 = 1e8
+_MOST_OPENING_COST = 1e9
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LocatedLayer:
+    """A layer of candidates in the study's CRS."""
+
+    all_features: Table
+    in_study_area: Table
+    site_of_feature: Ints  # for each of all the features, its row in ``in_study_area``, or _NO_SITE
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SiteIndex:
+    """Leads from the ids and names that a study uses to the numbers of the sites."""
+
+    roster: Roster  # has an entry for every feature, in the study area or not, and for every added site
+    site_of_entry: Ints  # _NO_SITE outside the study area
+    merged_into: Ints  # for each site, the site that stands for it: itself, unless it is a double
+
 
 def read_candidates(
     reader: Reader,
@@ -35,119 +65,187 @@ def read_candidates(
     costs: Costs,
     region: Region,
 ) -> list[gpd.GeoDataFrame]:
+    """Read the candidates as frames of sites: one for the layer ``source`` if there is one, and one for added sites.
+
+    Each site has a ``capacity``, an ``opening_cost`` and a ``state``. ``given`` marks those of the present plan, which
+    the study wants compared with the best one.
+    """
     added = _added_sites(choices.added, source, classes, costs, region)
     if source is None:
-        state, given = _states(
-            choices, Roster.of(None, choices.added), np.arange(len(added)), np.arange(len(added)), reader.monitor
-        )
-        return [added.assign(state=state, given=given)]
-    everywhere, table, inside = reader.kept(
-        key_of("candidates", reader.key(source), region.key), lambda: _located(reader, source, region)
-    )
-    stated = optional_numbers(table, source.capacity_field, 1e7)
-    stated_m2, grounds_m2 = (
-        optional_numbers(table, source.area_field, 1e8),
-        stated_numbers(table, None, ("grounds_m2",), 1e8),
-    )
-    capacity = np.where(np.isnan(stated), stated_m2 * source.usable_share / source.area_per_patient_m2, stated)
-    doubles = doubles_in(table, source, capacity, False, reader.monitor)
-    capacity, own_costs = (
-        doubles.added_up(capacity),
-        doubles.highest(optional_numbers(table, source.opening_cost_field, 1e9)),
-    )
+        numbers = np.arange(len(added))
+        index = _SiteIndex(roster=Roster.of(None, choices.added), site_of_entry=numbers, merged_into=numbers)
+        states, given = _apply_choices(choices, index, reader.monitor)
+        return [added.assign(state=states, given=given)]
 
-    more = len(table) + np.arange(len(added))
-    rows = np.append(inside, more)
-    state, given = _states(
-        choices, Roster.of(everywhere, choices.added), rows, np.append(doubles.whole, more), reader.monitor
+    cache_key = key_of("candidates", reader.key(source), region.key)
+    layer = reader.kept(cache_key, lambda: _locate_layer(reader, source, region))
+    table = layer.in_study_area
+    stated_capacity = _stated_capacity(table, source)
+    grounds_m2 = stated_numbers(table, None, ("grounds_m2",), _MOST_AREA_M2)
+    doubles = doubles_in(table, source, stated_capacity, reader.monitor, names_differ=False)
+    stated_costs = doubles.highest(optional_numbers(table, source.opening_cost_field, _MOST_OPENING_COST))
+
+    first_added = len(table)
+    added_numbers = first_added + np.arange(len(added))
+    index = _SiteIndex(
+        roster=Roster.of(layer.all_features, choices.added),
+        site_of_entry=np.append(layer.site_of_feature, added_numbers),
+        merged_into=np.append(doubles.whole, added_numbers),
     )
-    in_play, drawn_m2 = np.isin(state[: len(table)], ("candidate", "must_open")), true_areas_m2(shapes_of(table))
-    drawn_m2 = np.where(drawn_m2 > 0, drawn_m2, np.nan_to_num(doubles.highest(grounds_m2)))
-    from_shape, unknown = np.isnan(capacity) & (drawn_m2 > 0), np.isnan(capacity) & (drawn_m2 == 0)
-    capacity[from_shape] = drawn_m2[from_shape] * source.usable_share / source.area_per_patient_m2
-    capacity[unknown] = source.default_area_m2 / source.area_per_patient_m2
-    for lacking, value in (
-        (
-            from_shape & bool(source.capacity_field or source.area_field),
-            Message("capacity_from_shape", "the capacity that their area gives"),
-        ),
-        (unknown, Message("default_area", "a usable area of {area:g} m²", area=source.default_area_m2)),
-        (
-            np.isnan(own_costs) & bool(source.opening_cost_field),
-            Message("default_cost", "an opening cost of {cost:g}", cost=costs.opening),
-        ),
-    ):
-        if (lacking & in_play).any():
-            warn_of_default(reader, table, lacking & in_play, value)
-    frame = site_frame(table, source, classes, doubles, tr("Site")).assign(
-        temporary=True, opening_cost=np.nan_to_num(own_costs, nan=costs.opening), capacity=capacity
+    states, given = _apply_choices(choices, index, reader.monitor)
+    may_open = np.isin(states[:first_added], ("candidate", "must_open"))
+
+    capacity = _filled_capacity(
+        reader,
+        table,
+        source,
+        stated_capacity=doubles.added_up(stated_capacity),
+        grounds_m2=doubles.highest(grounds_m2),
+        may_open=may_open,
     )
-    parts = (frame, slice(len(table))), (added, slice(len(table), None))
-    return [part.assign(state=state[own], given=given[own]) for part, own in parts]
+    lacks_cost = np.isnan(stated_costs) & may_open
+    if source.opening_cost_field and lacks_cost.any():
+        default_cost = Message("default_cost", "an opening cost of {cost:g}", cost=costs.opening)
+        warn_of_default(reader, table, lacks_cost, default_cost)
+    from_layer = site_frame(table, source, classes, doubles, tr("Site")).assign(
+        temporary=True,
+        opening_cost=np.nan_to_num(stated_costs, nan=costs.opening),
+        capacity=capacity,
+        state=states[:first_added],
+        given=given[:first_added],
+    )
+    return [from_layer, added.assign(state=states[first_added:], given=given[first_added:])]
 
 
-def _located(reader: Reader, source: Candidates, region: Region) -> tuple[Table, Table, Ints]:
-    """All the features, those in the study area, and each one's row among those or -1."""
-    everywhere = region.project(read_joined(reader, source, [source.capacity_field or "capacity"])[0])
-    inside = region.covers(everywhere, region.margin_m)
-    return everywhere, within_region(reader, everywhere, region), np.where(inside, np.cumsum(inside) - 1, -1)
+def _locate_layer(reader: Reader, source: Candidates, region: Region) -> _LocatedLayer:
+    """Read the layer into the study's CRS, and find its features in the study area or its margin."""
+    table, _ = read_joined(reader, source, [source.capacity_field or "capacity"])
+    all_features = region.project(table)
+    is_inside = region.covers(all_features, region.margin_m)
+    return _LocatedLayer(
+        all_features=all_features,
+        in_study_area=within_region(reader, all_features, region),
+        site_of_feature=np.where(is_inside, np.cumsum(is_inside) - 1, _NO_SITE),
+    )
+
+
+def _stated_capacity(table: Table, source: Candidates) -> Floats:
+    """Return each feature's capacity from its capacity field, or else from its area field, or else NaN."""
+    capacity = optional_numbers(table, source.capacity_field, _MOST_CAPACITY)
+    area_m2 = optional_numbers(table, source.area_field, _MOST_AREA_M2)
+    return np.where(np.isnan(capacity), _capacity_of_area(area_m2, source), capacity)
+
+
+def _capacity_of_area(area_m2: Floats, source: Candidates) -> Floats:
+    """Return how many patients fit into the usable share of an area."""
+    return area_m2 * source.usable_share / source.area_per_patient_m2
+
+
+def _filled_capacity(
+    reader: Reader, table: Table, source: Candidates, *, stated_capacity: Floats, grounds_m2: Floats, may_open: Bools
+) -> Floats:
+    """Give a capacity to the sites that state none: from their polygon, else their grounds, else the default area.
+
+    Warnings name only the sites that ``may_open``. A capacity from the polygon or the grounds gets one only if the
+    study names a field that should have given it.
+    """
+    polygon_m2 = true_areas_m2(shapes_of(table))
+    area_m2 = np.where(polygon_m2 > 0, polygon_m2, np.nan_to_num(grounds_m2))
+    from_area = np.isnan(stated_capacity) & (area_m2 > 0)
+    from_default = np.isnan(stated_capacity) & (area_m2 == 0)
+    capacity = stated_capacity.copy()
+    capacity[from_area] = _capacity_of_area(area_m2[from_area], source)
+    capacity[from_default] = source.default_area_m2 / source.area_per_patient_m2  # all of that area is usable
+
+    if (source.capacity_field or source.area_field) and (from_area & may_open).any():
+        default = Message("capacity_from_shape", "the capacity that their area gives")
+        warn_of_default(reader, table, from_area & may_open, default)
+    if (from_default & may_open).any():
+        default = Message("default_area", "a usable area of {area:g} m²", area=source.default_area_m2)
+        warn_of_default(reader, table, from_default & may_open, default)
+    return capacity
 
 
 def _added_sites(
     added: Sequence[AddedSite], candidates: Candidates | None, classes: InjuryClasses, costs: Costs, region: Region
 ) -> gpd.GeoDataFrame:
+    """Make the frame of the sites that are written into the study. They admit the same classes as the layer does."""
     roster = Roster.of(None, added)
-    points = gpd.GeoSeries(
-        [shapely.Point(site.longitude, site.latitude) for site in added], index=roster.ids, crs=WGS84
+    source = Candidates(path="", classes=candidates.classes if candidates else ())
+    points = [shapely.Point(site.longitude, site.latitude) for site in added]
+    table = Table(
+        source=source,
+        title=tr("Added sites"),
+        cells=pd.DataFrame({"name": roster.names}, index=roster.ids),
+        shapes=gpd.GeoSeries(points, index=roster.ids, crs=WGS84),
     )
-    source = Candidates("", classes=candidates.classes if candidates else ())
-    table = region.project(
-        Table(source, tr("Added sites"), pd.DataFrame({"name": roster.names}, index=roster.ids), points)
-    )
-    return site_frame(table, source, classes, Doubles(np.arange(len(added)), table.names()), tr("Site")).assign(
-        temporary=True, opening_cost=costs.opening, capacity=[site.capacity for site in added]
-    )
+    table = region.project(table)
+    sites = site_frame(table, source, classes, Doubles.none_among(table.names()), tr("Site"))
+    return sites.assign(temporary=True, opening_cost=costs.opening, capacity=[site.capacity for site in added])
 
 
-def _states(choices: SiteChoices, roster: Roster, row: Ints, whole: Ints, monitor: Monitor) -> tuple[Objects, Bools]:
-    """Each site's state, and whether it is in the present plan. ``row`` is each roster entry's site, or -1."""
-    state = np.where(whole == np.arange(len(whole)), "candidate", "double").astype(object)
-    state[len(state) - len(choices.added) :] = [site.state for site in choices.added]
-    excluded = np.append(state == "excluded", False)
-    for wanted in choices.excluded:
-        excluded[row[roster.find(wanted, "sites.excluded")]] = True
-    excluded[-1] = False
-    forced = [roster.ids[row == site][0] for site in np.flatnonzero(state == "must_open")]
-    # Features that were merged are one site, so excluding one excludes them all.
-    along = np.isin(whole, whole[excluded[:-1]]) & ~excluded[:-1]
-    if along.any():
+def _apply_choices(choices: SiteChoices, index: _SiteIndex, monitor: Monitor) -> tuple[Objects, Bools]:
+    """Apply the study's ``[sites]`` section. Return each site's state, and whether it is in the present plan."""
+    site_numbers = np.arange(len(index.merged_into))
+    states = np.where(index.merged_into == site_numbers, "candidate", "double").astype(object)
+    first_added = len(states) - len(choices.added)
+    states[first_added:] = [site.state for site in choices.added]
+
+    excluded = _excluded_sites(choices, index, states == "excluded", monitor)
+    # An added site that must open is checked like a named one, because the study may also exclude it.
+    added_that_must_open = np.flatnonzero(states == "must_open")
+    added_ids = [index.roster.ids[index.site_of_entry == site][0] for site in added_that_must_open]
+    states[excluded & (states != "double")] = "excluded"
+
+    must_open = [_site_named(name, "sites.must_open", index, excluded) for name in (*choices.must_open, *added_ids)]
+    states[must_open] = "must_open"
+    in_present_plan = [_site_named(name, "sites.given", index, excluded) for name in choices.given]
+    return states, np.isin(site_numbers, in_present_plan)
+
+
+def _excluded_sites(choices: SiteChoices, index: _SiteIndex, already_excluded: Bools, monitor: Monitor) -> Bools:
+    """Mark the sites that are ``already_excluded`` or that ``sites.excluded`` names, and those merged with them.
+
+    A name excludes every site that has it. Features that were merged are one site, so excluding one excludes them
+    all, with a warning.
+    """
+    excluded = already_excluded.copy()
+    for name in choices.excluded:
+        sites = index.site_of_entry[index.roster.find(name, "sites.excluded")]
+        excluded[sites[sites != _NO_SITE]] = True
+    merged_with_excluded = np.isin(index.merged_into, index.merged_into[excluded]) & ~excluded
+    if merged_with_excluded.any():
+        entries = np.flatnonzero(np.isin(index.site_of_entry, np.flatnonzero(merged_with_excluded)))
         monitor.warn(
             "excluded_with_grounds",
             "These sites share their grounds with one that is excluded, and were excluded along with it: {names}.",
-            names=listing(map(roster.shown, np.flatnonzero(np.append(along, False)[row]).tolist())),
+            names=listing(index.roster.shown(entry) for entry in entries.tolist()),
         )
-    excluded[:-1] |= along
-    state[excluded[:-1] & (state != "double")] = "excluded"
+    return excluded | merged_with_excluded
 
-    def one(wanted: str | float, key: str) -> int:
-        found = roster.find(wanted, key)
-        inside = found[row[found] >= 0]
-        if not len(inside):
-            raise QuakeCareError(
-                "site_outside",
-                '"{key}" names "{name}", which lies outside the study area. Take it out, or widen that or its margin.',
-                key=key,
-                name=roster.shown(found[0]),
-            )
-        roster.require_one(inside, whole[row[inside]], wanted, key)
-        if excluded[row[inside]].any():
-            raise QuakeCareError(
-                "site_excluded",
-                '"{key}" names "{name}", which is excluded. Choose one or the other.',
-                key=key,
-                name=roster.shown(inside[0]),
-            )
-        return int(whole[row[inside[0]]])
 
-    state[[one(wanted, "sites.must_open") for wanted in (*choices.must_open, *forced)]] = "must_open"
-    return state, np.isin(np.arange(len(state)), [one(wanted, "sites.given") for wanted in choices.given])
+def _site_named(id_or_name: str | float, key: str, index: _SiteIndex, excluded: Bools) -> int:
+    """Return the number of the one site that the study's ``key`` names. A double gives the site it was merged into.
+
+    It is an error if the site lies outside the study area or is excluded, or if the name fits several sites.
+    """
+    roster = index.roster
+    entries = roster.find(id_or_name, key)
+    entries_inside = entries[index.site_of_entry[entries] != _NO_SITE]
+    if not len(entries_inside):
+        raise QuakeCareError(
+            "site_outside",
+            '"{key}" names "{name}", which lies outside the study area. Take it out, or widen that or its margin.',
+            key=key,
+            name=roster.shown(entries[0]),
+        )
+    sites = index.site_of_entry[entries_inside]
+    roster.require_one(entries_inside, index.merged_into[sites], id_or_name, key)
+    if excluded[sites].any():
+        raise QuakeCareError(
+            "site_excluded",
+            '"{key}" names "{name}", which is excluded. Choose one or the other.',
+            key=key,
+            name=roster.shown(entries_inside[0]),
+        )
+    return int(index.merged_into[sites[0]])

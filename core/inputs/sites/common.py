@@ -1,4 +1,8 @@
-"""What the layers of hospitals and of candidates have in common."""
+"""The steps that reading hospitals and reading candidates have in common.
+
+A double is a feature that maps the same place as another one. ``doubles.whole`` gives, for each feature, the feature
+that stands for its place, and ``doubles.single`` marks those that stand for themselves.
+"""
 
 from __future__ import annotations
 
@@ -23,10 +27,11 @@ from ..reader import Reader
 from ..region import Region
 from .doubles import Doubles, find_doubles
 
-_ENTRANCE_WITHIN_M = 10
+_ENTRANCE_WITHIN_M = 10  # we assume that a site farther than this from its entrance has been moved since
 
 
 def within_region(reader: Reader, table: Table, region: Region) -> Table:
+    """Keep the sites in the study area or its margin. Too many are an error, and none at all gets a warning."""
     table = table.take(region.covers(table, region.margin_m))
     require_at_most(len(table), MOST_SITES, table.title)
     if not len(table):
@@ -36,22 +41,36 @@ def within_region(reader: Reader, table: Table, region: Region) -> Table:
     return table
 
 
-def stated_numbers(table: Table, named: str | None, usual: tuple[str, ...], high: float) -> Floats:
-    """From the field that the study names or, failing that, from a usual one as far as it can be read."""
-    if named or not len(table):
-        return optional_numbers(table, named, high)
+def stated_numbers(table: Table, named_field: str | None, usual_fields: tuple[str, ...], high: float) -> Floats:
+    """Read a number from 0 to ``high`` for each row, or NaN where the layer states none.
+
+    If the study names a field, it is read strictly. Otherwise each row takes the first good value in the
+    ``usual_fields``, and bad values are passed over, because the user has not asked for those fields.
+    """
+    if named_field or not len(table):
+        return optional_numbers(table, named_field, high)
     values = np.full(len(table), np.nan)
-    for field in filter(None, map(table.find, usual)):
-        own = replace(table, errors=[]).numbers(field, -np.inf, np.inf, blank_ok=True)
-        values = np.where(np.isnan(values) & (own >= 0) & (own <= high), own, values)
+    for usual_name in usual_fields:
+        field = table.find(usual_name)
+        if not field:
+            continue
+        lenient = replace(table, errors=[])  # its errors are collected, and thrown away
+        found = lenient.numbers(field, -np.inf, np.inf, blank_ok=True)
+        is_in_range = (found >= 0) & (found <= high)
+        values = np.where(np.isnan(values) & is_in_range, found, values)
     return values
 
 
-def doubles_in(table: Table, source: CareSites, figures: Floats, names_differ: bool, monitor: Monitor) -> Doubles:
+def doubles_in(table: Table, source: CareSites, figures: Floats, monitor: Monitor, *, names_differ: bool) -> Doubles:
+    """Find the layer's places that are mapped twice, and warn of them. The study can turn this off.
+
+    ``figures`` are the beds or capacities that the features state, or NaN. A feature that states one stays apart from
+    a polygon of another name round it. With ``names_differ``, the other name alone is enough for that.
+    """
     names = table.names() if len(table) else np.zeros(0, dtype=object)
     if not (source.merge_doubles and len(table)):
-        return Doubles(np.arange(len(table)), names)
-    doubles = find_doubles(shapes_of(table).to_numpy(), names, figures, names_differ)
+        return Doubles.none_among(names)
+    doubles = find_doubles(shapes_of(table).to_numpy(), names, figures, names_differ=names_differ)
     if not doubles.single.all():
         monitor.warn(
             "mapped_twice",
@@ -66,36 +85,55 @@ def doubles_in(table: Table, source: CareSites, figures: Floats, names_differ: b
 def site_frame(
     table: Table, source: CareSites, classes: InjuryClasses, doubles: Doubles, noun: str
 ) -> gpd.GeoDataFrame:
-    admits, entrance = _admitted(table, source, classes, doubles), _entrances(table, doubles)
-    return place_frame(table, noun, doubles.merged_names(), admits=admits, entrance=entrance, given=False)
+    """Turn a table into a frame of sites, each with its name, its entrance and the injury classes that it admits.
+
+    A site without a name is called by the ``noun`` and its id. Doubles keep their rows. No site is marked yet as
+    ``given``, which means part of the present plan.
+    """
+    admits = _admitted_classes(table, source, classes, doubles)
+    entrances = _entrances(table, doubles)
+    return place_frame(table, noun, doubles.merged_names(), admits=admits, entrance=entrances, given=False)
 
 
 def _entrances(table: Table, doubles: Doubles) -> Objects:
-    """None where there is none, or where the site has been moved away from it."""
-    shapes, texts = shapes_of(table), table.texts(table.find("entrance_wkt"))
-    doors = (
-        gpd.GeoSeries(shapely.from_wkt(texts, on_invalid="ignore"), crs=WGS84).to_crs(shapes.crs).to_numpy(copy=True)
-    )
-    doors[~shapely.dwithin(doors, shapes.to_numpy(), _ENTRANCE_WITHIN_M)] = None
-    for inner in np.flatnonzero(~doubles.single):
-        doors[doubles.whole[inner]] = doors[doubles.whole[inner]] or doors[inner]
-    return doors
+    """Return each site's entrance as a point in the table's CRS, from the field ``entrance_wkt``, which is in degrees.
+
+    It is None where there is none, or where the site has been moved away from it. A site without an entrance takes
+    that of a double.
+    """
+    shapes = shapes_of(table)
+    texts = table.texts(table.find("entrance_wkt"))
+    entrances_deg = gpd.GeoSeries(shapely.from_wkt(texts, on_invalid="ignore"), crs=WGS84)
+    entrances = entrances_deg.to_crs(shapes.crs).to_numpy(copy=True)
+    is_at_site = shapely.dwithin(entrances, shapes.to_numpy(), _ENTRANCE_WITHIN_M)
+    entrances[~is_at_site] = None
+    for double in np.flatnonzero(~doubles.single):
+        site = doubles.whole[double]
+        entrances[site] = entrances[site] or entrances[double]
+    return entrances
 
 
-def _admitted(table: Table, source: CareSites, classes: InjuryClasses, doubles: Doubles) -> list[tuple[bool, ...]]:
-    """Per site, whether it admits each class."""
-    known = [fold(injury.name) for injury in classes]
-    usual = [fold(name) for name in source.classes] or known
+def _admitted_classes(
+    table: Table, source: CareSites, classes: InjuryClasses, doubles: Doubles
+) -> list[tuple[bool, ...]]:
+    """Say for each site whether it admits each injury class.
+
+    A site admits the classes that it or its doubles list in the classes field. If they list none, it admits those
+    that the study sets for the layer, or else all. An unknown class in the field is an error.
+    """
+    all_classes = [fold(injury.name) for injury in classes]
+    default_classes = [fold(name) for name in source.classes] or all_classes
     texts = table.texts(source.classes_field if len(table) else None)
-    listed = [[fold(word.strip()) for word in re.split("[,;|]", text) if word.strip()] for text in texts]
+    listed_by_site = [[fold(word.strip()) for word in re.split("[,;|]", text) if word.strip()] for text in texts]
+
+    lists_unknown_class = np.array([not set(listed) <= set(all_classes) for listed in listed_by_site], dtype=bool)
     problem = Message(
         "unknown_admitted_class",
         "List classes from these, with commas: {names}.",
         names=listing(injury.name for injury in classes),
     )
-    table.refuse(
-        np.array([not set(names) <= set(known) for names in listed], dtype=bool), source.classes_field or "", problem
-    )
-    for inner in np.flatnonzero(~doubles.single):
-        listed[doubles.whole[inner]] += listed[inner]
-    return [tuple(name in (names or usual) for name in known) for names in listed]
+    table.refuse(lists_unknown_class, source.classes_field or "", problem)
+
+    for double in np.flatnonzero(~doubles.single):
+        listed_by_site[doubles.whole[double]] += listed_by_site[double]
+    return [tuple(name in (listed or default_classes) for name in all_classes) for listed in listed_by_site]

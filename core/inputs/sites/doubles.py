@@ -1,4 +1,7 @@
-"""One place mapped twice: as grounds and building, as polygon and point, or as two points."""
+"""Find places that are mapped twice: as grounds and a building, as a polygon and a point, or as two points.
+
+One feature stands for such a place. The others are its doubles, and what they state is merged into it.
+"""
 
 from __future__ import annotations
 
@@ -11,69 +14,123 @@ import shapely
 from ...arrays import Bools, Floats, Ints, Objects
 from ..formats.text import fold
 
-_INSIDE_SHARE = 0.8
-_SAME_NAME_WITHIN_M = 50
+# Both are our assumptions.
+_INSIDE_SHARE = 0.8  # a feature lies in a polygon if this share of its area does
+_SAME_NAME_WITHIN_M = 50  # a point this near to a feature of the same name is the same place
 
 
 @dataclass(frozen=True)
 class Doubles:
-    whole: Ints  # for each place, the one that stands for it
-    names: Objects  # as given
+    """Says which features of a layer are one place, and merges their values. Arrays have a value for each feature."""
+
+    whole: Ints  # the row of the feature that stands for the whole place: its own row, unless it is a double
+    names: Objects  # as the layer gives them
+
+    @classmethod
+    def none_among(cls, names: Objects) -> Doubles:
+        """Treat each of the features with these names as a separate place."""
+        return cls(whole=np.arange(len(names)), names=names)
 
     @property
     def single(self) -> Bools:
+        """For each feature, whether it stands for its place, and so is not a double."""
         return self.whole == np.arange(len(self.whole))
 
     def merged_names(self) -> Objects:
-        """Grounds without a name take that of what is in them."""
+        """Return the names, where a place without one takes that of a double. Of several, the first in sorted order."""
         names = self.names.copy()
-        for inner in sorted(np.flatnonzero(~self.single), key=lambda row: names[row]):
-            names[self.whole[inner]] = names[self.whole[inner]] or names[inner]
+        for double in sorted(np.flatnonzero(~self.single), key=lambda row: self.names[row]):
+            place = self.whole[double]
+            names[place] = names[place] or names[double]
         return names
 
     def highest(self, values: Floats) -> Floats:
+        """Give each place the highest value among its features, ignoring NaN. The doubles keep their values."""
         merged = values.copy()
         np.fmax.at(merged, self.whole, values)
         return merged
 
     def added_up(self, amounts: Floats) -> Floats:
-        """Beds or places: those of differently named parts add up, unless one feature states more than they do."""
-        named = pd.DataFrame({"whole": self.whole, "name": list(map(fold, self.names)), "amount": amounts})
-        parts = (
-            named[~self.single & (self.names != "")]
-            .groupby(["whole", "name"])["amount"]
-            .max()
-            .groupby("whole")
-            .sum(min_count=1)
-        )
-        return np.fmax(self.highest(amounts), parts.reindex(range(len(amounts))).to_numpy(dtype=float))
+        """Merge amounts, such as beds, into each place. NaN means that none is stated.
+
+        Doubles with different names are different parts, so their amounts add up. Doubles with one name are one part,
+        which counts with its highest amount. If any single feature states more than that sum, its amount stands.
+        """
+        features = pd.DataFrame({"place": self.whole, "name": list(map(fold, self.names)), "amount": amounts})
+        named_doubles = features[~self.single & (self.names != "")]
+        amount_by_part = named_doubles.groupby(["place", "name"])["amount"].max()
+        sum_by_place = amount_by_part.groupby("place").sum(min_count=1)
+        sums = sum_by_place.reindex(range(len(amounts))).to_numpy(dtype=float)
+        return np.fmax(self.highest(amounts), sums)
 
 
-def find_doubles(shapes: Objects, names: Objects, figures: Floats, names_differ: bool) -> Doubles:
-    """A place stays apart from a polygon of another name if it has ``figures`` of its own, or if ``names_differ``."""
-    area_m2, keys = shapely.area(shapes), np.array([fold(name) for name in names], dtype=object)
-    distinct = ~np.isnan(figures) | names_differ
-    inner, outer = shapely.STRtree(shapes).query(shapes, "dwithin", _SAME_NAME_WITHIN_M)
-    larger = (area_m2[outer] > area_m2[inner]) | ((area_m2[outer] == area_m2[inner]) & (outer < inner))
-    inner, outer = inner[larger], outer[larger]
+def find_doubles(shapes: Objects, names: Objects, figures: Floats, *, names_differ: bool) -> Doubles:
+    """Find which features map the same place. ``shapes`` are in a metric CRS.
+
+    ``figures`` are the beds or capacities that the features state, or NaN. A feature is the double of another if:
+
+    - It lies in that polygon. But where the two have different names, it stays apart if it states a figure, or if
+      ``names_differ`` says that a different name alone makes a different place.
+    - It is a point or a line near a feature of the same name. But two such features with different figures stay
+      apart, as the wings of one hospital.
+    """
+    area_m2 = shapely.area(shapes)
+    name_keys = np.array([fold(name) for name in names], dtype=object)
+    is_named = name_keys != ""
+    can_stand_alone = is_named & (~np.isnan(figures) | names_differ)
+
+    # From here on, the arrays have a value for each pair of an inner and an outer feature.
+    inner, outer = _nearby_pairs(shapes, area_m2)
     shared = shapely.intersection(shapes[inner], shapes[outer])
-    inside = ~shapely.is_empty(shared) & (shapely.area(shared) >= _INSIDE_SHARE * area_m2[inner]) & (area_m2[outer] > 0)
-    same_name = (keys[inner] == keys[outer]) & (keys[inner] != "")
-    may_be_one = same_name | ~distinct[inner] | (keys[inner] == "") | (keys[outer] == "")
-    two_wings = (area_m2[outer] == 0) & (np.abs(figures[inner] - figures[outer]) > 0)
-    double = (inside & may_be_one) | (same_name & (area_m2[inner] == 0) & ~two_wings)
+    mostly_shared = ~shapely.is_empty(shared) & (shapely.area(shared) >= _INSIDE_SHARE * area_m2[inner])
+    lies_inside = mostly_shared & (area_m2[outer] > 0)
+    same_name = (name_keys[inner] == name_keys[outer]) & is_named[inner]
+    stays_apart = can_stand_alone[inner] & is_named[outer] & ~same_name
+    two_wings = (area_m2[outer] == 0) & (np.abs(figures[inner] - figures[outer]) > 0)  # False if either is NaN
+    is_nearby_namesake = same_name & (area_m2[inner] == 0) & ~two_wings
+    is_double = (lies_inside & ~stays_apart) | is_nearby_namesake
 
-    # Grounds that say nothing, round several places that each do, are no place of their own.
-    tenants, hosts = double & distinct[inner] & (keys[inner] != ""), {}
-    for grounds in np.unique(outer[tenants & (keys[outer] == "") & np.isnan(figures[outer])]):
-        own = tenants & (outer == grounds)
-        if len(set(keys[inner[own]])) > 1:
-            double[own], hosts[grounds] = False, inner[own].min()
-    whole, order = np.arange(len(shapes)), np.argsort(area_m2[outer[double]], kind="stable")
-    whole[inner[double][order]] = outer[double][order]
-    for grounds, tenant in hosts.items():
-        if whole[grounds] == grounds and whole[tenant] not in hosts:
+    # Grounds without a name or a figure do not merge the differently named places in them, their tenants. The
+    # grounds become a double of the first tenant instead.
+    is_tenant = is_double & can_stand_alone[inner]
+    outer_is_blank = ~is_named[outer] & np.isnan(figures[outer])
+    first_tenant_of = {}
+    for grounds in np.unique(outer[is_tenant & outer_is_blank]):
+        in_these_grounds = is_tenant & (outer == grounds)
+        tenants = inner[in_these_grounds]
+        if len(set(name_keys[tenants])) > 1:
+            is_double[in_these_grounds] = False
+            first_tenant_of[grounds] = tenants.min()
+
+    whole = _merge_pairs(inner[is_double], outer[is_double], area_m2, first_tenant_of)
+    return Doubles(whole=whole, names=names)
+
+
+def _nearby_pairs(shapes: Objects, area_m2: Floats) -> tuple[Ints, Ints]:
+    """List each pair of nearby features once, as the rows of the inner features and the rows of the outer ones.
+
+    The outer feature is the one with the larger area or, if the areas are equal, the earlier one.
+    """
+    inner, outer = shapely.STRtree(shapes).query(shapes, "dwithin", _SAME_NAME_WITHIN_M)
+    outer_is_larger = area_m2[outer] > area_m2[inner]
+    outer_wins_tie = (area_m2[outer] == area_m2[inner]) & (outer < inner)
+    keep = outer_is_larger | outer_wins_tie
+    return inner[keep], outer[keep]
+
+
+def _merge_pairs(inner: Ints, outer: Ints, area_m2: Floats, first_tenant_of: dict[int, int]) -> Ints:
+    """Return, for each feature, the row of the feature that stands for its place.
+
+    Each ``inner`` feature is a double of its ``outer`` one, or of the largest if it has several. The grounds in
+    ``first_tenant_of`` become doubles of that tenant, unless they are doubles already or that could close a loop.
+    """
+    whole = np.arange(len(area_m2))
+    smallest_first = np.argsort(area_m2[outer], kind="stable")
+    whole[inner[smallest_first]] = outer[smallest_first]  # the last value written stays
+    for grounds, tenant in first_tenant_of.items():
+        if whole[grounds] == grounds and whole[tenant] not in first_tenant_of:
             whole[grounds] = tenant
+    # Follow chains, such as a point in a building in grounds, to their end. Each round halves their length.
     for _ in range(len(whole).bit_length()):
         whole = whole[whole]
-    return Doubles(whole, names)
+    return whole
