@@ -1,10 +1,9 @@
-"""Faults, seismic zones, measured shaking and barriers."""
+"""Read a study's faults, seismic zones, barriers and closures, and hold them with its other hazards."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -19,7 +18,7 @@ from ...common.i18n import tr
 from ...common.messages import Message, QuakeCareError
 from ...study.layers import Barriers, Layer, Zones
 from ...study.schema import Closure
-from ..formats.crs import WGS84, distances_km, in_degrees, shapes_of
+from ..formats.crs import WGS84, distances_km, in_degrees, shapes_of, with_swapped_axes
 from ..formats.decoding import decode
 from ..formats.table import Table
 from ..reader import Reader, require_rows, with_valid_shapes
@@ -28,114 +27,156 @@ from .copernicus import Observed
 from .ground_motion import GroundMotion
 from .soil import SoilMap
 
-_FARTHEST_FAULT_KM, _DISTANT_FAULT_KM = 1000, 200
+# These limits are our assumptions.
+_DISTANT_FAULT_KM = 200  # a fault farther from the roads barely damages them
+_FARTHEST_FAULT_KM = 1000  # a fault farther from the roads is not used
+_LEAST_MAGNITUDE = 3  # a number outside this range is not taken for a magnitude
+_MOST_MAGNITUDE = 10
+
+_RUPTURE_FILE_MAGNITUDE = re.compile(r'"metadata"\s*:\s*\{[^{}]*"mag"\s*:\s*"?([\d.]+)')
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Faults:
-    title: str
-    shapes: Objects
+    """Where the earthquake breaks: fault lines, rupture planes or an epicentre."""
+
+    title: str  # what messages call the layer
+    shapes: Objects  # in the study's CRS
     magnitude: float | None  # if the layer states one
 
 
 @dataclass(frozen=True)
 class Hazards:
+    """All the layers that describe the earthquake and its effects. None is for a layer that the study lacks."""
+
     faults: Faults | None
-    zones: gpd.GeoDataFrame | None
+    zones: gpd.GeoDataFrame | None  # polygons, each with its seismic ``zone``
     motion: GroundMotion | None
-    barriers: list[gpd.GeoDataFrame]  # name and speed_factor, 0 for closed
+    barriers: list[gpd.GeoDataFrame]  # each with a ``name`` and a ``speed_factor``, which is 0 for closed
     soil: SoilMap | None
     observed: Observed | None
 
 
 def read_polygons(reader: Reader, source: Layer, region: Region) -> Table:
+    """Read a layer into the study's CRS. It is an error if it is empty, or if any feature has no area."""
     table = region.project(require_rows(reader.read(source)))
-    flat = np.asarray(shapes_of(table).area == 0)
-    if flat.any():
+    has_no_area = np.asarray(shapes_of(table).area == 0)
+    if has_no_area.any():
         raise QuakeCareError(
             "not_polygons",
             "{layer}, {rows}: not a polygon. Choose a polygon layer, or filter those features out.",
             layer=table.title,
-            rows=table.describe(flat),
+            rows=table.describe(has_no_area),
         )
     return table
 
 
 def read_faults(reader: Reader, source: Layer | str, region: Region) -> Faults:
-    """From a layer, or from WKT."""
-    drawn = isinstance(source, str)
-    table = (
-        _drawn(tr("Epicentre or fault"), [""], [source])
-        if isinstance(source, str)
-        else require_rows(reader.read(source))
-    )
-    planes = gpd.GeoSeries(shapes_of(table).map(_planes, na_action="ignore"), crs=shapes_of(table).crs)
+    """Read the faults or the epicentre from a layer, or from WKT in degrees that is written into the study.
+
+    If even the nearest fault is distant, there is a warning. It is an error if that fault is too far to be used, or
+    if it is distant but would be near with its axes swapped.
+    """
+    if isinstance(source, str):
+        table = _table_from_wkt(tr("Epicentre or fault"), names=[""], wkts=[source])
+    else:
+        table = require_rows(reader.read(source))
+    planes = gpd.GeoSeries(shapes_of(table).map(_rupture_planes, na_action="ignore"), crs=shapes_of(table).crs)
     table = in_degrees(with_valid_shapes(replace(table, shapes=planes)))
-    shapes = shapes_of(table).to_numpy()
-    away_km = distances_km(shapes, region.roads_extent)
-    swapped_km = distances_km(shapely.transform(shapes, np.fliplr), region.roads_extent).min()
-    region.require_near(table, _DISTANT_FAULT_KM if swapped_km < _DISTANT_FAULT_KM else _FARTHEST_FAULT_KM)
-    if away_km.min() > _DISTANT_FAULT_KM:
+
+    shapes_deg = shapes_of(table).to_numpy()
+    distance_km = distances_km(shapes_deg, region.roads_extent)
+    near_if_swapped = distances_km(with_swapped_axes(shapes_deg), region.roads_extent).min() < _DISTANT_FAULT_KM
+    region.require_near(table, _DISTANT_FAULT_KM if near_if_swapped else _FARTHEST_FAULT_KM)
+    if distance_km.min() > _DISTANT_FAULT_KM:
         reader.monitor.warn_of_risk(
             "distant_fault",
             "{layer} is {km:,.0f} km away, so it barely damages the roads. Check its CRS.",
             layer=table.title,
-            km=away_km.min(),
+            km=distance_km.min(),
         )
+
     # A world-wide layer cannot be drawn in one UTM zone, and its far faults shake nothing here.
-    shapes = np.asarray(shapes_of(table)[away_km <= _FARTHEST_FAULT_KM].to_crs(region.crs).values)
-    return Faults(table.title, shapes, None if drawn else stated_magnitude(reader, table))
+    faults_in_range = shapes_of(table)[distance_km <= _FARTHEST_FAULT_KM]
+    return Faults(
+        title=table.title,
+        shapes=np.asarray(faults_in_range.to_crs(region.crs).values),
+        magnitude=None if isinstance(source, str) else stated_magnitude(reader, table),
+    )
 
 
 def stated_magnitude(reader: Reader, table: Table) -> float | None:
-    """From a field in which all the features agree, or from the head of a ShakeMap rupture file."""
-    texts, path = set(table.texts(table.find("mag", "magnitude"))) - {""}, reader.locate(table.source)
+    """Return the magnitude that a layer of faults states, or None unless it states exactly one plausible value.
+
+    It is looked for in a field called "mag" or "magnitude", and else in the metadata of a ShakeMap rupture file.
+    """
+    texts = set(table.texts(table.find("mag", "magnitude"))) - {""}
+    path = reader.locate(table.source)
     if not texts and path.suffix.lower() in (".json", ".geojson"):
-        text = decode(read_bytes(path), table.source, table.title, Monitor())  # GDAL forgives more than json would
-        texts = set(re.findall(r'"metadata"\s*:\s*\{[^{}]*"mag"\s*:\s*"?([\d.]+)', text))
-    with suppress(ValueError):
-        (magnitude,) = {float(text.replace(",", ".")) for text in texts}
-        return magnitude if 3 <= magnitude <= 10 else None
-    return None
+        # The text is searched and not parsed, because GDAL accepts files that the json module would refuse.
+        content = decode(read_bytes(path), table.source, table.title, Monitor())
+        texts = set(_RUPTURE_FILE_MAGNITUDE.findall(content))
+    try:
+        magnitudes = {float(text.replace(",", ".")) for text in texts}
+    except ValueError:
+        return None
+    if len(magnitudes) != 1:
+        return None
+    magnitude = magnitudes.pop()
+    return magnitude if _LEAST_MAGNITUDE <= magnitude <= _MOST_MAGNITUDE else None
 
 
-def _planes(shape: shapely.Geometry) -> shapely.Geometry:
-    """A rupture lists each of its planes as a ring, so none is a hole. Seen from above, a vertical one is a line."""
+def _rupture_planes(shape: shapely.Geometry) -> shapely.Geometry:
+    """Turn each ring of a polygon into a filled plane and its outline. A shape without rings stays as it is.
+
+    A rupture file lists each of its planes as a ring, so no ring is a hole. The outlines are kept because a vertical
+    plane, seen from above, is only a line.
+    """
     rings = shapely.get_rings(shapely.get_parts(shape))
     if not len(rings):
         return shape
-    return shapely.GeometryCollection([*map(shapely.LineString, rings), *shapely.make_valid(shapely.polygons(rings))])
+    outlines = [shapely.LineString(ring) for ring in rings]
+    planes = shapely.make_valid(shapely.polygons(rings))
+    return shapely.GeometryCollection([*outlines, *planes])
 
 
-def read_zones(reader: Reader, source: Zones, region: Region, count: int) -> gpd.GeoDataFrame:
+def read_zones(reader: Reader, source: Zones, region: Region, zone_count: int) -> gpd.GeoDataFrame:
+    """Read the polygons of the seismic zones, each with its ``zone``: a whole number from 1 to ``zone_count``."""
     table = read_polygons(reader, source, region)
-    zone = table.numbers(source.zone_field, 1, count)
-    table.refuse(zone % 1 != 0, source.zone_field, Message("fractional_zone", "A zone is a whole number. Correct it."))
-    return gpd.GeoDataFrame({"zone": zone.astype(int)}, geometry=shapes_of(table).values)
+    zones = table.numbers(source.zone_field, 1, zone_count)
+    table.refuse(zones % 1 != 0, source.zone_field, Message("fractional_zone", "A zone is a whole number. Correct it."))
+    return gpd.GeoDataFrame({"zone": zones.astype(int)}, geometry=shapes_of(table).values)
 
 
 def read_barriers(reader: Reader, source: Barriers, region: Region) -> gpd.GeoDataFrame:
+    """Read a layer of shapes that close or slow the roads, each with a ``name`` and a ``speed_factor``.
+
+    The factor is the share of the speed that is left. It comes from a field, or else is the same for the whole layer.
+    """
     table = region.project(reader.read(source))
-    field = source.speed_factor_field if len(table) else None
-    factor = table.numbers(field, 0, 1, fractional=True) if field else np.full(len(table), source.speed_factor)
-    names = [f"{table.title} {id_}" for id_ in table.ids()] if len(table) else []
-    return gpd.GeoDataFrame({"name": names, "speed_factor": factor}, geometry=shapes_of(table).values)
+    if source.speed_factor_field and len(table):
+        speed_factors = table.numbers(source.speed_factor_field, 0, 1, fractional=True)
+    else:
+        speed_factors = np.full(len(table), source.speed_factor)
+    names = [f"{table.title} {feature_id}" for feature_id in table.ids()] if len(table) else []
+    return gpd.GeoDataFrame({"name": names, "speed_factor": speed_factors}, geometry=shapes_of(table).values)
 
 
 def read_closures(closures: Sequence[Closure], region: Region) -> gpd.GeoDataFrame:
+    """Turn the closures that are written into the study into barriers, each with a ``name`` and a ``speed_factor``."""
     names = [closure.name or tr("Closure {number}").format(number=number) for number, closure in enumerate(closures, 1)]
-    table = _drawn(tr("Closures"), names, [closure.wkt for closure in closures])
+    table = _table_from_wkt(tr("Closures"), names=names, wkts=[closure.wkt for closure in closures])
     columns = {"name": names, "speed_factor": [closure.speed_factor for closure in closures]}
     return gpd.GeoDataFrame(columns, geometry=shapes_of(region.project(table)).values)
 
 
-def _drawn(title: str, names: list[str], texts: list[str]) -> Table:
-    shapes = shapely.force_2d(shapely.from_wkt(texts, on_invalid="ignore"))
-    cells = pd.DataFrame({"name": names, "wkt": texts}, index=range(1, len(names) + 1))
-    table = Table(Layer(""), title, cells, gpd.GeoSeries(shapes, index=cells.index, crs=WGS84))
-    table.refuse(
-        shapely.is_missing(shapes),
-        "wkt",
-        Message("bad_wkt", "Write a shape such as POINT (28.87 40.98), longitude first."),
+def _table_from_wkt(title: str, *, names: list[str], wkts: list[str]) -> Table:
+    """Make a table of shapes that are written as WKT in degrees, numbered from 1. Unreadable WKT is an error."""
+    shapes = shapely.force_2d(shapely.from_wkt(wkts, on_invalid="ignore"))
+    cells = pd.DataFrame({"name": names, "wkt": wkts}, index=range(1, len(names) + 1))
+    table = Table(
+        source=Layer(path=""), title=title, cells=cells, shapes=gpd.GeoSeries(shapes, index=cells.index, crs=WGS84)
     )
+    advice = Message("bad_wkt", "Write a shape such as POINT (28.87 40.98), longitude first.")
+    table.refuse(shapely.is_missing(shapes), "wkt", advice)
     return table

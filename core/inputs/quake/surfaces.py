@@ -1,4 +1,8 @@
-"""A quantity that varies over the ground, from a raster, polygons or points."""
+"""Make surfaces from rasters, polygons or points.
+
+A surface is a quantity that varies over the ground, such as the shaking. It is a function that takes points in the
+study's CRS and returns the value at each, or NaN where it has none.
+"""
 
 from __future__ import annotations
 
@@ -10,21 +14,34 @@ import numpy as np
 import scipy
 import shapely
 
-from ...arrays import Floats
+from ...arrays import Floats, Objects
 from ...common.messages import QuakeCareError
 from ..formats.crs import shapes_of
 from ..formats.rasters import apply_affine
 from ..formats.table import Table
 from ..region import Region
 
-Surface = Callable[[gpd.GeoSeries], Floats]  # its values at points in the study's CRS; NaN where it has none
+Surface = Callable[[gpd.GeoSeries], Floats]
+
+# How far the value of a point holds. Both are our assumptions.
+_REACH_IN_SPACINGS = 2
 _LONE_POINT_REACH_M = 5000
 
+_POINTS_ONLY = {0}  # as sets of shapely's dimensions
+_POLYGONS_ONLY = {2}
 
-def raster_surface(cells: Floats, to_cell: Any, crs: Any) -> Surface:
+
+def raster_surface(cells: Floats, map_to_cell: Any, crs: Any) -> Surface:
+    """Make a surface that gives each point the value of the raster cell that it lies in.
+
+    ``cells`` is row × column. ``map_to_cell`` is the affine transform from (x, y) in ``crs`` to (column, row).
+    """
+
     def sample(points: gpd.GeoSeries) -> Floats:
-        column, row = apply_affine(to_cell, *shapely.get_coordinates(points.to_crs(crs).to_numpy()).T)
-        inside = (row >= 0) & (row < cells.shape[0]) & (column >= 0) & (column < cells.shape[1])
+        x, y = shapely.get_coordinates(points.to_crs(crs).to_numpy()).T
+        column, row = apply_affine(map_to_cell, x, y)
+        row_count, column_count = cells.shape
+        inside = (row >= 0) & (row < row_count) & (column >= 0) & (column < column_count)
         values = np.full(len(points), np.nan)
         values[inside] = cells[row[inside].astype(int), column[inside].astype(int)]
         return values
@@ -32,35 +49,57 @@ def raster_surface(cells: Floats, to_cell: Any, crs: Any) -> Surface:
     return sample
 
 
-def feature_surface(table: Table, own: Floats, region: Region, where_several: np.ufunc) -> Surface:
-    """``own`` is each feature's value. ``where_several`` picks among polygons that overlap."""
+def feature_surface(table: Table, feature_values: Floats, region: Region, *, on_overlap: np.ufunc) -> Surface:
+    """Make a surface from a layer of only polygons or only points, with one value for each feature.
+
+    ``on_overlap`` is ``np.fmax`` or ``np.fmin``, and picks among polygons that overlap. Features that are too far
+    away to be converted to the region's CRS are left out.
+    """
     shapes = shapes_of(table).to_crs(region.crs).to_numpy()
     dimensions = set(shapely.get_dimensions(shapes).tolist())
-    if dimensions not in ({0}, {2}):
+    if dimensions not in (_POINTS_ONLY, _POLYGONS_ONLY):
         raise QuakeCareError(
             "pga_shapes",
             "{layer} must hold only polygons or only points. For contour lines, use the grid that they came from.",
             layer=table.title,
         )
-    finite = np.isfinite(shapely.bounds(shapes)).all(axis=1)
-    shapes, own = shapes[finite], own[finite]
+    converted = np.isfinite(shapely.bounds(shapes)).all(axis=1)
+    if dimensions == _POLYGONS_ONLY:
+        return _polygon_surface(shapes[converted], feature_values[converted], on_overlap)
+    return _nearest_point_surface(shapes[converted], feature_values[converted])
 
-    def in_polygons(points: gpd.GeoSeries) -> Floats:
-        point, polygon = shapely.STRtree(shapes).query(points.to_numpy(), "intersects")
+
+def _polygon_surface(polygons: Objects, polygon_values: Floats, on_overlap: np.ufunc) -> Surface:
+    """Make a surface that gives each point the value of its polygon. ``on_overlap`` picks among several."""
+
+    def sample(points: gpd.GeoSeries) -> Floats:
+        point_rows, polygon_rows = shapely.STRtree(polygons).query(points.to_numpy(), "intersects")
         values = np.full(len(points), np.nan)
-        where_several.at(values, point, own[polygon])
+        on_overlap.at(values, point_rows, polygon_values[polygon_rows])
         return values
 
-    def nearest_point(points: gpd.GeoSeries) -> Floats:
-        """A point speaks for the ground up to twice the usual spacing of the points away."""
-        spots, owner = shapely.get_coordinates(shapes, return_index=True)
-        tree, apart = scipy.spatial.KDTree(spots), np.unique(spots, axis=0)
-        reach_m = (
-            2 * np.median(scipy.spatial.KDTree(apart).query(apart, 2)[0][:, 1])
-            if len(apart) > 1
-            else _LONE_POINT_REACH_M
-        )
-        away_m, nearest = tree.query(shapely.get_coordinates(points.to_numpy()))
-        return np.where(away_m <= reach_m, own[owner[nearest]], np.nan)
+    return sample
 
-    return in_polygons if dimensions == {2} else nearest_point
+
+def _nearest_point_surface(features: Objects, feature_values: Floats) -> Surface:
+    """Make a surface that gives each point the value of the nearest point feature, if that is within reach."""
+
+    def sample(points: gpd.GeoSeries) -> Floats:
+        known_xy, feature_of_known = shapely.get_coordinates(features, return_index=True)  # a multipoint has several
+        distance_m, nearest = scipy.spatial.KDTree(known_xy).query(shapely.get_coordinates(points.to_numpy()))
+        return np.where(distance_m <= _reach_m(known_xy), feature_values[feature_of_known[nearest]], np.nan)
+
+    return sample
+
+
+def _reach_m(known_xy: Floats) -> float:
+    """Return how far a point's value holds: twice the median distance between a point and its nearest neighbour.
+
+    ``known_xy`` is point × 2. Points at the same spot count as one, and a lone point has a fixed reach.
+    """
+    distinct_xy = np.unique(known_xy, axis=0)
+    if len(distinct_xy) <= 1:
+        return _LONE_POINT_REACH_M
+    distances_m, _ = scipy.spatial.KDTree(distinct_xy).query(distinct_xy, k=2)
+    to_neighbour_m = distances_m[:, 1]  # the nearest of all is the point itself
+    return float(_REACH_IN_SPACINGS * np.median(to_neighbour_m))
