@@ -222,7 +222,8 @@ def _containing_areas(shapes: Objects, counts: Floats, compared: Bools) -> tuple
     as a part again. So a city is compared with its neighbourhoods, and not with its districts as well.
     """
     area_m2 = shapely.area(shapes)
-    polygons = np.where(compared & (area_m2 > 0), shapes, None)
+    polygons = shapes.copy()
+    polygons[~(compared & (area_m2 > 0))] = None  # the query passes over None
 
     # ``outer`` and ``inner`` list pairs of areas. They are narrowed down to those where the one contains the other.
     outer, inner = shapely.STRtree(shapes).query(polygons, "intersects")
