@@ -17,6 +17,7 @@ from towns import CRS, frame, lonlat
 
 from quakecare import api
 from quakecare.core.inputs.formats import archives, delimited, vector
+from quakecare.core.inputs.formats.text import repair
 from quakecare.core.inputs.reader import Reader
 from quakecare.core.jobs.plain_study import plain_study
 from quakecare.core.results.stored import Stored
@@ -172,3 +173,10 @@ def test_a_population_raster(town, cell_m, count):
     assert bool(town.warning("raster_cut")) == (count == 200) and inputs.areas.area.median() > 390**2
     town.study = plain_study(api.study_from_dict(town.study), [town.folder], town.folder / "plain", api.Monitor())
     assert town.prepare().scene.inputs.injured == approx(inputs.injured)
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("İncirli", "cp1254"), ("Śląsk", "cp1250"), ("Şişli Łódź", "utf-8")])
+def test_a_name_that_was_read_as_western_european_is_repaired(name, encoding):
+    as_latin_1 = name.encode(encoding).decode("latin-1")
+    as_windows = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in name.encode(encoding))
+    assert repair(as_latin_1, encoding) == repair(as_windows, encoding) == name

@@ -26,12 +26,25 @@ Members = dict[PurePosixPath, zipfile.ZipInfo]  # the files in a zip, by their p
 
 # Publishers add tables and notes to their layers, and copies in poorer formats, so the first group found counts.
 _SUFFIXES_BY_PREFERENCE = (
-    (".shp", ".gpkg", ".gdb", ".fgb", ".tab", ".mif", ".parquet", ".geojson", ".osm", ".pbf", ".graphml"),
+    (
+        ".shp",
+        ".gpkg",
+        ".gdb",
+        ".fgb",
+        ".tab",
+        ".mif",
+        ".parquet",
+        ".geoparquet",
+        ".geojson",
+        ".osm",
+        ".pbf",
+        ".graphml",
+    ),
     (".json", ".gml", ".kml"),
-    (".csv", ".tsv", ".xlsx", ".xls", ".ods"),
+    (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods"),
     (".txt",),
 )
-_MULTI_LAYER_SUFFIXES = (".gpkg", ".gdb", ".gml", ".kml", ".xlsx", ".xls", ".ods")
+_MULTI_LAYER_SUFFIXES = (".gpkg", ".gdb", ".gml", ".kml", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 @contextmanager

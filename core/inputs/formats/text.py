@@ -16,6 +16,14 @@ _ZERO_WIDTH_CODES = [ord(mark) for mark in "\ufeff\u200b\u200e\u200f\u2060"]
 _CONTROL_CODES = [*range(9), *range(14, 28), 127]  # all of ASCII's, except those that count as white space
 _DELETE_INVISIBLE = dict.fromkeys(_ZERO_WIDTH_CODES + _CONTROL_CODES)  # a table for str.translate
 
+# The byte beyond ASCII that each character stands for, if it was read as Latin-1 or as windows-1252.
+_BYTE_OF_WESTERN = {
+    letter: byte
+    for byte in range(0x80, 0x100)
+    for letter in chr(byte) + bytes([byte]).decode("windows-1252", errors="ignore")
+}
+_WESTERN_RUN = re.compile(f"[{''.join(_BYTE_OF_WESTERN)}]+")
+
 
 def cell_text(value: Any) -> str:
     """Turn a cell of any type into tidy text.
@@ -68,8 +76,8 @@ def repair(text: str, encoding: str) -> str:
 
     def mend(match: re.Match[str]) -> str:
         try:
-            return match[0].encode("windows-1252").decode(encoding)
+            return bytes(_BYTE_OF_WESTERN[letter] for letter in match[0]).decode(encoding)
         except UnicodeError:
             return match[0]
 
-    return re.sub(r"[\x80-\xff]+", mend, text)
+    return _WESTERN_RUN.sub(mend, text)

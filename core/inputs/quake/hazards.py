@@ -45,7 +45,7 @@ class Faults:
     magnitude: float | None  # if the layer states one
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Hazards:
     """All the layers that describe the earthquake and its effects. None is for a layer that the study lacks."""
 
