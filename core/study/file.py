@@ -1,4 +1,4 @@
-"""Read and write study files: TOML by hand, JSON from the plugin, one schema."""
+"""Read, write and change studies. People write them in TOML and the plugin writes JSON, with the same keys."""
 
 from __future__ import annotations
 
@@ -36,18 +36,22 @@ def study_from_dict(data: Mapping[str, Any]) -> Study:
 
 
 def road_study_from_dict(data: Mapping[str, Any]) -> DamageStudy:
-    """Only what road damage needs; the rest of a study may be there or not. Debris needs the areas' buildings."""
+    """Build the part of a study that road damage depends on. Other sections are ignored.
+
+    If the study models debris and has areas, their buildings are needed too.
+    """
     roads = _part(data, ROAD_DAMAGE_SECTIONS, needed="roads")
     has_debris = roads.earthquake.road_damage == "fragility" and data.get("areas") is not None
     return _part(data, ROAD_DAMAGE_SECTIONS + IMPACT_SECTIONS, needed="roads") if has_debris else roads
 
 
 def impact_study_from_dict(data: Mapping[str, Any]) -> DamageStudy:
-    """Only what the injured depend on. The roads may be missing; where they are given, they say where people live."""
+    """Build the part of a study that the injured depend on. Roads are optional, and only say where people live."""
     return _part(data, IMPACT_SECTIONS, needed="areas")
 
 
 def _part(data: Mapping[str, Any], sections: Sequence[str], *, needed: str) -> DamageStudy:
+    """Build a damage study from these ``sections`` alone, and require the one that is ``needed``."""
     whole = {key: spec for key, spec, _ in declared(Study)}
     others = {key for key, spec in whole.items() if spec.section and key not in sections}
     kept = {key: value for key, value in data.items() if key not in others} if isinstance(data, Mapping) else data
@@ -60,8 +64,9 @@ def _part(data: Mapping[str, Any], sections: Sequence[str], *, needed: str) -> D
 
 
 def changed(study: Study, changes: Mapping[str, Any]) -> Study:
-    """The study, without its scenarios, with some keys replaced. Keys may be nested or dotted."""
-    data, nested = {**without_defaults(to_plain(study)), "scenarios": []}, _merged({}, changes)
+    """Return the study with some keys replaced, and without its scenarios. Keys may be nested or dotted."""
+    data = {**without_defaults(to_plain(study)), "scenarios": []}
+    nested = _merged({}, changes)
     quake = nested["earthquake"] if isinstance(nested.get("earthquake"), Mapping) else {}
     if {"faults", "shaking"} & nested.keys() or {"fault_distance_km", "rupture_wkt"} & quake.keys():
         # One source of shaking replaces another.
@@ -75,10 +80,13 @@ def changed(study: Study, changes: Mapping[str, Any]) -> Study:
 
 
 def differences(study: Study, other: Study) -> dict[str, Any]:
-    """The changes that turn one study into the other."""
-    ours, theirs, changes = to_plain(study), to_plain(other), {}
-    for key in {**ours, **theirs}:
-        old, new = ours.get(key), theirs.get(key)
+    """Return the changes that turn one study into the other. A key that only the first one sets maps to None."""
+    before = to_plain(study)
+    after = to_plain(other)
+    changes = {}
+    for key in {**before, **after}:
+        old = before.get(key)
+        new = after.get(key)
         if old != new and isinstance(old, dict) and isinstance(new, dict):
             changes[key] = {name: new.get(name) for name in {**old, **new} if old.get(name) != new.get(name)}
         elif old != new:
@@ -87,7 +95,7 @@ def differences(study: Study, other: Study) -> dict[str, Any]:
 
 
 def with_paths(study: Study, path_of: Callable[[Layer], str]) -> Study:
-    """The study with another path for every layer."""
+    """Return the study with the path of every layer, joined ones included, replaced by ``path_of(layer)``."""
 
     def moved(layer: Any) -> Any:
         joins = {"joins": tuple(map(moved, layer.joins))} if hasattr(layer, "joins") else {}
@@ -97,6 +105,7 @@ def with_paths(study: Study, path_of: Callable[[Layer], str]) -> Study:
 
 
 def scenario_study(study: Study, scenario: Scenario) -> Study:
+    """Apply a scenario to its study. A scenario may change only the sections in ``SCENARIO_SECTIONS``."""
     try:
         if shared := sorted(_merged({}, scenario.changes).keys() - SCENARIO_SECTIONS):
             raise QuakeCareError(
@@ -105,15 +114,19 @@ def scenario_study(study: Study, scenario: Scenario) -> Study:
                 key=shared[0],
                 keys=", ".join(sorted(SCENARIO_SECTIONS)),
             )
-        own = changed(study, {**scenario.changes, "name": f"{study.name}: {scenario.name}"})
-        return replace(own, closures=(*own.closures, *scenario.add_closures))
+        variant = changed(study, {**scenario.changes, "name": f"{study.name}: {scenario.name}"})
+        return replace(variant, closures=(*variant.closures, *scenario.add_closures))
     except QuakeCareError as error:
         raise QuakeCareError(
             "in_scenario", 'Scenario "{name}": {problem}', name=scenario.name, problem=error.message
         ) from error
 
 
-def _merged(data: Mapping[str, Any], changes: Mapping[str, Any], dotted: bool = True) -> dict[str, Any]:
+def _merged(data: Mapping[str, Any], changes: Mapping[str, Any], *, dotted: bool = True) -> dict[str, Any]:
+    """Lay ``changes`` over ``data``, merging nested tables key by key.
+
+    With ``dotted``, a key such as "earthquake.magnitude" is a path. Inside a nested table, a dot is part of the name.
+    """
     merged = dict(data)
     for key, value in changes.items():
         head, dot, rest = key.partition(".") if dotted else (key, "", "")
@@ -126,6 +139,7 @@ def _merged(data: Mapping[str, Any], changes: Mapping[str, Any], dotted: bool = 
 
 
 def _checked(cls: type[S], data: Mapping[str, Any]) -> S:
+    """Build a study from plain data: check its version, fill in its preset, and check all keys and rules."""
     version = data.get("version", "") if isinstance(data, Mapping) else None
     if version == "":
         raise QuakeCareError(
@@ -139,7 +153,7 @@ def _checked(cls: type[S], data: Mapping[str, Any]) -> S:
             known=STUDY_VERSION,
         )
     if isinstance(data, Mapping):
-        data = with_defaults(data, whole=cls is Study)
+        data = with_defaults(data, is_whole_study=cls is Study)
         if cls is Study:
             _require_minute_costs(data)
     study = parse_section(cls, data)
@@ -148,7 +162,10 @@ def _checked(cls: type[S], data: Mapping[str, Any]) -> S:
 
 
 def _require_minute_costs(data: Mapping[str, Any]) -> None:
-    for injury in data.get("classes", ()) if data.get("preset") == RECOMMENDED else ():
+    """Under the recommended preset, a class that has no default cost of a minute must state one."""
+    if data.get("preset") != RECOMMENDED:
+        return
+    for injury in data.get("classes", ()):
         if isinstance(injury, Mapping) and "name" in injury and injury.get("minute_cost") is None:
             raise QuakeCareError(
                 "class_without_minute_cost",
@@ -159,15 +176,17 @@ def _require_minute_costs(data: Mapping[str, Any]) -> None:
 
 
 def study_to_json(study: DamageStudy) -> str:
-    """What the preset supplies is left out, so that the file follows a change of preset."""
+    """Write a study as JSON. What the preset supplies is left out, so that the file follows a change of preset."""
     return json.dumps(without_defaults(to_plain(study)), ensure_ascii=False, indent=2)
 
 
 def load_study(path: str | Path) -> Study:
+    """Read and check a study file."""
     return study_from_dict(read_study_file(path))
 
 
 def read_study_file(path: str | Path) -> dict[str, Any]:
+    """Read a TOML or JSON file as plain data, without checking its keys."""
     path = Path(path)
     raw = read_bytes(path)
     try:
@@ -179,10 +198,9 @@ def read_study_file(path: str | Path) -> dict[str, Any]:
             path=path,
             line=raw[: error.start].count(b"\n") + 1,
         ) from error
+    is_json = content.lstrip().startswith("{")
     try:
-        data = (
-            json.loads(content, object_pairs_hook=_no_repeats) if content.lstrip().startswith("{") else _toml(content)
-        )
+        data = json.loads(content, object_pairs_hook=_no_repeats) if is_json else _toml(content)
     except (ValueError, RecursionError) as error:
         raise QuakeCareError(
             "study_syntax",
@@ -195,10 +213,11 @@ def read_study_file(path: str | Path) -> dict[str, Any]:
 
 
 def search_folders(study_file: Path | None, data: str | Path | None) -> list[Path]:
-    """Where a study's relative paths are looked for, in order."""
+    """List the folders in which a study's relative paths are looked for, in order."""
     if data is not None and not Path(data).is_dir():
         raise QuakeCareError("no_data_folder", "The data folder {path} does not exist. Correct its path.", path=data)
-    return [*([] if data is None else [Path(data)]), Path() if study_file is None else study_file.parent]
+    study_folder = Path() if study_file is None else study_file.parent
+    return [study_folder] if data is None else [Path(data), study_folder]
 
 
 def with_solver_options(options: SolverOptions, **changes: Any) -> SolverOptions:
@@ -214,6 +233,7 @@ def _toml(content: str) -> dict[str, Any]:
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Build a JSON object, and refuse a repeated key, which Python's parser would silently overwrite."""
     keys = [key for key, _ in pairs]
     for key in keys:
         if keys.count(key) > 1:

@@ -14,7 +14,11 @@ T = TypeVar("T")
 
 
 def parse_section(cls: type[T], data: Any, where: str = "", root: type | None = None) -> T:
-    """Build ``cls`` from ``data``. ``where`` is the dotted key of the section, for messages."""
+    """Check plain ``data``, and build the section ``cls`` from it.
+
+    ``where`` is the section's dotted key, for messages. ``root`` is the outermost section, in which a misplaced key is
+    looked up so that the message can say where it belongs.
+    """
     if not isinstance(data, Mapping):
         raise _wrong_type(where or "study", data, Message("a_section", "a section of keys and values"))
     root = root or cls
@@ -34,7 +38,7 @@ def parse_section(cls: type[T], data: Any, where: str = "", root: type | None = 
 
 
 def to_plain(value: Any) -> Any:
-    """Plain data that :func:`parse_section` reads back to an equal value."""
+    """Turn a section into plain data that :func:`parse_section` reads back. Unset and assumed values are left out."""
     if dataclasses.is_dataclass(value):
         items = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return {key: to_plain(item) for key, item in items.items() if not (item is None or isinstance(item, Assumed))}
@@ -46,6 +50,7 @@ def to_plain(value: Any) -> Any:
 
 
 def _parse_value(spec: Spec, value: Any, key: str, root: type) -> Any:
+    """Check a parameter's value, list or table. A single value is accepted in place of a list of one."""
     if spec.shape is Shape.LIST:
         if not isinstance(value, list):
             return (_parse_one(spec, value, key, root),)
@@ -66,10 +71,11 @@ def _parse_value(spec: Spec, value: Any, key: str, root: type) -> Any:
 
 
 def _parse_one(spec: Spec, value: Any, key: str, root: type) -> Any:
+    """Check a single value against the kind that its parameter declares."""
     is_number = isinstance(value, (int, float)) and not isinstance(value, bool)
     if spec.kind is Kind.SECTION:
         return parse_section(spec.section, value, key, root)
-    if spec.kind is Kind.STUDY_KEYS:  # checked once they are applied
+    if spec.kind is Kind.STUDY_KEYS:  # a scenario's changes are checked once they are applied
         if not isinstance(value, Mapping):
             raise _wrong_type(key, value, Message("a_section", "a section of keys and values"))
         return dict(value)
@@ -83,6 +89,11 @@ def _parse_one(spec: Spec, value: Any, key: str, root: type) -> Any:
         return _in_range(spec, value, key)
     if spec.kind is Kind.VALUE and is_number:
         return value
+    return _parse_text(spec, value, key)
+
+
+def _parse_text(spec: Spec, value: Any, key: str) -> str:
+    """Check that a value is text and, if the parameter is a choice, that it is one of the choices."""
     if not isinstance(value, str):
         raise _wrong_type(key, value, Message("a_text", "text in quotes"))
     if spec.kind is Kind.CHOICE and value not in spec.choices:
@@ -97,7 +108,9 @@ def _parse_one(spec: Spec, value: Any, key: str, root: type) -> Any:
 
 
 def _in_range(spec: Spec, value: float, key: str) -> float:
-    low, high = spec.low or 0, spec.high or 0
+    """Check a number against its parameter's range, and return it as a float or an int, as declared."""
+    low = spec.low or 0
+    high = spec.high or 0
     if not low <= value <= high:  # also refuses NaN
         if spec.unit == "share" and 1 < value <= 100:
             hint = Message("as_share", "For {value}%, write {share}.", value=value, share=round(value / 100, 8))
@@ -120,11 +133,12 @@ def _in_range(spec: Spec, value: float, key: str) -> float:
 
 
 def _unknown_key(where: str, key: str, known: list[str], root: type) -> QuakeCareError:
-    homes = [name for name, spec, _ in declared(root) if spec.section and key in _keys(spec.section)]
+    """Make the error for a key that its section lacks. It says where the key belongs, or suggests a similar one."""
+    sections_with_key = [name for name, spec, _ in declared(root) if spec.section and key in _keys(spec.section)]
     if key in _keys(root):
         hint = Message("belongs_on_top", "It belongs at the top of the file, before any section.")
-    elif len(homes) == 1:
-        hint = Message("belongs_in", "It belongs in the section [{section}].", section=homes[0])
+    elif len(sections_with_key) == 1:
+        hint = Message("belongs_in", "It belongs in the section [{section}].", section=sections_with_key[0])
     else:
         hint = suggestion(key, known)
     return QuakeCareError(

@@ -1,4 +1,9 @@
-"""A preset only supplies defaults. These functions work on plain data, so that the panel can share them."""
+"""The two presets, which are sets of defaults for a study.
+
+The preset "paper" reproduces the research paper, and "recommended" is for planning in a city. A preset never replaces a
+value that the user has set. The functions here work on plain data, laid out as in a study file, so that the panel can
+use them on a study that is not complete yet.
+"""
 
 from __future__ import annotations
 
@@ -11,63 +16,89 @@ from .spec import Shape, Spec, declared
 
 RECOMMENDED = "recommended"
 CLASS_COSTS = ("lateness_cost", "minute_cost", "late_minute_cost", "field_penalty_min")
+# The recommended weights are our assumptions. docs/model.md explains them.
 _RECOMMENDED_CLASSES = {
     "heavy": {"minute_cost": 4.0, "field_penalty_min": 15.0},
     "moderate": {"minute_cost": 1.0},
 }
-_LATE_MINUTE_TIMES = 3
+_LATE_MINUTE_FACTOR = 3  # the extra cost of a late minute, as a multiple of the cost of any minute
 _SECTIONS = {key: (spec, default) for key, spec, default in declared(Study) if spec.section and spec.shape is Shape.ONE}
 
 
 def default_under(preset: object, spec: Spec, default: Any) -> Any:
+    """Return a parameter's default under a preset. ``default`` is the declared one, which is the paper's."""
     return spec.recommended if preset == RECOMMENDED and spec.recommended is not None else default
 
 
 def class_defaults(preset: object, injury: Mapping[str, Any]) -> dict[str, Any]:
-    """By the class's name. Some follow from the cost of a minute, as the class sets it."""
+    """Return the defaults of an injury class, which depend on the preset and on the class's name.
+
+    Under the recommended preset, the cost of a late minute follows the class's cost of a minute. A class that is
+    neither "heavy" nor "moderate" has no default for the cost of a minute there.
+    """
     name = str(injury.get("name"))
     defaults = dict(next((vars(usual) for usual in DEFAULT_CLASSES if usual.name == name), {}))
     defaults |= {"minute_cost": 0.0, "late_minute_cost": 0.0, "field_penalty_min": 0.0}
-    if preset == RECOMMENDED:
-        del defaults["minute_cost"]
-        defaults |= _RECOMMENDED_CLASSES.get(name, {})
-        usual_cost = defaults.get("minute_cost", 1.0)
-        defaults["lateness_cost"] = min(usual_cost / 2, 1.0)
-        with suppress(TypeError, ValueError):  # the parser will name what is no number
-            own = injury.get("minute_cost")
-            defaults["late_minute_cost"] = _LATE_MINUTE_TIMES * float(usual_cost if own in (None, "") else str(own))
+    if preset != RECOMMENDED:
+        return defaults
+
+    del defaults["minute_cost"]
+    defaults |= _RECOMMENDED_CLASSES.get(name, {})
+    usual_minute_cost = defaults.get("minute_cost", 1.0)
+    # The worst lateness weighs little, because a large weight would open a school for a handful of people.
+    defaults["lateness_cost"] = min(usual_minute_cost / 2, 1.0)
+    stated_minute_cost = injury.get("minute_cost")
+    with suppress(TypeError, ValueError):  # the parser will report a cost that is not a number
+        minute_cost = usual_minute_cost if stated_minute_cost in (None, "") else float(str(stated_minute_cost))
+        defaults["late_minute_cost"] = _LATE_MINUTE_FACTOR * minute_cost
     return defaults
 
 
 def _section_defaults(preset: object, section: str) -> dict[str, Any]:
-    """Of the keys that depend on the preset."""
-    keys = declared(_SECTIONS[section][0].section)
-    return {key: default_under(preset, spec, default) for key, spec, default in keys if spec.recommended is not None}
+    """Return the defaults of those keys of a section that depend on the preset."""
+    section_spec, _ = _SECTIONS[section]
+    return {
+        key: default_under(preset, spec, default)
+        for key, spec, default in declared(section_spec.section)
+        if spec.recommended is not None
+    }
 
 
-def with_defaults(data: Mapping[str, Any], whole: bool) -> dict[str, Any]:
-    """Whatever is malformed is left for the parser."""
-    preset, filled = data.get("preset"), dict(data)
+def with_defaults(data: Mapping[str, Any], *, is_whole_study: bool) -> dict[str, Any]:
+    """Fill in the preset's default for every key that the data does not set.
 
-    def completed(own: Any, defaults: Mapping[str, Any]) -> Any:
-        return {**own, **{key: value for key, value in defaults.items() if own.get(key) is None}}
-
+    A whole study also gets the sections of settings and the injury classes that it leaves out. A study of damage alone
+    gets only the earthquake's section. Malformed values are left as they are, for the parser to report.
+    """
+    preset = data.get("preset")
+    filled = dict(data)
     for section, (spec, default) in _SECTIONS.items():
-        implied = whole or section == "earthquake"
-        own = {} if data.get(section) is None and implied and isinstance(default, spec.section) else data.get(section)
-        if isinstance(own, Mapping):
-            filled[section] = completed(own, _section_defaults(preset, section))
-    if whole or "classes" in data:
+        values = data.get(section)
+        exists_by_default = isinstance(default, spec.section)  # true for settings, and false for layers
+        if values is None and exists_by_default and (is_whole_study or section == "earthquake"):
+            values = {}
+        if isinstance(values, Mapping):
+            filled[section] = _completed(values, _section_defaults(preset, section))
+
+    if is_whole_study or "classes" in data:
         classes = data.get("classes")
-        classes = [{"name": usual.name} for usual in DEFAULT_CLASSES] if classes is None else classes
+        if classes is None:
+            classes = [{"name": usual.name} for usual in DEFAULT_CLASSES]
+        elif not isinstance(classes, list):
+            classes = [classes]
         filled["classes"] = [
-            completed(injury, class_defaults(preset, injury)) if isinstance(injury, Mapping) else injury
-            for injury in (classes if isinstance(classes, list) else [classes])
+            _completed(injury, class_defaults(preset, injury)) if isinstance(injury, Mapping) else injury
+            for injury in classes
         ]
     return filled
 
 
+def _completed(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    return {**values, **{key: default for key, default in defaults.items() if values.get(key) is None}}
+
+
 def class_without_defaults(preset: object, injury: Mapping[str, Any]) -> dict[str, Any]:
+    """Remove from an injury class the costs that are blank, or equal to the preset's defaults."""
     defaults = class_defaults(preset, injury)
 
     def is_default(key: str) -> bool:
@@ -79,8 +110,9 @@ def class_without_defaults(preset: object, injury: Mapping[str, Any]) -> dict[st
 
 
 def without_defaults(data: Mapping[str, Any]) -> dict[str, Any]:
-    """A whole study, less what its preset would supply anyway. It then follows a change of preset."""
-    preset, sparse = data.get("preset"), dict(data)
+    """Remove from a whole study the values that its preset would supply, so that they follow a change of preset."""
+    preset = data.get("preset")
+    sparse = dict(data)
     for section in _SECTIONS.keys() & data.keys():
         defaults = _section_defaults(preset, section)
         sparse[section] = {
@@ -92,7 +124,7 @@ def without_defaults(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def overrides(data: Mapping[str, Any]) -> list[str]:
-    """The keys in which a whole study departs from its preset."""
+    """List the dotted keys that depend on the preset, and that a whole study sets to other values than it."""
     sparse = without_defaults(data)
     return [
         *(f"{name}.{key}" for name in _SECTIONS for key in _section_defaults("", name) if key in sparse.get(name, ())),

@@ -12,7 +12,7 @@ from .schema import DamageStudy, InjuryClasses, Study
 
 
 def layers_of(study: DamageStudy) -> Iterator[tuple[str, Layer]]:
-    """Every layer that the study names, with its dotted key."""
+    """Yield every layer that the study names, joined ones included, with its dotted key."""
     for key, layer in vars(study).items():
         if isinstance(layer, Layer) and (layer.path or key != "areas"):
             yield key, layer
@@ -21,9 +21,10 @@ def layers_of(study: DamageStudy) -> Iterator[tuple[str, Layer]]:
 
 
 def check_rules(study: DamageStudy) -> None:
+    """Raise a ``QuakeCareError`` for the first keys of the study that do not fit together."""
     for key, layer in layers_of(study):
         _check_layer(key, layer)
-    _exactly_one(
+    _require_exactly_one(
         {
             "faults": study.faults,
             "shaking": study.shaking,
@@ -32,16 +33,17 @@ def check_rules(study: DamageStudy) -> None:
         }
     )
     if study.roads:
-        _together("roads", study.roads, "from_node_field", "to_node_field")
+        _require_both_or_neither("roads", study.roads, "from_node_field", "to_node_field")
     _check_zone(study)
     if study.areas:
-        _check_people(study.areas, study.roads is not None)
-        _check_injured(study.areas, study.classes, study.observed is not None)
+        _check_people(study.areas, has_roads=study.roads is not None)
+        _check_injured(study.areas, study.classes, has_observed_damage=study.observed is not None)
     if isinstance(study, Study):
         _check_sites(study)
 
 
 def _check_sites(study: Study) -> None:
+    """A study needs somewhere to take the injured, and its sites may admit only classes that it has."""
     names = [injury.name for injury in study.classes]
     for key, layer in (("hospitals", study.hospitals), ("candidates", study.candidates)):
         _require_classes(f"{key}.classes", layer.classes if layer else (), names)
@@ -66,7 +68,8 @@ def _check_zone(study: DamageStudy) -> None:
 
 
 def _check_layer(key: str, layer: Layer) -> None:
-    _together(key, layer, "x_field", "y_field")
+    """Check a layer's coordinate fields, encodings and filter, and the keys of a join."""
+    _require_both_or_neither(key, layer, "x_field", "y_field")
     for name in ("encoding", "repair_encoding"):
         encoding = getattr(layer, name)
         try:
@@ -90,11 +93,12 @@ def _check_layer(key: str, layer: Layer) -> None:
         raise QuakeCareError("join_without_keys", '"{key}" needs "on": the fields that must match.', key=key)
 
 
-def _check_people(areas: Areas, has_roads: bool) -> None:
+def _check_people(areas: Areas, *, has_roads: bool) -> None:
+    """Check that the population and the buildings are each described in one way only."""
     if areas.damaged_buildings_fields:
-        _together("areas", areas, "damaged_buildings_fields", "all_buildings_fields")
+        _require_both_or_neither("areas", areas, "damaged_buildings_fields", "all_buildings_fields")
     if areas.population is not None:
-        _exactly_one({"areas.population": areas.population, "areas.population_field": areas.population_field})
+        _require_exactly_one({"areas.population": areas.population, "areas.population_field": areas.population_field})
         if not has_roads:
             raise QuakeCareError(
                 "total_without_roads",
@@ -106,29 +110,40 @@ def _check_people(areas: Areas, has_roads: bool) -> None:
         )
     if areas.type_fields:
         for key in ("stock", "age_fields", "height_fields"):
-            _exactly_one({"areas.type_fields": areas.type_fields, f"areas.{key}": getattr(areas, key) or None})
+            _require_exactly_one({"areas.type_fields": areas.type_fields, f"areas.{key}": getattr(areas, key) or None})
 
 
-def _check_injured(areas: Areas, classes: InjuryClasses, observed: bool) -> None:
+def _check_injured(areas: Areas, classes: InjuryClasses, *, has_observed_damage: bool) -> None:
+    """The injured must come from exactly one source: counts, a rate of the population, or an estimate."""
     names = [injury.name for injury in classes]
     if not names or not all(names) or len({name.casefold() for name in names}) < len(names):
         raise QuakeCareError("bad_classes", '"classes" needs at least one class, each with a name of its own.')
     population = areas.population_field or areas.population
     rates = {"areas.injury_rate": areas.injury_rate, "areas.injury_rate_field": areas.injury_rate_field}
-    # Beside counts, a population serves only to reckon how many buildings there are.
-    if not (areas.injured_fields and (areas.knows_buildings or observed)):
-        _exactly_one({"areas.injured_fields": areas.injured_fields or None, "areas.population_field": population})
-    if not areas.injured_fields:
-        if not (areas.estimates_injured and (areas.knows_buildings or observed)):
-            _exactly_one(rates | ({"areas.stock": None} if areas.estimates_injured else {}))
-        shares = [injury.share for injury in classes]
-        by_severity = areas.estimates_injured and set(names) == {"heavy", "moderate"}
-        if not by_severity and (None in shares or not math.isclose(sum(share or 0 for share in shares), 1)):
-            raise QuakeCareError(
-                "bad_shares", 'With a population field, give each class a "share"; they must add up to 1.'
-            )
+    knows_buildings = areas.knows_buildings or has_observed_damage
+    # Beside counts, a population serves only to work out how many buildings there are.
+    if not (areas.injured_fields and knows_buildings):
+        _require_exactly_one(
+            {"areas.injured_fields": areas.injured_fields or None, "areas.population_field": population}
+        )
+    if areas.injured_fields:
+        _check_counts(areas, rates, names)
         return
-    _exactly_one({"areas.injured_fields": areas.injured_fields, **rates})
+
+    if not areas.estimates_injured:
+        _require_exactly_one(rates)
+    elif not knows_buildings:
+        _require_exactly_one({**rates, "areas.stock": None})  # none is set, so this fails and names all three
+    shares = [injury.share for injury in classes]
+    is_divided_by_severity = areas.estimates_injured and set(names) == {"heavy", "moderate"}
+    shares_add_up = None not in shares and math.isclose(sum(share or 0 for share in shares), 1)
+    if not is_divided_by_severity and not shares_add_up:
+        raise QuakeCareError("bad_shares", 'With a population field, give each class a "share"; they must add up to 1.')
+
+
+def _check_counts(areas: Areas, rates: Mapping[str, object], names: list[str]) -> None:
+    """Counts of the injured need one field for each of the classes in ``names``, and rule out the ``rates``."""
+    _require_exactly_one({"areas.injured_fields": areas.injured_fields, **rates})
     _require_classes("areas.injured_fields", areas.injured_fields, names)
     if missing := [name for name in names if name not in areas.injured_fields]:
         raise QuakeCareError(
@@ -140,6 +155,7 @@ def _check_injured(areas: Areas, classes: InjuryClasses, observed: bool) -> None
 
 
 def _require_classes(key: str, used: Iterable[str], names: list[str]) -> None:
+    """Refuse any of the ``used`` class names that is not among the study's ``names``."""
     for name in used:
         if name not in names:
             raise QuakeCareError(
@@ -151,12 +167,13 @@ def _require_classes(key: str, used: Iterable[str], names: list[str]) -> None:
             )
 
 
-def _exactly_one(values: Mapping[str, object]) -> None:
+def _require_exactly_one(values: Mapping[str, object]) -> None:
+    """``values`` maps dotted keys to their values, with None for a key that is not set."""
     if sum(value is not None for value in values.values()) != 1:
         raise QuakeCareError("exactly_one", "Set exactly one of these: {keys}.", keys=listing(values))
 
 
-def _together(key: str, layer: Layer, first: str, second: str) -> None:
+def _require_both_or_neither(key: str, layer: Layer, first: str, second: str) -> None:
     if bool(getattr(layer, first)) != bool(getattr(layer, second)):
         raise QuakeCareError(
             "both_or_neither",

@@ -1,4 +1,8 @@
-"""The study: its layers and every parameter, each declared once."""
+"""The study: every section and parameter, with its label, its help, its default and its range.
+
+The sections that name a layer are in ``layers.py``. Each ``default`` is that of the preset which follows the research
+paper, and ``recommended`` gives the other preset's where it differs. Labels and help are keys of the translations.
+"""
 
 from __future__ import annotations
 
@@ -8,384 +12,785 @@ from typing import Any
 
 from ..common.versions import STUDY_VERSION
 from .layers import Areas, Barriers, Candidates, Homes, Hospitals, Layer, Roads, Shaking, Soil, StudyArea, Values, Zones
-from .spec import REQUIRED, Assumed, Kind, Role, Shape, choice, declare, integer, number, section, text
+from .spec import REQUIRED, Assumed, Kind, Role, Shape, choice, declare, flag, integer, number, section, text
 
 BRIDGE_CLASSES = tuple(f"HWB{number}" for number in range(1, 29))
-_ROADS_HELP = "An OpenStreetMap file, GraphML or a line layer."
+_ROADS_HELP = "The streets that ambulances drive on: an OpenStreetMap file, a GraphML file or a line layer."
 _ROADS_ROLES = (Role.EXTENT, Role.PEOPLE, Role.ROAD_DAMAGE)  # people live along the streets
-_AREAS_HELP = "Neighbourhoods and their people."
+_AREAS_HELP = "The neighbourhoods, each with its injured or its population."
 _AREAS_ROLES = (Role.PEOPLE, Role.SCENARIO)
 ACCELERATIONS = ("warm_start", "auxiliary", "fixed_bound", "iterated_bound", "cut_bundles")
 
 
 @dataclass(frozen=True)
 class InjuryClass:
-    name: str = text(REQUIRED, "Class", "The class's name, such as `heavy`.")
-    window_min: float = number(REQUIRED, 0, 1440, "min", "Window", "The time within which it should reach care.")
-    lateness_cost: float = number(
-        REQUIRED, 0, 1e9, "per min", "Lateness cost", "Paid for each minute by which its worst trip is late."
+    """People who are equally urgent: how soon they should arrive, and what their minutes cost."""
+
+    name: str = text("Class", "The name of the injury class, such as “heavy” or “moderate”.", default=REQUIRED)
+    window_min: float = number(
+        "Window",
+        "The longest drive that still counts as in time for a person of this injury class.",
+        default=REQUIRED,
+        low=0,
+        high=1440,
+        unit="min",
     )
-    share: float | None = number(None, 0, 1, "share", "Share", "Its part of the injured, with a population field.")
-    minute_cost: float = number(0.0, 0, 1e6, "per person-min", "Minute cost", "Paid for each minute of each trip.")
+    lateness_cost: float = number(
+        "Lateness cost",
+        "The cost of each minute by which the slowest trip of this class exceeds its time window. It is counted "
+        "once, however many people are late.",
+        default=REQUIRED,
+        low=0,
+        high=1e9,
+        unit="per min",
+    )
+    share: float | None = number(
+        "Share",
+        "The share of all the injured who belong to this class. It is not used if the study gives a count for each "
+        "class, or if QuakeCare estimates the two classes “heavy” and “moderate” from the buildings.",
+        low=0,
+        high=1,
+        unit="share",
+    )
+    minute_cost: float = number(
+        "Minute cost",
+        "The cost of each minute that one person of this class spends on the way to full care. A class with a higher "
+        "cost gets the shorter trips.",
+        default=0.0,
+        low=0,
+        high=1e6,
+        unit="per person-min",
+    )
     late_minute_cost: float = number(
-        0.0, 0, 1e7, "per person-min", "Late minute cost", "Paid on top, for each minute of a trip beyond the window."
+        "Late minute cost",
+        "The extra cost of each minute by which one person's drive exceeds the time window of this class.",
+        default=0.0,
+        low=0,
+        high=1e7,
+        unit="per person-min",
     )
     field_penalty_min: float = number(
-        0.0, 0, 1440, "min", "Onward transfer", "What a trip to a field hospital lacks until full care."
+        "Onward transfer",
+        "Extra minutes for the onward transfer from a field hospital to a permanent one. The real drive counts if it "
+        "is longer. Set 0 if a field hospital can treat this class fully.",
+        default=0.0,
+        low=0,
+        high=1440,
+        unit="min",
     )
 
 
 InjuryClasses = tuple[InjuryClass, ...]
-DEFAULT_CLASSES = (InjuryClass("heavy", 10.0, 60.0, 0.1), InjuryClass("moderate", 30.0, 30.0, 0.9))
+DEFAULT_CLASSES = (
+    InjuryClass(name="heavy", window_min=10.0, lateness_cost=60.0, share=0.1),
+    InjuryClass(name="moderate", window_min=30.0, lateness_cost=30.0, share=0.9),
+)
 
 
 @dataclass(frozen=True)
 class Earthquake:
+    """The earthquake, and the models that turn it into shaking and into damage to roads."""
+
     magnitude: float = number(
-        Assumed(7.5),
-        3,
-        10,
-        "",
         "Magnitude",
-        "If it is not set, the one that the fault layer states comes first.",
+        "The magnitude of the earthquake. If you do not set it, QuakeCare takes the one that the fault layer states, "
+        "or else 7.5.",
+        default=Assumed(7.5),
+        low=3,
+        high=10,
         advanced=False,
     )
     fault_distance_km: float | None = number(
-        None, 0, 2000, "km", "Fault distance", "One distance for all roads, in place of a fault layer.", advanced=False
+        "Fault distance",
+        "One distance from the fault for the whole city. Use it if you have no fault layer and no map of shaking.",
+        low=0,
+        high=2000,
+        unit="km",
+        advanced=False,
     )
     rupture_wkt: str | None = text(
-        None, "Epicentre or fault", "In place of a fault layer: a point or a line, as WKT in longitude and latitude."
+        "Epicentre or fault",
+        "An epicentre as a point, or a fault as a line, in place of a fault layer. Write it as well-known text (WKT) "
+        "with the longitude first, such as POINT (28.9 40.85).",
     )
     strike_deg: float | None = number(
-        None,
-        0,
-        360,
-        "°",
         "Fault direction",
-        "Clockwise from north. It turns an epicentre into a rupture of the usual length, centred on it.",
+        "The direction in which the fault runs, clockwise from north. With it, QuakeCare turns an epicentre into a "
+        "fault line of the usual length for the magnitude.",
+        low=0,
+        high=360,
+        unit="°",
     )
     mechanism: str = choice(
-        "strike_slip", ("strike_slip", "normal", "reverse", "unknown"), "Mechanism", "How the fault slips."
+        "Mechanism",
+        "How the two sides of the fault move: past each other (strike-slip), apart (normal) or together (reverse). "
+        "It changes the estimated shaking and the length of the rupture.",
+        default="strike_slip",
+        choices=("strike_slip", "normal", "reverse", "unknown"),
     )
     vs30: float = number(
-        400.0,
-        50,
-        4000,
-        "m/s",
         "Soil, Vs30",
-        "The speed of shear waves in the top 30 m: about 200 in soft soil, 400 in stiff soil and 760 on rock.",
+        "How firm the ground is, as the speed of shear waves in its top 30 m: about 200 in soft soil, 400 in stiff "
+        "soil and 760 on rock. Softer ground usually shakes more.",
+        default=400.0,
+        low=50,
+        high=4000,
+        unit="m/s",
         advanced=False,
     )
     bridge_class: str = choice(
-        "HWB10", BRIDGE_CLASSES, "Bridge class", "The HAZUS class of bridges without their own. HWB5 is the weakest."
+        "Bridge class",
+        "The type of construction assumed for bridges that have none in the road layer. The classes are those of "
+        "HAZUS, the United States' method of estimating earthquake losses. HWB5 is the weakest.",
+        default="HWB10",
+        choices=BRIDGE_CLASSES,
     )
-    zone: int = integer(1, 1, 20, "Seismic zone", "1 is the worst. Applies where no zone polygon does.")
+    zone: int = integer(
+        "Seismic zone",
+        "The seismic zone of the roads that no zone polygon covers. For the same shaking, roads in zone 1 lose the "
+        "most capacity.",
+        default=1,
+        low=1,
+        high=20,
+    )
     zone_factors: tuple[float, ...] = number(
-        (0.95, 0.85, 0.75, 0.65), 0, 10, "per g", "Zone factors", "For zones 1, 2 and so on.", shape=Shape.LIST
+        "Zone factors",
+        "One factor for each seismic zone, starting with zone 1. The share of its capacity that a road loses is this "
+        "factor times the shaking in g.",
+        default=(0.95, 0.85, 0.75, 0.65),
+        low=0,
+        high=10,
+        unit="per g",
+        shape=Shape.LIST,
     )
-    gamma: float = number(6.5, 0, 1000, "", "Shaking scale γ", "Scales the peak ground acceleration.")
+    gamma: float = number(
+        "Shaking scale γ",
+        "A multiplier of the shaking. It has an effect only when the shaking model is that of the research paper "
+        "behind QuakeCare.",
+        default=6.5,
+        low=0,
+        high=1000,
+    )
     min_survival: float = number(
-        0.084, 0.001, 1, "share", "Lowest survival", "The least share of its capacity that a road keeps."
+        "Least capacity left",
+        "The share of its capacity that a road keeps however hard it is shaken.",
+        default=0.084,
+        low=0.001,
+        high=1,
+        unit="share",
     )
-    fit_gamma: bool = declare(
-        Kind.FLAG, False, "Fit γ", "Choose γ so that the worst-hit road has just the lowest survival."
+    fit_gamma: bool = flag(
+        "Fit the shaking scale",
+        "Scale the shaking so that the hardest-hit road keeps exactly the least capacity allowed. This has an effect "
+        "only when the shaking model is that of the research paper behind QuakeCare.",
+        default=False,
     )
     ground_motion: str = choice(
-        "paper",
-        ("paper", "bssa14"),
         "Shaking model",
-        "`bssa14` is Boore and others (2014). The paper's formula gives about three times as much.",
+        "The formula that estimates the shaking from the magnitude and the distance to the fault. That of Boore and "
+        "others (2014) fits recordings better. That of the research paper behind QuakeCare gives about three times "
+        "as much shaking.",
+        default="paper",
+        choices=("paper", "bssa14"),
         recommended="bssa14",
     )
     road_damage: str = choice(
-        "paper",
-        ("paper", "fragility"),
         "Road damage model",
-        "Under both, roads lose capacity. `fragility` adds each street's chance of being blocked.",
+        "What the shaking does to the roads. In the research paper behind QuakeCare, roads only lose capacity. The "
+        "other model also gives each street a chance of being blocked by a damaged bridge or a collapsed building.",
+        default="paper",
+        choices=("paper", "fragility"),
         recommended="fragility",
     )
 
 
 @dataclass(frozen=True)
 class Traffic:
-    speed_kmh: float = number(30.0, 1, 200, "km/h", "Speed", "An ambulance's speed on an empty road.")
+    """How fast the roads are, how much they carry, and how traffic slows them."""
+
+    speed_kmh: float = number(
+        "Speed",
+        "The speed of an ambulance on an empty road. It applies to every road that has no speed of its own.",
+        default=30.0,
+        low=1,
+        high=200,
+        unit="km/h",
+    )
     capacity_rule: str = choice(
-        "spacing",
-        ("spacing", "road_class"),
         "Capacity rule",
-        "A road's undamaged capacity: speed over vehicle spacing, or by its class and lanes.",
+        "How QuakeCare works out the vehicles an hour that an undamaged road can carry: from its speed divided by "
+        "the vehicle spacing, or from its class and its lanes.",
+        default="spacing",
+        choices=("spacing", "road_class"),
     )
-    vehicle_spacing_m: float = number(15.0, 1, 1000, "m", "Vehicle spacing", "From one vehicle to the next.")
+    vehicle_spacing_m: float = number(
+        "Vehicle spacing",
+        "The distance from one vehicle to the next on a full road. A larger distance gives the roads less capacity.",
+        default=15.0,
+        low=1,
+        high=1000,
+        unit="m",
+    )
     background_share: float = number(
-        0.35, 0, 5, "share", "Background traffic", "Other traffic, against the undamaged capacity."
+        "Background traffic",
+        "The traffic other than ambulances, as a share of what each road could carry before the earthquake.",
+        default=0.35,
+        low=0,
+        high=5,
+        unit="share",
     )
-    alpha: float = number(0.15, 0, 100, "", "BPR α", "The delay at capacity, as a share of the free-flow time.")
-    beta: float = number(2.0, 1, 10, "", "BPR β", "How sharply delay grows with traffic.")
+    alpha: float = number(
+        "Delay when full, α",
+        "How much slower a full road is than an empty one: 0.15 means that it takes 15% longer. This is α in the "
+        "congestion formula of the US Bureau of Public Roads (BPR).",
+        default=0.15,
+        low=0,
+        high=100,
+    )
+    beta: float = number(
+        "Growth of delay, β",
+        "How sharply the delay grows with traffic: at 2, twice the traffic gives four times the delay. This is β in "
+        "the congestion formula of the US Bureau of Public Roads (BPR).",
+        default=2.0,
+        low=1,
+        high=10,
+    )
 
 
 @dataclass(frozen=True)
 class Rescue:
+    """How quickly the injured are rescued. This sets the horizon, which is the hours that a plan covers."""
+
     rate_per_hour: float = number(
-        0.019, 0.001, 1, "share", "Rescue rate", "The injured rescued each hour; it sets the horizon."
+        "Rescue rate",
+        "The share of the injured who are rescued in each hour. At 0.019, rescuing everyone takes 53 hours. The plan "
+        "covers that time, which is called the horizon.",
+        default=0.019,
+        low=0.001,
+        high=1,
+        unit="share",
     )
-    shared_windows: bool = declare(
-        Kind.FLAG, False, "Shared windows", "Hold a used route to the window of every class that may use it."
+    shared_windows: bool = flag(
+        "Shared windows",
+        "Judge a route in use by the time window of every injury class that is allowed on it, as the research paper "
+        "behind QuakeCare does. Otherwise only the classes that really travel on it count.",
+        default=False,
     )
     handling_min: float = number(
-        30.0, 0, 1440, "min", "Handling time", "Loading and handing over one patient; only for the count of ambulances."
+        "Handling time",
+        "The time to load one patient and hand them over. It changes only the number of ambulances needed, and not "
+        "the plan.",
+        default=30.0,
+        low=0,
+        high=1440,
+        unit="min",
     )
 
 
 @dataclass(frozen=True)
 class RescueTime:
-    """How the plugin asks for the rate."""
+    """The rescue rate as the plugin asks for it: in hours, which are easier to picture than a share per hour."""
 
     hours: int | None = integer(
-        None,
-        1,
-        1000,
         "Hours to rescue everyone",
-        "The injured are taken to come evenly over these hours.",
+        "The plan assumes that the injured are rescued at an even rate over these hours. Fewer hours put more "
+        "ambulances on the roads at once.",
+        low=1,
+        high=1000,
         advanced=False,
     )
 
 
 @dataclass(frozen=True)
 class Routing:
-    per_pair: int = integer(3, 1, 20, "Routes per pair", "The most routes from one area to one site.")
-    detour: float = number(0.25, 0, 10, "share", "Detour λ", "How much longer than the shortest a route may be.")
-    window_factor: float = number(
-        2.0, 0.01, 1000, "", "Window factor σ", "A class may use routes up to σ × window × speed long."
+    """The limits on the routes that a plan may choose from."""
+
+    per_pair: int = integer(
+        "Routes to each site",
+        "The largest number of routes that the plan may choose from between one starting point and one site.",
+        default=3,
+        low=1,
+        high=20,
     )
-    coverage_km: float = number(15.0, 0.01, 1000, "km", "Coverage radius", "The longest route to any site.")
+    detour: float = number(
+        "Longest detour",
+        "How much longer than the shortest route an alternative route may be: 0.25 allows a quarter more.",
+        default=0.25,
+        low=0,
+        high=10,
+        unit="share",
+    )
+    window_factor: float = number(
+        "Route limit, in windows",
+        "Limits the length of the routes for each injury class. At 2, a class may use routes that an ambulance on "
+        "empty roads would drive in twice the class's time window.",
+        default=2.0,
+        low=0.01,
+        high=1000,
+    )
+    coverage_km: float = number(
+        "Longest route",
+        "The longest route that the plan may use. People who find no care within this distance may be sent farther, "
+        "with a warning.",
+        default=15.0,
+        low=0.01,
+        high=1000,
+        unit="km",
+    )
     nearest_sites: int | None = integer(
-        None,
-        0,
-        100_000,
-        "Sites per area",
-        "An area gets routes to only this many of its nearest candidates, and of its nearest hospitals; 0 lifts the "
-        "cap. Unset, it is 6,000 over the number of areas, and at least 30.",
+        "Nearest sites to try",
+        "To save time, each starting point gets routes to only this many of its nearest candidates, and as many "
+        "hospitals. Set 0 for no limit. If you do not set it, the limit is 6,000 divided by the number of starting "
+        "points, and at least 30. Where people are spread along the streets, each cell of streets is one starting "
+        "point.",
+        low=0,
+        high=100_000,
     )
     max_overlap: float = number(
-        0.7, 0, 1, "share", "Most overlap", "The length an alternative may share with each route already chosen."
+        "Most overlap of routes",
+        "The share of its length that an alternative route may have in common with a route that is already chosen.",
+        default=0.7,
+        low=0,
+        high=1,
+        unit="share",
     )
     alternatives: str = choice(
-        "via",
-        ("via", "k_shortest"),
-        "Alternatives",
-        "Routes that really differ, or the exact k shortest, which suit only coarse networks.",
+        "Alternative routes",
+        "How QuakeCare looks for alternative routes. “Different routes” finds routes that use other streets. “The k "
+        "shortest” takes the next shortest ones, which on a detailed street map are slow to find and nearly the "
+        "same.",
+        default="via",
+        choices=("via", "k_shortest"),
     )
-    max_snap_m: float = number(500.0, 0, 1e5, "m", "Farthest road", "How far from a road a place may lie.")
+    max_snap_m: float = number(
+        "Farthest from a road",
+        "The farthest that a site or an area may lie from a usable road. A site that lies farther is left out, and "
+        "such an area counts as cut off.",
+        default=500.0,
+        low=0,
+        high=1e5,
+        unit="m",
+    )
     blocked_penalty_min: float = number(
-        10.0, 0, 1440, "min", "Blocked route", "What a trip is taken to lose if its route is blocked; only a cost."
+        "Delay if blocked",
+        "The minutes that a trip is assumed to lose if its route turns out to be blocked. They steer the plan away "
+        "from risky routes, and are not added to the reported times.",
+        default=10.0,
+        low=0,
+        high=1440,
+        unit="min",
     )
 
 
 @dataclass(frozen=True)
 class Costs:
+    """The weights by which plans are compared, beside those that each injury class has."""
+
     transport: float = number(
-        1.0, 0, 1e9, "per person-km", "Transport cost", "Carrying one person one kilometre.", recommended=0.0
+        "Transport cost",
+        "The cost of carrying one person for one kilometre. Costs are weights, and not money.",
+        default=1.0,
+        low=0,
+        high=1e9,
+        unit="per person-km",
+        recommended=0.0,
     )
     opening: float = number(
-        50.0, 0, 1e9, "per site", "Opening cost", "Keeping one field hospital open an hour.", recommended=30.0
+        "Opening cost",
+        "The cost of keeping one field hospital open for one hour. It is a weight, and not money. The higher it is, "
+        "the fewer field hospitals open.",
+        default=50.0,
+        low=0,
+        high=1e9,
+        unit="per site",
+        recommended=30.0,
     )
     overflow: float = number(
-        50.0, 0, 1e9, "per person", "Overflow cost", "One admission beyond a hospital's beds.", recommended=240.0
+        "Overflow cost",
+        "The cost of each person who is taken to a hospital that has no free bed left. It is a weight, and not "
+        "money. The higher it is, the more the plan does to find everyone a place. Under the recommended preset, a "
+        "heavy case costs four times this by default.",
+        default=50.0,
+        low=0,
+        high=1e9,
+        unit="per person",
+        recommended=240.0,
     )
 
 
 @dataclass(frozen=True)
 class SolverOptions:
+    """How the search for the best plan is made, and when it stops."""
+
     gap: float = number(
-        1e-4, 0, 1, "share", "Gap", "Stop once the plan is proven this close to optimal.", recommended=1e-3
+        "Gap to the best plan",
+        "The search stops once it has proven that no plan is cheaper by more than this share: 0.001 means 0.1%. A "
+        "larger gap ends the search sooner.",
+        default=1e-4,
+        low=0,
+        high=1,
+        unit="share",
+        recommended=1e-3,
     )
-    time_limit_s: float = number(300.0, 0, 1e7, "s", "Time limit", "Stop then with the best plan and bound so far.")
+    time_limit_s: float = number(
+        "Time limit",
+        "The search stops after this time, and keeps the best plan that it has found. Reading the inputs and writing "
+        "the results take extra time.",
+        default=300.0,
+        low=0,
+        high=1e7,
+        unit="s",
+    )
     backend: str = choice(
-        "auto",
-        ("auto", "mosek", "open"),
         "Back end",
-        "`auto` takes MOSEK if a licence works, else `open`: HiGHS and Clarabel.",
+        "The software that does the optimisation. HiGHS and Clarabel are free, and MOSEK needs a licence. The "
+        "automatic choice takes MOSEK if a licence works.",
+        default="auto",
+        choices=("auto", "mosek", "open"),
     )
-    master: str = choice("highs", ("highs", "mosek"), "Master solver", "The solver of the master problem.")
+    master: str = choice(
+        "Master solver",
+        "The software for the part of the search that chooses which sites open, which is called the master problem. "
+        "HiGHS is free, and MOSEK needs a licence.",
+        default="highs",
+        choices=("highs", "mosek"),
+    )
     method: str = choice(
-        "default",
-        ("default", "classic", "two-phase", "monolithic"),
         "Method",
-        "The others are the paper's methods, and far slower.",
+        "The way of searching for the best plan. Keep the default, unless you want to try the methods of the "
+        "research paper behind QuakeCare, which are far slower.",
+        default="default",
+        choices=("default", "classic", "two-phase", "monolithic"),
     )
     accelerations: tuple[str, ...] = choice(
-        ACCELERATIONS,
-        ACCELERATIONS,
         "Accelerations",
-        "Those that the classic and two-phase methods use.",
+        "The techniques that speed up the classic and two-phase methods of searching for a plan. They have no effect "
+        "on the default method.",
+        default=ACCELERATIONS,
+        choices=ACCELERATIONS,
         shape=Shape.LIST,
     )
 
 
 @dataclass(frozen=True)
 class StressOptions:
-    """These belong to one stress test, and not to the study."""
+    """The options of one stress test. They are declared like a study's, but a study does not store them."""
 
     draws: int = integer(
-        1000, 1, 1_000_000, "Simulated earthquakes", "More of them give surer figures.", advanced=False
+        "Simulated earthquakes",
+        "The number of earthquakes that the stress test simulates. More of them give surer figures, and take longer.",
+        default=1000,
+        low=1,
+        high=1_000_000,
+        advanced=False,
     )
-    seed: int = integer(0, 0, 2**31 - 1, "Seed", "The same seed gives the same earthquakes.")
-    robust: bool = declare(
-        Kind.FLAG, True, "Choose robust sites", "Also look for the sites that hold up best.", advanced=False
+    seed: int = integer(
+        "Seed",
+        "The number that starts the random choices. The same seed always gives the same simulated earthquakes.",
+        default=0,
+        low=0,
+        high=2**31 - 1,
+    )
+    robust: bool = flag(
+        "Choose robust sites",
+        "Also look for the set of field hospitals that does best across many simulated earthquakes, and compare it "
+        "with the plan's.",
+        default=True,
+        advanced=False,
     )
     worst_weight: float = number(
-        0.5,
-        0,
-        1,
-        "share",
         "Weight of bad earthquakes",
-        "At 0, robust sites suit the average earthquake. At 1, they suit the worst tenth.",
+        "How much the worst earthquakes count when robust sites are chosen. At 0, the sites suit the average "
+        "earthquake. At 1, they suit the worst tenth of the earthquakes.",
+        default=0.5,
+        low=0,
+        high=1,
+        unit="share",
     )
 
 
 @dataclass(frozen=True)
 class AddedSite:
-    name: str = text(REQUIRED, "Name", "The site's name.")
-    longitude: float = number(REQUIRED, -180, 180, "°", "Longitude", "In WGS 84.")
-    latitude: float = number(REQUIRED, -90, 90, "°", "Latitude", "In WGS 84.")
-    capacity: float = number(REQUIRED, 0, 1e7, "patients", "Capacity", "Over the whole horizon.")
+    """A possible field hospital that the user has placed by hand, and that is in no layer."""
+
+    name: str = text("Name", "The name that results show for this site.", default=REQUIRED)
+    longitude: float = number(
+        "Longitude",
+        "The site's longitude, in decimal degrees (WGS 84).",
+        default=REQUIRED,
+        low=-180,
+        high=180,
+        unit="°",
+    )
+    latitude: float = number(
+        "Latitude", "The site's latitude, in decimal degrees (WGS 84).", default=REQUIRED, low=-90, high=90, unit="°"
+    )
+    capacity: float = number(
+        "Capacity",
+        "The number of patients that the site can take in all, over the whole rescue.",
+        default=REQUIRED,
+        low=0,
+        high=1e7,
+        unit="patients",
+    )
     state: str = choice(
-        "candidate", ("candidate", "must_open", "excluded"), "State", "Whether it may, must or must not open."
+        "State",
+        "Whether the plan may open this site, must open it, or must not open it.",
+        default="candidate",
+        choices=("candidate", "must_open", "excluded"),
     )
 
 
 @dataclass(frozen=True)
 class SiteChoices:
-    max_open: int | None = integer(None, 0, 100_000, "Most sites to open", "No limit if unset.", advanced=False)
-    must_open: Values = declare(Kind.VALUE, (), "Must open", "Candidates, by id or name.", shape=Shape.LIST)
+    """The user's own decisions about the candidates, which are the possible field hospitals."""
+
+    max_open: int | None = integer(
+        "Most sites to open",
+        "The largest number of field hospitals that the plan may open. If you do not set it, there is no limit.",
+        low=0,
+        high=100_000,
+        advanced=False,
+    )
+    must_open: Values = declare(
+        Kind.VALUE,
+        "Must open",
+        "The candidates that the plan must open as field hospitals. Give their ids or their names.",
+        default=(),
+        shape=Shape.LIST,
+    )
     excluded: Values = declare(
-        Kind.VALUE, (), "Excluded", "Candidates that never open, by id or name.", shape=Shape.LIST
+        Kind.VALUE,
+        "Excluded",
+        "The candidates that the plan must not open. Give their ids or their names.",
+        default=(),
+        shape=Shape.LIST,
     )
     given: Values = declare(
         Kind.VALUE,
-        (),
         "Present plan",
-        "Candidates, by id or name, to be priced as a set against the optimum.",
+        "The candidates that your present emergency plan would open. The results compare them with QuakeCare's "
+        "choice. Give their ids or their names.",
+        default=(),
         shape=Shape.LIST,
     )
     added: tuple[AddedSite, ...] = section(
         AddedSite,
-        (),
         "Added sites",
-        "Candidates that are in no layer; their ids are +1, +2 and so on.",
+        "Possible field hospitals that are in no layer. They get the ids +1, +2 and so on.",
+        default=(),
         shape=Shape.LIST,
     )
 
 
 @dataclass(frozen=True)
 class Closure:
-    wkt: str = text(REQUIRED, "Shape", "A point on a road, a line or a polygon, as WKT in longitude and latitude.")
-    speed_factor: float = number(0.0, 0, 1, "share", "Speed left", "0 closes the roads.")
-    name: str = text("", "Name", "What messages call it.")
+    """A shape, written into the study itself, that closes or slows the roads that it touches."""
+
+    wkt: str = text(
+        "Shape",
+        "Where the roads are closed: a point on a road, a line or a polygon. Write it as well-known text (WKT) with "
+        "the longitude first, such as POINT (28.87 40.98).",
+        default=REQUIRED,
+    )
+    speed_factor: float = number(
+        "Speed left",
+        "The share of the usual speed that is left on these roads: 0 closes them, and 0.5 halves the speed.",
+        default=0.0,
+        low=0,
+        high=1,
+        unit="share",
+    )
+    name: str = text("Name", "The name that messages use for this closure.", default="")
 
 
 @dataclass(frozen=True)
 class Scenario:
-    name: str = text(REQUIRED, "Name", "The scenario's name.")
-    weight: float = number(1.0, 1e-6, 1e6, "", "Weight", "How likely it is against the others.")
+    """A variant of the study, given by the keys in which it differs."""
+
+    name: str = text("Name", "The name that results show for this scenario.", default=REQUIRED)
+    weight: float = number(
+        "Weight",
+        "How likely this scenario is beside the others. A scenario of weight 2 counts twice as much as one of weight "
+        "1.",
+        default=1.0,
+        low=1e-6,
+        high=1e6,
+    )
     changes: Mapping[str, Any] = declare(
-        Kind.STUDY_KEYS, dict, "Changes", "The study's keys that differ, such as `earthquake.magnitude = 7.7`."
+        Kind.STUDY_KEYS,
+        "Changes",
+        "The settings in which this scenario differs from the study, such as a larger magnitude.",
+        default=dict,
     )
     add_closures: tuple[Closure, ...] = section(
         Closure,
-        (),
         "More closures",
-        "Closed as well as the study's own, which `closures` among the changes replaces.",
+        "Roads that are closed in this scenario, in addition to those that the study closes.",
+        default=(),
         shape=Shape.LIST,
     )
 
 
 @dataclass(frozen=True)
 class DamageStudy:
-    """The part of a study that damage to roads, and to buildings and people, depends on."""
+    """The part of a study that is enough to estimate damage to roads, buildings and people, without planning."""
 
-    version: int = integer(REQUIRED, 1, STUDY_VERSION, "Version", "The version of the study format.")
-    roads: Roads | None = section(Roads, None, "Roads", _ROADS_HELP, roles=_ROADS_ROLES)
-    name: str = text("QuakeCare study", "Study name", "The title of maps and layer groups.", advanced=False)
-    preset: str = choice(
-        "paper",
-        ("paper", "recommended"),
-        "Preset",
-        "It supplies defaults; any value that is set wins. `recommended` times trips from door to door and puts people "
-        "first; `paper` is the published model.",
+    version: int = integer(
+        "Version",
+        "The version of the format in which the study file is written.",
+        default=REQUIRED,
+        low=1,
+        high=STUDY_VERSION,
+    )
+    roads: Roads | None = section(Roads, "Roads", _ROADS_HELP, roles=_ROADS_ROLES)
+    name: str = text(
+        "Study name",
+        "The name of the study. It becomes the title of maps and of groups of layers.",
+        default="QuakeCare study",
         advanced=False,
     )
-    credits: str = text("", "Data credits", "Printed on the map.")
+    preset: str = choice(
+        "Preset",
+        "A set of defaults for the other settings. Any value that you set yourself is kept. Choose “Recommended” to "
+        "plan for a city. Choose “The paper's” to reproduce the research paper that QuakeCare is based on.",
+        default="paper",
+        choices=("paper", "recommended"),
+        advanced=False,
+    )
+    credits: str = text("Data credits", "The sources of your data, as they should be printed on the map.", default="")
     earthquake: Earthquake = section(
-        Earthquake, Earthquake, "Earthquake", "Shaking and road damage.", roles=(Role.SHAKING, Role.SCENARIO)
+        Earthquake,
+        "Earthquake",
+        "The earthquake, and the models that turn it into shaking and road damage.",
+        default=Earthquake,
+        roles=(Role.SHAKING, Role.SCENARIO),
     )
     faults: Layer | None = section(
-        Layer, None, "Faults", "Fault lines or an epicentre; the nearest counts.", roles=(Role.SHAKING, Role.SCENARIO)
+        Layer,
+        "Faults",
+        "A layer with fault lines or an epicentre. The shaking at each spot follows from its distance to the nearest "
+        "one.",
+        roles=(Role.SHAKING, Role.SCENARIO),
     )
     shaking: Shaking | None = section(
         Shaking,
-        None,
         "Shaking",
-        "Peak ground acceleration (PGA), in place of faults and a magnitude.",
+        "A map of how hard the ground shakes, as peak ground acceleration (PGA). Use it in place of a fault and a "
+        "magnitude.",
         roles=(Role.SHAKING, Role.SCENARIO),
     )
     vs30: Soil | None = section(
-        Soil, None, "Soil", "Vs30 in m/s, as a raster, polygons or points.", roles=(Role.SHAKING, Role.SCENARIO)
+        Soil,
+        "Soil",
+        "A map of how firm the ground is, as a raster, polygons or points. Its values are Vs30, the speed of shear "
+        "waves in the top 30 m, in m/s.",
+        roles=(Role.SHAKING, Role.SCENARIO),
     )
     observed: Layer | None = section(
         Layer,
-        None,
         "Observed damage",
-        "A Copernicus EMS grading product, as downloaded. It closes roads, and counts damaged buildings.",
+        "Damage that was mapped from above after a real earthquake: a grading product of the Copernicus Emergency "
+        "Management Service, as downloaded. Its damaged roads are closed, and its damaged buildings replace the "
+        "estimate.",
         roles=(Role.PEOPLE, Role.ROAD_DAMAGE, Role.SCENARIO),
     )
     zones: Zones | None = section(
-        Zones, None, "Seismic zones", "Polygons with a zone number.", roles=(Role.ROAD_DAMAGE, Role.SCENARIO)
+        Zones,
+        "Seismic zones",
+        "Polygons with the number of their seismic zone. The zone decides how much capacity a road loses when it is "
+        "shaken.",
+        roles=(Role.ROAD_DAMAGE, Role.SCENARIO),
     )
     barriers: Barriers | None = section(
         Barriers,
-        None,
         "Barriers",
-        "Points, lines or polygons that close or slow roads.",
+        "A layer of points, lines or polygons that close or slow the roads that they touch.",
         roles=(Role.TRAFFIC, Role.SCENARIO),
     )
     closures: tuple[Closure, ...] = section(
-        Closure, (), "Closures", "Barriers that are in no layer.", shape=Shape.LIST, roles=(Role.TRAFFIC, Role.SCENARIO)
+        Closure,
+        "Closures",
+        "Roads that are closed or slowed, written into the study itself and not into a layer.",
+        default=(),
+        shape=Shape.LIST,
+        roles=(Role.TRAFFIC, Role.SCENARIO),
     )
     traffic: Traffic = section(
-        Traffic, Traffic, "Traffic", "Speeds, capacities and congestion.", roles=(Role.TRAFFIC, Role.SCENARIO)
+        Traffic,
+        "Traffic",
+        "How fast ambulances drive, how much traffic the roads can carry, and how traffic slows them.",
+        default=Traffic,
+        roles=(Role.TRAFFIC, Role.SCENARIO),
     )
-    areas: Areas | None = section(Areas, None, "Areas", _AREAS_HELP, roles=_AREAS_ROLES)
+    areas: Areas | None = section(Areas, "Areas", _AREAS_HELP, roles=_AREAS_ROLES)
     homes: Homes | None = section(
         Homes,
-        None,
         "Homes",
-        "Buildings or people, to say where in each area its people live. Otherwise: along its streets.",
+        "Buildings, addresses or a population grid that show where in each area people live. Without this layer, "
+        "people are spread along the area's streets.",
         roles=(Role.PEOPLE,),
     )
     study_area: StudyArea | None = section(
         StudyArea,
-        None,
         "Study area",
-        "Polygons. Only places whose centre lies inside take part; roads are not cut.",
+        "Polygons that limit the study. Only the areas and sites whose centre lies inside take part. Ambulances may "
+        "still use the roads outside.",
         roles=(Role.EXTENT, Role.PEOPLE),
     )
     classes: tuple[InjuryClass, ...] = section(
-        InjuryClass, DEFAULT_CLASSES, "Injury classes", "Any number of classes.", shape=Shape.LIST, roles=(Role.PEOPLE,)
+        InjuryClass,
+        "Injury classes",
+        "The groups into which the injured are divided by urgency. There are two by default, heavy and moderate, and "
+        "you may have any number.",
+        default=DEFAULT_CLASSES,
+        shape=Shape.LIST,
+        roles=(Role.PEOPLE,),
     )
 
 
 @dataclass(frozen=True)
 class Study(DamageStudy):
-    roads: Roads = section(Roads, None, "Roads", _ROADS_HELP, required=True, roles=_ROADS_ROLES)
-    areas: Areas = section(Areas, None, "Areas", _AREAS_HELP, required=True, roles=_AREAS_ROLES)
+    """A whole study: all that a plan needs. Unlike a damage study, it must have both roads and areas."""
+
+    roads: Roads = section(Roads, "Roads", _ROADS_HELP, required=True, roles=_ROADS_ROLES)
+    areas: Areas = section(Areas, "Areas", _AREAS_HELP, required=True, roles=_AREAS_ROLES)
     hospitals: Hospitals | None = section(
-        Hospitals, None, "Hospitals", "The permanent hospitals.", roles=(Role.SCENARIO,)
+        Hospitals, "Hospitals", "The permanent hospitals, with their beds.", roles=(Role.SCENARIO,)
     )
-    candidates: Candidates | None = section(Candidates, None, "Candidates", "Possible field hospitals.")
-    sites: SiteChoices = section(SiteChoices, SiteChoices, "Sites", "Which candidates may, must or must not open.")
-    rescue: Rescue = section(Rescue, Rescue, "Rescue", "The horizon and the time windows.", roles=(Role.SCENARIO,))
-    routes: Routing = section(Routing, Routing, "Routes", "Which routes the plan may choose from.")
-    costs: Costs = section(Costs, Costs, "Costs", "Relative weights, per hour of the horizon.")
-    solver: SolverOptions = section(SolverOptions, SolverOptions, "Solver", "When the search stops.")
-    scenarios: tuple[Scenario, ...] = section(Scenario, (), "Scenarios", "Earthquakes to compare.", shape=Shape.LIST)
+    candidates: Candidates | None = section(
+        Candidates, "Candidates", "The schools and other sites that the plan may open as field hospitals."
+    )
+    sites: SiteChoices = section(
+        SiteChoices,
+        "Sites",
+        "Your own choices of which candidates may, must or must not open as field hospitals.",
+        default=SiteChoices,
+    )
+    rescue: Rescue = section(
+        Rescue,
+        "Rescue",
+        "How quickly the injured are rescued, and how their trips are judged.",
+        default=Rescue,
+        roles=(Role.SCENARIO,),
+    )
+    routes: Routing = section(
+        Routing, "Routes", "The limits on the routes that the plan may choose from.", default=Routing
+    )
+    costs: Costs = section(
+        Costs,
+        "Costs",
+        "The weights by which plans are compared. They are not money, and only their sizes beside each other matter. "
+        "The best plan has the lowest cost for one hour of the rescue.",
+        default=Costs,
+    )
+    solver: SolverOptions = section(
+        SolverOptions, "Solver", "How QuakeCare searches for the best plan, and when it stops.", default=SolverOptions
+    )
+    scenarios: tuple[Scenario, ...] = section(
+        Scenario,
+        "Scenarios",
+        "Variants of the study to compare, such as earthquakes of different magnitudes.",
+        default=(),
+        shape=Shape.LIST,
+    )
