@@ -177,25 +177,28 @@ def page(shaken, injured, streets):
     rates = [best_rate(streets["collapses"], streets[key]) for key in ("marked", "closed")]
     return f"""# How far the estimates can be trusted
 
-`python benchmarks/validation.py DATA` writes this page. No plan of QuakeCare's has been tried in a real earthquake.
+This page compares QuakeCare's estimates with recordings, with a city's own scenario and with a survey. No plan of QuakeCare's has been
+tried in a real earthquake. The command `python benchmarks/validation.py DATA` writes the page, and the [glossary](glossary.md) explains its words.
 
 ## Shaking
 
-PGA at the {len(shaken)} stations within 200 km of the magnitude 7.8 rupture of 6 February 2023, each with its own Vs30.
-Neither formula was fitted to them. The global path term of Boore and others was chosen over their Turkish one because it fits them better.
-The recordings are the larger horizontal component, which runs somewhat above the average one that the model gives.
+On 6 February 2023, {len(shaken)} stations within 200 km of the rupture recorded the magnitude 7.8 earthquake in Türkiye. The table compares their
+peak ground acceleration (PGA) with QuakeCare's two formulas, using the firmness of each station's soil (Vs30).
+Neither formula was fitted to these recordings. However, Boore and others offer a global and a Turkish term for how shaking fades with distance,
+and we chose the global one because it fits them better. The recordings are of the stronger horizontal direction. That is somewhat above
+the average of the two directions, which the formula gives.
 
 | Formula | Within a factor of 2 | Formula ÷ recorded, geometric mean |
 |---|---|---|
 {shaking_row("Boore and others (2014)", "bssa14")}
-{shaking_row("The paper's", "paper")}
+{shaking_row("The research paper behind QuakeCare", "paper")}
 
 ![Recorded and predicted PGA against distance](pictures/validation_shaking.png)
 
 ## The injured
 
-[The Istanbul example](../examples/istanbul/impact.toml) against the municipality's own scenario, over {len(table)} neighbourhoods, with the heavily and the
-moderately injured together. That is one model against another. The last two columns count the {(table["theirs"] >= 10).sum()} neighbourhoods with 10 or more in the table.
+The table compares [the Istanbul example](../examples/istanbul/impact.toml) with the municipality's own scenario, over {len(table)} neighbourhoods, with the heavily and the
+moderately injured together. Both are models, so neither is the truth. The last two columns count the {(table["theirs"] >= 10).sum()} neighbourhoods with 10 or more in the table.
 
 | Vs30 | Our total ÷ theirs | Rank correlation | Within a factor of 2 | Within a factor of 3 |
 |---|---|---|---|---|
@@ -209,7 +212,8 @@ municipality's "very heavy" damage is read as collapse, because that reading rep
 
 ## Blocked streets
 
-The model's {blockage.BLOCKAGES_PER_COLLAPSE} blockages per collapse were fitted to this very survey of Kahramanmaraş, so this shows the fit, and validates nothing.
+The model's {blockage.BLOCKAGES_PER_COLLAPSE} blockages per collapse were fitted to the Copernicus survey of Kahramanmaraş in 2023.
+The figures below come from that same survey. So they show how well the rate fits, and do not show that it holds elsewhere.
 Of {len(streets):,} streets between junctions, {len(beside)} are the nearest to a destroyed building within {blockage.FRONTAGE_M} m. The model expects
 {-np.expm1(-blockage.BLOCKAGES_PER_COLLAPSE * beside["collapses"]).sum():.0f} of those to be blocked. The survey marks {beside["marked"].sum()} as blocked, and {beside["closed"].sum()} as blocked or damaged; fitted to
 these two readings, the rate is {rates[0]:.2f} and {rates[1]:.2f}. Another {streets["closed"].sum() - beside["closed"].sum()} streets are blocked or damaged with no
