@@ -22,7 +22,9 @@ from qgis.core import (
 
 from ....core.common.messages import QuakeCareError
 from ....core.study.layers import OSM_SUFFIXES, is_usual_field
+from ....core.study.start import OBSTACLES_LAYER
 from ...engine.process import CancelledError
+from ...maps.group import layer_uri
 from .parameters import Values
 from .snapshot import LayerSnapshot, features_of, has_only_stored_fields
 
@@ -63,6 +65,17 @@ def _digest(path: Path) -> object:
     return object()  # which equals nothing
 
 
+def _obstacles_in(path: Path) -> LayerSnapshot | None:
+    """The rivers, railways and walls that a download keeps beside its roads; None for any other file.
+
+    Call it on the main thread only, because a layer connects itself to the project when it is made.
+    """
+    if path.suffix.lower() != ".gpkg":
+        return None
+    layer = QgsVectorLayer(layer_uri(path, OBSTACLES_LAYER), "", "ogr")
+    return LayerSnapshot(layer, whole_layer=layer) if layer.isValid() else None
+
+
 class LayerExport:
     """Made on the main thread, where layers may be touched; written on the task's.
 
@@ -97,6 +110,9 @@ class LayerExport:
         if self._rupture:
             self.keys = {"path": f"inputs/{file_name}.geojson", "title": self._title}
         self._name, self._file, self._look = name, Path(path), _look_of(layer) if plain else None
+        self._obstacles = _obstacles_in(self._file) if name == "ROADS" else None
+        if self._obstacles is not None:  # the copy will then hold two layers
+            self.keys["layer"] = file_name
         self._is_osm = name == "ROADS" and path.lower().endswith(OSM_SUFFIXES)
         if self._is_osm:  # the file knows one-ways and junctions that QGIS's view of it hides
             self.keys = {"path": path, "title": self._title}
@@ -147,6 +163,8 @@ class LayerExport:
             cause = writer.errorMessage() if writer.hasError() else None
         finally:
             del writer  # closes the file
+        if self._obstacles is not None:
+            cause = cause or self._copy_obstacles(self._obstacles, path)
         try:
             # Without its time stamp an unchanged layer gives the same bytes, and so finds its stages in the cache.
             with closing(sqlite3.connect(path)) as database, database:
@@ -163,6 +181,24 @@ class LayerExport:
                 path=path,
                 cause=cause,
             )
+
+    def _copy_obstacles(self, obstacles: LayerSnapshot, path: Path) -> str | None:
+        """Add the obstacles to the copy of the roads, as a second layer. Returns the cause, if that fails."""
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName = "GPKG"
+        options.layerName = OBSTACLES_LAYER
+        options.layerOptions = ["SPATIAL_INDEX=NO"]
+        options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
+        writer = QgsVectorFileWriter.create(
+            str(path), obstacles.fields, QgsWkbTypes.Type.Unknown, obstacles.crs, self._transforms, options
+        )
+        try:
+            if not writer.hasError():
+                writer.addFeatures(list(obstacles.features()))
+                writer.flushBuffer()
+            return writer.errorMessage() if writer.hasError() else None
+        finally:
+            del writer  # closes the file
 
     def _kept_fields(self, named: set[str]) -> list[int]:
         """A GeoPackage cannot hold both name and NAME, so a field that the user chose comes first."""
