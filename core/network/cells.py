@@ -1,4 +1,8 @@
-"""Cells: an area's streets, grouped by how close they are by road. The plan is made for one origin in each."""
+"""Cells: an area's streets, grouped by how close they are by road. The plan is made for one origin in each.
+
+What is grouped are *stretches*, the parts of streets along which an area's people live. A cell's *centre* is the node
+that its routes start from.
+"""
 
 from __future__ import annotations
 
@@ -23,19 +27,31 @@ from .homes import Stretches
 from .origins import Origins, balanced_parts
 from .snapping import Snaps
 
-T = TypeVar("T", Origins, Snaps)
-_SETTLED_KM = 0.2  # the width of land that one street serves, at most
-_MOST_CELLS = 500  # at the default size
-_REACH_IN_SIDES = 2  # a street farther from its cell's middle, by road, than this many cell widths starts another
+Columns = TypeVar("Columns", Origins, Snaps)
+
+# These values are our assumptions.
+_SETTLED_WIDTH_KM = 0.2  # the width of land that one street serves, at most
+_MOST_CELLS = 500  # at the default size; a larger study gets coarser cells, for speed
+_SIZE_STEPS_PER_KM2 = 20  # a coarser size is rounded up to 0.05 km²
+_REACH_IN_CELL_WIDTHS = 2  # a street that is farther than this from its cell's centre, by road, starts another cell
 _MARGIN_M = 1500  # of road around an area, over which its streets may be joined
+_CENTRING_ROUNDS = 2
+
+_LONGEST_REACH_KM = 1e9  # finite, so that a stretch with no road to any centre is always beyond reach
+
+# These stand in place of a centre for stretches from which no ambulance can reach a site.
+_CUT_OFF_BY_CLOSURES = -1
+_CUT_OFF_BEFORE = -2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Cells:
+    """The stretches where people live, the ways out of them, and the cell that each belongs to."""
+
     stretches: Stretches
     exits: Exits
-    origin: Ints  # per stretch; those that no ambulance can leave have an origin without a node
-    size_km2: float | None
+    origin: Ints  # per stretch, its cell's row in the network's origins; a cell that is cut off has no node
+    size_km2: float | None  # the size that was aimed at; None if areas are not split by size
 
 
 def with_cells(
@@ -47,54 +63,81 @@ def with_cells(
     key: str,
     monitor: Monitor,
 ) -> tuple[Network, Cells | None]:
-    """The network with an origin for each cell as well. Closures come first, so that no cell spans one.
+    """Group the stretches into cells, and return the network with an origin added for each cell, and the cells.
 
-    ``key`` stands for the network as it is given.
+    ``closed`` is per arc. Closures come first, so that no cell spans one. ``key`` is the cache key of the network as it
+    is given. If no area's people are spread along streets, the network is unchanged and the cells are None.
     """
     stretches = network.uncut.stretches
     if stretches is None or not len(stretches.area):
         return network, None
-    sites = network.entrances.node[inputs.in_play[network.entrances.site]]
-    exits = find_exits(network, stretches, closed, sites, max_snap_m)
-    before = find_exits(network, stretches, np.zeros_like(closed), sites, max_snap_m) if closed.any() else exits
-    street_km = np.bincount(stretches.area, shapely.length(stretches.line), len(inputs.areas)) / 1000
-    settled_km2 = np.minimum(inputs.areas.area.to_numpy() / 1e6, _SETTLED_KM * street_km)
-    split_km2 = _cell_size(split_km2, float(settled_km2.sum()), monitor)
+    site_nodes = network.entrances.node[inputs.in_play[network.entrances.site]]
+    exits = find_exits(network, stretches, closed, site_nodes, max_carry_m=max_snap_m)
+    exits_before = exits
+    if closed.any():
+        exits_before = find_exits(network, stretches, np.zeros_like(closed), site_nodes, max_carry_m=max_snap_m)
 
-    centre, spots = remembered(
-        key_of("cells", key, closed, *vars(exits).values(), split_km2),
+    street_km = np.bincount(stretches.area, shapely.length(stretches.line), len(inputs.areas)) / 1000
+    settled_km2 = np.minimum(inputs.areas.area.to_numpy() / 1e6, _SETTLED_WIDTH_KM * street_km)
+    size_km2 = _cell_size_km2(split_km2, float(settled_km2.sum()), monitor)
+    centre, node_xy = remembered(
+        key_of("cells", key, closed, *vars(exits).values(), size_km2),
         monitor,
-        lambda: _Grouper(network, closed, stretches, exits).group_all(settled_km2, split_km2),
+        lambda: _Grouper(network, closed, stretches, exits).group_all(settled_km2, size_km2),
         on_disk=False,
     )
-    # Below zero, the centre says since when a stretch is cut off.
-    centre = np.select([~before.served, ~exits.served], [-2, -1], centre).astype(int)
-    keys, first, cell = np.unique(np.column_stack([stretches.area, centre]), True, True, axis=0)
-    area, node = keys.T
-    points = np.where(node >= 0, shapely.points(spots[node.clip(0)]), shapely.centroid(stretches.line[first]))
-    nothing = np.zeros(len(area))
-    origins = _both(
-        network.origins, Origins(area, np.bincount(cell, stretches.share).astype(float), points, points, nothing > 0)
-    )
-    starts = _both(network.starts, Snaps(node.clip(-1), nothing, node == -2))
+    centre = np.select([~exits_before.served, ~exits.served], [_CUT_OFF_BEFORE, _CUT_OFF_BY_CLOSURES], centre)
+    origins, starts, cell_of_stretch = _cell_origins(stretches, centre.astype(int), node_xy)
+
     if inputs.homes is not None and stretches.by_length.any():
         monitor.warn(
             "areas_without_homes",
             "The layer of homes has none in these areas, so their people were spread along their streets: {names}.",
             names=named_places(inputs.areas.iloc[np.unique(stretches.area[stretches.by_length])]),
         )
-    cells = Cells(stretches, exits, cell + len(network.origins.area), split_km2 and float(split_km2))
-    return replace(network, origins=origins, starts=starts), cells
+    cells = Cells(
+        stretches=stretches,
+        exits=exits,
+        origin=cell_of_stretch + len(network.origins.area),
+        size_km2=None if size_km2 is None else float(size_km2),
+    )
+    all_origins = _concatenated(network.origins, origins)
+    all_starts = _concatenated(network.starts, starts)
+    return replace(network, origins=all_origins, starts=all_starts), cells
 
 
-def _both(first: T, second: T) -> T:
-    return replace(first, **{key: np.append(column, getattr(second, key)) for key, column in vars(first).items()})
+def _cell_origins(stretches: Stretches, centre: Ints, node_xy: Floats) -> tuple[Origins, Snaps, Ints]:
+    """Make one cell of the stretches that share an area and a centre.
+
+    Returns each cell's origin, where that joins the roads, and each stretch's cell. A cell that is cut off has a
+    negative centre. It gets no node, and is drawn on its first stretch.
+    """
+    area_and_centre, first_stretch, cell_of_stretch = np.unique(
+        np.column_stack([stretches.area, centre]), return_index=True, return_inverse=True, axis=0
+    )
+    area, node = area_and_centre.T
+    points = np.where(node >= 0, shapely.points(node_xy[node.clip(0)]), shapely.centroid(stretches.line[first_stretch]))
+    origins = Origins(
+        area=area,
+        share=np.bincount(cell_of_stretch, stretches.share).astype(float),
+        point=points,
+        shape=points,
+        roadless=np.zeros(len(area), dtype=bool),
+    )
+    starts = Snaps(node=node.clip(-1), gap_m=np.zeros(len(area)), cut_off=node == _CUT_OFF_BEFORE)
+    return origins, starts, cell_of_stretch
 
 
-def _cell_size(split_km2: float | None, settled_km2: float, monitor: Monitor) -> float | None:
+def _concatenated(first: Columns, second: Columns) -> Columns:
+    """A record of arrays with the rows of ``first``, and then those of ``second``."""
+    return replace(first, **{name: np.append(column, getattr(second, name)) for name, column in vars(first).items()})
+
+
+def _cell_size_km2(split_km2: float | None, settled_km2: float, monitor: Monitor) -> float | None:
+    """The size of a cell: the study's own choice, or the default, which is made coarser if it gives too many cells."""
     if not isinstance(split_km2, Assumed) or settled_km2 <= _MOST_CELLS * split_km2:
         return split_km2
-    coarser_km2 = math.ceil(20 * settled_km2 / _MOST_CELLS) / 20
+    coarser_km2 = math.ceil(_SIZE_STEPS_PER_KM2 * settled_km2 / _MOST_CELLS) / _SIZE_STEPS_PER_KM2
     monitor.warn(
         "coarser_cells",
         "For speed, this large study is planned on cells of about {km2:g} km². Times are still worked out street by "
@@ -105,56 +148,115 @@ def _cell_size(split_km2: float | None, settled_km2: float, monitor: Monitor) ->
 
 
 class _Grouper:
+    """Gives each stretch a centre, one area at a time, on the open streets as they were before sites cut them."""
+
     def __init__(self, network: Network, closed: Bools, stretches: Stretches, exits: Exits) -> None:
-        graph, self._exits, self._share, self._area = network.uncut, exits, stretches.share, stretches.area
-        size, arcs = int(max(graph.tail.max(), graph.head.max())) + 1, ~shut_streets(network, closed)[graph.street]
-        self._inward = lightest_arcs(graph.head[arcs], graph.tail[arcs], graph.length_km[arcs], size)
-        self._middles = shapely.get_coordinates(shapely.line_interpolate_point(stretches.line, 0.5, normalized=True))
-        self.spots = np.full((size, 2), np.nan)
-        for end, index in (("tail", 0), ("head", -1)):
-            ends = shapely.get_point(graph.streets.geometry.to_numpy(), index)
-            self.spots[graph.streets[end].to_numpy()] = shapely.get_coordinates(ends)
-        self._eastward = np.argsort(self.spots[:, 0])
-        self._east_m = self.spots[self._eastward, 0]
+        self._stretches = stretches
+        self._exits = exits
+        graph = network.uncut
+        is_open = ~shut_streets(network, closed)[graph.street]
+        # The arcs are reversed, so that a search from the centres gives the distances to them.
+        self._reversed_graph = lightest_arcs(
+            graph.head[is_open], graph.tail[is_open], graph.length_km[is_open], graph.node_count
+        )
+        self._middle_xy = shapely.get_coordinates(shapely.line_interpolate_point(stretches.line, 0.5, normalized=True))
+        self._node_xy = np.full((graph.node_count, 2), np.nan)
+        for end, vertex in (("tail", 0), ("head", -1)):
+            end_points = shapely.get_point(graph.streets.geometry.to_numpy(), vertex)
+            self._node_xy[graph.streets[end].to_numpy()] = shapely.get_coordinates(end_points)
+        self._nodes_from_west = np.argsort(self._node_xy[:, 0])
+        self._sorted_x = self._node_xy[self._nodes_from_west, 0]
 
-    def group_all(self, settled_km2: Floats, split_km2: float | None) -> tuple[Ints, Floats]:
-        """As ``group``, for all stretches; and each node's place."""
-        centre = np.zeros(len(self._area), dtype=int)
+    def group_all(self, settled_km2: Floats, size_km2: float | None) -> tuple[Ints, Floats]:
+        """Return each stretch's centre, and the coordinates of all nodes (node × 2). ``settled_km2`` is per area.
+
+        The centre of a stretch that has no exit is left at 0, and means nothing.
+        """
+        area_of_stretch = self._stretches.area  # sorted
         served = self._exits.served
-        for area in np.unique(self._area[served]):
-            own = np.arange(*np.searchsorted(self._area, [area, area + 1]))
-            own = own[served[own]]
-            count = math.ceil(settled_km2[area] / split_km2) if split_km2 else 1
-            centre[own] = self.group(own, count, _REACH_IN_SIDES * math.sqrt(split_km2 or np.inf))
-        return centre, self.spots
+        reach_km = _REACH_IN_CELL_WIDTHS * math.sqrt(size_km2 or np.inf)
+        centre = np.zeros(len(area_of_stretch), dtype=int)
+        for area in np.unique(area_of_stretch[served]):
+            rows = np.arange(*np.searchsorted(area_of_stretch, [area, area + 1]))
+            rows = rows[served[rows]]
+            cell_count = math.ceil(settled_km2[area] / size_km2) if size_km2 else 1
+            centre[rows] = self._group(rows, cell_count, reach_km)
+        return centre, self._node_xy
 
-    def group(self, own: Ints, count: int, reach_km: float) -> Ints:
-        """For these stretches, the node that each one's cell starts from."""
-        middles, share, way_km = self._middles[own], self._share[own], self._exits.km[own]
-        ways = np.where(np.isfinite(way_km), self._exits.node[own], self._exits.node[own][:, ::-1])
-        (west, south), (east, north) = middles.min(axis=0) - _MARGIN_M, middles.max(axis=0) + _MARGIN_M
-        strip = self._eastward[np.searchsorted(self._east_m, west) : np.searchsorted(self._east_m, east, "right")]
-        nodes = np.union1d(strip[(self.spots[strip, 1] >= south) & (self.spots[strip, 1] <= north)], ways)
-        inward: sparse.csr_array = self._inward[nodes][:, nodes]
-        ways, spots, rows = np.searchsorted(nodes, ways), self.spots[nodes], np.arange(len(own))
+    def _group(self, rows: Ints, cell_count: int, reach_km: float) -> Ints:
+        """The centre for each of these stretches, which lie in one area."""
+        middle_xy = self._middle_xy[rows]
+        exit_km = self._exits.km[rows]
+        exit_node = self._exits.node[rows]
+        # A stretch with one exit names it twice, so that a node which is no way out cannot become a centre.
+        exit_node = np.where(np.isfinite(exit_km), exit_node, exit_node[:, ::-1])
+        nodes = np.union1d(self._nodes_around(middle_xy), exit_node)
+        roads = _AreaRoads(
+            reversed_graph=self._reversed_graph[nodes][:, nodes],
+            node_xy=self._node_xy[nodes],
+            middle_xy=middle_xy,
+            share=self._stretches.share[rows],
+            exit_node=np.searchsorted(nodes, exit_node),
+            exit_km=exit_km,
+        )
+        return nodes[roads.cluster(cell_count, reach_km)]
 
-        def middle_of(members: Ints) -> int:
-            choices, middle = np.unique(ways[members]), np.average(middles[members], 0, share[members])
-            return int(choices[np.argmin(np.linalg.norm(spots[choices] - middle, axis=1).round(2))])
+    def _nodes_around(self, points_xy: Floats) -> Ints:
+        """The nodes in the box around these points, widened by a margin."""
+        west, south = points_xy.min(axis=0) - _MARGIN_M
+        east, north = points_xy.max(axis=0) + _MARGIN_M
+        first = np.searchsorted(self._sorted_x, west)
+        last = np.searchsorted(self._sorted_x, east, "right")
+        strip = self._nodes_from_west[first:last]
+        strip_y = self._node_xy[strip, 1]
+        return strip[(strip_y >= south) & (strip_y <= north)]
 
-        def nearest(centres: list[int]) -> tuple[Ints, Floats]:
-            node_km, _, source = csgraph.dijkstra(inward, True, np.unique(centres), True, min_only=True)
-            km = way_km + node_km[ways]
-            return source[ways[rows, km.argmin(axis=1)]], km.min(axis=1)
 
-        centres = [middle_of(part) for part in balanced_parts(middles, share, rows, count)]
-        for _ in range(2):
-            centre, km = nearest(centres)
-            centres = [middle_of(rows[centre == node]) for node in np.unique(centre[np.isfinite(km)])]
-            centre, km = nearest(centres)
-            # What is carried is no nearer to any centre, so it does not count.
-            while (beyond_km := km - way_km.min(axis=1)).max() > min(reach_km, 1e9):
-                farthest = np.argmax(beyond_km)
-                centres.append(int(ways[farthest, way_km[farthest].argmin()]))
-                centre, km = nearest(centres)
-        return nodes[centre]
+@dataclass(frozen=True, kw_only=True)
+class _AreaRoads:
+    """One area's stretches and the roads around them. The nodes are numbered afresh, from 0."""
+
+    reversed_graph: sparse.csr_array  # node × node, in km
+    node_xy: Floats  # node × 2
+    middle_xy: Floats  # stretch × 2
+    share: Floats  # per stretch, of the area's people
+    exit_node: Ints  # stretch × 2 exits
+    exit_km: Floats  # stretch × 2 exits; infinite if that is no way out
+
+    def cluster(self, cell_count: int, reach_km: float) -> Ints:
+        """Give each stretch a centre, much as k-means does, but with distances by road.
+
+        The first centres are those of ``cell_count`` parts with equally many people. In each round, the stretches go
+        to their nearest centre, and the centres move to the middle of their stretches. Then, while any stretch is
+        beyond ``reach_km``, the farthest one gets a new centre.
+        """
+        stretches = np.arange(len(self.share))
+        parts = balanced_parts(self.middle_xy, self.share, stretches, cell_count)
+        centres = [self._central_node(part) for part in parts]
+        to_exit_km = self.exit_km.min(axis=1)
+        for _ in range(_CENTRING_ROUNDS):
+            centre, km = self._nearest_centres(centres)
+            centres = [self._central_node(stretches[centre == node]) for node in np.unique(centre[np.isfinite(km)])]
+            centre, km = self._nearest_centres(centres)
+            # No new centre could shorten the way to a stretch's exit, so that way does not count.
+            while (km - to_exit_km).max() > min(reach_km, _LONGEST_REACH_KM):
+                farthest = np.argmax(km - to_exit_km)
+                centres.append(int(self.exit_node[farthest, self.exit_km[farthest].argmin()]))
+                centre, km = self._nearest_centres(centres)
+        return centre
+
+    def _central_node(self, members: Ints) -> int:
+        """Of the exits of these stretches, the one that is nearest to where their people live on average."""
+        choices = np.unique(self.exit_node[members])
+        mean_xy = np.average(self.middle_xy[members], axis=0, weights=self.share[members])
+        distance_m = np.linalg.norm(self.node_xy[choices] - mean_xy, axis=1)
+        return int(choices[np.argmin(distance_m.round(2))])  # within a centimetre, the lowest node wins
+
+    def _nearest_centres(self, centres: list[int]) -> tuple[Ints, Floats]:
+        """For each stretch, the centre that is nearest by road, and the kilometres to it, which may be infinite."""
+        node_km, _, centre_of_node = csgraph.dijkstra(
+            self.reversed_graph, directed=True, indices=np.unique(centres), return_predecessors=True, min_only=True
+        )
+        km_by_exit = self.exit_km + node_km[self.exit_node]
+        best_exit = self.exit_node[np.arange(len(km_by_exit)), km_by_exit.argmin(axis=1)]
+        return centre_of_node[best_exit], km_by_exit.min(axis=1)

@@ -1,4 +1,8 @@
-"""Where an ambulance may leave the road to enter each site."""
+"""Where an ambulance may leave the road to enter each site.
+
+A site's first entrance is on its own road, which ``snapping`` chooses. *Further* entrances are on the other roads
+near it. An *edge* is a shore, a cliff, a wall or a fence.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +19,8 @@ from .snapping import MOTORWAYS, doorstep_streets
 ENTRANCE_REACH_M = 100  # our assumption: a site without a mapped entrance can be entered from any road this near
 _AT_A_JUNCTION_M = 40  # an entrance this close to the end of its street is put there, which keeps the graph small
 _UNDER_A_BRIDGE_M = 150  # whatever a bridge spans is taken to run on this far to either side of it
-_BESIDE_A_CLOSURE_M = 10
-_OWN_FENCE_M = 10  # a site's outer fence may be drawn this far inside its shape; an edge deeper in bars nobody
+_BESIDE_A_CLOSURE_M = 10  # a further entrance whose way in passes this near to a closure is closed too
+_OUTER_FENCE_M = 10  # a site's outer fence may be drawn this far inside its shape; an edge deeper in bars nobody
 _GATE_RADIUS_M = 1  # a way through a gate may touch the wall this near to it
 _BUFFER_MARGIN = 1.03  # a buffer's straight sides cut inside the true distance by up to 2%
 
@@ -31,17 +35,18 @@ class Entrances:
     line: Objects  # from the road to the site's centre, or to its mapped entrance
 
     def of(self, sites: Ints) -> tuple[Ints, Ints]:
-        """The entrances of these sites, and for each the place of its site among them."""
+        """The rows of all entrances of these sites, and for each row the position of its site in ``sites``."""
         first = np.searchsorted(self.site, sites, "left")
         last = np.searchsorted(self.site, sites, "right")
         return spans(first, last - first)
 
     def take(self, rows: Ints | Bools) -> Entrances:
+        """Only these entrances."""
         return Entrances(site=self.site[rows], node=self.node[rows], gap_m=self.gap_m[rows], line=self.line[rows])
 
     @property
     def is_first(self) -> Bools:
-        """Each site's first entrance is the one on its own road."""
+        """Whether each entrance is its site's first, which is the one on the site's own road."""
         return np.asarray(np.diff(self.site, prepend=-1) != 0)
 
     @property
@@ -52,19 +57,19 @@ class Entrances:
         return np.asarray(self.gap_m - nearest_m[self.site])
 
     def not_barred_by(self, closures: Objects) -> Entrances:
-        """Without the further entrances that would lead round, or across, something that the study closes."""
-        barred = shapely.STRtree(self.line).query(closures, "dwithin", _BESIDE_A_CLOSURE_M)[1]
+        """Drop the further entrances that would lead round, or across, a shape that the study closes."""
+        _, barred = shapely.STRtree(self.line).query(closures, "dwithin", _BESIDE_A_CLOSURE_M)
         return self.take(self.is_first | ~np.isin(np.arange(len(self.site)), barred))
 
 
 @dataclass(frozen=True, kw_only=True)
 class RoadsideSpots:
-    """Spots on the streets from which a site is within reach."""
+    """Spots on the streets from which a site is within reach, one row for each spot."""
 
     site: Ints
     street: Ints
-    along_m: Floats
-    gap_m: Floats
+    along_m: Floats  # from the street's tail
+    gap_m: Floats  # from the spot to the site's shape
     behind_edge: Bools  # a shore, a cliff or a wall lies between the spot and the site, and no gate leads through
 
     def take(self, rows: Bools) -> RoadsideSpots:
@@ -77,10 +82,13 @@ def roadside_spots(
 ) -> RoadsideSpots:
     """Find the closest spot wherever a street passes near a site, which a winding one may do more than once.
 
-    A site whose shape is None gets none.
+    ``shapes`` and ``centres`` are per site, and a site whose shape is None gets no spot. A spot is left out if a
+    railway, a river or a motorway lies between it and the site's centre. One that is behind an edge is only marked.
     """
     rows = np.flatnonzero(streets["usable"].to_numpy() & doorstep_streets(streets))
     all_lines = streets.geometry.to_numpy()
+
+    # First there is one entry for each pair of a site and a street near it, and then one for each pass of that street.
     site, row = shapely.STRtree(all_lines[rows]).query(shapes, "dwithin", reach_m)
     order = np.lexsort((row, site))
     site = site[order]
@@ -92,6 +100,7 @@ def roadside_spots(
     street = street[pair]
     lines = all_lines[street]
 
+    # A street that enters the grounds is left where it is nearest to their centre.
     aim = np.where(shapely.intersects(passes, shapes[site]), centres[site], shapes[site])
     along_m = shapely.line_locate_point(lines, shapely.get_point(shapely.shortest_line(passes, aim), 0))
     length_m = shapely.length(lines)
@@ -118,7 +127,7 @@ def _behind_edges(obstacles: Obstacles, spots: Objects, shapes: Objects, centres
     if not len(obstacles.edges):
         return behind_edge
     edges = shapely.STRtree(obstacles.edges)
-    inner_grounds = shapely.buffer(shapes, -_OWN_FENCE_M)
+    inner_grounds = shapely.buffer(shapes, -_OUTER_FENCE_M)
     straight_ways = shapely.difference(shapely.shortest_line(spots, centres), inner_grounds)
     behind_edge[edges.query(straight_ways, "crosses")[0]] = True
 
@@ -136,7 +145,11 @@ def _behind_edges(obstacles: Obstacles, spots: Objects, shapes: Objects, centres
 
 
 def _implied_barriers(streets: gpd.GeoDataFrame) -> Objects:
-    """Motorways, and a line across the middle of each bridge, for the river that a layer of roads does not show."""
+    """Lines that nobody can cross, as far as the streets alone show them.
+
+    They are the motorways on the ground, and a line at right angles through the middle of each bridge. That line stands
+    for the river or the railway below, which a layer of roads does not show.
+    """
     lines = streets.geometry.to_numpy()
     level = streets["level"].to_numpy()
     motorways = lines[streets["road_class"].isin(MOTORWAYS).to_numpy() & (level == 0)]
@@ -146,6 +159,6 @@ def _implied_barriers(streets: gpd.GeoDataFrame) -> Objects:
         for share in (0.4, 0.5, 0.6)
     )
     heading = (after - before) / np.linalg.norm(after - before, axis=1, keepdims=True).clip(1e-9)
-    sideways_m = _UNDER_A_BRIDGE_M * heading[:, ::-1] * [-1, 1]
+    sideways_m = _UNDER_A_BRIDGE_M * heading[:, ::-1] * [-1, 1]  # (x, y) turned by a right angle is (-y, x)
     spanned = shapely.linestrings(np.stack([middle - sideways_m, middle + sideways_m], axis=1))
     return np.concatenate([motorways, spanned])

@@ -1,4 +1,8 @@
-"""How people get from their own street to where an ambulance can take them to a site."""
+"""How people get from their own street to where an ambulance can take them to a site.
+
+A *stretch* is the part of a street along which some of an area's people live. A node is *connected* if an ambulance can
+drive from it to some site.
+"""
 
 from __future__ import annotations
 
@@ -15,54 +19,88 @@ from .homes import Stretches
 from .snapping import doorstep_streets
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Exits:
-    """Stretch × 2, by way of its street's tail and of its head. Those who are carried have just one way."""
+    """The ways out of each stretch.
+
+    ``node`` and ``km`` are stretch × 2: by way of the street's tail, and of its head. People who are carried have at
+    most one way out, and its node is where they meet the ambulance.
+    """
 
     node: Ints
     km: Floats  # from the middle of the stretch; infinite if that is no way out
-    carried: Bools  # per stretch
+    carried: Bools  # per stretch: no ambulance can drive from it to a site
 
     @cached_property
     def served(self) -> Bools:
+        """Whether each stretch has any way out."""
         return np.asarray(np.isfinite(self.km).any(axis=1))
 
 
-def lightest_arcs(tail: Ints, head: Ints, weight: Floats, size: int) -> sparse.csr_array:
-    order = np.argsort(weight, kind="stable")
-    kept = order[np.unique(tail[order].astype(np.int64) * size + head[order], return_index=True)[1]]
-    return sparse.csr_array((weight[kept], (tail[kept].astype(np.int32), head[kept].astype(np.int32))), (size, size))
+def lightest_arcs(tail: Ints, head: Ints, weight: Floats, node_count: int) -> sparse.csr_array:
+    """Build a node × node matrix for scipy's searches. Of parallel arcs, which scipy adds up, it keeps the lightest."""
+    by_weight = np.argsort(weight, kind="stable")
+    node_pair = tail[by_weight].astype(np.int64) * node_count + head[by_weight]
+    _, first_of_pair = np.unique(node_pair, return_index=True)
+    kept = by_weight[first_of_pair]
+    ends = tail[kept].astype(np.int32), head[kept].astype(np.int32)
+    return sparse.csr_array((weight[kept], ends), shape=(node_count, node_count))
 
 
 def shut_streets(network: Network, closed: Bools) -> Bools:
-    """Of the streets as they were before sites cut them."""
-    return np.bincount(network.uncut_street, closed, len(network.uncut.streets)) > 0
+    """For each street as it was before sites cut it, whether any of its arcs is closed. ``closed`` is per arc."""
+    return np.bincount(network.uncut_street, weights=closed, minlength=len(network.uncut.streets)) > 0
 
 
-def find_exits(network: Network, stretches: Stretches, closed: Bools, sites: Ints, max_carry_m: float) -> Exits:
-    """``closed`` is per arc, and ``sites`` are nodes.
+def find_exits(network: Network, stretches: Stretches, closed: Bools, site_nodes: Ints, *, max_carry_m: float) -> Exits:
+    """Find the ways out of each stretch: by ambulance if possible, and else by being carried. ``closed`` is per arc.
 
     People are carried where only a one-way or the edge of the data is in the way, and off a closed street that has open
     road at both its ends. Nobody is carried along another closed street.
     """
-    streets, size = network.uncut.streets, int(max(network.tail.max(), network.head.max())) + 1
-    ends, street_km = streets[["tail", "head"]].to_numpy(), network.uncut.length_km[~network.uncut.backward]
-    inward = lightest_arcs(network.head[~closed], network.tail[~closed], network.length_km[~closed], size)
-    good = np.isfinite(csgraph.dijkstra(inward, indices=sites, min_only=True)) if len(sites) else np.zeros(size, bool)
+    streets = network.uncut.streets
+    street_ends = streets[["tail", "head"]].to_numpy()
+    street_km = network.uncut.length_km[~network.uncut.backward]
+    shut = shut_streets(network, closed)
+    connected = _connected_nodes(network, closed, site_nodes)
 
-    own, shut, usable = stretches.street, shut_streets(network, closed), streets["usable"].to_numpy()
-    middle = stretches.span.mean(axis=1)
-    node, km = ends[own], np.column_stack([middle, 1 - middle]) * street_km[own, None]
-    drives = good[node] & np.column_stack([streets["two_way"].to_numpy()[own] & ~shut[own], ~shut[own]])
+    # Arrays of stretch × 2 have a column for the street's tail, and one for its head.
+    street = stretches.street
+    end_node = street_ends[street]
+    middle_share = stretches.span.mean(axis=1)
+    to_end_km = np.column_stack([middle_share, 1 - middle_share]) * street_km[street, None]
+    may_drive_to_head = ~shut[street]
+    may_drive_to_tail = streets["two_way"].to_numpy()[street] & may_drive_to_head
+    drives = connected[end_node] & np.column_stack([may_drive_to_tail, may_drive_to_head])
     carried = ~drives.any(axis=1)
-    if not (carried.any() and good.any()):
-        return Exits(node, np.where(drives, km, np.inf), carried)
+    if not (carried.any() and connected.any()):
+        return Exits(node=end_node, km=np.where(drives, to_end_km, np.inf), carried=carried)
 
-    on_foot = ~shut & (~usable | doorstep_streets(streets))
-    paths = lightest_arcs(ends[on_foot, 0], ends[on_foot, 1], street_km[on_foot], size)
-    beyond_km, _, handover = csgraph.dijkstra(paths, False, np.flatnonzero(good), True, min_only=True)
-    carry_km = km + beyond_km[node]
-    allowed = np.where(shut[own], good[node].all(axis=1), ~usable[own] | (1000 * beyond_km[node].min(1) <= max_carry_m))
-    way = (carry_km.argmin(axis=1)[:, None] == [0, 1]) & (carried & allowed)[:, None]
-    km = np.select([drives, way], [km, carry_km], np.inf)
-    return Exits(np.where(way & np.isfinite(km), handover[node], node), km, carried)
+    # On foot, one-ways do not count. The handover is the connected node that is nearest to each node.
+    usable = streets["usable"].to_numpy()  # could be both reached and left before the earthquake
+    walkable = ~shut & (~usable | doorstep_streets(streets))
+    footpaths = lightest_arcs(street_ends[walkable, 0], street_ends[walkable, 1], street_km[walkable], len(connected))
+    to_handover_km, _, handover = csgraph.dijkstra(
+        footpaths, directed=False, indices=np.flatnonzero(connected), return_predecessors=True, min_only=True
+    )
+    carry_km = to_end_km + to_handover_km[end_node]
+    handover_is_near = 1000 * to_handover_km[end_node].min(axis=1) <= max_carry_m
+    both_ends_connected = connected[end_node].all(axis=1)
+    may_be_carried = np.where(shut[street], both_ends_connected, ~usable[street] | handover_is_near)
+    is_shorter_way = carry_km.argmin(axis=1)[:, None] == [0, 1]
+    carries = is_shorter_way & (carried & may_be_carried)[:, None]
+
+    km = np.select([drives, carries], [to_end_km, carry_km], np.inf)
+    node = np.where(carries & np.isfinite(km), handover[end_node], end_node)
+    return Exits(node=node, km=km, carried=carried)
+
+
+def _connected_nodes(network: Network, closed: Bools, site_nodes: Ints) -> Bools:
+    """For each node, whether open arcs lead from it to any of the sites."""
+    if not len(site_nodes):
+        return np.zeros(network.node_count, dtype=bool)
+    is_open = ~closed
+    reversed_graph = lightest_arcs(
+        network.head[is_open], network.tail[is_open], network.length_km[is_open], network.node_count
+    )
+    return np.isfinite(csgraph.dijkstra(reversed_graph, indices=site_nodes, min_only=True))

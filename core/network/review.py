@@ -2,18 +2,53 @@
 
 from __future__ import annotations
 
+import geopandas as gpd
+
+from ..arrays import Bools
 from ..common.events import Monitor
 from ..common.messages import Message, QuakeCareError
 from ..inputs.loaded import Inputs
 from ..inputs.places import named_places
 from .graph import Network
-from .snapping import NOTABLE_GAP_M
+from .snapping import NOTABLE_GAP_M, Snaps
 
 
-def review_snaps(network: Network, inputs: Inputs, limit_m: float, timed: bool, monitor: Monitor) -> None:
-    """``timed`` says whether travel times include the way between a place and its road."""
-    lost = inputs.sites[(network.sites.node < 0) & inputs.in_play]
-    if len(required := lost[lost["state"] == "must_open"]):
+def review_snaps(
+    network: Network,
+    inputs: Inputs,
+    limit_m: float,
+    timed: bool,  # noqa: FBT001
+    monitor: Monitor,
+) -> None:
+    """Warn of places that are far from the roads or cut off, and refuse a study whose required site has no road.
+
+    Only origins with injured people, and sites that are in play, are looked at. ``limit_m`` is the study's
+    ``routes.max_snap_m``. ``timed`` says whether travel times include the way between a place and its road.
+    """
+    _review_sites_without_road(network, inputs, limit_m, monitor)
+    origins = network.origins
+    has_injured = inputs.injured.sum(axis=1)[origins.area] > 0
+    roadless = origins.roadless & has_injured & (network.starts.node >= 0)
+    if roadless.any():
+        monitor.warn_of_risk(
+            "roadless_areas",
+            "No road enters these areas, so their routes start on the road nearest to their centre: {names}. Check "
+            "that the roads cover them.",
+            names=named_places(inputs.areas.iloc[origins.area[roadless]]),
+        )
+    for places, snaps, matters in (
+        (inputs.areas.iloc[origins.area], network.starts, has_injured),
+        (inputs.sites, network.sites, inputs.in_play),
+    ):
+        _warn_of_cut_off_places(places[snaps.cut_off & matters], monitor)
+        _warn_of_long_gaps(places, snaps, matters, monitor, timed=timed)
+
+
+def _review_sites_without_road(network: Network, inputs: Inputs, limit_m: float, monitor: Monitor) -> None:
+    """Raise an error if a site that must open has no road. Warn, layer by layer, of other sites that have none."""
+    without_road = inputs.sites[(network.sites.node < 0) & inputs.in_play]
+    required = without_road[without_road["state"] == "must_open"]
+    if len(required):
         raise QuakeCareError(
             "required_site_far",
             "These sites must open, but lie over {limit:g} m from a usable road: {names}. Move them, or raise "
@@ -21,45 +56,45 @@ def review_snaps(network: Network, inputs: Inputs, limit_m: float, timed: bool, 
             limit=limit_m,
             names=named_places(required),
         )
-    for title, far in lost.groupby("layer", sort=False):
+    for title, sites in without_road.groupby("layer", sort=False):
         monitor.warn(
             "sites_far_from_roads",
             "{layer}: {count} {count:site|sites} left out, with no usable road within {limit:g} m on the same side of "
             'railways and rivers: {names}. Extend the roads, or raise "routes.max_snap_m".',
-            count=len(far),
+            count=len(sites),
             layer=title,
             limit=limit_m,
+            names=named_places(sites),
+        )
+
+
+def _warn_of_cut_off_places(cut_off: gpd.GeoDataFrame, monitor: Monitor) -> None:
+    """Name these places, whose roads are not joined to the rest, in one warning for each layer."""
+    for title, places in cut_off.groupby("layer", sort=False):
+        monitor.warn_of_risk(
+            "places_cut_off",
+            "{layer}: on roads that are not joined to the rest, so no ambulance can pass between: {names}. If they "
+            "are joined in truth, mend the gap in the roads.",
+            layer=title,
+            names=named_places(places),
+        )
+
+
+def _warn_of_long_gaps(
+    places: gpd.GeoDataFrame, snaps: Snaps, matters: Bools, monitor: Monitor, *, timed: bool
+) -> None:
+    """Name the places that matter and were attached to a road a long way off, in one warning for each layer."""
+    if timed:
+        how_counted = Message("gap_timed", "a stretch that is timed at 15 km/h")
+    else:
+        how_counted = Message("gap_untimed", "a stretch that travel times leave out")
+    is_far = (snaps.node >= 0) & (snaps.gap_m > NOTABLE_GAP_M) & matters
+    for title, far in places[is_far].assign(gap_m=snaps.gap_m[is_far]).groupby("layer", sort=False):
+        monitor.warn(
+            "long_snaps",
+            "{layer}: up to {gap:.0f} m from the nearest usable road, {counted}: {names}.",
+            counted=how_counted,
+            layer=title,
+            gap=far["gap_m"].max(),
             names=named_places(far),
         )
-    origins, injured = network.origins, inputs.injured.sum(axis=1)[network.origins.area] > 0
-    if (roadless := origins.roadless & injured & (network.starts.node >= 0)).any():
-        monitor.warn_of_risk(
-            "roadless_areas",
-            "No road enters these areas, so their routes start on the road nearest to their centre: {names}. Check "
-            "that the roads cover them.",
-            names=named_places(inputs.areas.iloc[origins.area[roadless]]),
-        )
-    for places, snaps, counted in (
-        (inputs.areas.iloc[origins.area], network.starts, injured),
-        (inputs.sites, network.sites, inputs.in_play),
-    ):
-        for title, apart in places[snaps.cut_off & counted].groupby("layer", sort=False):
-            monitor.warn_of_risk(
-                "places_cut_off",
-                "{layer}: on roads that are not joined to the rest, so no ambulance can pass between: {names}. If they "
-                "are joined in truth, mend the gap in the roads.",
-                layer=title,
-                names=named_places(apart),
-            )
-        notable = (snaps.node >= 0) & (snaps.gap_m > NOTABLE_GAP_M) & counted
-        for title, far in places[notable].assign(gap_m=snaps.gap_m[notable]).groupby("layer", sort=False):
-            monitor.warn(
-                "long_snaps",
-                "{layer}: up to {gap:.0f} m from the nearest usable road, {counted}: {names}.",
-                counted=Message("gap_timed", "a stretch that is timed at 15 km/h")
-                if timed
-                else Message("gap_untimed", "a stretch that travel times leave out"),
-                layer=title,
-                gap=far["gap_m"].max(),
-                names=named_places(far),
-            )
