@@ -27,10 +27,11 @@ from .road_fields import railway_and_river_rows
 
 @dataclass(frozen=True, kw_only=True)
 class Obstacles:
-    """Shapes in the roads' CRS.
+    """The lines that may stand between a place and a road, in the roads' CRS.
 
     Nobody is ever carried over a railway or a river. An *edge* is a shore, a cliff, a wall or a fence, and is trusted
-    less: a school's fence surrounds it, and its gates are often not mapped. So edges bar only further entrances.
+    less: a school's fence surrounds it, and its gates are often not mapped. So an edge never parts a
+    site from its nearest road, and bars only the further entrances from other roads.
     """
 
     railways_and_rivers: Objects
@@ -61,7 +62,7 @@ def read_obstacles(reader: Reader, source: Roads, unfiltered: Table, crs: Any) -
 
 
 def _obstacle_layer(reader: Reader, source: Roads) -> Table | None:
-    """The layer of obstacles in the roads' GeoPackage. Only a download writes one, and up to 0.2.0 none did."""
+    """The layer of obstacles in the roads' GeoPackage, or None. Only downloads made after release 0.2.0 have one."""
     path = reader.locate(source)
     if path.suffix.lower() != ".gpkg":
         return None
@@ -72,6 +73,7 @@ def _obstacle_layer(reader: Reader, source: Roads) -> Table | None:
 
 
 def _shapes_in(table: Table, crs: Any) -> Objects:
+    """The table's shapes in this CRS. A table without shapes gives an empty array."""
     if table.shapes is None or not len(table):
         return np.zeros(0, dtype=object)
     return np.asarray(shapes_of(table).to_crs(crs).to_numpy())

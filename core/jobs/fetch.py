@@ -23,7 +23,7 @@ from ..inputs.osm.nominatim import find_place
 from ..inputs.osm.obstacles import GATES_FIELD, KIND_FIELD
 from ..inputs.osm.overpass import Service, download_extract
 from ..inputs.osm.places import read_osm_places
-from ..inputs.osm.roads import read_osm_roads
+from ..inputs.osm.roads import ALWAYS_KEPT_TAGS, read_osm_roads
 from ..inputs.osm.surroundings import read_neighbourhoods, read_water
 from ..inputs.reader import Reader, require_rows, with_valid_shapes
 from ..inputs.region import centres
@@ -34,25 +34,26 @@ from ..results.geopackage import write_layers
 from ..study.layers import Layer, Roads
 from ..study.start import OBSTACLES_LAYER, found_message
 
-_LARGEST_KM2 = 10_000
-_ROAD_FIELDS = ("name", "highway", "oneway", "maxspeed", "lanes", "bridge", "tunnel", "layer")  # even if blank
-_PLACE_FIELDS = ("osm_id", "name", "beds", "emergency", "building", "operator")
-_EDGE_DEGREES = 0.001
-_MARGIN_M = 500  # routes between two places in an area often leave it a little
+_LARGEST_DOWNLOAD_KM2 = 10_000
+_MARGIN_M = 500  # of roads around an area, because routes between two places in it often leave it a little
+_PLACE_FIELDS = ("osm_id", "name", "beds", "emergency", "building", "operator")  # written even if they are blank
+_MOST_BEDS = 1e5  # a higher count is taken for a mistake
+_EDGE_DEGREES = 0.001  # about 100 m: the box around the roads is widened by this much
+_WATER_MARGIN_SHARE = 1 / 16  # of that box's perimeter, which is a quarter of its mean side
 
 
 def parse_area(text: str, monitor: Monitor) -> shapely.Geometry:
-    """An area in degrees, from ``west,south,east,north``, WKT, or a polygon file."""
+    """Read an area in degrees from a text: the path of a polygon file, ``west,south,east,north``, or WKT."""
     if "(" not in text and Path(text).is_file():
-        return shapes_of(
-            in_degrees(with_valid_shapes(require_rows(Reader([Path()], monitor).read(Layer(text)))))
-        ).union_all()
+        table = require_rows(Reader([Path()], monitor).read(Layer(text)))
+        return shapes_of(in_degrees(with_valid_shapes(table))).union_all()
     try:
         west, south, east, north = map(float, text.split(","))
         area = shapely.box(west, south, east, north) if west < east and south < north else None
     except ValueError:
         area = shapely.from_wkt(text, on_invalid="ignore")
-    if area is None or not area.area > 0 or not shapely.box(-180, -90, 180, 90).covers(area.envelope):
+    world = shapely.box(-180, -90, 180, 90)
+    if area is None or not area.area > 0 or not world.covers(area.envelope):
         raise QuakeCareError(
             "bad_area",
             'The area "{text}" is not a polygon file, a WKT polygon, or west,south,east,north in degrees.',
@@ -63,129 +64,173 @@ def parse_area(text: str, monitor: Monitor) -> shapely.Geometry:
 
 @dataclass(frozen=True)
 class Where:
-    """An area or a place's name, or neither for a whole extract."""
+    """What to fetch, and from where. It has an area or a place's name, or neither to take a whole extract."""
 
-    area: str | None
-    place: str | None
-    match: int
-    extract: Path | None
-    overpass: Service
-    geocoder: Service
+    area: str | None  # as ``parse_area`` reads it
+    place: str | None  # a name to look up
+    match: int  # which of the places of that name, counting from 1; with 0 there must be only one
+    extract: Path | None  # a local file of OpenStreetMap data; without one, the data is downloaded
+    overpass: Service  # the server of map data
+    geocoder: Service  # the server that looks names up
 
 
-def fetch_layers(where: Where, out: Path, surroundings: bool, monitor: Monitor) -> tuple[dict[str, int], Message]:
-    """The layers' sizes, and those in words."""
+def fetch_layers(
+    where: Where,
+    out: Path,
+    surroundings: bool,  # noqa: FBT001
+    monitor: Monitor,
+) -> tuple[dict[str, int], Message]:
+    """Work out the area that the user means, and ``fetch`` it into the GeoPackage ``out``.
+
+    Returns the number of features in each layer, and a message that says what was found.
+    """
     if (where.area and where.place) or not (where.area or where.place or where.extract):
         raise QuakeCareError(
             "which_area", "Give either an area or a place name; with an extract, both may be left out."
         )
-    outline, taken = parse_area(where.area, monitor) if where.area else None, None
-    if where.place:
-        outline, taken = find_place(where.place, where.match, where.geocoder, monitor)
-        monitor.emit(Stage(taken, 0.03))
-    sizes = fetch(outline, where.extract or where.overpass, out, monitor, surroundings)
+    area = None
+    chosen_place = None
+    if where.area:
+        area = parse_area(where.area, monitor)
+    elif where.place:
+        area, chosen_place = find_place(where.place, where.match, where.geocoder, monitor)
+        monitor.emit(Stage(chosen_place, 0.03))
+    sizes = fetch(area, where.extract or where.overpass, out, monitor, surroundings=surroundings)
     found = found_message(sizes)
-    return sizes, Message("fetched", "{place}. {found}", place=taken, found=found) if taken else found
+    if chosen_place:
+        found = Message("fetched", "{place}. {found}", place=chosen_place, found=found)
+    return sizes, found
 
 
 def fetch(
-    area: shapely.Geometry | None, source: Path | Service, out: Path, monitor: Monitor, surroundings: bool = False
+    area: shapely.Geometry | None, source: Path | Service, out: Path, monitor: Monitor, *, surroundings: bool = False
 ) -> dict[str, int]:
-    """Write the layers, from a local extract or from Overpass, and return their sizes.
+    """Write the roads, hospitals and schools of an area to a GeoPackage, and return each layer's number of features.
 
-    The ``surroundings`` are the boundary and, where they are mapped, the neighbourhoods and the water.
+    ``source`` is a local extract or an Overpass server. ``area`` is in degrees, or None for a whole extract. With
+    ``surroundings``, the boundary is written too and, where they are mapped, the neighbourhoods and the water.
+    Obstacles such as rivers go into a layer of their own, which is not counted.
     """
     require_writable(out.parent)
     refuse_overwriting([out], [])
-    wider = None
-    if area is not None:
-        outline = gpd.GeoSeries([area], crs=WGS84)
-        if isinstance(source, Service) and (km2 := true_areas_m2(outline.convex_hull)[0] / 1e6) > _LARGEST_KM2:
-            raise QuakeCareError(
-                "area_too_large",
-                "The area covers {km2:,.0f} km², and a download at most {most:,}. Zoom in, or use a local extract.",
-                km2=km2,
-                most=_LARGEST_KM2,
-            )
-        wider = outline.to_crs(metric_crs(outline)).buffer(_MARGIN_M).to_crs(WGS84).iloc[0]
+    if area is not None and isinstance(source, Service):
+        _require_downloadable(area)
+    road_area = None if area is None else _with_margin(area)
     with temporary_folder() as scratch:
         if isinstance(source, Service):
             monitor.emit(Stage(Message("stage_download", "Downloading from OpenStreetMap"), 0.05))
-            path, title = Path(scratch, "download.json"), "OpenStreetMap"
-            download_extract(wider, path, source, surroundings, monitor)
+            path = Path(scratch, "download.json")
+            title = "OpenStreetMap"
+            download_extract(road_area, path, source, monitor, surroundings=surroundings)
         else:
-            path, title = Reader([Path()], monitor).locate(Layer(str(source))), source.name
+            path = Reader([Path()], monitor).locate(Layer(str(source)))
+            title = source.name
             refuse_overwriting([out], [path])
         monitor.emit(Stage(Message("stage_roads", "Building the road network"), 0.5))
         file = OsmFile(path, title)
-        roads = _touching(read_osm_roads(file, Roads(path.name), monitor), wider)
-        obstacles = roads.take(obstacle_rows(roads))
-        roads = roads.take(~obstacle_rows(roads))
-        places = {
-            f"{kind}s": _touching(read_osm_places(file, Layer(path.name), kind), area)
-            for kind in ("hospital", "school")
-        }
-        around = _surroundings(file, area, require_rows(roads)) if surroundings else {}
-    frames = {"roads": (_road_frame(require_rows(roads)), "LineString")} | {
-        name: (_place_frame(table), "Point") for name, table in places.items()
+        lines = _touching(read_osm_roads(file, Roads(path.name), monitor), road_area)
+        is_obstacle = obstacle_rows(lines)
+        obstacles = lines.take(is_obstacle)
+        roads = lines.take(~is_obstacle)
+        hospitals = _touching(read_osm_places(file, Layer(path.name), "hospital"), area)
+        schools = _touching(read_osm_places(file, Layer(path.name), "school"), area)
+        require_rows(roads)
+        surrounding_frames = _surroundings(file, area, roads) if surroundings else {}
+
+    layers = {
+        "roads": (_road_frame(roads), "LineString"),
+        "hospitals": (_place_frame(hospitals), "Point"),
+        "schools": (_place_frame(schools), "Point"),
     }
-    for kind, (frame, _) in frames.items():
+    for name, (frame, _) in layers.items():
         if not len(frame):
             monitor.warn(
                 "none_mapped",
                 'OpenStreetMap has nothing for the layer "{kind}" there. Use a layer of your own.',
-                kind=kind,
+                kind=name,
             )
-    frames |= {name: (frame, "MultiPolygon") for name, frame in around.items() if len(frame)}
-    sizes = {name: len(frame) for name, (frame, _) in frames.items()}
+    layers |= {name: (frame, "MultiPolygon") for name, frame in surrounding_frames.items() if len(frame)}
+    sizes = {name: len(frame) for name, (frame, _) in layers.items()}
     if len(obstacles):
-        frames[OBSTACLES_LAYER] = _obstacle_frame(obstacles), "LineString"
+        layers[OBSTACLES_LAYER] = _obstacle_frame(obstacles), "LineString"
     with staged(out.parent) as folder:
-        write_layers(folder / out.name, frames, description="© OpenStreetMap contributors, ODbL")
+        write_layers(folder / out.name, layers, description="© OpenStreetMap contributors, ODbL")
     return sizes
 
 
+def _require_downloadable(area: shapely.Geometry) -> None:
+    """Refuse an area that is too large to download. Its convex hull counts, because that is what is asked for."""
+    hull_km2 = true_areas_m2(gpd.GeoSeries([area], crs=WGS84).convex_hull)[0] / 1e6
+    if hull_km2 > _LARGEST_DOWNLOAD_KM2:
+        raise QuakeCareError(
+            "area_too_large",
+            "The area covers {km2:,.0f} km², and a download at most {most:,}. Zoom in, or use a local extract.",
+            km2=hull_km2,
+            most=_LARGEST_DOWNLOAD_KM2,
+        )
+
+
+def _with_margin(area: shapely.Geometry) -> shapely.Geometry:
+    """An area in degrees, widened by the margin in metres."""
+    outline = gpd.GeoSeries([area], crs=WGS84)
+    return outline.to_crs(metric_crs(outline)).buffer(_MARGIN_M).to_crs(WGS84).iloc[0]
+
+
 def _surroundings(file: OsmFile, area: shapely.Geometry | None, roads: Table) -> dict[str, gpd.GeoDataFrame]:
+    """The layers of the boundary, the neighbourhoods and the water. Any of them may be empty.
+
+    Without an area there is no boundary, and the box around the roads is what is divided into neighbourhoods.
+    """
     lines = shapes_of(roads).to_numpy()
-    middles = shapely.line_interpolate_point(lines, 0.5, normalized=True)
-    whole = shapely.box(*shapely.total_bounds(lines)).buffer(_EDGE_DEGREES, join_style="mitre")
+    street_middles = shapely.line_interpolate_point(lines, 0.5, normalized=True)
+    road_box = shapely.box(*shapely.total_bounds(lines)).buffer(_EDGE_DEGREES, join_style="mitre")
+    water_box = road_box.buffer(road_box.length * _WATER_MARGIN_SHARE, join_style="mitre")
     return {
         "boundary": gpd.GeoDataFrame(geometry=[area] if area else [], crs=WGS84),
-        "neighbourhoods": read_neighbourhoods(file, area or whole, middles, tr("Other streets")),
-        "water": read_water(file, whole.buffer(whole.length / 16, join_style="mitre")),
+        "neighbourhoods": read_neighbourhoods(file, area or road_box, street_middles, tr("Other streets")),
+        "water": read_water(file, water_box),
     }
 
 
 def _touching(table: Table, area: shapely.Geometry | None) -> Table:
+    """The rows whose shapes meet the area; all rows, without an area."""
     return table if area is None else table.take(shapes_of(table).intersects(area).to_numpy())
 
 
 def _road_frame(table: Table) -> gpd.GeoDataFrame:
-    cells = table.cells.loc[:, [key in _ROAD_FIELDS or table.texts(key).any() for key in table.cells]]
+    """The layer of roads, with the usual fields and any others that are not blank throughout."""
+    cells = table.cells.loc[:, [key in ALWAYS_KEPT_TAGS or table.texts(key).any() for key in table.cells]]
     cells = cells.astype({"osm_from": "int64", "osm_to": "int64"}).reset_index(drop=True)
     return gpd.GeoDataFrame(cells, geometry=shapes_of(table).to_numpy(), crs=WGS84)
 
 
 def _obstacle_frame(table: Table) -> gpd.GeoDataFrame:
+    """The layer of obstacles, each with its kind and its gates."""
     cells = table.cells[["osm_id", KIND_FIELD, GATES_FIELD]].reset_index(drop=True)
     return gpd.GeoDataFrame(cells, geometry=shapes_of(table).to_numpy(), crs=WGS84)
 
 
 def _place_frame(table: Table) -> gpd.GeoDataFrame:
-    """One point per place, at its entrance or centre, with the area of its grounds: one ordinary layer."""
-    shapes, cells = shapes_of(table), table.cells.replace("", None).rename_axis("osm_id").reset_index()
-    beds = stated_numbers(table, None, BED_FIELDS, 1e5)
-    metric = shapes.to_crs(metric_crs(shapes)) if len(table) else shapes
-    doubles = find_doubles(metric.to_numpy(), table.names(), beds, names_differ=False)
-    single, whole = doubles.single, doubles.whole
-    merged = pd.concat([cells[single], cells[~single]]).groupby(np.append(whole[single], whole[~single])).first()
-    area_m2, doors = (
-        true_areas_m2(shapes)[single],
-        shapely.from_wkt(merged.pop("entrance_wkt").to_numpy(dtype=object, na_value=None)),
-    )
+    """The layer of hospitals or of schools: one point per place, at its entrance or centre, with its grounds' area.
+
+    A place is often mapped more than once, say as its grounds and as a building in them. Such doubles become one row.
+    """
+    shapes = shapes_of(table)
+    cells = table.cells.replace("", None).rename_axis("osm_id").reset_index()
+    beds = stated_numbers(table, None, BED_FIELDS, _MOST_BEDS)
+    metric_shapes = shapes.to_crs(metric_crs(shapes)) if len(table) else shapes
+    doubles = find_doubles(metric_shapes.to_numpy(), table.names(), beds, names_differ=False)
+    is_main = doubles.single  # the one row that stands for each place
+    main_row = doubles.whole
+
+    # Each field takes the first value that is not blank. The main rows are put first, so that their values win.
+    main_first = pd.concat([cells[is_main], cells[~is_main]])
+    merged = main_first.groupby(np.append(main_row[is_main], main_row[~is_main])).first()
+    entrances = shapely.from_wkt(merged.pop("entrance_wkt").to_numpy(dtype=object, na_value=None))
     merged = merged.loc[:, [key in _PLACE_FIELDS or merged[key].notna().any() for key in merged]]
+    area_m2 = true_areas_m2(shapes)[is_main]
     merged = merged.assign(
-        beds=doubles.added_up(beds)[single], grounds_m2=np.where(area_m2 > 0, area_m2.round(), np.nan)
+        beds=doubles.added_up(beds)[is_main], grounds_m2=np.where(area_m2 > 0, area_m2.round(), np.nan)
     )
-    spots = np.where(shapely.is_missing(doors), centres(shapes.to_numpy()[single]), doors)
-    return gpd.GeoDataFrame(merged, geometry=spots, crs=WGS84)
+    points = np.where(shapely.is_missing(entrances), centres(shapes.to_numpy()[is_main]), entrances)
+    return gpd.GeoDataFrame(merged, geometry=points, crs=WGS84)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
+from typing import Any
 
 from ..common.events import Monitor
 from ..common.files import require_writable, staged
@@ -18,33 +19,56 @@ _STUDY_FILE = "study.json"
 def write_first_study(
     where: Where, out: Path, population: float, stock: str, fault: str, magnitude: float, monitor: Monitor
 ) -> list[Message]:
-    """Returns what was found and assumed, and what to do next."""
-    name = where.place or (where.extract.name.partition(".")[0] if where.extract else "OpenStreetMap")
-    answers = population, stock, {"magnitude": magnitude, "rupture_wkt": _as_wkt(fault)}
-    study_from_dict(first_study(name, LAYERS_FILE, {"roads": 1, "schools": 1}, *answers))  # before any download
+    """Fetch a place's layers, and write them into the folder ``out`` with a study that uses them.
+
+    ``stock`` is the kind of buildings, and ``fault`` is an epicentre or a line as the command line takes it. Returns
+    messages that say what was found and assumed, and what to do next. Existing files are never overwritten.
+    """
+    name = _study_name(where)
+    quake = {"magnitude": magnitude, "rupture_wkt": _fault_as_wkt(fault)}
+
+    def study_for(sizes: dict[str, int]) -> dict[str, Any]:
+        return first_study(name, LAYERS_FILE, sizes, population=population, stock=stock, quake=quake)
+
+    # A study with pretended layers is parsed first, so that a wrong answer is refused before any download.
+    study_from_dict(study_for({"roads": 1, "schools": 1}))
     require_writable(out)
-    if taken := [out / own for own in (_STUDY_FILE, LAYERS_FILE) if (out / own).exists()]:
-        raise QuakeCareError(
-            "study_exists", "{path} exists, and may hold your edits. Choose another folder.", path=taken[0]
-        )
+    for path in (out / _STUDY_FILE, out / LAYERS_FILE):
+        if path.exists():
+            raise QuakeCareError(
+                "study_exists", "{path} exists, and may hold your edits. Choose another folder.", path=path
+            )
     with staged(out) as folder:
-        sizes, found = fetch_layers(where, folder / LAYERS_FILE, True, monitor)
+        sizes, found = fetch_layers(where, folder / LAYERS_FILE, surroundings=True, monitor=monitor)
         require_sites(sizes)
-        study = first_study(name, LAYERS_FILE, sizes, *answers)
-        (folder / _STUDY_FILE).write_text(json.dumps(study, ensure_ascii=False, indent=2), encoding="utf-8")
+        text = json.dumps(study_for(sizes), ensure_ascii=False, indent=2)
+        (folder / _STUDY_FILE).write_text(text, encoding="utf-8")
     next_step = Message("start_next", "The study is {path}. Plan it with: quakecare run", path=out / _STUDY_FILE)
     return [found, *assumptions(sizes), next_step]
 
 
-def _as_wkt(text: str) -> str:
+def _study_name(where: Where) -> str:
+    """The name of the place, or that of the extract without its suffixes, or else a general one."""
+    if where.place:
+        return where.place
+    if where.extract:
+        return where.extract.name.partition(".")[0]
+    return "OpenStreetMap"
+
+
+def _fault_as_wkt(text: str) -> str:
+    """Turn ``longitude,latitude`` into a WKT point, or several such pairs with semicolons between into a line."""
     try:
-        spots = [(float(x), float(y)) for x, y in (part.split(",") for part in text.split(";"))]
+        pairs = [part.split(",") for part in text.split(";")]
+        points = [(float(longitude), float(latitude)) for longitude, latitude in pairs]
     except ValueError:
-        spots = []
-    if not spots or not all(abs(x) <= 180 and abs(y) <= 90 for x, y in spots):
+        points = []
+    if not points or not all(abs(longitude) <= 180 and abs(latitude) <= 90 for longitude, latitude in points):
         raise QuakeCareError(
             "bad_fault",
             'The fault "{text}" is not in degrees. Write "28.9,40.85" for an epicentre, or "28.2,40.85;29.2,40.75".',
             text=text[:60],
         )
-    return f"{'POINT' if len(spots) == 1 else 'LINESTRING'} ({', '.join(f'{x} {y}' for x, y in spots)})"
+    kind = "POINT" if len(points) == 1 else "LINESTRING"
+    coordinates = ", ".join(f"{longitude} {latitude}" for longitude, latitude in points)
+    return f"{kind} ({coordinates})"

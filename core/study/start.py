@@ -12,18 +12,30 @@ from .presets import RECOMMENDED
 
 LAYERS_FILE = "openstreetmap.gpkg"
 OBSTACLES_LAYER = "road_obstacles"  # in that file: railways, rivers, shores, cliffs and walls
-USABLE_GROUNDS, USUAL_BEDS, USUAL_STOCK = 0.25, 100, "mixed_concrete"
-_MARGIN_M = 500
+
+# What a first study assumes where OpenStreetMap does not say. ``assumptions`` tells the user.
+USABLE_GROUNDS = 0.25  # the share of a school's grounds that can hold patients
+USUAL_BEDS = 100  # of a hospital whose beds are not mapped
+USUAL_STOCK = "mixed_concrete"  # the kind of buildings
+
+_MARGIN_M = 500  # around the study area; a download's roads reach as far
 
 
 def first_study(
-    name: str, path: str, sizes: Mapping[str, int], population: float, stock: str, quake: Mapping[str, Any]
+    name: str, path: str, sizes: Mapping[str, int], *, population: float, stock: str, quake: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """``sizes`` counts the features of each layer in the file at ``path``."""
+    """Make a study, as the plain data of a study file, for the layers that were fetched to the GeoPackage at ``path``.
 
-    def layer(key: str, title: str, **more: Any) -> dict[str, Any] | None:
-        return {"path": path, "layer": key, "title": title, **more} if sizes.get(key) else None
+    ``sizes`` counts the features of each layer in that file, and a layer without any is left out. ``quake`` is the
+    study's section on the earthquake.
+    """
 
+    def layer(layer_name: str, title: str, **more_keys: Any) -> dict[str, Any] | None:
+        if not sizes.get(layer_name):
+            return None
+        return {"path": path, "layer": layer_name, "title": title, **more_keys}
+
+    neighbourhoods = layer("neighbourhoods", tr("Neighbourhoods")) or {}  # without a layer, the areas are a grid
     study = {
         "version": STUDY_VERSION,
         "preset": RECOMMENDED,
@@ -32,7 +44,7 @@ def first_study(
         "earthquake": dict(quake),
         "roads": layer("roads", tr("Roads")),
         "study_area": layer("boundary", tr("Study area"), margin_m=_MARGIN_M),
-        "areas": {**(layer("neighbourhoods", tr("Neighbourhoods")) or {}), "population": population, "stock": stock},
+        "areas": {**neighbourhoods, "population": population, "stock": stock},
         "hospitals": layer("hospitals", tr("Hospitals"), beds_field="beds", default_beds=USUAL_BEDS),
         "candidates": layer("schools", tr("Schools"), usable_share=USABLE_GROUNDS),
     }
@@ -40,11 +52,13 @@ def first_study(
 
 
 def found_message(sizes: Mapping[str, int]) -> Message:
+    """Say how many streets, hospitals and schools were fetched. ``sizes`` counts the features of each layer."""
     counts = {key: sizes[key] for key in ("roads", "hospitals", "schools")}
     return Message("fetched", "Streets found: {roads:,}. Hospitals: {hospitals:,}. Schools: {schools:,}.", **counts)
 
 
 def require_sites(sizes: Mapping[str, int]) -> None:
+    """Refuse fetched layers that have neither a hospital nor a school, because there would be nothing to plan."""
     if not (sizes.get("hospitals") or sizes.get("schools")):
         raise QuakeCareError(
             "nothing_mapped",
@@ -54,16 +68,24 @@ def require_sites(sizes: Mapping[str, int]) -> None:
 
 
 def assumptions(sizes: Mapping[str, int]) -> list[Message]:
-    """Each with the data that would replace it, those that matter most first."""
-    return [
-        Message(
+    """Say what a first study takes for granted, and which data would replace that. What matters most comes first."""
+    if sizes.get("hospitals"):
+        hospitals = Message(
             "assumed_beds",
             "A hospital whose beds are not mapped has {beds}, and half of all beds are free. Real counts would help "
             "most, and so would removing hospitals that take no casualties.",
             beds=USUAL_BEDS,
         )
-        if sizes.get("hospitals")
-        else Message("assumed_no_hospital", "No hospital is mapped here. Add those nearby: that would help most."),
+    else:
+        hospitals = Message(
+            "assumed_no_hospital", "No hospital is mapped here. Add those nearby: that would help most."
+        )
+    if sizes.get("neighbourhoods"):
+        areas = Message("mapped_areas", "{count} mapped neighbourhoods", count=sizes["neighbourhoods"])
+    else:
+        areas = Message("grid_areas", "a grid of squares, as no neighbourhoods are mapped")
+    return [
+        hospitals,
         Message(
             "assumed_buildings",
             "All buildings follow one stock, so the injured may be a third to three times our estimate. Counts of "
@@ -72,9 +94,7 @@ def assumptions(sizes: Mapping[str, int]) -> list[Message]:
         Message(
             "assumed_people",
             "People live evenly along the residential streets, in {areas}. A census by neighbourhood would place them.",
-            areas=Message("mapped_areas", "{count} mapped neighbourhoods", count=sizes["neighbourhoods"])
-            if sizes.get("neighbourhoods")
-            else Message("grid_areas", "a grid of squares, as no neighbourhoods are mapped"),
+            areas=areas,
         ),
         Message(
             "assumed_schools",

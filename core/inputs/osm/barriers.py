@@ -13,26 +13,40 @@ from shapely.ops import substring
 from ..formats.crs import WGS84, true_lengths_m
 
 _SHORT_OF_BARRIER_M = 1.0  # on each side, which is more than the usual gap tolerance
+_FIRST_NEW_NODE = -(10**17)  # new nodes are numbered downward from here, clear of all other ids
 
 
-def stopped_at_barriers(
-    rows: list[dict[str, Any]], lines: list[Any], barriers: Mapping[int, str], crs: Any = WGS84
+def apply_barriers(
+    rows: list[dict[str, Any]], lines: list[Any], barriers: Mapping[int, str], *, crs: Any = WGS84
 ) -> None:
-    """Streets end short of a closed barrier, each at a node of its own. A private gate makes one private."""
-    arms = defaultdict(list)
-    for number, row in enumerate(rows):
+    """Change the streets' ``rows`` and ``lines`` in place, so that they obey the barriers at their ends.
+
+    ``barriers`` says of a node whether it is open, private or closed. Streets that meet at a closed one end short of
+    it, each at a new node of its own. A private one between two streets makes the shorter of them private.
+    """
+    ends_at_barrier = defaultdict(list)  # for each node, the streets that end there, and with which end
+    for street, row in enumerate(rows):
         for end in ("osm_from", "osm_to"):
             if row[end] in barriers:
-                arms[row[end]].append((number, end))
-    new_nodes = itertools.count(-(10**17), -1)
-    for node, ends in arms.items():
-        lengths_m = true_lengths_m(shapely.force_2d([lines[number] for number, _ in ends]), crs)
+                ends_at_barrier[row[end]].append((street, end))
+
+    new_nodes = itertools.count(_FIRST_NEW_NODE, -1)
+    for node, ends in ends_at_barrier.items():
+        lengths_m = true_lengths_m(shapely.force_2d([lines[street] for street, _ in ends]), crs)
         if barriers[node] == "private" and len(ends) == 2:
-            rows[ends[lengths_m.argmin()][0]]["emergency"] = "private"
+            shorter_street, _ = ends[lengths_m.argmin()]
+            rows[shorter_street]["emergency"] = "private"  # this access tag overrides all others
         elif barriers[node] == "closed" and len(ends) > 1:
-            for (number, end), length_m in zip(ends, lengths_m, strict=True):
-                share = _SHORT_OF_BARRIER_M / max(length_m, 3 * _SHORT_OF_BARRIER_M)
-                part = (share, 1) if end == "osm_from" else (0, 1 - share)
-                if length_m:
-                    lines[number] = substring(lines[number], *part, normalized=True)
-                rows[number][end] = next(new_nodes)
+            for (street, end), length_m in zip(ends, lengths_m, strict=True):
+                lines[street] = _shortened(lines[street], length_m, end)
+                rows[street][end] = next(new_nodes)
+
+
+def _shortened(line: shapely.LineString, length_m: float, end: str) -> shapely.LineString:
+    """The line without its last metre at one end, ``osm_from`` or ``osm_to``. It loses a third at most."""
+    if not length_m:
+        return line
+    lost_share = _SHORT_OF_BARRIER_M / max(length_m, 3 * _SHORT_OF_BARRIER_M)
+    if end == "osm_from":
+        return substring(line, lost_share, 1, normalized=True)
+    return substring(line, 0, 1 - lost_share, normalized=True)

@@ -15,11 +15,14 @@ from ..formats.limits import MOST_TABLE_BYTES, require_at_most
 from ..formats.table import Table
 from ..formats.xml_files import refuse_entities, xml_errors
 from . import tags
-from .barriers import stopped_at_barriers
+from .barriers import apply_barriers
+
+_ACCESS_FROM_WORST = ("closed", "private", "open")
 
 
 def read_graphml(path: Path, source: Roads, title: str) -> Table:
-    import networkx
+    """Read a GraphML file as one row per street, with its tags and its end nodes ``osm_from`` and ``osm_to``."""
+    import networkx  # these take a second to load, which studies with other roads need not pay
     import osmnx
 
     require_at_most(path.stat().st_size, MOST_TABLE_BYTES, title)
@@ -30,31 +33,49 @@ def read_graphml(path: Path, source: Roads, title: str) -> Table:
         except networkx.NetworkXError as error:
             raise ValueError(str(error)) from error
         crs = source.crs or graph.graph.get("crs")
-        spot = {node: (data["x"], data["y"]) for node, data in graph.nodes(data=True)}
-    streets: dict[tuple[Any, ...], dict[str, Any]] = {}
-    # Tags speak of the way as it was drawn, so of two twins the one that is not reversed is kept.
-    for tail, head, data in sorted(graph.edges(data=True), key=lambda edge: edge[2].get("reversed") is True):
-        line = data.get("geometry") or shapely.LineString([spot[tail], spot[head]])
-        if (twin := streets.get((head, tail, line.reverse().wkb))) is not None:
-            twin["oneway"] = ""  # osmnx does not know every one-way that a class implies
-        else:
-            ends = {"osm_from": tail, "osm_to": head, "oneway": "yes" if graph.is_directed() else ""}
-            streets[tail, head, line.wkb] = _cells(data) | ends | {"geometry": line}
-    rows = list(streets.values())
+        node_xy = {node: (data["x"], data["y"]) for node, data in graph.nodes(data=True)}
+    rows = _street_rows(graph, node_xy)
     lines = [row.pop("geometry") for row in rows]
-    passages = {
+    barriers = {
         node: tags.passage({key: str(value) for key, value in data.items()})
         for node, data in graph.nodes(data=True)
         if "barrier" in data
     }
-    stopped_at_barriers(rows, lines, passages, crs or WGS84)
+    apply_barriers(rows, lines, barriers, crs=crs or WGS84)
     return Table(source, title, pd.DataFrame(rows, dtype=object), gpd.GeoSeries(lines, crs=crs))
 
 
-def _cells(data: dict[str, Any]) -> dict[str, Any]:
-    """Where osmnx merged ways it keeps a list of their values, or the one value that some of them had."""
-    cells = {key: _worst(key, value) if isinstance(value, list) else value for key, value in data.items()}
-    if isinstance(data.get("osmid"), list):  # a bridge somewhere along it does not lift the whole street
+def _street_rows(graph: Any, node_xy: dict[Any, tuple[float, float]]) -> list[dict[str, Any]]:
+    """One row for each street, with its ``geometry``. osmnx holds a two-way street as twin edges, one each way."""
+    # Tags speak of the way as it was drawn, so of two twins the one that is not reversed comes first, and is kept.
+    edges = sorted(graph.edges(data=True), key=lambda edge: edge[2].get("reversed") is True)
+    streets: dict[tuple[Any, ...], dict[str, Any]] = {}
+    for tail, head, data in edges:
+        line = data.get("geometry") or shapely.LineString([node_xy[tail], node_xy[head]])
+        twin = streets.get((head, tail, line.reverse().wkb))
+        if twin is not None:
+            twin["oneway"] = ""  # blank rather than "no": osmnx does not know every one-way that a class implies
+        else:
+            streets[tail, head, line.wkb] = {
+                **_edge_tags(data),
+                "osm_from": tail,
+                "osm_to": head,
+                "oneway": "yes" if graph.is_directed() else "",
+                "geometry": line,
+            }
+    return list(streets.values())
+
+
+def _edge_tags(data: dict[str, Any]) -> dict[str, Any]:
+    """An edge's attributes, with one value for each key.
+
+    Where osmnx has merged ways into one edge, it keeps a list of their values, or the one value that some of them had.
+    A bridge or a tunnel somewhere along such an edge must not put the whole street on another level. So those tags are
+    cleared, unless they close the street, and ``bridge_along`` records that there is a bridge.
+    """
+    cells = {key: _worst_value(key, value) if isinstance(value, list) else value for key, value in data.items()}
+    is_merged = isinstance(data.get("osmid"), list)
+    if is_merged:
         if str(cells.get("bridge", "no")) not in tags.FALSE_WORDS:
             cells["bridge_along"] = "yes"
         for key in ("bridge", "tunnel", "layer"):
@@ -63,9 +84,9 @@ def _cells(data: dict[str, Any]) -> dict[str, Any]:
     return cells
 
 
-def _worst(key: str, values: list[Any]) -> str:
+def _worst_value(key: str, values: list[Any]) -> str:
+    """Of the values that merged ways have for a key, the one that hinders an ambulance most."""
+    texts = [str(value) for value in values]
     if key.startswith(("maxspeed", "lanes")):
-        return "|".join(map(str, values))
-    return min(
-        map(str, values), key=lambda value: (["closed", "private", "open"].index(tags.access({key: value})), value)
-    )
+        return "|".join(texts)  # whoever reads these takes the lowest
+    return min(texts, key=lambda text: (_ACCESS_FROM_WORST.index(tags.access({key: text})), text))

@@ -50,6 +50,6 @@ def read_gates(file: OsmFile) -> set[int]:
 
 
 def obstacle_cells(kind: str, nodes: Sequence[int], gates: Collection[int], locations: Locations) -> dict[str, str]:
-    """The fields of one obstacle's row."""
+    """The fields of one obstacle's row: its kind and, for a wall, those of its ``nodes`` that are ``gates``."""
     gate_spots = [locations[node] for node in nodes if node in gates] if kind == "wall" else []
     return {KIND_FIELD: kind, GATES_FIELD: shapely.MultiPoint(gate_spots).wkt if gate_spots else ""}

@@ -15,39 +15,76 @@ import osmium
 from .files import OsmFile
 from .tags import turn_rule
 
-Rule = tuple[str, list[tuple[str, str]]]  # no or only, and each turn's node and way
+Turn = tuple[str, str]  # the id of the node at which it is made, and that of the way that it leads into
+Rule = tuple[str, list[Turn]]  # "no" or "only", and the turns that it is about, in order
 
 
 def read_turns(file: OsmFile, ways: Mapping[int, list[int]]) -> dict[int, list[Rule]]:
-    """By the way that they start from. One that names a way which no ambulance can use binds nobody."""
+    """Read the restrictions that bind an ambulance, and list them by the id of the way that they start from.
+
+    ``ways`` has the nodes of each way that an ambulance can use. A restriction that names any other way is dropped.
+    """
     rules = defaultdict(list)
     for relation in file.objects(osmium.osm.RELATION, "type"):
-        kind = turn_rule(dict(relation.tags)) if relation.tags["type"].startswith("restriction") else None
-        members = defaultdict(list)
-        for member in relation.members if kind else ():
+        if not relation.tags["type"].startswith("restriction"):
+            continue
+        kind = turn_rule(dict(relation.tags))
+        if not kind:
+            continue
+        members = defaultdict(list)  # by role and type, which is "n" for a node and "w" for a way
+        for member in relation.members:
             members[member.role, member.type].append(member.ref)
-        for first, last in itertools.product(members["from", "w"], members["to", "w"]):
-            path = [first, *members["via", "w"], last]
-            if kind and all(way in ways for way in path):
-                nodes = members["via", "n"] or [_meeting(ways[one], ways[two]) for one, two in itertools.pairwise(path)]
-                if len(nodes) == len(path) - 1 and all(
-                    node in ways[way] for node, way in zip(nodes, path[1:], strict=True)
-                ):
-                    rules[first].append(
-                        (kind, [(str(node), str(way)) for node, way in zip(nodes, path[1:], strict=True)])
-                    )
+        for from_way, to_way in itertools.product(members["from", "w"], members["to", "w"]):
+            turns = _turns_along([from_way, *members["via", "w"], to_way], members["via", "n"], ways)
+            if turns:
+                rules[from_way].append((kind, turns))
     return rules
 
 
-def _meeting(first: list[int], second: list[int]) -> int | None:
-    return next((node for node in (first[-1], first[0]) if node in (second[0], second[-1])), None)
+def _turns_along(path: list[int], via_nodes: list[int], ways: Mapping[int, list[int]]) -> list[Turn] | None:
+    """The turns from each way of a path into the next; None if a way is unknown, or the path does not hang together.
+
+    The turns are made at ``via_nodes`` or, without those, where the ends of the ways meet.
+    """
+    if not all(way in ways for way in path):
+        return None
+    nodes = via_nodes or [_shared_end(ways[before], ways[after]) for before, after in itertools.pairwise(path)]
+    entered_ways = path[1:]
+    if len(nodes) != len(entered_ways):
+        return None
+    turns = list(zip(nodes, entered_ways, strict=True))
+    if not all(node in ways[way] for node, way in turns):
+        return None
+    return [(str(node), str(way)) for node, way in turns]
+
+
+def _shared_end(first_nodes: list[int], second_nodes: list[int]) -> int | None:
+    """The node that is an end of both ways, if there is one. The first way's last node is tried first."""
+    for node in (first_nodes[-1], first_nodes[0]):
+        if node in (second_nodes[0], second_nodes[-1]):
+            return node
+    return None
 
 
 def turn_cell(rules: Sequence[Rule], tail: int, head: int) -> dict[str, str]:
-    own = [" ".join([kind, *itertools.chain(*turns)]) for kind, turns in rules if int(turns[0][0]) in (tail, head)]
-    return {"osm_turns": ";".join(own)} if own else {}
+    """The ``osm_turns`` field of one street, with those of its way's rules whose first turn is at one of its ends.
+
+    The result is empty if there are none.
+    """
+    texts = []
+    for kind, turns in rules:
+        first_node, _ = turns[0]
+        if int(first_node) in (tail, head):
+            texts.append(" ".join([kind, *itertools.chain(*turns)]))
+    return {"osm_turns": ";".join(texts)} if texts else {}
 
 
 def parse_turns(cell: str) -> list[Rule]:
-    rules = (rule.split() for rule in cell.split(";"))
-    return [(words[0], list(zip(words[1::2], words[2::2], strict=False))) for words in rules if len(words) > 2]
+    """Read the rules in an ``osm_turns`` field. A rule without a whole turn is skipped."""
+    rules = []
+    for text in cell.split(";"):
+        words = text.split()
+        turns = list(zip(words[1::2], words[2::2], strict=False))
+        if turns:
+            rules.append((words[0], turns))
+    return rules
