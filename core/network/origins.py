@@ -62,7 +62,7 @@ def place_origins(areas: gpd.GeoDataFrame, streets: gpd.GeoDataFrame, source: Ar
     tree = shapely.STRtree(lines)
 
     origins: list[_Origin] = []
-    wanted_areas = zip(np.flatnonzero(wanted), areas.geometry[wanted], areas["centre"][wanted], strict=True)
+    wanted_areas = zip(np.flatnonzero(wanted).tolist(), areas.geometry[wanted], areas["centre"][wanted], strict=True)
     for area, shape, centre in wanted_areas:
         count = 1
         if source.split_km2:

@@ -42,7 +42,7 @@ def without_private_shortcuts(streets: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     # Nodes that public streets join are one zone, so that only private metres count in the search below.
     zone_of_node = clusters(node_count, ends[~private])
     street_zones = zone_of_node[ends]  # street × (tail, head)
-    public_m = np.bincount(street_zones[~private, 0], length_m[~private], node_count)
+    public_m = np.bincount(street_zones[~private, 0], length_m[~private], node_count).astype(float)
     main_zones = _main_zones(zone_of_node, clusters(node_count, ends), public_m)
     private_rows = np.flatnonzero(private)[np.argsort(length_m[private], kind="stable")]
     private_m, is_needed = _search_private_streets(

@@ -48,7 +48,9 @@ def _turns_along(path: list[int], via_nodes: list[int], ways: Mapping[int, list[
     """
     if not all(way in ways for way in path):
         return None
-    nodes = via_nodes or [_shared_end(ways[before], ways[after]) for before, after in itertools.pairwise(path)]
+    nodes: Sequence[int | None] = via_nodes
+    if not via_nodes:
+        nodes = [_shared_end(ways[before], ways[after]) for before, after in itertools.pairwise(path)]
     entered_ways = path[1:]
     if len(nodes) != len(entered_ways):
         return None
