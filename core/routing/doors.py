@@ -1,4 +1,9 @@
-"""The doors at which trips begin. An area that is a point has one door."""
+"""The doors at which trips begin.
+
+A *door* is a spot that stands for the homes around it. An *origin* is where a plan's routes start: either an area that
+is taken as one point, which has one door, or a *cell*. A cell is a group of *stretches*, the parts of streets along
+which an area's people live, and each stretch has a row of doors.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +16,12 @@ from ..arrays import Floats, Ints, spans
 from ..network.cells import Cells
 from ..network.graph import Network
 
-OFF_ROAD_KMH = 15
-_DOORS_APART_M = 40
+OFF_ROAD_KMH = 15  # an assumption, for the way between a place and its road
+_DOORS_APART_M = 40  # at most, along a stretch
 
 
 def off_road_minutes(metres: Floats) -> Floats:
+    """The time to cover a distance off the road."""
     return metres * 60 / (1000 * OFF_ROAD_KMH)
 
 
@@ -35,12 +41,13 @@ class Doors:
     off_road_min: Floats
 
     def at(self, origins: Ints) -> tuple[Ints, Ints]:
-        """The doors of these origins, and for each the place of its origin among them."""
+        """The doors of these origins, and for each door the index of its origin in ``origins``."""
         first = np.searchsorted(self.origin, origins, "left")
         last = np.searchsorted(self.origin, origins, "right")
         return spans(first, last - first)
 
     def take(self, rows: Ints) -> Doors:
+        """Only these doors."""
         return Doors(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
 
 
@@ -72,13 +79,14 @@ def _along_streets(network: Network, cells: Cells) -> Doors:
     exits = cells.exits
     order = np.argsort(cells.origin, kind="stable")
     counts = np.ceil(shapely.length(stretches.line) / _DOORS_APART_M).astype(int)
-    place, owner = spans(np.zeros(len(order), dtype=int), counts[order])
+    place, owner = spans(np.zeros(len(order), dtype=int), counts[order])  # ``place`` counts a stretch's doors from 0
     stretch = order[owner]
     start, end = stretches.span[stretch].T
     along_uncut = start + (end - start) * (place + 0.5) / counts[stretch]
     uncut_street = stretches.street[stretch]
     street, along = _on_pieces(network, uncut_street, along_uncut)
 
+    # Where no ambulance can drive off, people are carried to the nearer of two exits.
     # The exits are measured from the middle of a stretch: way 0 by its street's tail, and way 1 by its head.
     carried = exits.carried[stretch]
     way = exits.km[stretch].argmin(axis=1)
@@ -100,11 +108,16 @@ def _along_streets(network: Network, cells: Cells) -> Doors:
 
 
 def _on_pieces(network: Network, uncut_street: Ints, along: Floats) -> tuple[Ints, Floats]:
-    """Find spots again after sites have cut their streets into pieces, which follow each other in the table."""
+    """Find spots on whole streets again after sites have cut those streets into pieces.
+
+    Returns each spot's piece, and how far along that piece it lies. Both ``along`` and the result are shares of a
+    length.
+    """
     parent = network.uncut_street[~network.backward]
     piece_km = network.length_km[~network.backward]
     first = np.searchsorted(parent, uncut_street, "left")
     last = np.searchsorted(parent, uncut_street, "right") - 1
+    # A street's pieces follow each other in the table, so all can be laid end to end and searched by distance.
     begins_km = np.cumsum(piece_km) - piece_km
     at_km = begins_km[first] + along * np.bincount(parent, piece_km)[uncut_street]
     piece = (np.searchsorted(begins_km, at_km, "right") - 1).clip(first, last)

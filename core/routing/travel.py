@@ -2,6 +2,9 @@
 
 There is one rule of the road. An ambulance obeys one-ways and turn restrictions wherever a lawful way exists. Where
 none does, it breaks as few of them as it can, and goes against a one-way at the off-road speed.
+
+A *door* is a spot where trips begin. A *move* is an arc of the graph in ``ways.py``, and its *step* is the street, the
+entrance or the turn that it uses. Searches run backwards from a *goal*, the node that stands for a site.
 """
 
 from __future__ import annotations
@@ -19,6 +22,9 @@ from .trees import Digraph, ShortestPaths, exactly_summable
 from .ways import Ways
 
 _LINK_MIN = 1e-9  # scipy's graphs take a zero for no arc
+# A search first looks this far beyond the likely minutes, and farther only if it must. These affect nothing but speed.
+_SEARCH_FACTOR = 1.2
+_SEARCH_MARGIN_MIN = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,16 +52,22 @@ class TravelTimes:
     """
 
     def __init__(self, ways: Ways, doors: Doors, *, arc_min: Floats, blockages: Floats) -> None:
-        """``arc_min`` is infinite on a closed arc. ``blockages`` are as in a city state."""
+        """Weigh every move, and the way from every door to the ends of its street.
+
+        ``arc_min`` is infinite on a closed arc. ``blockages`` is street × 2: where the first and the last blockage lie,
+        as shares of the street's length. They are infinite on an open street.
+        """
         self._ways = ways
         self._doors = doors
+
+        # The minutes and the penalty of each step, in the order that ``Ways`` gives.
         against_min = np.maximum(off_road_minutes(1000 * ways.street_km), arc_min[~ways.arc_backward])
         step_min = np.concatenate([arc_min, against_min, ways.entrance_min + _LINK_MIN, [_LINK_MIN, _LINK_MIN]])
         step_min = exactly_summable(step_min)
         self._penalty = 2.0 ** math.ceil(math.log2(2 * step_min[np.isfinite(step_min)].sum() + 1))
         step_penalty = np.zeros(ways.step_count)
-        step_penalty[ways.arc_steps.stop : ways.entrance_steps.start] = self._penalty
-        step_penalty[-1] = self._penalty
+        step_penalty[ways.arc_steps.stop : ways.entrance_steps.start] = self._penalty  # against a one-way
+        step_penalty[-1] = self._penalty  # a banned turn
 
         blocked = np.isfinite(blockages[:, 0])
         step_blocked = np.zeros(ways.step_count, dtype=bool)
@@ -74,7 +86,7 @@ class TravelTimes:
         self._exit_node = np.where(carried, doors.node, ways.head[self._first_move])
 
     def from_doors(self, doors: Ints, sites: Ints) -> Floats:
-        """Door × site, in minutes; infinite where no road leads."""
+        """The minutes from some doors to some sites, as door × site; infinite where no road leads."""
         node_weights = np.ascontiguousarray(csgraph.dijkstra(self._inward, indices=self._ways.site_goal[sites]).T)
         by_tail, by_head = (
             node_weights[self._exit_node[way, doors]] + self._leaving_weight[way, doors, None] for way in (0, 1)
@@ -103,7 +115,11 @@ class TravelTimes:
         return DoorTrips(door=door, route=route, minutes=minutes + detour_min[route], detour_min=detour_min)
 
     def gather(self, goal: int, doors: Ints, people: Floats, *, likely_min: float) -> Floats:
-        """Send people (class × door) to a goal. Returns class × step: how many pass, on average along each."""
+        """Send people from their doors to a goal by the quickest ways, and count how many use each step.
+
+        ``people`` is class × door, and the result is class × step. Those who start partway along a street count on it
+        for the share of its length that they drive.
+        """
         ways = self._ways
         search = ShortestPaths(self._inward_graph, self._search(goal, doors, likely_min=likely_min))
         way = self._both_ways(search.distance, doors).argmin(axis=0)
@@ -129,7 +145,7 @@ class TravelTimes:
 
     def _search(self, goal: int, doors: Ints, *, likely_min: float) -> Floats:
         """Each node's weight to a goal. The search goes much beyond ``likely_min`` only if some doors lie there."""
-        first_limit_min = 1.2 * likely_min + 3
+        first_limit_min = _SEARCH_FACTOR * likely_min + _SEARCH_MARGIN_MIN
         for limit_min in (first_limit_min, 2 * first_limit_min, np.inf):
             node_weights: Floats = csgraph.dijkstra(self._inward, indices=goal, limit=limit_min)
             if self._both_ways(node_weights, doors).min(axis=0).max() <= limit_min:
@@ -137,9 +153,11 @@ class TravelTimes:
         return node_weights
 
     def _both_ways(self, node_weights: Floats, doors: Ints) -> Floats:
+        """2 × door: the weight to the goal when leaving by the street's tail, and by its head."""
         return np.asarray(self._leaving_weight[:, doors] + node_weights[self._exit_node[:, doors]])
 
     def _minutes(self, weights: Floats) -> Floats:
+        """Take the penalties out of weights, which leaves the minutes."""
         minutes = weights.copy()
         unlawful = (weights >= self._penalty) & (weights < np.inf)
         minutes[unlawful] %= self._penalty

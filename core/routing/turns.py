@@ -1,43 +1,65 @@
-"""A graph in which no path makes a banned turn, and which is searched like any other.
+"""Rebuild a graph so that no path in it makes a banned turn. It can then be searched like any other.
 
-A junction gets a copy for each way of arriving that rules something out. The copy lacks the banned ways on.
+A *ban* is a run of arcs that nobody may follow from its first to its last; most have two arcs. A *prefix* is the
+beginning of a ban. Whoever has just driven a prefix arrives at a *copy* of the junction, which lacks the arcs that
+would complete a ban. A trip may end at a junction or at any of its copies, so links of no length lead from all of them
+to one *arrival* node, which no arc leaves.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Ints
 
+_LINK = -1  # in place of the original arc
 
-def with_bans(
-    tail: Ints, head: Ints, label: Ints, bans: Sequence[tuple[int, ...]], size: int
-) -> tuple[Ints, Ints, Ints, dict[int, int]]:
-    """Bans are runs of labels, and the first arcs are their own labels; ``size`` is the count of nodes.
 
-    Returns the new arcs' tails and heads; the old arc that each copies, or -1 for a link of no length; and, for each
-    junction with copies, the node that those links lead to from it and from all of them.
+@dataclass(frozen=True, kw_only=True)
+class TurnGraph:
+    """The original arcs, which keep their numbers, followed by the arcs out of the copies and by the links."""
+
+    tail: Ints
+    head: Ints
+    original: Ints  # the arc that each one stands for, or -1 for a link
+    arrival: dict[int, int]  # for each junction that has copies
+
+
+def with_bans(tail: Ints, head: Ints, *, label: Ints, bans: Sequence[tuple[int, ...]], node_count: int) -> TurnGraph:
+    """Add the copies of junctions that keep every path from following a ban.
+
+    ``label`` is the number by which the bans know each arc. That is the arc's own number, unless it is only the first
+    part of another arc: then it has that arc's label, and is banned wherever that arc is.
     """
-    banned, begun = set(bans), sorted({run[:length] for run in bans for length in range(1, len(run))})
-    copy = {run: size + number for number, run in enumerate(begun)}
-    junctions = sorted({int(head[run[-1]]) for run in begun})
-    ending = {node: size + len(copy) + number for number, node in enumerate(junctions)}
-    order = np.argsort(tail, kind="stable")
-    starts = np.searchsorted(tail[order], np.arange(size + 1))
+    banned = set(bans)
+    prefixes = sorted({ban[:length] for ban in bans for length in range(1, len(ban))})
+    copy_after = {prefix: node_count + number for number, prefix in enumerate(prefixes)}
+    junctions = sorted({int(head[prefix[-1]]) for prefix in prefixes})
+    arrival = {junction: node_count + len(prefixes) + number for number, junction in enumerate(junctions)}
+    arcs_by_tail = np.argsort(tail, kind="stable")
+    first_out = np.searchsorted(tail[arcs_by_tail], np.arange(node_count + 1))
 
     new_head = head.copy()
-    added = [(node, end, -1) for node, end in ending.items()]
-    for run, node in copy.items():
-        junction = int(head[run[-1]])
-        if len(run) == 1:
-            new_head[run[0]] = node
-        added.append((node, ending[junction], -1))
-        for arc in order[starts[junction] : starts[junction + 1]].tolist():
-            tails = [(*run, int(label[arc]))[first:] for first in range(len(run) + 1)]
-            if banned.isdisjoint(tails):
-                known = (copy[part] for part in tails if part in copy and label[arc] == arc)
-                added.append((node, next(known, head[arc]), arc))
-    more = np.array(added, dtype=int).reshape(-1, 3).T
-    return np.append(tail, more[0]), np.append(new_head, more[1]), np.append(np.arange(len(tail)), more[2]), ending
+    added = [(junction, node, _LINK) for junction, node in arrival.items()]  # tail, head and original arc
+    for prefix, copy in copy_after.items():
+        junction = int(head[prefix[-1]])
+        if len(prefix) == 1:
+            new_head[prefix[0]] = copy
+        added.append((copy, arrival[junction], _LINK))
+        for arc in arcs_by_tail[first_out[junction] : first_out[junction + 1]].tolist():
+            driven = (*prefix, int(label[arc]))
+            suffixes = [driven[first:] for first in range(len(driven))]  # the longest first
+            if banned.isdisjoint(suffixes):
+                # The arc leads to another copy if it continues or begins a ban. A part of an arc never gets that far.
+                next_copies = (copy_after[run] for run in suffixes if run in copy_after and label[arc] == arc)
+                added.append((copy, next(next_copies, head[arc]), arc))
+    added_tail, added_head, added_original = np.array(added, dtype=int).reshape(-1, 3).T
+    return TurnGraph(
+        tail=np.append(tail, added_tail),
+        head=np.append(new_head, added_head),
+        original=np.append(np.arange(len(tail)), added_original),
+        arrival=arrival,
+    )

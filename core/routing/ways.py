@@ -1,4 +1,8 @@
-"""The graph on which trips are timed: every move that an ambulance can make, lawful or not."""
+"""The graph on which trips are timed: every move that an ambulance can make, lawful or not.
+
+A *move* is an arc of this graph. Its *step* is the thing in the city that it uses, such as one direction of a street.
+Turn restrictions make copies of junctions (see ``turns.py``), so several moves may share one step.
+"""
 
 from __future__ import annotations
 
@@ -40,15 +44,18 @@ class Ways:
 
     @property
     def arc_steps(self) -> slice:
+        """The steps that are arcs of the network."""
         return slice(0, len(self.arc_street))
 
     @property
     def entrance_steps(self) -> slice:
+        """The steps that lead from a road into a site."""
         first = len(self.arc_street) + len(self.street_km)
         return slice(first, first + len(self.entrance_site))
 
     @property
     def step_count(self) -> int:
+        """The number of steps. The two after the entrances are the link and the banned turn."""
         return int(self.entrance_steps.stop) + 2
 
     def inward_matrix(self, weights: Floats) -> sparse.csr_array:
@@ -59,7 +66,12 @@ class Ways:
 
     @cached_property
     def _inward_pattern(self) -> tuple[Ints, Ints, Ints, Ints]:
-        """Sorted once, because a stress test times the same moves for a thousand earthquakes."""
+        """The layout of ``inward_matrix``, which no weight affects.
+
+        Returns the moves sorted by head and tail, the first of each group of parallel moves in that order, and the
+        matrix's column indices and row starts. It is kept because a stress test times the same moves for a thousand
+        earthquakes.
+        """
         size = int(max(self.tail.max(), self.head.max(), self.site_goal.max(initial=0))) + 1
         order = np.lexsort((self.tail, self.head))
         pair = self.head[order].astype(np.int64) * size + self.tail[order]
@@ -70,27 +82,31 @@ class Ways:
 
 
 def find_ways(network: Network, *, door_to_door: bool) -> Ways:
-    """Only ``door_to_door`` timing counts the way from the road to a site."""
+    """List the moves of a network: along its arcs, against its one-ways, into its sites and through banned turns.
+
+    Only ``door_to_door`` timing counts the way from the road to a site.
+    """
     arcs = np.arange(len(network.tail))
-    tail, head, copied, ending = with_bans(network.tail, network.head, arcs, cut_bans(network), network.node_count)
+    lawful = with_bans(network.tail, network.head, label=arcs, bans=cut_bans(network), node_count=network.node_count)
+    junctions = np.array(list(lawful.arrival), dtype=int)  # those with turn restrictions
     arrival = np.arange(network.node_count)
-    arrival[list(ending)] = list(ending.values())
+    arrival[junctions] = list(lawful.arrival.values())
 
     forward = np.flatnonzero(~network.backward)
     street_ends = np.column_stack([network.tail[forward], network.head[forward]])
     one_way = np.flatnonzero(~network.streets["two_way"].to_numpy())
+    # A two-way street's backward arc follows its forward one. The moves against one-ways follow the lawful moves.
     street_exits = np.column_stack([forward + 1, forward])
-    street_exits[one_way, 0] = len(tail) + np.arange(len(one_way))
+    street_exits[one_way, 0] = len(lawful.tail) + np.arange(len(one_way))
 
     entrances = network.entrances
-    site_goal = int(max(tail.max(), head.max())) + 1 + np.arange(len(network.sites.node))
+    site_goal = int(max(lawful.tail.max(), lawful.head.max())) + 1 + np.arange(len(network.sites.node))
     first_entrance_step = len(arcs) + len(forward)
     link_step = first_entrance_step + len(entrances.site)
 
     # Links lead from a junction, and from each of its copies, to its arrival. A banned turn leads back from there.
-    junctions = np.array(list(ending), dtype=int)
-    moves = [
-        (tail, head, np.where(copied >= 0, copied, link_step)),
+    moves = [  # the tails, heads and steps of each kind
+        (lawful.tail, lawful.head, np.where(lawful.original >= 0, lawful.original, link_step)),
         (street_ends[one_way, 1], street_ends[one_way, 0], len(arcs) + one_way),
         (arrival[entrances.node], site_goal[entrances.site], np.arange(first_entrance_step, link_step)),
         (arrival[junctions], junctions, np.full(len(junctions), link_step + 1)),
