@@ -1,118 +1,202 @@
-"""Streets that the user has closed or slowed."""
+"""Find the streets that the user has closed or slowed.
+
+A *barrier* is a point, a line or a polygon with a ``speed_factor``: the share of its usual speed that traffic keeps
+there. A barrier whose factor is 0 is a *closure*. All shapes are in metres, and the tolerances are our assumptions.
+"""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from ..arrays import Floats, Ints, Objects
+from ..arrays import Bools, Floats, Ints, Objects
 from ..common.events import Monitor
 from ..common.i18n import tr
 from ..common.messages import listing
 from ..inputs.places import named_places
 
-_POINT_REACH_M = 25
-_ALONG_M = 1.0  # a line this close to a street runs along it
-_ROUGHLY_ALONG_M, _AS_NEAR_M = 15, 3
+# A shape's dimensions, as shapely counts them.
+_POINT = 0
+_LINE = 1
+_POLYGON = 2
+
+# Which streets a barrier affects.
+_POINT_REACH_M = 25  # a point affects the nearest street within this distance
+_LEAST_IN_POLYGON_M = 0.01  # a street with less inside a polygon only touches its edge
+_ALONG_M = 1.0  # a line runs along a street if it stays this close,
+_LEAST_ALONG_M = 10 * _ALONG_M  # for at least this far,
+_LEAST_ALONG_SHARE = 0.9  # or for this share of a short street
+_CLEARANCE_M = 1.5 * _ALONG_M  # so near to a street that it runs along, a line crosses no other
+
+# Which streets a closure only just misses.
+_AS_NEAR_M = 3  # a street is as near to a point as the nearest is, if it is no more than this farther
+_ROUGHLY_ALONG_M = 15  # a line roughly follows a street if it stays this close,
+_LEAST_ROUGHLY_ALONG_M = 3 * _ROUGHLY_ALONG_M  # for at least this far,
+_LEAST_ROUGHLY_ALONG_SHARE = 0.5  # and for this share of the shorter of the two
 _CARRIAGEWAYS_APART_M = 45
+_OPPOSITE_COSINE = -0.8  # two headings count as opposite if they are within about 37° of that
+_HEADING_STEP_M = 5  # a heading is measured from this far before a spot to this far after it
+
+
+@dataclass(frozen=True)
+class _NearMiss:
+    """One part of a closure, and the streets beside it that the user may have meant to close too."""
+
+    closure: gpd.GeoDataFrame  # one row
+    streets: Ints
 
 
 def slowdowns(streets: gpd.GeoDataFrame, barriers: list[gpd.GeoDataFrame], monitor: Monitor) -> Floats:
-    """How many times longer each street takes: infinite if closed. Where barriers overlap, the worst counts."""
-    lines, slowdown = streets.geometry.to_numpy(), np.ones(len(streets))
-    tree, doubts = shapely.STRtree(lines) if barriers else None, []
-    for frame in barriers:
-        parts = frame.explode().explode()
-        idle = np.zeros(len(parts), dtype=bool)
-        for row, (part, factor) in enumerate(zip(parts.geometry, parts["speed_factor"], strict=True)):
-            hit, share = _streets_hit(part, lines, tree)
-            slowdown[hit] = np.maximum(slowdown[hit], 1 + share * (1 / factor - 1) if factor else np.inf)
-            idle[row] = not len(hit)
-            if len(hit) and not factor:
-                doubts.append((parts.iloc[[row]], _perhaps_meant(part, hit, streets, tree)))
-        if idle.any():
+    """How many times longer each street takes because of the barriers: 1 if unaffected, and infinite if closed.
+
+    Where barriers overlap, the worst counts. Warns of barriers that touch no street, and of streets that a closure only
+    just leaves open.
+    """
+    slowdown = np.ones(len(streets))
+    if not barriers:
+        return slowdown
+    tree = shapely.STRtree(streets.geometry.to_numpy())
+    near_misses = []
+    for layer in barriers:
+        parts = layer.explode().explode()  # twice, because a collection may hold shapes of many parts
+        touches_nothing = np.zeros(len(parts), dtype=bool)
+        for row, (shape, speed_factor) in enumerate(zip(parts.geometry, parts["speed_factor"], strict=True)):
+            hit, share = _streets_hit(shape, tree)
+            if not len(hit):
+                touches_nothing[row] = True
+            elif speed_factor:  # only the affected share of a street's length takes longer
+                slowdown[hit] = np.maximum(slowdown[hit], 1 + share * (1 / speed_factor - 1))
+            else:
+                slowdown[hit] = np.inf
+                near_misses.append(_NearMiss(parts.iloc[[row]], _nearly_hit(shape, hit, streets, tree)))
+        if touches_nothing.any():
             monitor.warn_of_risk(
                 "barriers_miss",
                 "These barriers, or parts of them, touch no road and so change nothing: {names}.",
-                names=named_places(parts[idle]),
+                names=named_places(parts[touches_nothing]),
             )
-    if left := [
-        (part, near[np.isfinite(slowdown[near])]) for part, near in doubts if np.isfinite(slowdown[near]).any()
-    ]:
-        beside = streets.iloc[np.concatenate([near for _, near in left])]
-        names = (
-            name or tr("road {id}").format(id=id_)
-            for name, id_ in zip(beside["name"], beside["source_id"], strict=True)
-        )
-        monitor.warn_of_risk(
-            "closure_leaves_open",
-            "Beside these closures, the other carriageway or another road stays open: {names}. Left open: {streets}. "
-            "To close that too, draw a line across both, or an area.",
-            names=named_places(pd.concat(part for part, _ in left)),
-            streets=listing(dict.fromkeys(names)),
-        )
+    _warn_of_streets_left_open(near_misses, streets, slowdown, monitor)
     return slowdown
 
 
 def closing_shapes(barriers: list[gpd.GeoDataFrame]) -> Objects:
     """The shapes of the barriers that close roads, and do not merely slow them."""
-    shapes = [frame.geometry[frame["speed_factor"] == 0].to_numpy() for frame in barriers]
+    shapes = [layer.geometry[layer["speed_factor"] == 0].to_numpy() for layer in barriers]
     return np.concatenate([np.zeros(0, dtype=object), *shapes])
 
 
-def _streets_hit(shape: shapely.Geometry, lines: Objects, tree: shapely.STRtree) -> tuple[Ints, Floats]:
-    """The streets that a barrier affects, and the share of each."""
-    if shapely.get_dimensions(shape) == 0:
-        hit = tree.query_nearest(shape, max_distance=_POINT_REACH_M)
-        return hit, np.ones(len(hit))
-    is_area = shapely.get_dimensions(shape) == 2
-    near, inside_m, length_m = _overlaps(shape if is_area else shape.buffer(_ALONG_M, cap_style="flat"), lines, tree)
-    within = inside_m > (0.01 if is_area else np.minimum(10 * _ALONG_M, 0.9 * length_m))
-    along, share = near[within], (inside_m[within] / length_m[within]).clip(max=1)
-    if is_area:
-        return along, share
-    # A closed street copied as a barrier must not close the side streets that it touches. The rest of the line cuts.
-    rest = shape.difference(shapely.union_all(shapely.buffer(lines[along], 1.5 * _ALONG_M)))
+def _warn_of_streets_left_open(
+    near_misses: list[_NearMiss], streets: gpd.GeoDataFrame, slowdown: Floats, monitor: Monitor
+) -> None:
+    """Name the streets that a closure only just missed, unless another closure has closed them."""
+    closures = []
+    left_open = []
+    for miss in near_misses:
+        is_open = np.isfinite(slowdown[miss.streets])
+        if is_open.any():
+            closures.append(miss.closure)
+            left_open.append(miss.streets[is_open])
+    if not closures:
+        return
+    open_streets = streets.iloc[np.concatenate(left_open)]
+    street_names = (
+        name or tr("road {id}").format(id=source_id)
+        for name, source_id in zip(open_streets["name"], open_streets["source_id"], strict=True)
+    )
+    monitor.warn_of_risk(
+        "closure_leaves_open",
+        "Beside these closures, the other carriageway or another road stays open: {names}. Left open: {streets}. "
+        "To close that too, draw a line across both, or an area.",
+        names=named_places(pd.concat(closures)),
+        streets=listing(dict.fromkeys(street_names)),
+    )
+
+
+def _streets_hit(shape: shapely.Geometry, tree: shapely.STRtree) -> tuple[Ints, Floats]:
+    """The streets that one barrier affects, and the affected share of each. ``tree`` holds the streets' lines.
+
+    A point affects the whole of the nearest street. A polygon affects what lies inside it. A line affects what it runs
+    along, and the whole of each street that it crosses.
+    """
+    dimensions = shapely.get_dimensions(shape)
+    if dimensions == _POINT:
+        nearest = tree.query_nearest(shape, max_distance=_POINT_REACH_M)
+        return nearest, np.ones(len(nearest))
+    if dimensions == _POLYGON:
+        near, inside_m, length_m = _overlaps(shape, tree)
+        is_inside = inside_m > _LEAST_IN_POLYGON_M
+        return near[is_inside], (inside_m[is_inside] / length_m[is_inside]).clip(max=1)
+
+    near, inside_m, length_m = _overlaps(shape.buffer(_ALONG_M, cap_style="flat"), tree)
+    is_along = inside_m > np.minimum(_LEAST_ALONG_M, _LEAST_ALONG_SHARE * length_m)
+    along = near[is_along]
+    share = (inside_m[is_along] / length_m[is_along]).clip(max=1)
+    # A street that was copied as a barrier must not close the side streets that it touches. So only the rest of the
+    # line counts as crossing.
+    rest = shape.difference(shapely.union_all(shapely.buffer(tree.geometries[along], _CLEARANCE_M)))
     crossed = np.setdiff1d(tree.query(rest, "intersects"), along)
     return np.append(along, crossed), np.append(share, np.ones(len(crossed)))
 
 
-def _overlaps(zone: shapely.Geometry, lines: Objects, tree: shapely.STRtree) -> tuple[Ints, Floats, Floats]:
+def _overlaps(zone: shapely.Geometry, tree: shapely.STRtree) -> tuple[Ints, Floats, Floats]:
+    """The streets that touch a zone, the metres of each that lie inside it, and the whole length of each."""
     near = tree.query(zone, "intersects")
-    return near, shapely.length(shapely.intersection(lines[near], zone)), shapely.length(lines[near])
+    lines = tree.geometries[near]
+    return near, shapely.length(shapely.intersection(lines, zone)), shapely.length(lines)
 
 
-def _perhaps_meant(shape: shapely.Geometry, hit: Ints, streets: gpd.GeoDataFrame, tree: shapely.STRtree) -> Ints:
-    """Streets that a closure only just misses: the other carriageway, one above or below, or one traced roughly."""
-    lines, found = tree.geometries, [hit[:0]]
-    if shapely.get_dimensions(shape) == 0:
-        found.append(tree.query(shape, "dwithin", shapely.distance(shape, lines[hit[0]]) + _AS_NEAR_M))
-    elif shapely.get_dimensions(shape) == 1:
-        near, inside_m, length_m = _overlaps(shape.buffer(_ROUGHLY_ALONG_M, cap_style="flat"), lines, tree)
-        found.append(near[(inside_m > 3 * _ROUGHLY_ALONG_M) & (inside_m > 0.5 * np.minimum(length_m, shape.length))])
+def _nearly_hit(shape: shapely.Geometry, hit: Ints, streets: gpd.GeoDataFrame, tree: shapely.STRtree) -> Ints:
+    """The streets that a closure only just misses: one above or below, one traced roughly, or the other carriageway.
+
+    ``hit`` are the streets that it does close. Some of those may be in the result too.
+    """
+    dimensions = shapely.get_dimensions(shape)
     one_way = ~streets["two_way"].to_numpy()
-    for street in hit[one_way[hit]]:
-        touched = shapely.intersection(lines[street], shape)
-        spot = (shape if touched.is_empty else touched).representative_point()
-        near = tree.query(spot, "dwithin", _CARRIAGEWAYS_APART_M)
-        near = near[one_way[near]]
-        beside = shapely.line_locate_point(lines[near], spot, normalized=True) % 1 > 0
-        found.append(near[beside & (_headings(lines[near], spot) @ _headings(lines[[street]], spot)[0] < -0.8)])
+    found = [np.zeros(0, dtype=hit.dtype)]
+    if dimensions == _POINT:
+        nearest_m = shapely.distance(shape, tree.geometries[hit[0]])
+        found.append(tree.query(shape, "dwithin", nearest_m + _AS_NEAR_M))
+    elif dimensions == _LINE:
+        found.append(_roughly_followed(shape, tree))
+    found += [_opposite_carriageways(shape, street, one_way, tree) for street in hit[one_way[hit]]]
     near = np.concatenate(found)
-    # The next piece of the same road is no other road.
-    ends = streets[["tail", "head"]].to_numpy()
-    return (
-        near[np.isin(ends[near], ends[hit]).sum(axis=1) != 1]
-        if shapely.get_dimensions(shape) == 0 and not one_way[hit].any()
-        else near
-    )
+
+    if dimensions == _POINT and not one_way[hit].any():
+        # A street that shares just one end with the closed one may be the next piece of the same road.
+        ends = streets[["tail", "head"]].to_numpy()
+        shared_end_count = np.isin(ends[near], ends[hit]).sum(axis=1)
+        return near[shared_end_count != 1]
+    return near
+
+
+def _roughly_followed(line: shapely.Geometry, tree: shapely.STRtree) -> Ints:
+    """The streets that a line follows at some distance, as one drawn by hand would."""
+    near, inside_m, length_m = _overlaps(line.buffer(_ROUGHLY_ALONG_M, cap_style="flat"), tree)
+    shorter_m = np.minimum(length_m, line.length)
+    return near[(inside_m > _LEAST_ROUGHLY_ALONG_M) & (inside_m > _LEAST_ROUGHLY_ALONG_SHARE * shorter_m)]
+
+
+def _opposite_carriageways(closure: shapely.Geometry, street: int, one_way: Bools, tree: shapely.STRtree) -> Ints:
+    """The one-way streets that pass the spot where a one-way street is closed, and run the other way."""
+    lines = tree.geometries
+    touched = shapely.intersection(lines[street], closure)
+    spot = (closure if touched.is_empty else touched).representative_point()
+    near = tree.query(spot, "dwithin", _CARRIAGEWAYS_APART_M)
+    near = near[one_way[near]]
+    nearest_share = shapely.line_locate_point(lines[near], spot, normalized=True)
+    passes_spot = nearest_share % 1 > 0  # at 0 or 1, the street ends short of it
+    cosine = _headings(lines[near], spot) @ _headings(lines[[street]], spot)[0]
+    return near[passes_spot & (cosine < _OPPOSITE_COSINE)]
 
 
 def _headings(lines: Objects, spot: shapely.Point) -> Floats:
+    """Line × 2: each line's direction where it is nearest to a spot, as a vector of length 1."""
     along_m = shapely.line_locate_point(lines, spot)
-    before, after = (
-        shapely.get_coordinates(shapely.line_interpolate_point(lines, (along_m + step_m).clip(0))) for step_m in (-5, 5)
-    )
-    return (after - before) / np.linalg.norm(after - before, axis=1, keepdims=True).clip(1e-9)
+    before = shapely.get_coordinates(shapely.line_interpolate_point(lines, (along_m - _HEADING_STEP_M).clip(0)))
+    after = shapely.get_coordinates(shapely.line_interpolate_point(lines, along_m + _HEADING_STEP_M))
+    direction = after - before
+    return direction / np.linalg.norm(direction, axis=1, keepdims=True).clip(1e-9)

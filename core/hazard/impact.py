@@ -1,4 +1,9 @@
-"""What the shaking does to buildings, and to the people in them."""
+"""Work out what the shaking does to buildings, and to the people in them.
+
+An area is divided into small *pieces* (see ``exposure.py``), and each is shaken by its own peak ground acceleration,
+PGA. A building has a *type* of construction, and ends in a *state* of damage, from slight to collapsed. An injury has a
+*severity*, moderate or heavy.
+"""
 
 from __future__ import annotations
 
@@ -20,15 +25,17 @@ from .exposure import Exposure
 from .motion import Motion, ShakingSource
 
 _POINT_REACH_M = 1000  # a surveyed building belongs to an area that is a point, if it is this near
-_MUCH_HARDER = 1.5  # the ratio of shaking within one area at which it matters where its people live
+_MUCH_HARDER = 1.5  # the ratio of shaking within one area at which we assume that it matters where its people live
+_COLLAPSED = -1  # the last state of damage
+_SEVERITIES = ("moderate", "heavy")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Impact:
-    """One row per area; NaN where the people, or the buildings, are not known."""
+    """The collapses and the injured, with one row for each area; NaN where its buildings or people are not known."""
 
-    collapsed: Floats
-    by_severity: Floats  # moderate, then heavy
+    collapsed: Floats  # buildings
+    by_severity: Floats  # area × severity: the moderately injured, then the heavily injured
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,82 +45,113 @@ class BuildingDamage:
     exposure: Exposure
     motion: Motion  # per piece
     is_counted: Bools  # per piece
-    buildings: Buildings  # whose ``assessed`` are the counts for those pieces
+    buildings: Buildings  # whose ``assessed``, area × state, are the buildings that were counted in those pieces
     mapped_collapses: Floats  # per area: those whose exact place is known
 
     def expected(self) -> Impact:
+        """The collapses and the injured on average, which a plan uses."""
         return self._impact(hazus.Demand.expected(self.motion))
 
     def sample(self, residual: Floats) -> Impact:
-        """In one earthquake, whose PGA at each piece differs from the median by ``residual``, in natural logs."""
+        """The collapses and the injured in one simulated earthquake.
+
+        ``residual`` is how far each piece's PGA lies from its median, in natural logs.
+        """
         return self._impact(hazus.Demand.sampled(self.motion, residual))
 
     def _impact(self, demand: hazus.Demand) -> Impact:
+        """Add the damage that is estimated from this shaking to the damage that was counted, and find the injured."""
         buildings = self.buildings
-        estimated_share = self.exposure.share * ~self.is_counted
+        # ``estimated``, ``counted`` and ``in_state`` are shares of an area's buildings in each state of damage.
+        estimated_share = self.exposure.share * ~self.is_counted  # per piece
         chances = hazus.state_chances(buildings.types, demand)  # piece × type × state
-        estimated = self.exposure.sum_by_area(estimated_share[:, None, None] * chances)
+        estimated = self.exposure.sum_by_area(estimated_share[:, None, None] * chances)  # area × type × state
+        counted = self._counted_shares()[:, None]  # area × 1 × state, because counts do not tell the types apart
+        in_state = estimated + counted
 
-        # A survey may find more damaged buildings than were reckoned to be there, but they hold no more people.
-        counted_share = self.exposure.sum_by_area(self.exposure.share * self.is_counted)
-        share_per_building = np.minimum(
-            1 / np.where(buildings.count > 0, buildings.count, 1e-9),
-            counted_share / buildings.assessed.sum(axis=1).clip(1e-9),
-        )
-        states = estimated + (buildings.assessed * share_per_building[:, None])[:, None]
-        rates = np.einsum("at,ats,tvs->av", buildings.shares, states, hazus.injury_rates(buildings.types))
+        # Sum over types (t) and states (s), which leaves the injured share for each area (a) and severity (v).
+        injured_share = np.einsum("at,ats,tvs->av", buildings.shares, in_state, hazus.injury_rates(buildings.types))
 
-        collapsing_share = (buildings.shares * estimated[:, :, -1]).sum(axis=1)
+        collapsing_share = (buildings.shares * estimated[:, :, _COLLAPSED]).sum(axis=1)
         is_estimated = self.exposure.sum_by_area(estimated_share) > 0
-        collapsed = np.where(is_estimated, buildings.count * collapsing_share, 0) + buildings.assessed[:, -1]
-        return Impact(collapsed=collapsed, by_severity=rates * buildings.indoors[:, None])
+        estimated_collapses = np.where(is_estimated, buildings.count * collapsing_share, 0)
+        return Impact(
+            collapsed=estimated_collapses + buildings.assessed[:, _COLLAPSED],
+            by_severity=injured_share * buildings.indoors[:, None],
+        )
+
+    def _counted_shares(self) -> Floats:
+        """Area × state: the share of each area's people who live in the buildings that were counted in each state.
+
+        A building holds an equal share of its area's people. A survey may find more damaged buildings than were
+        reckoned to be there, but together they hold no more people than live in the counted pieces.
+        """
+        buildings = self.buildings
+        counted_share = self.exposure.sum_by_area(self.exposure.share * self.is_counted)
+        equal_share = 1 / np.where(buildings.count > 0, buildings.count, 1e-9)
+        largest_share = counted_share / buildings.assessed.sum(axis=1).clip(1e-9)
+        return buildings.assessed * np.minimum(equal_share, largest_share)[:, None]
 
 
 def building_damage(
     areas: gpd.GeoDataFrame, buildings: Buildings, exposure: Exposure, motion: Motion, observed: Observed | None
 ) -> BuildingDamage:
-    """A survey replaces the estimate for the people whom it covers. It also replaces an area's own counts."""
-    seen = np.zeros_like(buildings.assessed)
-    surveyed = np.zeros(len(exposure.area), dtype=bool)
+    """Decide for each piece whether its damage is counted, or is to be estimated from the shaking.
+
+    Counts come from an ``observed`` survey, for the pieces that it covers. An area that the survey does not touch uses
+    the counts in the layer of areas, if it has any.
+    """
+    seen = np.zeros_like(buildings.assessed)  # area × state
+    surveyed = np.zeros(len(exposure.area), dtype=bool)  # per piece
     if observed is not None and observed.buildings is not None:
         shapes = areas.geometry.to_numpy()
-        seen = _graded_buildings(shapes, observed.buildings)
+        seen = _count_graded_buildings(shapes, observed.buildings)
         is_surveyed_point = (shapely.area(shapes) == 0) & seen.any(axis=1)
         surveyed = exposure.surveyed | is_surveyed_point[exposure.area]
-    by_own_counts = buildings.is_assessed & (exposure.sum_by_area(exposure.share * surveyed) == 0)
+    is_unsurveyed = exposure.sum_by_area(exposure.share * surveyed) == 0
+    uses_layer_counts = buildings.is_assessed & is_unsurveyed
     return BuildingDamage(
         exposure=exposure,
         motion=motion,
-        is_counted=surveyed | by_own_counts[exposure.area],
-        buildings=replace(buildings, assessed=np.where(by_own_counts[:, None], buildings.assessed, seen)),
-        mapped_collapses=seen[:, -1],
+        is_counted=surveyed | uses_layer_counts[exposure.area],
+        buildings=replace(buildings, assessed=np.where(uses_layer_counts[:, None], buildings.assessed, seen)),
+        mapped_collapses=seen[:, _COLLAPSED],
     )
 
 
-def _graded_buildings(shapes: Objects, graded: gpd.GeoDataFrame) -> Floats:
-    """Area × damage state."""
-    (building, area), gap_m = shapely.STRtree(shapes).query_nearest(
+def _count_graded_buildings(area_shapes: Objects, graded: gpd.GeoDataFrame) -> Floats:
+    """Count the buildings that a survey has graded, as area × state of damage.
+
+    A building belongs to its nearest area, if it lies inside that, or if that area is only a point.
+    """
+    (building, area), gap_m = shapely.STRtree(area_shapes).query_nearest(
         graded.geometry.to_numpy(), _POINT_REACH_M, return_distance=True, all_matches=False
     )
-    belongs = (gap_m == 0) | (shapely.area(shapes)[area] == 0)
-    seen = np.zeros((len(shapes), len(DAMAGE_STATES)))
-    np.add.at(seen, (area[belongs], graded["state"].to_numpy()[building[belongs]]), 1)
-    return seen
+    belongs = (gap_m == 0) | (shapely.area(area_shapes)[area] == 0)
+    state = graded["state"].to_numpy()[building]
+    counts = np.zeros((len(area_shapes), len(DAMAGE_STATES)))
+    np.add.at(counts, (area[belongs], state[belongs]), 1)
+    return counts
 
 
 def class_shares(classes: InjuryClasses) -> Floats:
-    """Severity × class: where the moderately and the heavily injured go.
+    """The share of each severity's injured that goes to each of the study's classes, as severity × class.
 
-    Classes of other names than those two divide the total by their shares.
+    If the classes are named "moderate" and "heavy", each takes its own severity. Classes of other names divide the
+    total by their shares.
     """
     names = [injury.name for injury in classes]
-    if set(names) == {"heavy", "moderate"}:
-        return np.array([[name == severity for name in names] for severity in ("moderate", "heavy")], dtype=float)
-    return np.array([[injury.share or 0.0 for injury in classes]] * 2)
+    if set(names) == set(_SEVERITIES):
+        return np.array([[name == severity for name in names] for severity in _SEVERITIES], dtype=float)
+    shares = [injury.share or 0.0 for injury in classes]
+    return np.array([shares for _ in _SEVERITIES])
 
 
 def shake_people(source: ShakingSource, areas: gpd.GeoDataFrame, exposure: Exposure, monitor: Monitor) -> Motion:
-    """The shaking at each piece. A map of shaking must cover the middle of each area's people, but not every piece."""
+    """Find the shaking at each piece.
+
+    A map of shaking must cover the middle of each area's people, but need not cover every piece.
+    """
     pieces = gpd.GeoDataFrame(
         {"source_id": areas["source_id"].to_numpy()[exposure.area]},
         geometry=shapely.points(exposure.spot_m),
@@ -121,14 +159,20 @@ def shake_people(source: ShakingSource, areas: gpd.GeoDataFrame, exposure: Expos
     )
     source.at(pieces.iloc[exposure.middle_pieces], monitor)  # for its errors and warnings
     motion = source.at(pieces, monitor.muted(), lenient=True)
+    _warn_of_guessed_homes(areas, exposure, motion, monitor)
+    return motion
 
+
+def _warn_of_guessed_homes(areas: gpd.GeoDataFrame, exposure: Exposure, motion: Motion, monitor: Monitor) -> None:
+    """Name the areas whose people were spread evenly, although the shaking differs much across them."""
     mean_g = exposure.sum_by_area(exposure.share * motion.pga_g)[exposure.area]
-    differs = np.abs(np.log(motion.pga_g.clip(1e-12) / mean_g.clip(1e-12))) > np.log(_MUCH_HARDER) / 2
-    if len(doubtful := np.unique(exposure.area[differs & exposure.guessed])):
+    log_ratio = np.log(motion.pga_g.clip(1e-12) / mean_g.clip(1e-12))
+    is_far_from_mean = np.abs(log_ratio) > np.log(_MUCH_HARDER) / 2  # half of the ratio lies on each side of the mean
+    doubtful = np.unique(exposure.area[is_far_from_mean & exposure.guessed])
+    if len(doubtful):
         monitor.warn(
             "people_spread_evenly",
             "The shaking differs much across these areas, and nothing says where in them people live, so we spread "
             "them evenly: {names}. Give roads or a layer of homes, or cut the areas to the built-up land.",
             names=named_places(areas.iloc[doubtful]),
         )
-    return motion

@@ -1,4 +1,12 @@
-"""The shaking at any place: from a map of it, or from the earthquake and one of two formulas."""
+"""Find the shaking at any place: from a map of it, or from the earthquake and one of two formulas.
+
+Shaking has two *measures*, both in g. The peak ground acceleration, PGA, damages buildings and roads. The spectral
+acceleration at a period of one second, SA(1.0), damages bridges. Each scatters about its median: its logarithm has the
+standard deviation τ (tau) between earthquakes, and φ (phi) between places within one earthquake.
+
+One formula is that of Boore and others, in ``bssa14.py``. It needs each place's Vs30, a speed in m/s that is lower
+where the soil is softer. The other is from *the paper*, whose planning model QuakeCare follows (see docs/model.md).
+"""
 
 from __future__ import annotations
 
@@ -10,7 +18,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from ..arrays import Bools, Floats, Objects
+from ..arrays import Bools, Floats, Ints, Objects
 from ..common.events import Monitor
 from ..common.messages import Message, QuakeCareError, listing
 from ..inputs.formats.crs import true_lengths_m
@@ -23,12 +31,21 @@ from ..study.spec import Assumed
 from . import bssa14
 from .rupture import along_strike, usual_length_km
 
-_LARGE_MAGNITUDE = 6.5
+# The rows of an array that has one for each measure.
+PGA = 0
+SA1 = 1
+
+_LARGE_MAGNITUDE = 6.5  # from here on, we take a rupture to be too long for its epicentre to stand for it
+_SAME_MAGNITUDE = 0.051  # a smaller difference may come from rounding to one decimal
+
+# Where nothing gives the scatter, we assume that of a large earthquake, nearby, on firm ground.
+_USUAL_SCATTER_MAGNITUDE = 7.0
+_USUAL_SCATTER_VS30_M_S = 760.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Motion:
-    """Each has a row for PGA and one for SA(1.0), and a column for each place."""
+    """The shaking at some places. Each array is measure × place."""
 
     median_g: Floats
     tau: Floats
@@ -36,7 +53,8 @@ class Motion:
 
     @property
     def pga_g(self) -> Floats:
-        return self.median_g[0]
+        """The median PGA at each place."""
+        return self.median_g[PGA]
 
     @property
     def sigma(self) -> Floats:
@@ -45,123 +63,177 @@ class Motion:
 
     @classmethod
     def still(cls, count: int) -> Motion:
-        """For places at which nothing depends on the shaking."""
-        return cls(*np.zeros((3, 2, count)))
+        """No shaking at all, for places at which nothing depends on it."""
+        return cls(median_g=np.zeros((2, count)), tau=np.zeros((2, count)), phi=np.zeros((2, count)))
+
+    def take(self, places: Ints | slice) -> Motion:
+        """The shaking at only these places, in their order."""
+        return Motion(median_g=self.median_g[:, places], tau=self.tau[:, places], phi=self.phi[:, places])
 
 
 def paper_pga_g(gamma: float, magnitude: float, fault_km: Floats) -> Floats:
+    """The PGA by the paper's formula: γ · exp(0.8 · magnitude) / (km to the fault + 40)²."""
     return np.asarray(gamma * np.exp(0.8 * magnitude) / (fault_km + 40) ** 2)
 
 
 @dataclass(frozen=True)
 class ShakingSource:
+    """All that decides the shaking: the study's earthquake, and its layers of faults, soil or mapped shaking."""
+
     quake: Earthquake
     hazards: Hazards
 
     @property
     def by_paper(self) -> bool:
+        """Whether the paper's formula gives the shaking. A map of shaking goes before either formula."""
         return self.hazards.motion is None and self.quake.ground_motion == "paper"
 
     @property
     def magnitude(self) -> float:
-        stated = self.hazards.faults and self.hazards.faults.magnitude
-        return stated if stated and isinstance(self.quake.magnitude, Assumed) else float(self.quake.magnitude)
+        """The study's magnitude; or, if that is only the default, the one that the layer of faults states."""
+        faults = self.hazards.faults
+        if faults and faults.magnitude and isinstance(self.quake.magnitude, Assumed):
+            return faults.magnitude
+        return float(self.quake.magnitude)
 
-    def at(self, places: gpd.GeoDataFrame, monitor: Monitor, lenient: bool = False) -> Motion:
-        """A line is shaken as at its nearest to the fault, and a polygon as at its centre.
+    def at(self, places: gpd.GeoDataFrame, monitor: Monitor, *, lenient: bool = False) -> Motion:
+        """Find the shaking at some places.
 
-        If ``lenient``, a place off the map of shaking takes its nearest neighbour's, whatever the study says.
+        A place is taken at its middle, except that a line's distance to the fault is that of its nearest point. If
+        ``lenient``, a place off the map of shaking takes its nearest neighbour's, even if the study would refuse that.
         """
         shapes = places.geometry.to_numpy()
-        lines = shapely.get_type_id(shapes) == shapely.GeometryType.LINESTRING
+        is_line = shapely.get_type_id(shapes) == shapely.GeometryType.LINESTRING
         middles = shapes.copy()
-        middles[lines] = shapely.line_interpolate_point(shapes[lines], 0.5, normalized=True)
-        middles[~lines] = centres(shapes[~lines])
-        places = places.set_geometry(middles, crs=places.crs)
-        # Where nothing says otherwise: a large earthquake, nearby, on firm ground.
-        tau, phi = bssa14.scatter(7.0, np.zeros(len(shapes)), np.full(len(shapes), 760.0))
+        middles[is_line] = shapely.line_interpolate_point(shapes[is_line], 0.5, normalized=True)
+        middles[~is_line] = centres(shapes[~is_line])
+        points = places.set_geometry(middles, crs=places.crs)
         if self.hazards.motion is not None:
-            return _mapped(self.hazards.motion, places, tau, phi, lenient, monitor)
-        fault_km = self._fault_km(np.where(lines, shapes, middles), places.crs)
+            return _from_map(self.hazards.motion, points, monitor, lenient=lenient)
+
+        fault_km = self._fault_km(np.where(is_line, shapes, middles), points.crs)
         if self.by_paper:
-            return Motion(np.tile(paper_pga_g(self.quake.gamma, self.magnitude, fault_km), (2, 1)), tau, phi)
-        vs30 = self._vs30(places, monitor)
-        _warn_of_range(self.magnitude, fault_km, vs30, monitor)
-        median_g = bssa14.median_g(self.magnitude, self.quake.mechanism, fault_km, vs30)
-        return Motion(median_g, *bssa14.scatter(self.magnitude, fault_km, vs30))
+            pga_g = paper_pga_g(self.quake.gamma, self.magnitude, fault_km)
+            median_g = np.tile(pga_g, (2, 1))  # the formula has no SA(1.0), which is taken as equal
+            tau, phi = _usual_scatter(len(points))
+        else:
+            vs30 = self._vs30(points, monitor)
+            _warn_of_range(self.magnitude, fault_km, vs30, monitor)
+            median_g = bssa14.median_g(self.magnitude, self.quake.mechanism, fault_km, vs30)
+            tau, phi = bssa14.scatter(self.magnitude, fault_km, vs30)
+        return Motion(median_g=median_g, tau=tau, phi=phi)
+
+    def review(self, monitor: Monitor) -> None:
+        """Warn of settings that have no effect, and of what had to be assumed about the earthquake."""
+        self._warn_of_unused_settings(monitor)
+        if self.hazards.motion is None:
+            self._warn_of_magnitude(monitor)
+            self._warn_of_bare_epicentre(monitor)
+
+    @property
+    def _by_bssa14(self) -> bool:
+        """Whether the formula of Boore and others gives the shaking."""
+        return self.hazards.motion is None and not self.by_paper
+
+    @property
+    def _has_epicentre(self) -> bool:
+        """Whether any of the faults is given as a point."""
+        faults = self.hazards.faults
+        return faults is not None and bool((shapely.get_dimensions(faults.shapes) == 0).any())
+
+    @cached_property
+    def _rupture_km(self) -> float:
+        """The length of fault that such an earthquake usually breaks."""
+        return usual_length_km(self.magnitude, self.quake.mechanism)
 
     def _fault_km(self, shapes: Objects, crs: pyproj.CRS) -> Floats:
+        """The distance from each shape to the nearest fault. Without faults, all get the study's one distance."""
         if self.hazards.faults is None:
             return np.full(len(shapes), self.quake.fault_distance_km)
         faults = self.hazards.faults.shapes
         if self.quake.strike_deg is not None:
-            faults = along_strike(faults, crs, self.quake.strike_deg, self._usual_km)
-        nearest = faults[shapely.STRtree(faults).query_nearest(shapes, all_matches=False)[1] if len(faults) > 1 else 0]
-        return true_lengths_m(shapely.shortest_line(shapes, nearest), crs) / 1000
+            faults = along_strike(faults, crs, self.quake.strike_deg, self._rupture_km)
+        nearest = shapely.STRtree(faults).query_nearest(shapes, all_matches=False)[1] if len(faults) > 1 else 0
+        return true_lengths_m(shapely.shortest_line(shapes, faults[nearest]), crs) / 1000
 
-    @cached_property
-    def _usual_km(self) -> float:
-        return usual_length_km(self.magnitude, self.quake.mechanism)
-
-    def _vs30(self, places: gpd.GeoDataFrame, monitor: Monitor) -> Floats:
+    def _vs30(self, points: gpd.GeoDataFrame, monitor: Monitor) -> Floats:
+        """Each point's Vs30 from the layer of soil, or the study's one value where no layer gives any."""
         soil = self.hazards.soil
-        vs30 = soil.vs30(places.geometry) if soil else np.full(len(places), np.nan)
+        vs30 = soil.vs30(points.geometry) if soil else np.full(len(points), np.nan)
         if soil and np.isnan(vs30).any():
             monitor.warn(
                 "outside_soil",
                 "{layer} does not cover {places}, where Vs30 was taken as {vs30:g} m/s.",
                 layer=soil.title,
-                places=_counted(places, np.isnan(vs30)),
+                places=_describe_places(points, np.isnan(vs30)),
                 vs30=self.quake.vs30,
             )
         return np.nan_to_num(vs30, nan=self.quake.vs30)
 
-    def review(self, monitor: Monitor) -> None:
-        """Say what was assumed of the earthquake, and what the study sets in vain."""
-        quake, faults = self.quake, self.hazards.faults
-        points = faults is not None and not shapely.get_dimensions(faults.shapes).all()
-        by_soil = self.hazards.motion is None and not self.by_paper
-        for key, idle in (
-            ("vs30", self.hazards.soil is not None and not by_soil),
-            ("earthquake.vs30", quake.vs30 != Earthquake.vs30 and self.by_paper),
-            ("earthquake.strike_deg", quake.strike_deg is not None and not points),
-            ("earthquake.gamma", quake.gamma != Earthquake.gamma and by_soil),
-            ("earthquake.fit_gamma", quake.fit_gamma and by_soil),
-        ):
-            if idle:
+    def _warn_of_unused_settings(self, monitor: Monitor) -> None:
+        """Name each key that the study sets away from its default, although this source of shaking ignores it."""
+        quake = self.quake
+        is_set_in_vain = {
+            "vs30": self.hazards.soil is not None and not self._by_bssa14,
+            "earthquake.vs30": quake.vs30 != Earthquake.vs30 and self.by_paper,
+            "earthquake.strike_deg": quake.strike_deg is not None and not self._has_epicentre,
+            "earthquake.gamma": quake.gamma != Earthquake.gamma and self._by_bssa14,
+            "earthquake.fit_gamma": quake.fit_gamma and self._by_bssa14,
+        }
+        for key, in_vain in is_set_in_vain.items():
+            if in_vain:
                 monitor.warn("no_effect", '"{key}" has no effect with this source and model of shaking.', key=key)
-        if self.hazards.motion is not None:
-            return
-        stated, assumed = faults.magnitude if faults else None, isinstance(quake.magnitude, Assumed)
-        if assumed and stated is None:
+
+    def _warn_of_magnitude(self, monitor: Monitor) -> None:
+        """Warn if neither the study nor the layer of faults gives a magnitude, or if both do and they differ."""
+        faults = self.hazards.faults
+        stated = faults.magnitude if faults else None
+        is_default = isinstance(self.quake.magnitude, Assumed)
+        if is_default and stated is None:
             monitor.warn_of_risk(
                 "magnitude_assumed",
                 'The study gives no magnitude, so the default of {magnitude:g} was used. Set "earthquake.magnitude".',
                 magnitude=self.magnitude,
             )
-        elif faults and stated and not assumed and abs(stated - quake.magnitude) > 0.051:
+        elif faults and stated and not is_default and abs(stated - self.quake.magnitude) > _SAME_MAGNITUDE:
             monitor.warn(
                 "magnitudes_differ",
                 "{layer} states magnitude {stated:g}, but the study's {magnitude:g} was used.",
                 layer=faults.title,
                 stated=stated,
-                magnitude=quake.magnitude,
+                magnitude=self.quake.magnitude,
             )
-        if points and by_soil and quake.strike_deg is None and self.magnitude >= _LARGE_MAGNITUDE:
+
+    def _warn_of_bare_epicentre(self, monitor: Monitor) -> None:
+        """Warn if a large earthquake is only a point, which puts most places too far from its rupture."""
+        stays_a_point = self._has_epicentre and self.quake.strike_deg is None
+        if stays_a_point and self._by_bssa14 and self.magnitude >= _LARGE_MAGNITUDE:
             monitor.warn_of_risk(
                 "epicentre_only",
                 "An epicentre understates an earthquake of magnitude {magnitude:g}, which breaks about {km:.0f} km of "
                 'fault. Give the fault as a line, or set "earthquake.strike_deg" for a rupture of that length.',
                 magnitude=self.magnitude,
-                km=float(f"{self._usual_km:.2g}"),
+                km=float(f"{self._rupture_km:.2g}"),  # to two significant digits
             )
 
 
+def _usual_scatter(count: int) -> tuple[Floats, Floats]:
+    """τ and φ for this many places, where the source of the shaking gives none."""
+    vs30 = np.full(count, _USUAL_SCATTER_VS30_M_S)
+    return bssa14.scatter(_USUAL_SCATTER_MAGNITUDE, rjb_km=np.zeros(count), vs30=vs30)
+
+
 def _warn_of_range(magnitude: float, fault_km: Floats, vs30: Floats, monitor: Monitor) -> None:
-    (least, most), (softest, hardest) = bssa14.MAGNITUDES, bssa14.VS30_M_S
-    outside = not least <= magnitude <= most or (fault_km > bssa14.MOST_KM).any()
-    said = any(warning.code == "beyond_the_model" for warning in monitor.warnings)
-    if (outside or ((vs30 < softest) | (vs30 > hardest)).any()) and not said:
+    """Warn, once in a run, if the formula of Boore and others is used beyond the range that it was fitted to."""
+    smallest, largest = bssa14.MAGNITUDES
+    softest, hardest = bssa14.VS30_M_S
+    is_beyond_range = (
+        not smallest <= magnitude <= largest
+        or (fault_km > bssa14.MOST_KM).any()
+        or ((vs30 < softest) | (vs30 > hardest)).any()
+    )
+    already_warned = any(warning.code == "beyond_the_model" for warning in monitor.warnings)
+    if is_beyond_range and not already_warned:
         monitor.warn_of_risk(
             "beyond_the_model",
             "The shaking model holds for magnitudes 3 to 8.5, up to 400 km, and for Vs30 of 150 to 1,500 m/s. This "
@@ -174,42 +246,55 @@ def _warn_of_range(magnitude: float, fault_km: Floats, vs30: Floats, monitor: Mo
         )
 
 
-def _counted(places: gpd.GeoDataFrame, some: Bools) -> Message:
-    counts = {"count": some.sum(), "total": len(some), "which": listing(dict.fromkeys(places["source_id"][some]))}
-    message = (
-        Message("some_streets", "{count} of {total} {total:street|streets} (feature {which})", **counts)
-        if "road_class" in places
-        else Message("some_areas", "{count} of {total} {total:area|areas} (feature {which})", **counts)
-    )
-    return message.at(spots_of(places.geometry[some]))
+def _describe_places(places: gpd.GeoDataFrame, marked: Bools) -> Message:
+    """Count and name the marked streets or areas, for use in a message: "3 of 40 areas (feature 1, 5, 9)"."""
+    values = {"count": marked.sum(), "total": len(marked), "which": listing(dict.fromkeys(places["source_id"][marked]))}
+    if "road_class" in places:
+        message = Message("some_streets", "{count} of {total} {total:street|streets} (feature {which})", **values)
+    else:
+        message = Message("some_areas", "{count} of {total} {total:area|areas} (feature {which})", **values)
+    return message.at(spots_of(places.geometry[marked]))
 
 
-def _mapped(
-    shaking: GroundMotion, places: gpd.GeoDataFrame, tau: Floats, phi: Floats, lenient: bool, monitor: Monitor
-) -> Motion:
-    spots = places.geometry
-    pga_g = shaking.sample(spots) * shaking.g_per_unit
-    sa1_g = pga_g if shaking.sa1_g is None else shaking.sa1_g(spots)
-    median_g, outside = np.array([pga_g, np.where(np.isnan(sa1_g), pga_g, sa1_g)]), np.isnan(pga_g)
-    if shaking.sigmas is not None:  # the recordings have settled how strong this earthquake was as a whole
-        own = np.array([sigma(spots) for sigma in shaking.sigmas])
-        tau, phi = 0 * tau, np.where(np.isnan(own), phi, own)
+def _from_map(shaking: GroundMotion, points: gpd.GeoDataFrame, monitor: Monitor, *, lenient: bool) -> Motion:
+    """Read the shaking at some points from a map.
+
+    A point off the map takes the shaking of the nearest point on it, if the study or ``lenient`` allows that.
+    Otherwise, or if all are off the map, it is an error.
+    """
+    spots = points.geometry
+    motion = _read_map(shaking, spots)
+    outside = np.isnan(motion.pga_g)
     if not outside.any():
-        return Motion(median_g, tau, phi)
+        return motion
     if outside.all() or (shaking.outside == "refuse" and not lenient):
         raise QuakeCareError(
             "outside_shaking",
             "{layer} does not cover {places}. Check its CRS and extent; a value of 0 is taken for no data. If it "
             'covers some, you can set "shaking.outside" to "nearest".',
             layer=shaking.title,
-            places=_counted(places, outside),
+            places=_describe_places(points, outside),
         )
     monitor.warn(
         "shaking_extended",
         "{layer} does not cover {places}; they were given the shaking of the nearest that it covers.",
         layer=shaking.title,
-        places=_counted(places, outside),
+        places=_describe_places(points, outside),
     )
-    like = np.arange(len(spots))
-    like[outside] = like[~outside][spots[~outside].sindex.nearest(spots[outside], return_all=False)[1]]
-    return Motion(median_g[:, like], tau[:, like], phi[:, like])
+    _, nearest_covered = spots[~outside].sindex.nearest(spots[outside], return_all=False)
+    shaken_like = np.arange(len(spots))
+    shaken_like[outside] = np.flatnonzero(~outside)[nearest_covered]
+    return motion.take(shaken_like)
+
+
+def _read_map(shaking: GroundMotion, spots: gpd.GeoSeries) -> Motion:
+    """The map's shaking at some spots, which is NaN off the map. Where it has no SA(1.0), we take the PGA for that."""
+    pga_g = shaking.sample(spots) * shaking.g_per_unit
+    sa1_g = pga_g if shaking.sa1_g is None else shaking.sa1_g(spots)
+    median_g = np.array([pga_g, np.where(np.isnan(sa1_g), pga_g, sa1_g)])
+    tau, phi = _usual_scatter(len(spots))
+    if shaking.sigmas is not None:
+        mapped_sigma = np.array([sigma_at(spots) for sigma_at in shaking.sigmas])
+        tau = np.zeros(tau.shape)  # the recordings have settled how strong this earthquake was as a whole
+        phi = np.where(np.isnan(mapped_sigma), phi, mapped_sigma)
+    return Motion(median_g=median_g, tau=tau, phi=phi)
