@@ -1,4 +1,8 @@
-"""The commands that compare plans."""
+"""The commands that compare plans, try them in simulated earthquakes, or draw their charts.
+
+A command's docstring is its text in ``--help``. With ``--events`` it ends by sending its result as JSON, for the
+plugin, and otherwise it prints it for people.
+"""
 
 from __future__ import annotations
 
@@ -24,6 +28,7 @@ Runs = Annotated[Path | None, typer.Option(help="Where the single runs are kept;
 
 def compare(
     study_file: StudyFile,
+    *,
     out: Out,
     data: Data = None,
     shared: Annotated[bool, typer.Option(help="Also choose one set of sites for all scenarios.")] = True,
@@ -36,25 +41,28 @@ def compare(
     stop_file: StopFile = None,
 ) -> None:
     """Plan each of a study's scenarios, and compare them. Run it again to resume."""
-    with reporting(events, stop_file) as monitor:
+    with reporting(events=events, stop_file=stop_file) as monitor:
         from ..analyses.batch import Cluster
         from ..analyses.compare import compare as compare_scenarios
         from ..inputs.reader import Reader
 
-        study, reader = (
-            study_with(study_file, gap, time_limit_s=time_limit),
-            Reader(search_folders(study_file, data), monitor),
-        )
-        result = compare_scenarios(study, reader, out, Cluster(runs or out / "runs", workers, dask), shared)
+        study = study_with(study_file, gap, time_limit_s=time_limit)
+        reader = Reader(search_folders(study_file, data), monitor)
+        cluster = Cluster(runs_folder=runs or out / "runs", workers=workers, dask_address=dask)
+        result = compare_scenarios(study, reader, out, cluster, share_sites=shared)
     if events:
         send({"event": "done", "result": result})
     else:
-        regrets = [regret_table(result["shared"])] if result["shared"] else []
-        show_results(result, [run_table(result), *regrets, chosen_table(result)], out)
+        tables = [run_table(result)]
+        if result["shared"]:
+            tables.append(regret_table(result["shared"]))
+        tables.append(chosen_table(result))
+        show_results(result, tables, out)
 
 
 def sweep(
     study_file: StudyFile,
+    *,
     out: Out,
     values: Annotated[str, typer.Option(help='Such as "2,4,8", "0 to 10", or "0 to 20 by 5".')],
     key: Annotated[str, typer.Option(help="The study's key to vary.")] = "sites.max_open",
@@ -68,17 +76,16 @@ def sweep(
     stop_file: StopFile = None,
 ) -> None:
     """Plan a study for several values of one parameter. Run it again to resume."""
-    with reporting(events, stop_file) as monitor:
+    with reporting(events=events, stop_file=stop_file) as monitor:
         from ..analyses.batch import Cluster
         from ..analyses.sweep import parse_values
         from ..analyses.sweep import sweep as run_sweep
         from ..inputs.reader import Reader
 
-        study, reader = (
-            study_with(study_file, gap, time_limit_s=time_limit),
-            Reader(search_folders(study_file, data), monitor),
-        )
-        result = run_sweep(study, key, parse_values(values), reader, out, Cluster(runs or out / "runs", workers, dask))
+        study = study_with(study_file, gap, time_limit_s=time_limit)
+        reader = Reader(search_folders(study_file, data), monitor)
+        cluster = Cluster(runs_folder=runs or out / "runs", workers=workers, dask_address=dask)
+        result = run_sweep(study, key, parse_values(values), reader, out, cluster)
     if events:
         send({"event": "done", "result": result})
     else:
@@ -87,6 +94,7 @@ def sweep(
 
 def stress(
     study_file: StudyFile,
+    *,
     out: Out,
     data: Data = None,
     draws: Annotated[int, typer.Option(help="How many earthquakes to simulate.")] = StressOptions.draws,
@@ -104,15 +112,18 @@ def stress(
     stop_file: StopFile = None,
 ) -> None:
     """Try a study's plan in many simulated earthquakes, which block streets and shut bridges. Run again to resume."""
-    with reporting(events, stop_file) as monitor:
+    with reporting(events=events, stop_file=stop_file) as monitor:
+        # A mistake in the study or the options is reported before the slow imports.
+        study = study_with(study_file, gap, time_limit_s=time_limit)
         given = {"draws": draws, "seed": seed, "robust": robust, "worst_weight": worst_weight}
-        study, options = study_with(study_file, gap, time_limit_s=time_limit), parse_section(StressOptions, given)
+        options = parse_section(StressOptions, given)
+
         from ..analyses.batch import Cluster
         from ..jobs.stress import OUTPUTS
         from ..jobs.stress import stress as run_stress
 
         refuse_overwriting((out / name for name in OUTPUTS), [study_file])
-        cluster = Cluster(runs or out / "runs", workers, dask)
+        cluster = Cluster(runs_folder=runs or out / "runs", workers=workers, dask_address=dask)
         result = run_stress(study, search_folders(study_file, data), out, options, cluster, monitor)
     if events:
         send({"event": "done", "result": result})
@@ -120,9 +131,10 @@ def stress(
         show_results(result, [stress_table(result), clearing_table(result), often_table(result)], out)
 
 
-def days(list_file: Path, events: Events = False) -> None:
+# The engine starts this hidden command for each of its workers. The file lists the tasks that the worker is to do.
+def days(list_file: Path, *, events: Events = False) -> None:
     """A worker's share of a stress test."""
-    with reporting(events):
+    with reporting(events=events):
         from ..analyses.stress.workers import work_through
 
         work_through(list_file)
@@ -131,12 +143,13 @@ def days(list_file: Path, events: Events = False) -> None:
 
 def evidence(
     plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan.gpkg.")],
+    *,
     out: Out,
     analysis: Annotated[list[Path] | None, typer.Option(help="A comparison, sweep or stress test to draw.")] = None,
     events: Events = False,
 ) -> None:
     """Write a plan's charts and its dispatch workbook."""
-    with reporting(events) as monitor:
+    with reporting(events=events) as monitor:
         from ..jobs.report_parts import write_report_parts
 
         parts = write_report_parts(plan, analysis or [], out, monitor)

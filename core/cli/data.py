@@ -1,4 +1,8 @@
-"""The commands that get and look at data without solving anything."""
+"""The commands that get and look at data without solving anything.
+
+A command's docstring is its text in ``--help``. With ``--events`` it ends by sending its result as JSON, for the
+plugin, and otherwise it prints it for people.
+"""
 
 from __future__ import annotations
 
@@ -15,15 +19,24 @@ from ..study.start import USUAL_STOCK
 from .console import reporting, say, send, show_warnings
 from .options import Data, Events, Out, StudyFile
 
+Area = Annotated[str | None, typer.Option(help="west,south,east,north in degrees, WKT, or a polygon file.")]
+Place = Annotated[str | None, typer.Option(help='A name, such as "Bakırköy, Istanbul".')]
+Extract = Annotated[Path | None, typer.Option(help="Read this .osm.pbf or .osm file; download nothing.")]
+Endpoint = Annotated[str, typer.Option(help="The Overpass server.")]
+Geocoder = Annotated[str, typer.Option(help="The Nominatim server that finds a place.")]
+Match = Annotated[int, typer.Option(min=0, help="Which of the places of that name; 0 lists them, if several.")]
+_TIMEOUT_S = 180  # how long an OpenStreetMap server may work on an answer
+
 
 def check(
     study_file: StudyFile,
+    *,
     data: Data = None,
     out: Annotated[Path | None, typer.Option(help="A folder for check.gpkg, which puts the problems on a map.")] = None,
     events: Events = False,
 ) -> None:
     """List every problem in a study's inputs. The exit status is 1 if any would stop a run."""
-    with reporting(events) as monitor:
+    with reporting(events=events) as monitor:
         from ..jobs.check import check_study
 
         findings = check_study(load_study(study_file), search_folders(study_file, data), out, monitor)
@@ -31,43 +44,35 @@ def check(
         send({"event": "done", "findings": findings.to_json()})
     else:
         for error in findings.errors:
-            say(tr("Error: {message}").format(message=error), "bold red")
+            say(tr("Error: {message}").format(message=error), style="bold red")
         show_warnings(findings.warnings)
         for note in findings.notes:
             say(note)
     raise typer.Exit(1 if findings.errors else 0)
 
 
-def damage(study_file: StudyFile, out: Out, data: Data = None, events: Events = False) -> None:
+def damage(study_file: StudyFile, *, out: Out, data: Data = None, events: Events = False) -> None:
     """Estimate what survives of each road, and write damage.gpkg."""
-    with reporting(events) as monitor:
+    with reporting(events=events) as monitor:
         from ..jobs.damage import preview_damage
 
         study = road_study_from_dict(read_study_file(study_file))
-        verdict = preview_damage(study, search_folders(study_file, data), out, monitor)
-    _finish(verdict, monitor.warnings, events)
+        summary = preview_damage(study, search_folders(study_file, data), out, monitor)
+    _finish(summary, monitor.warnings, events=events)
 
 
-def impact(study_file: StudyFile, out: Out, data: Data = None, events: Events = False) -> None:
+def impact(study_file: StudyFile, *, out: Out, data: Data = None, events: Events = False) -> None:
     """Estimate each area's shaking, collapses and injured: impact.gpkg and impact.csv. It needs no roads."""
-    with reporting(events) as monitor:
+    with reporting(events=events) as monitor:
         from ..jobs.impact import estimate_impact
 
         study = impact_study_from_dict(read_study_file(study_file))
-        verdict = estimate_impact(study, search_folders(study_file, data), out, monitor)
-    _finish(verdict, monitor.warnings, events)
-
-
-Area = Annotated[str | None, typer.Option(help="west,south,east,north in degrees, WKT, or a polygon file.")]
-Place = Annotated[str | None, typer.Option(help='A name, such as "Bakırköy, Istanbul".')]
-Extract = Annotated[Path | None, typer.Option(help="Read this .osm.pbf or .osm file; download nothing.")]
-Endpoint = Annotated[str, typer.Option(help="The Overpass server.")]
-Geocoder = Annotated[str, typer.Option(help="The Nominatim server that finds a place.")]
-Match = Annotated[int, typer.Option(min=0, help="Which of the places of that name; 0 lists them, if several.")]
-_TIMEOUT_S = 180
+        summary = estimate_impact(study, search_folders(study_file, data), out, monitor)
+    _finish(summary, monitor.warnings, events=events)
 
 
 def fetch(
+    *,
     out: Annotated[Path, typer.Option(help="The GeoPackage to write.")],
     area: Area = None,
     place: Place = None,
@@ -81,19 +86,27 @@ def fetch(
     events: Events = False,
 ) -> None:
     """Get roads, hospitals and schools from OpenStreetMap, as three layers."""
-    with reporting(events) as monitor:
+    with reporting(events=events) as monitor:
         from ..inputs.osm.overpass import Service
         from ..jobs.fetch import Where, fetch_layers
 
-        services = Service(endpoint, timeout, refresh), Service(geocoder, timeout, refresh)
-        sizes, found = fetch_layers(Where(area, place, match, extract, *services), out, surroundings, monitor)
+        where = Where(
+            area=area,
+            place=place,
+            match=match,
+            extract=extract,
+            overpass=Service(url=endpoint, timeout_s=timeout, refresh=refresh),
+            geocoder=Service(url=geocoder, timeout_s=timeout, refresh=refresh),
+        )
+        sizes, summary = fetch_layers(where, out, surroundings=surroundings, monitor=monitor)
     if events:
-        send({"event": "done", "message": found.to_json(), "sizes": sizes})
+        send({"event": "done", "message": summary.to_json(), "sizes": sizes})
     else:
-        _finish(found, monitor.warnings, events)
+        _finish(summary, monitor.warnings, events=False)
 
 
 def start(
+    *,
     out: Annotated[Path, typer.Option(help="The folder for study.json and its layers.")],
     population: Annotated[float, typer.Option(help="How many people live there.")],
     fault: Annotated[str, typer.Option(help='"longitude,latitude" of an epicentre, or several with ; for a fault.')],
@@ -112,16 +125,24 @@ def start(
         from ..jobs.fetch import Where
         from ..jobs.start import write_first_study
 
-        where = Where(area, place, match, extract, Service(endpoint, _TIMEOUT_S), Service(geocoder, _TIMEOUT_S))
+        where = Where(
+            area=area,
+            place=place,
+            match=match,
+            extract=extract,
+            overpass=Service(url=endpoint, timeout_s=_TIMEOUT_S),
+            geocoder=Service(url=geocoder, timeout_s=_TIMEOUT_S),
+        )
         lines = write_first_study(where, out, population, stock, fault, magnitude, monitor)
     show_warnings(monitor.warnings)
     for line in lines:
         say(line)
 
 
-def _finish(verdict: Message, warnings: list[Message], events: bool) -> None:
+def _finish(summary: Message, warnings: list[Message], *, events: bool) -> None:
+    """End a command whose result is one message: send that as JSON, or print it after the warnings."""
     if events:
-        send({"event": "done", "message": verdict.to_json()})
+        send({"event": "done", "message": summary.to_json()})
     else:
         show_warnings(warnings)
-        say(verdict)
+        say(summary)

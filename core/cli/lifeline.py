@@ -10,16 +10,25 @@ import os
 import threading
 from collections.abc import Callable
 
+_STANDARD_INPUT = 0  # its file descriptor
+
 
 def end_with_input(on_line: Callable[[str], object] = lambda _: None) -> None:
     """Read the standard input in the background, pass its lines on, and end the process when it closes."""
-    # Children must not inherit the input, and on Windows a library may hang on loading while it is being read.
-    descriptor = os.dup(0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    # We read from a private copy, and leave an empty input in its place. Children must not inherit the real one, and
+    # on Windows a library may hang on loading while it is being read.
+    descriptor = os.dup(_STANDARD_INPUT)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), _STANDARD_INPUT)
     threading.Thread(target=_listen, args=(descriptor, on_line), daemon=True).start()
 
 
+def has_abandoned_thread() -> bool:
+    """Whether a thread besides the main one would keep the process alive, such as a solver that did not stop."""
+    return sum(not thread.daemon for thread in threading.enumerate()) > 1
+
+
 def _listen(descriptor: int, on_line: Callable[[str], object]) -> None:
+    """Pass on each line of the input. When the input closes, end the process at once, whatever it is doing."""
     for line in os.fdopen(descriptor, encoding="utf-8"):
         on_line(line)
     os._exit(0)

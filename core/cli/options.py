@@ -1,4 +1,7 @@
-"""The arguments and options that several commands take."""
+"""The arguments and options that several commands take.
+
+Typer builds a command's options from the types of its parameters, so each option is declared here as a type.
+"""
 
 from __future__ import annotations
 
@@ -28,13 +31,18 @@ StopFile = Annotated[Path | None, typer.Option(help="Stop, keeping the best plan
 
 
 def gap_share(text: str | None) -> float | None:
+    """Read the ``--gap`` option, such as "0.001" or "0.1%", as a share. It is None if the option was not given."""
+    if text is None:
+        return None
     try:
-        return None if text is None else float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        if text.endswith("%"):
+            return float(text.removesuffix("%")) / 100
+        return float(text)
     except ValueError:
         raise QuakeCareError("bad_gap", 'The gap "{text}" is not a number. Write 0.001 or 0.1%.', text=text) from None
 
 
-def study_with(study_file: Path, gap: str | None, **solver: object) -> Study:
-    """The study, with the solver options that were given on the command line."""
+def study_with(study_file: Path, gap: str | None, **solver_options: object) -> Study:
+    """Load a study, and override its solver's options by those from the command line that are not None."""
     study = load_study(study_file)
-    return replace(study, solver=with_solver_options(study.solver, gap=gap_share(gap), **solver))
+    return replace(study, solver=with_solver_options(study.solver, gap=gap_share(gap), **solver_options))

@@ -1,10 +1,14 @@
-"""The commands that make one plan."""
+"""The commands that make one plan: from a study, or from an *instance*, the bare numbers that the solver takes.
+
+A command's docstring is its text in ``--help``. With ``--events`` it ends by sending its result as JSON, for the
+plugin, and otherwise it prints it for people.
+"""
 
 from __future__ import annotations
 
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -30,20 +34,26 @@ from .options import (
     study_with,
 )
 
+if TYPE_CHECKING:
+    from ..model.plan import Solution
 
-def demo(out: Out = Path("quakecare-demo"), export_instance: ExportInstance = False) -> None:
+
+def demo(*, out: Out = Path("quakecare-demo"), export_instance: ExportInstance = False) -> None:
     """Generate an invented coastal town and plan for it."""
     with reporting(events=False) as monitor:
         from ..jobs.demo import write_town
         from ..jobs.plan import run as run_pipeline
 
         study_file = write_town(out / "town")
-        result = run_pipeline(load_study(study_file), [study_file.parent], out, export_instance, monitor)
+        result = run_pipeline(
+            load_study(study_file), [study_file.parent], out, export_instance=export_instance, monitor=monitor
+        )
     _show_plan(result.summary, out)
 
 
 def run(
     study_file: StudyFile,
+    *,
     out: Out,
     data: Data = None,
     export_instance: ExportInstance = False,
@@ -58,11 +68,14 @@ def run(
 ) -> None:
     """Plan a study: write plan.gpkg, summary.json and map.png."""
 
-    def done(summary: dict[str, Any]) -> None:
+    # The panel gives --map-last, and then hears of its plan before map.png is drawn.
+    def send_done(summary: dict[str, Any]) -> None:
         send({"event": "done", "summary": summary})
 
-    with reporting(events, stop_file) as monitor:
+    with reporting(events=events, stop_file=stop_file) as monitor:
+        # A mistake in the study is reported before the slow imports.
         study = study_with(study_file, gap, time_limit_s=time_limit, backend=backend, method=method)
+
         from ..jobs.plan import OUTPUTS
         from ..jobs.plan import run as run_pipeline
 
@@ -71,30 +84,31 @@ def run(
             study,
             search_folders(study_file, data),
             out,
-            export_instance,
-            monitor,
-            done if map_last else None,
-            not no_map,
+            export_instance=export_instance,
+            monitor=monitor,
+            before_map=send_done if map_last else None,
+            with_map=not no_map,
         )
     if not events:
         _show_plan(result.summary, out)
     elif not map_last:
-        done(result.summary)
+        send_done(result.summary)
 
 
 def why(
     study_file: StudyFile,
     site: Annotated[str, typer.Argument(metavar="SITE", help="A candidate's name or id.")],
+    *,
     data: Data = None,
     time_limit: TimeLimit = None,
     events: Events = False,
 ) -> None:
     """Say what the plan would lose without a site, or what opening it would cost."""
-    with reporting(events) as monitor:
+    with reporting(events=events) as monitor:
         from ..inputs.reader import Reader
         from ..jobs.why import explain_site
 
-        study = study_with(study_file, None, time_limit_s=time_limit)
+        study = study_with(study_file, gap=None, time_limit_s=time_limit)
         answer = explain_site(study, site, Reader(search_folders(study_file, data), monitor))
     if events:
         send({"event": "done", "message": answer.to_json()})
@@ -104,6 +118,7 @@ def why(
 
 def solve(
     instance_file: InstanceFile,
+    *,
     out: Annotated[Path, typer.Option(help="The solution file to write.")],
     time_limit: TimeLimit = None,
     gap: Gap = None,
@@ -117,8 +132,8 @@ def solve(
     ] = None,
 ) -> None:
     """Solve an instance file and write its solution."""
-    started = time.monotonic()
-    with reporting(events, stop_file) as monitor:
+    started = time.monotonic()  # the time limit counts from here
+    with reporting(events=events, stop_file=stop_file) as monitor:
         from ..model.reading import load_instance
         from ..model.writing import save_solution
         from ..solver.solve import solve_instance
@@ -126,33 +141,19 @@ def solve(
         options = with_solver_options(
             SolverOptions(), gap=gap_share(gap), time_limit_s=time_limit, backend=backend, method=method
         )
-        switches = (
-            None
-            if accelerations is None
-            else [word for word in accelerations.replace(",", " ").split() if word != "none"]
-        )
-        options = with_solver_options(options, master=master, accelerations=switches)
+        options = with_solver_options(options, master=master, accelerations=_acceleration_names(accelerations))
         require_writable(out.parent)
         refuse_overwriting([out], [instance_file])
         solution = solve_instance(load_instance(instance_file), options, monitor, started)
         save_solution(solution, out)
     if events:
         send({"event": "done", "status": solution.status})
-        return
-    show_warnings(monitor.warnings)
-    say(f"{solution.status}: {solution.reason or ''}".rstrip(": "), "bold")
-    if solution.plan is not None:
-        say(
-            fill(
-                tr("Cost {cost:,.4f}, lower bound {lower_bound:,.4f}"),
-                cost=solution.cost,
-                lower_bound=solution.lower_bound,
-            )
-        )
-        say(fill(tr("Gap {gap:.4%} after {seconds:.1f} s"), gap=solution.gap, seconds=solution.seconds))
+    else:
+        show_warnings(monitor.warnings)
+        _show_solution(solution)
 
 
-def export(instance_file: InstanceFile, out: Annotated[Path, typer.Option(help="A .ptf or .cbf file.")]) -> None:
+def export(instance_file: InstanceFile, *, out: Annotated[Path, typer.Option(help="A .ptf or .cbf file.")]) -> None:
     """Write an instance's whole model for another solver. Needs the mosek package, but no licence."""
     with reporting(events=False):
         from ..model.reading import load_instance
@@ -162,6 +163,23 @@ def export(instance_file: InstanceFile, out: Annotated[Path, typer.Option(help="
         export_model(load_instance(instance_file), out)
 
 
+def _acceleration_names(text: str | None) -> list[str] | None:
+    """Split the ``--accelerations`` option at commas and spaces. "none" gives an empty list, and no option None."""
+    if text is None:
+        return None
+    return [word for word in text.replace(",", " ").split() if word != "none"]
+
+
+def _show_solution(solution: Solution) -> None:
+    """Print how a solve ended and, if it found a plan, the cost and the proven gap."""
+    say(f"{solution.status}: {solution.reason or ''}".rstrip(": "), style="bold")
+    if solution.plan is not None:
+        template = tr("Cost {cost:,.4f}, lower bound {lower_bound:,.4f}")
+        say(fill(template, cost=solution.cost, lower_bound=solution.lower_bound))
+        say(fill(tr("Gap {gap:.4%} after {seconds:.1f} s"), gap=solution.gap, seconds=solution.seconds))
+
+
 def _show_plan(summary: dict[str, Any], out: Path) -> None:
+    """Print a plan's summary, with its tables of injury classes, open sites and baselines."""
     tables = [transposed(class_table(summary)), open_site_table(summary), baseline_table(summary, full=False)]
     show_results(summary, tables, out)

@@ -19,11 +19,12 @@ from .options import Data, Events, Out
 # What only some studies need. The last two load rasterio, which on Windows makes the DLLs of QGIS findable, and so
 # would hide that a library before it lacks one.
 _OTHER_LIBRARIES = ("arro3.io", "openpyxl", "python_calamine", "requests", "socks", "osmnx", "rasterio")
+_EXAMPLE_GAP = 0.05  # loose, because the plan only has to show that the solvers work
 
 
-def doctor(events: Events = False) -> None:
+def doctor(*, events: Events = False) -> None:
     """Test the installation by planning the example town, and say which solvers work."""
-    with reporting(events) as monitor:
+    with reporting(events=events) as monitor:
         try:
             _plan_example(monitor.muted())
             from ..solver.backends.choice import mosek_problem
@@ -37,12 +38,10 @@ def doctor(events: Events = False) -> None:
                 "This Python lacks a library: {cause}. Set the engine up again, or choose another Python.",
                 cause=error,
             ) from error
-        notes = [
-            Message(
-                "open_solvers_work", "HiGHS and Clarabel work, on Python {version}.", version=platform.python_version()
-            ),
-            mosek_note,
-        ]
+        open_solvers_note = Message(
+            "open_solvers_work", "HiGHS and Clarabel work, on Python {version}.", version=platform.python_version()
+        )
+        notes = [open_solvers_note, mosek_note]
     if events:
         send({"event": "done", "notes": [note.to_json() for note in notes]})
     else:
@@ -57,18 +56,19 @@ def _plan_example(monitor: Monitor) -> None:
     from ..jobs.demo import write_town
 
     with temporary_folder() as folder:
-        study = changed(load_study(write_town(folder)), {"solver": {"backend": "open", "gap": 0.05}})
+        study = changed(load_study(write_town(folder)), {"solver": {"backend": "open", "gap": _EXAMPLE_GAP}})
         run(study, [folder], Path(folder, "out"), export_instance=False, monitor=monitor)
 
 
 def unpack(
+    *,
     out: Out,
     study_file: Annotated[Path | None, typer.Argument(help="By default, the example town.")] = None,
     data: Data = None,
     events: Events = False,
 ) -> None:
     """Rewrite a study so that it names only plain layers, which the plugin can show."""
-    with reporting(events) as monitor:
+    with reporting(events=events) as monitor:
         from ..jobs.demo import write_town
         from ..jobs.plain_study import plain_study
 
