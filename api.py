@@ -51,10 +51,13 @@ def run_study(
     """Plan a study, or a study file, and write the results into the folder ``out``.
 
     Relative paths are looked for in ``data``, then beside the study file (for a ``Study``, in the working folder).
+    ``export_instance`` also writes the solver's instance and solution. A ``monitor`` hears of progress and warnings,
+    and can stop the search. A problem that the user can mend raises ``QuakeCareError``.
     """
     from .core.jobs.plan import run  # the map libraries take a second to load, which solve() need not pay
 
-    return run(*_located(study, data), Path(out), export_instance, monitor or Monitor())
+    loaded_study, folders = _study_and_folders(study, data)
+    return run(loaded_study, folders, Path(out), export_instance=export_instance, monitor=monitor or Monitor())
 
 
 def stress_study(
@@ -70,16 +73,24 @@ def stress_study(
     dask: str | None = None,
     monitor: Monitor | None = None,
 ) -> dict[str, Any]:
-    """Try a study's plan in many simulated earthquakes, write the results into ``out``, and return ``stress.json``."""
+    """Try a study's plan in many simulated earthquakes, write the results into ``out``, and return ``stress.json``.
+
+    ``draws`` is the number of earthquakes, and the same ``seed`` gives the same ones. ``robust`` also looks for the
+    sites that hold up best: with a ``worst_weight`` of 0 on average, and with 1 in the worst tenth. The work is shared
+    among ``workers`` processes, or goes to the Dask scheduler at the address ``dask``. The rest is as in ``run_study``.
+    """
     from .core.analyses.batch import Cluster
     from .core.jobs.stress import stress
 
     given = {"draws": draws, "seed": seed, "robust": robust, "worst_weight": worst_weight}
-    options, cluster = parse_section(StressOptions, given), Cluster(Path(out, "runs"), workers, dask)
-    return stress(*_located(study, data), Path(out), options, cluster, monitor or Monitor())
+    options = parse_section(StressOptions, given)
+    cluster = Cluster(runs_folder=Path(out, "runs"), workers=workers, dask_address=dask)
+    loaded_study, folders = _study_and_folders(study, data)
+    return stress(loaded_study, folders, Path(out), options, cluster, monitor or Monitor())
 
 
-def _located(study: Study | str | Path, data: str | Path | None) -> tuple[Study, list[Path]]:
+def _study_and_folders(study: Study | str | Path, data: str | Path | None) -> tuple[Study, list[Path]]:
+    """The study, loaded if it was given as a file, and the folders in which its relative paths are looked for."""
     if isinstance(study, Study):
         return study, list(search_folders(None, data))
     return load_study(study), list(search_folders(Path(study), data))
@@ -94,7 +105,10 @@ def solve(
     method: str | None = None,
     monitor: Monitor | None = None,
 ) -> Solution:
-    """Find the best plan. The options, and their defaults, are those of a study's ``[solver]`` section."""
+    """Find the best plan for an instance, which holds a problem's bare numbers without any map.
+
+    The options, and their defaults, are those of a study's ``[solver]`` section.
+    """
     options = with_solver_options(SolverOptions(), gap=gap, time_limit_s=time_limit_s, backend=backend, method=method)
     return solve_instance(instance, options, monitor or Monitor())
 

@@ -28,6 +28,7 @@ from .common.i18n import language
 from .common.scratch import clear_dead, is_ours, scratch_in
 
 T = TypeVar("T")
+# Their versions are part of every key.
 LIBRARIES = (
     "arro3-io",
     "clarabel",
@@ -43,124 +44,158 @@ LIBRARIES = (
     "scipy",
     "shapely",
 )
-_MOST_BYTES = 2_000_000_000
-_MOST_BYTES_IN_MEMORY, _USUAL_BYTES = 400_000_000, 4_000_000  # as pickled; the latter for what is not
-_DIGEST_BYTES = 32
-_memory: dict[tuple[Path, str], tuple[Any, int]] = {}  # the longest unused first
+_MOST_BYTES = 2_000_000_000  # on disk
+_MOST_BYTES_IN_MEMORY = 400_000_000  # an entry counts with its pickled size
+_USUAL_BYTES = 4_000_000  # the size that we assume for an entry that is never pickled
+_DIGEST_BYTES = 32  # an entry's file is a SHA-256 checksum of this length, and then the pickle
+
+# By the cache's folder and the key: each value and its size. The entry that has been unused the longest comes first.
+_memory: dict[tuple[Path, str], tuple[Any, int]] = {}
 _memory_lock = threading.Lock()
 
 
 def cache_folder() -> Path | None:
-    """``QUAKECARE_CACHE`` names another folder, or ``off``."""
+    """The cache's folder, or None if caching is off. ``QUAKECARE_CACHE`` may name a folder, or be ``off``."""
     chosen = os.environ.get("QUAKECARE_CACHE")
     return None if chosen == "off" else Path(chosen or platformdirs.user_cache_dir("quakecare"))
 
 
 @functools.cache
 def library_versions() -> dict[str, str]:
+    """The installed version of each library that results depend on."""
     return {name: metadata.version(name) for name in LIBRARIES}
 
 
 @functools.cache
 def _code_digest() -> bytes:
+    """A digest of the engine's source files, and of the versions of Python and the libraries."""
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return hashlib.sha256(sources + repr((sys.version, library_versions())).encode()).digest()
 
 
 def key_of(*parts: object) -> str:
-    """Parts are arrays of numbers, or anything whose ``repr`` shows all of it."""
+    """Make a cache key from all that a result depends on. The engine's code and the language are added to it.
+
+    A part is an array of numbers, or anything whose ``repr`` shows all of it.
+    """
     digest = hashlib.sha256(_code_digest() + language().encode())
     for part in parts:
-        raw = (
-            repr((part.dtype, part.shape)).encode() + part.tobytes()
-            if isinstance(part, np.ndarray)
-            else repr(part).encode()
-        )
-        digest.update(len(raw).to_bytes(8) + raw)
+        if isinstance(part, np.ndarray):
+            raw = repr((part.dtype, part.shape)).encode() + part.tobytes()
+        else:
+            raw = repr(part).encode()
+        digest.update(len(raw).to_bytes(8) + raw)  # the length keeps "ab", "c" apart from "a", "bc"
     return digest.hexdigest()
 
 
 def recall(key: str) -> Any:
-    """The entry, or None."""
+    """Look a value up, first in memory and then on disk. Returns None if there is no sound entry for the key."""
     folder = cache_folder()
-    if folder is not None and (held := _memory.get((folder, key))):
-        return _held(folder, key, *held)
-    if folder is not None:
-        with contextlib.suppress(OSError):
-            path = folder / f"{key}.stage"
-            raw = memoryview(path.read_bytes())
-            # Unpickling runs code, so only the user's own files are trusted.
-            if raw[:_DIGEST_BYTES] == _checksum(key, raw[_DIGEST_BYTES:]) and is_ours(path):
-                path.touch()
-                return _held(folder, key, pickle.loads(raw[_DIGEST_BYTES:]), len(raw))  # nosec B301
+    if folder is None:
+        return None
+    if in_memory := _memory.get((folder, key)):
+        value, size_bytes = in_memory
+        return _keep_in_memory(folder, key, value, size_bytes)
+    with contextlib.suppress(OSError):
+        path = folder / f"{key}.stage"
+        raw = memoryview(path.read_bytes())
+        checksum = raw[:_DIGEST_BYTES]
+        pickled = raw[_DIGEST_BYTES:]
+        # Unpickling runs code, so only the user's own files are trusted.
+        if checksum == _checksum(key, pickled) and is_ours(path):
+            path.touch()  # which marks it as recently used
+            return _keep_in_memory(folder, key, pickle.loads(pickled), len(raw))  # nosec B301
     return None
 
 
-def store(key: str, value: object, on_disk: bool = True) -> None:
-    """What takes longer to write than to work out is kept in memory alone."""
-    if (folder := cache_folder()) is None:
+def store(key: str, value: object, *, on_disk: bool = True) -> None:
+    """Keep a value under a key, in memory and on disk. Nothing may change the value afterwards.
+
+    Turn ``on_disk`` off for a value that takes longer to write than to work out.
+    """
+    folder = cache_folder()
+    if folder is None:
         return
-    raw = _pickled(value) if on_disk else b""
-    _held(folder, key, value, len(raw) or _USUAL_BYTES)
-    if on_disk:
-        with contextlib.suppress(OSError):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            clear_dead(folder)
-            with scratch_in(folder) as scratch:
-                with Path(scratch, key).open("wb") as file:
-                    file.writelines([_checksum(key, raw), raw])
-                Path(scratch, key).replace(folder / f"{key}.stage")
-            _forget_oldest(folder)
+    if not on_disk:
+        _keep_in_memory(folder, key, value, _USUAL_BYTES)
+        return
+    pickled = _pickled(value)
+    _keep_in_memory(folder, key, value, len(pickled))
+    with contextlib.suppress(OSError):
+        _write_entry(folder, key, pickled)
+        _forget_oldest(folder)
 
 
-def remembered(key: str, monitor: Monitor, work: Callable[[], T], on_disk: bool = True) -> T:
-    """The result of ``work``, whose warnings are given again when it comes from the cache."""
-    if (entry := recall(key)) is not None:
-        value: T = entry[0]
-        for warning in entry[1]:
+def remembered(key: str, monitor: Monitor, work: Callable[[], T], *, on_disk: bool = True) -> T:
+    """Return the result of ``work``: from the cache if it is there, and otherwise by calling it and storing that.
+
+    The warnings that ``work`` gives to ``monitor`` are stored too, and are given again whenever the entry is used.
+    """
+    value: T
+    entry = recall(key)
+    if entry is not None:
+        value, warnings = entry
+        for warning in warnings:
             monitor.repeat(warning)
         return value
-    before = len(monitor.warnings)
+    earlier_warning_count = len(monitor.warnings)
     value = work()
-    store(key, (value, monitor.warnings[before:]), on_disk)
+    store(key, (value, monitor.warnings[earlier_warning_count:]), on_disk=on_disk)
     return value
 
 
 class _Pickler(pickle.Pickler):
+    """A pickler that is quick with arrays of shapes."""
+
     def reducer_override(self, value: Any) -> Any:
-        """An array of shapes goes as a whole, which is several times quicker than one by one."""
+        """Pickle an array of shapes as a whole, which is several times quicker. All else is pickled as usual."""
         if isinstance(value, np.ndarray) and value.dtype == object and value.size:
-            shapely = sys.modules.get("shapely")
+            shapely = sys.modules.get("shapely")  # if it was never imported, there can be no shapes
             if shapely and shapely.is_geometry(value).all():
                 return shapely.from_wkb, (shapely.to_wkb(value),)
         return NotImplemented
 
 
 def _pickled(value: object) -> bytes:
-    _Pickler(raw := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(value)
-    return raw.getvalue()
+    buffer = io.BytesIO()
+    _Pickler(buffer, pickle.HIGHEST_PROTOCOL).dump(value)
+    return buffer.getvalue()
 
 
-def _held(folder: Path, key: str, value: T, size: int) -> T:
+def _keep_in_memory(folder: Path, key: str, value: T, size_bytes: int) -> T:
+    """Hold a value as the most recently used, and return it. Entries that were long unused make room for it."""
     with _memory_lock:
-        _memory.pop((folder, key), None)
-        _memory[folder, key] = value, size
-        while len(_memory) > 1 and sum(own for _, own in _memory.values()) > _MOST_BYTES_IN_MEMORY:
-            del _memory[next(iter(_memory))]
+        _memory.pop((folder, key), None)  # so that it goes in at the end
+        _memory[folder, key] = value, size_bytes
+        while len(_memory) > 1 and sum(size for _, size in _memory.values()) > _MOST_BYTES_IN_MEMORY:
+            longest_unused = next(iter(_memory))
+            del _memory[longest_unused]
     return value
 
 
-def _checksum(key: str, raw: bytes | memoryview) -> bytes:
+def _write_entry(folder: Path, key: str, pickled: bytes) -> None:
+    """Write an entry's file in a scratch folder and then move it in, so that nobody can read half of it."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    clear_dead(folder)
+    with scratch_in(folder) as scratch:
+        draft = scratch / key
+        with draft.open("wb") as file:
+            file.writelines([_checksum(key, pickled), pickled])
+        draft.replace(folder / f"{key}.stage")
+
+
+def _checksum(key: str, pickled: bytes | memoryview) -> bytes:
+    """A digest of an entry's key and content, which shows up a file that was damaged or renamed."""
     digest = hashlib.sha256(key.encode())
-    digest.update(raw)
+    digest.update(pickled)
     return digest.digest()
 
 
 def _forget_oldest(folder: Path) -> None:
-    total = 0
-    for _, size, path in sorted(
-        ((path.stat().st_mtime, path.stat().st_size, path) for path in folder.glob("*.stage")), reverse=True
-    ):
-        total += size
-        if total > _MOST_BYTES:
+    """Keep the most recently used files up to the limit on size, and delete the rest."""
+    entries = [(path.stat().st_mtime, path.stat().st_size, path) for path in folder.glob("*.stage")]
+    total_bytes = 0
+    for _, size_bytes, path in sorted(entries, reverse=True):
+        total_bytes += size_bytes
+        if total_bytes > _MOST_BYTES:
             path.unlink()

@@ -20,7 +20,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class Bounds:
-    """The best plan's cost or the proven lower bound has improved."""
+    """The best plan's cost or the proven lower bound has improved. ``gap`` is their relative difference."""
 
     cost: float
     lower_bound: float
@@ -53,6 +53,7 @@ class Monitor:
 
     @property
     def stopped(self) -> bool:
+        """Whether ``stop`` has been called, on this monitor or on one that shares its switch."""
         return self._stop.is_set()
 
     def muted(self) -> Monitor:
@@ -62,21 +63,28 @@ class Monitor:
         return monitor
 
     def scaled(self, share: float) -> Monitor:
-        """A monitor for the first part of a longer job, whose progress it shows as that share of the whole."""
+        """A monitor for the first part of a longer job, whose progress it shows as that share of the whole.
+
+        It shares this monitor's stop switch and its list of warnings.
+        """
 
         def listen(event: Event) -> None:
-            self.emit(Stage(event.message, share * event.fraction) if isinstance(event, Stage) else event)
+            if isinstance(event, Stage):
+                event = Stage(event.message, share * event.fraction)
+            self.emit(event)
 
         monitor = Monitor(listen)
-        monitor._stop, monitor.warnings = self._stop, self.warnings
+        monitor._stop = self._stop
+        monitor.warnings = self.warnings
         return monitor
 
     def emit(self, event: Event) -> None:
+        """Pass an event to the listener, if there is one."""
         if self._listener is not None:
             self._listener(event)
 
     def warn(self, code: str, template: str, /, **args: Any) -> None:
-        """Tell the user of a doubt about the data or the method."""
+        """Tell the user of a doubt about the data or the method. The arguments are those of a ``Message``."""
         self.repeat(Message(code, template, **args))
 
     def warn_of_risk(self, code: str, template: str, /, **args: Any) -> None:
@@ -89,12 +97,13 @@ class Monitor:
         self.repeat(message)
 
     def repeat(self, message: Message) -> None:
-        """Give a warning that was made elsewhere."""
+        """Keep and pass on a warning whose message is already made, such as one that comes from the cache."""
         self.warnings.append(message)
         self.emit(Notice(message))
 
 
 def event_to_json(event: Event) -> dict[str, Any]:
+    """An event in the form that the engine sends to the plugin. The key "event" names its kind."""
     if isinstance(event, Stage):
         return {"event": "stage", "message": event.message.to_json(), "fraction": event.fraction}
     if isinstance(event, Notice):

@@ -13,9 +13,16 @@ from .messages import QuakeCareError
 from .platforms import length_advice, refused_name
 from .scratch import clear_dead, scratch_in
 
-_STALE_LOCK_S = 3
-_IN_USE = (5, 32)  # how Windows says that another program holds a file
-_PAUSES_FOR_A_FILE_S = (0.05, 0.2, 0.75)
+_STALE_LOCK_S = 3  # a swap takes milliseconds, so a lock that lasts this long is a dead run's
+_LOCK_POLL_S = 0.02
+_IN_USE = (5, 32)  # the error numbers by which Windows says that another program holds a file
+_PAUSES_FOR_A_FILE_S = (0.05, 0.2, 0.75)  # between the attempts to move such a file
+
+# The folders within a scratch folder.
+_NEW = "new"  # the files that are to move in
+_OLD = "old"  # the earlier files, as they are moved out of the way
+_REPLACED = "replaced"  # the name that "old" takes once it holds them all
+
 # UTF-32's marks begin like UTF-16's, so they are tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,6 +35,7 @@ _MARKS = (
 
 @contextmanager
 def file_errors(path: Path) -> Iterator[None]:
+    """Turn a failure to read ``path``, anywhere in the block, into an error that the user can mend."""
     try:
         yield
     except OSError as error:
@@ -40,6 +48,7 @@ def file_errors(path: Path) -> Iterator[None]:
 
 
 def read_bytes(path: Path) -> bytes:
+    """Read a whole file, and raise an error that the user can mend if that fails."""
     with file_errors(path):
         return path.read_bytes()
 
@@ -50,6 +59,7 @@ def marked_encoding(data: bytes) -> str | None:
 
 
 def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Raise an error if any output is also an input, is open in another program, or has an impossible name."""
     sources = [path for path in inputs if path.exists()]
     for output in outputs:
         _require_possible_name(output)
@@ -76,16 +86,16 @@ def staged(folder: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         clear_dead(folder, _mend_swap)
         with scratch_in(folder) as scratch:
-            new, old = scratch / "new", scratch / "old"
-            new.mkdir()
-            old.mkdir()
-            yield new
+            (scratch / _NEW).mkdir()
+            (scratch / _OLD).mkdir()
+            yield scratch / _NEW
             with _alone_in(folder):
-                _swap(folder, new, old, set(outdated))
+                _swap(folder, scratch, set(outdated))
 
 
 @contextmanager
 def write_errors(folder: Path) -> Iterator[None]:
+    """Turn a failure to write in ``folder``, anywhere in the block, into an error that the user can mend."""
     try:
         yield
     except OSError as error:
@@ -101,13 +111,18 @@ def write_errors(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def _alone_in(folder: Path) -> Iterator[None]:
-    """Two runs must not swap files in at once. A swap takes milliseconds, so a lasting lock is a dead run's."""
-    lock, deadline = folder / ".quakecare-lock", time.monotonic() + _STALE_LOCK_S
+    """Hold a lock on a folder, so that two runs do not swap files in at once.
+
+    The lock is a subfolder, which only one process can create. If another's lock does not go soon, it was left by a
+    dead run, and we take it over.
+    """
+    lock = folder / ".quakecare-lock"
+    deadline = time.monotonic() + _STALE_LOCK_S
     while time.monotonic() < deadline:
         with suppress(FileExistsError):
             lock.mkdir()
             break
-        time.sleep(0.02)
+        time.sleep(_LOCK_POLL_S)
     try:
         yield
     finally:
@@ -115,11 +130,16 @@ def _alone_in(folder: Path) -> Iterator[None]:
             lock.rmdir()
 
 
-def _swap(folder: Path, new: Path, old: Path, outdated: set[str]) -> None:
+def _swap(folder: Path, scratch: Path, outdated: set[str]) -> None:
+    """Move the earlier files out of ``folder``, and then the new ones in. If any move fails, undo them all."""
+    new = scratch / _NEW
+    old = scratch / _OLD
     written = sorted(path.name for path in new.iterdir())
     earlier = [name for name in sorted({*written, *outdated}) if (folder / name).is_file()]
     moves = [(folder / name, old / name) for name in earlier]
-    moves += [(old, old.with_name("replaced")), *((new / name, folder / name) for name in written)]
+    moves.append((old, scratch / _REPLACED))  # this tells ``_mend_swap`` that all the earlier files are out
+    moves += [(new / name, folder / name) for name in written]
+
     done: list[tuple[Path, Path]] = []
     try:
         for source, target in moves:
@@ -132,7 +152,10 @@ def _swap(folder: Path, new: Path, old: Path, outdated: set[str]) -> None:
 
 
 def _move(source: Path, target: Path) -> None:
-    """Virus scanners and sync clients hold a new file for a moment."""
+    """Move a file, and try again if Windows says that it is in use.
+
+    Virus scanners and sync clients hold a new file for a moment.
+    """
     for pause_s in _PAUSES_FOR_A_FILE_S:
         try:
             source.replace(target)
@@ -145,16 +168,24 @@ def _move(source: Path, target: Path) -> None:
 
 
 def _mend_swap(scratch: Path) -> None:
-    """A run was killed: bring the earlier files back if any was still in place, and else the rest of the new."""
-    for path in (scratch / ("new" if (scratch / "replaced").exists() else "old")).glob("*"):
-        if not (scratch.parent / path.name).exists():
-            _move(path, scratch.parent / path.name)
+    """Put a folder right after a run was killed in the middle of its swap. ``scratch`` is what that run left in it.
+
+    If all the earlier files were already out, the swap is finished. Otherwise it is undone.
+    """
+    to_restore = _NEW if (scratch / _REPLACED).exists() else _OLD
+    for path in (scratch / to_restore).glob("*"):
+        target = scratch.parent / path.name
+        if not target.exists():
+            _move(path, target)
 
 
 def require_writable(folder: Path) -> None:
-    """Fail now rather than after a long solve, and leave nothing behind. Only a write tells, on Windows and shares."""
+    """Raise an error now, rather than after a long solve, if a folder cannot be written or made.
+
+    On Windows and on network shares only a real write tells, so we try one, and leave nothing behind.
+    """
     _require_possible_name(folder)
-    existing = folder
+    existing = folder  # or else the nearest folder above it that exists
     try:
         existing = next((path for path in (folder, *folder.absolute().parents) if path.exists()), folder)
         clear_dead(existing, _mend_swap)
@@ -170,5 +201,6 @@ def require_writable(folder: Path) -> None:
 
 
 def _require_possible_name(path: Path) -> None:
+    """Raise an error if this system does not allow some part of the path as a name."""
     if name := refused_name(sys.platform, str(path)):
         raise QuakeCareError("refused_name", 'Windows does not allow the name "{name}". Choose another.', name=name)

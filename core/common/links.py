@@ -9,7 +9,10 @@ SINGLE_RUNS = "runs"  # the usual name of the folder for the single runs of swee
 
 
 def link_to(target: Path, *, seen_from: Path) -> str:
-    """The way from a folder to a file, in a form that every system reads. Only another drive needs a full path."""
+    """The relative path from a folder to a file, with forward slashes, which every system reads.
+
+    A file on another Windows drive has no relative path, and gets its full one.
+    """
     try:
         return Path(os.path.relpath(target.resolve(), seen_from.resolve())).as_posix()
     except ValueError:
@@ -24,10 +27,11 @@ def link_within(home: Path | None, target: Path, *, seen_from: Path) -> str:
 
 
 def plan_of_run(link: str, *, result: Path) -> Path:
-    """Find the plan of one run of a sweep or a comparison.
+    """Find the plan of one run of a sweep or a comparison, from the ``link`` that the file ``result`` holds.
 
-    Older results hold full paths, which a move breaks. A run's folder is named by its content, so a folder of that
-    name near the result is the same run, and it is the one that belongs to this copy of the result.
+    Older results hold full paths, which a move breaks. A run's folder is named by its content, so a folder of that name
+    near the result is the same run, and it is the one that belongs to this copy of the result. Only if there is none do
+    we follow the link itself.
     """
     run_name = PureWindowsPath(link).parent.name  # which splits at either kind of slash
     for folder in (result.parent, result.parent.parent):

@@ -1,12 +1,19 @@
-"""Colours and classes shared by every map. They stay distinct under the common colour-vision deficiencies."""
+"""The colours and scales that every map shares. They stay distinct under the common colour-vision deficiencies.
+
+A scale's *breaks* divide values into bands, so it has one more colour than it has breaks. The breaks are fixed, so that
+maps of different runs can be compared.
+"""
 
 from .i18n import local_digits
 
+# Text and the base map.
 INK = "#1f2933"
 QUIET_INK = "#66707a"
 LAND = "#f6f4ef"
 WATER = "#cfe4f2"
 BORDER = "#b9b4a8"
+
+# Sites, and how things stand.
 FIELD_HOSPITAL = "#009e73"
 HOSPITAL = "#1f2933"
 OVERFLOW = "#d55e00"
@@ -16,31 +23,51 @@ POOR = "#d55e00"
 UNUSED = "#8c949c"
 UNREACHABLE = "#d55e00"
 
+# The classes of injury, in the study's order.
 _CLASS_COLOURS = ("#8e0152", "#2b8cd6", "#117733", "#332288", "#999933", "#44aa99")
 
-# Traffic over capacity. The classes are fixed so that maps of different runs can be compared.
+# Traffic over capacity.
 CONGESTION_BREAKS = (0.5, 1.0, 2.0, 3.0)
 CONGESTION_COLOURS = ("#cfd3d6", "#f2dc9b", "#efb860", "#dd8a3c", "#a8551c")
+
+# The share of a road's capacity that survives.
 SURVIVAL_BREAKS = (0.1, 0.25, 0.5, 0.75)
 SURVIVAL_COLOURS = ("#662506", "#cc4c02", "#fe9929", "#f2dc9b", "#cfd3d6")
+
+# The chance that a street is blocked, or that people are cut off.
 CHANCE_BREAKS = (0.02, 0.05, 0.1, 0.25)
 CHANCE_COLOURS = ("#cfd3d6", "#f2dc9b", "#fe9929", "#cc4c02", "#662506")
+
+# The maps of a stress test.
 SITE_RISK_BREAKS = (0.05, 0.25)
-CLEAR_FIRST = "#0072b2"
+CLEAR_FIRST = "#0072b2"  # the streets to clear first
+
+# The earthquake's impact on an area, and its peak ground acceleration in g.
 HARM_COLOURS = ("#fef0d9", "#fdcc8a", "#fc8d59", "#e34a33", "#b30000")
 PGA_BREAKS = (0.1, 0.2, 0.3, 0.5)
+
+# Travel times, in minutes and as multiples of the time within which a class should arrive.
 MINUTES_BREAKS = (5.0, 10.0, 20.0, 30.0)
 MINUTES_COLOURS = ("#f2f0f7", "#cbc9e2", "#9e9ac8", "#756bb1", "#54278f")
-WINDOW_BREAKS = (0.25, 0.5, 1.0, 1.5)  # times a class's window
+WINDOW_BREAKS = (0.25, 0.5, 1.0, 1.5)
 WINDOW_COLOURS = ("#2166ac", "#67a9cf", "#bcd9ea", "#f4a582", "#b2182b")
-OWN_DELAY_BREAK, OWN_DELAY = 0.05, "#6a3d9a"
-# Light, so that the flows and the hospitals stand out. Twelve cannot all be told apart by everyone; neighbours can.
+
+# Roads on which the plan's ambulances add at least this share to the time.
+OWN_DELAY_BREAK = 0.05
+OWN_DELAY = "#6a3d9a"
+
+# The land that each site serves. The colours are light, so that the flows and the hospitals stand out. Twelve cannot
+# all be told apart by everyone, but neighbours can.
 CATCHMENT_COLOURS = (
     *("#77aadd", "#ee8866", "#44bb99", "#e6c84f", "#c2a5cf", "#aaaa00"),
     *("#ffaabb", "#7fd3f7", "#b5835a", "#8dd35f", "#8c8fd6", "#8f9aa3"),
 )
+
+# The change in minutes from one plan to another.
 CHANGE_BREAKS = (-5.0, -1.0, 1.0, 5.0)
 CHANGE_COLOURS = ("#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62")
+
+# The plan, and those that it is compared with.
 PLAN_COLOURS = {
     "plan": "#0072b2",
     "congestion_blind": "#e69f00",
@@ -51,14 +78,20 @@ PLAN_COLOURS = {
 
 
 def class_colour(index: int) -> str:
+    """The colour of a class of injury, by its place in the study. With many classes, the colours repeat."""
     return _CLASS_COLOURS[index % len(_CLASS_COLOURS)]
 
 
 def tint(colour: str) -> str:
-    return "#" + bytes(255 - (255 - part) * 2 // 5 for part in bytes.fromhex(colour[1:])).hex()
+    """A pale version of a "#rrggbb" colour: two parts of it, mixed with three of white."""
+    channels = bytes.fromhex(colour[1:])
+    paler = bytes(255 - (255 - channel) * 2 // 5 for channel in channels)
+    return "#" + paler.hex()
 
 
 def range_labels(breaks: tuple[float, ...], scale: float = 1) -> list[str]:
+    """The legend's label for each band, such as "< 5", "5 – 10" and "≥ 10". The breaks are multiplied by ``scale``."""
     marks = [local_digits(f"{scale * value:g}") for value in breaks]
-    to = "…" if breaks[0] < 0 else "–"
-    return [f"< {marks[0]}", *(f"{marks[n]} {to} {marks[n + 1]}" for n in range(len(marks) - 1)), f"≥ {marks[-1]}"]
+    dash = "…" if breaks[0] < 0 else "–"  # a dash beside a minus sign would be hard to read
+    between = [f"{low} {dash} {high}" for low, high in zip(marks, marks[1:])]
+    return [f"< {marks[0]}", *between, f"≥ {marks[-1]}"]

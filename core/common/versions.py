@@ -15,15 +15,19 @@ SOLUTION_VERSION = 1
 PROJECT_VERSION = 3  # its paths are relative to the project, which version 2 would look for elsewhere
 FINGERPRINTS_VERSION = 1
 RESULT_VERSION = 1
-RUN_TABLE = "quakecare_run"
+RUN_TABLE = "quakecare_run"  # the table in a result's GeoPackage that holds the record of its run
 
 
 def require_readable(record: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Return the record of a stored result, or raise an error if its format is newer than this release can read."""
     if record["format_version"] > RESULT_VERSION:
         raise QuakeCareError("newer_result", "{path} comes from a newer QuakeCare. Update the plugin.", path=path)
     return record
 
 
 def has_entrances(summary: Mapping[str, Any]) -> bool:
-    """Whether a stored plan has a layer of entrances. That layer came in the same release as the four groups."""
+    """Whether a stored plan has a layer of entrances.
+
+    That layer came in the same release as the summary's key "outcome", so the key tells.
+    """
     return "outcome" in summary
