@@ -1,4 +1,4 @@
-"""Road damage on its own, without solving anything."""
+"""The job behind ``quakecare damage``: estimate the damage to the roads, without making a plan."""
 
 from __future__ import annotations
 
@@ -6,16 +6,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import cast
 
+import geopandas as gpd
 import numpy as np
 
 from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, staged
 from ..common.messages import Message
+from ..hazard.blockage import Risk
 from ..hazard.damage import assess_damage, assess_risk
 from ..hazard.shaking import shake
 from ..inputs.reader import Reader
 from ..inputs.region import Region
-from ..network.graph import directed
+from ..network.graph import Graph, directed
 from ..planning.loading import input_files, load_setting, load_streets, provenance
 from ..results.geopackage import write_geopackage
 from ..results.headlines import blockage_message
@@ -25,19 +27,37 @@ from ..results.summary import expected_blockage
 from ..study.layers import Roads
 from ..study.schema import DamageStudy
 
+_OUTPUT = "damage.gpkg"
+
 
 def preview_damage(study: DamageStudy, folders: Sequence[Path], out: Path, monitor: Monitor) -> Message:
-    """Write ``damage.gpkg``, the roads with what survives of each."""
+    """Write ``damage.gpkg``, the roads with what survives of each, into ``out``. Returns a summary in words.
+
+    ``folders`` are where the study's relative paths are looked for.
+    """
     reader = Reader(folders, monitor)
-    refuse_overwriting([out / "damage.gpkg"], input_files(study, reader))
+    refuse_overwriting([out / _OUTPUT], input_files(study, reader))
     graph = directed(load_streets(cast(Roads, study.roads), study.traffic, reader).streets)
-    monitor.emit(Stage(Message("stage_damage", "Estimating road damage"), 0.6))
+
+    monitor.emit(Stage(Message("stage_damage", "Estimating road damage"), fraction=0.6))
     setting = load_setting(study, reader, Region.around(graph.streets), graph.streets)
+    areas = setting.people.areas if setting.people else None
     shaking = shake(setting.source, graph.streets, monitor)
-    risk = assess_risk(setting.source, graph, shaking, setting.people and setting.people.areas, setting.homes, monitor)
+    risk = assess_risk(setting.source, graph, shaking, areas, setting.homes, monitor)
     damage = assess_damage(setting.source, study.traffic, graph, shaking, risk, monitor)
-    roads = road_layer(study.traffic, graph, damage, np.zeros(len(graph.tail)))
-    verdict = Message(
+
+    no_ambulances = np.zeros(len(graph.tail))
+    roads = road_layer(study.traffic, graph, damage, no_ambulances)
+    summary = _summary(roads, graph, risk)
+    with staged(out) as folder:
+        styles = {"roads": {name: qml for name, qml in road_styles(roads).items() if name != "congestion"}}
+        write_geopackage(folder / _OUTPUT, {"roads": (roads, "LineString")}, styles, provenance(study, reader))
+    return summary
+
+
+def _summary(roads: gpd.GeoDataFrame, graph: Graph, risk: Risk | None) -> Message:
+    """Say how much capacity the roads keep, how many are closed and, if that is modelled, what will be blocked."""
+    capacity = Message(
         "damage_summary",
         "Roads keep {low:.0%} to {high:.0%} of their capacity, {mean:.0%} on average. Closed streets: {closed}.",
         low=roads["survival"].min(),
@@ -45,11 +65,7 @@ def preview_damage(study: DamageStudy, folders: Sequence[Path], out: Path, monit
         mean=np.average(roads["survival"], weights=graph.length_km),
         closed=len(set(graph.street[roads["closed"]])),
     )
-    if damage.risk:
-        verdict = Message(
-            verdict.code, "{capacity} {risk}", capacity=verdict, risk=blockage_message(expected_blockage(damage.risk))
-        )
-    with staged(out) as folder:
-        styles = {"roads": {name: qml for name, qml in road_styles(roads).items() if name != "congestion"}}
-        write_geopackage(folder / "damage.gpkg", {"roads": (roads, "LineString")}, styles, provenance(study, reader))
-    return verdict
+    if risk is None:
+        return capacity
+    blockage = blockage_message(expected_blockage(risk))
+    return Message(capacity.code, "{capacity} {risk}", capacity=capacity, risk=blockage)

@@ -1,4 +1,4 @@
-"""The shaking, the collapses and the injured of each area, without solving anything."""
+"""The job behind ``quakecare impact``: estimate each area's shaking, collapses and injured, without making a plan."""
 
 from __future__ import annotations
 
@@ -30,50 +30,70 @@ from ..results.styles.layers import impact_styles
 from ..study.layers import Areas, is_grid_file
 from ..study.schema import DamageStudy, InjuryClasses
 
-OUTPUTS = ("impact.gpkg", "impact.csv")
+_GEOPACKAGE = "impact.gpkg"
+_CSV = "impact.csv"
+OUTPUTS = (_GEOPACKAGE, _CSV)
 
 
 def estimate_impact(study: DamageStudy, folders: Sequence[Path], out: Path, monitor: Monitor) -> Message:
-    reader, options = Reader(folders, monitor), cast(Areas, study.areas)
+    """Write each area's impact into ``out``, as ``impact.gpkg`` and ``impact.csv``. Returns a summary in words.
+
+    ``folders`` are where the study's relative paths are looked for.
+    """
+    reader = Reader(folders, monitor)
+    area_source = cast(Areas, study.areas)
     require_writable(out)
-    study = _without_missing_layers(study, options, reader)
+    study = _without_missing_layers(study, area_source, reader)
     refuse_overwriting((out / name for name in OUTPUTS), input_files(study, reader))
-    streets = study.roads and load_streets(study.roads, study.traffic, reader).streets
-    monitor.emit(Stage(Message("stage_inputs", "Reading the layers"), 0.3))
-    region = (
-        _without_roads(study, options, replace(reader, monitor=monitor.muted()))
-        if streets is None
-        else Region.around(streets)
-    )
-    people = cast(People, load_setting(study, reader, region, streets, always_shake=True).people)
-    areas = _impact_layer(people, study.classes, options.estimates_injured)
-    verdict, polygons = _verdict(areas, options.estimates_injured), bool(areas.geom_type.iloc[0] != "Point")
+    people = _load_people(study, area_source, reader)
+
+    estimated = area_source.estimates_injured  # or else the study gives the injured
+    areas = _impact_layer(people, study.classes, estimated=estimated)
+    summary = _summary(areas, estimated=estimated)
     record = {
         **provenance(study, reader),
         "impact": {
-            "estimated": options.estimates_injured,
-            "headlines": [verdict.to_json()],
+            "estimated": estimated,
+            "headlines": [summary.to_json()],
             "warnings": [warning.to_json() for warning in monitor.warnings],
         },
     }
+    are_polygons = bool(areas.geom_type.iloc[0] != "Point")
+    layers = {"areas": (areas, "MultiPolygon" if are_polygons else "Point")}
     with staged(out) as folder:
-        styles = {"areas": impact_styles(study.classes, areas, polygons, options.estimates_injured)}
-        write_geopackage(
-            folder / OUTPUTS[0], {"areas": (areas, "MultiPolygon" if polygons else "Point")}, styles, record
-        )
-        table = areas.drop(columns="geometry").astype(object)
-        write_csv(folder / OUTPUTS[1], [list(table), *table.where(table.notna(), None).to_numpy().tolist()])
-    return verdict
+        styles = {"areas": impact_styles(study.classes, areas, polygons=are_polygons, estimated=estimated)}
+        write_geopackage(folder / _GEOPACKAGE, layers, styles, record)
+        write_csv(folder / _CSV, _as_rows(areas))
+    return summary
+
+
+def _load_people(study: DamageStudy, area_source: Areas, reader: Reader) -> People:
+    """Read the areas, and estimate their shaking and their injured. Roads are optional here."""
+    streets = load_streets(study.roads, study.traffic, reader).streets if study.roads else None
+    reader.monitor.emit(Stage(Message("stage_inputs", "Reading the layers"), fraction=0.3))
+    if streets is None:
+        quiet_reader = replace(reader, monitor=reader.monitor.muted())  # the layers are read again below
+        region = _region_without_roads(study, area_source, quiet_reader)
+    else:
+        region = Region.around(streets)
+    return cast(People, load_setting(study, reader, region, streets, always_shake=True).people)
 
 
 def _without_missing_layers(study: DamageStudy, areas: Areas, reader: Reader) -> DamageStudy:
-    """Go on without roads or homes that cannot be found, if they only say where in each area its people live."""
+    """Drop the study's roads or homes, with a warning, if their files cannot be found.
+
+    That is done only if they merely say where in each area its people live. So nothing is dropped if the study gives
+    one population for all areas together, and the roads stay if the areas come from a population grid.
+    """
     if areas.population is not None:
         return study
-    for key in ("homes",) if is_grid_file(Path(areas.path)) else ("homes", "roads"):
+    optional_keys = ("homes",) if is_grid_file(Path(areas.path)) else ("homes", "roads")
+    for key in optional_keys:
+        layer = getattr(study, key)
+        if not layer:
+            continue
         try:
-            if layer := getattr(study, key):
-                reader.locate(layer)
+            reader.locate(layer)
         except QuakeCareError as error:
             reader.monitor.warn(
                 "people_placed_without",
@@ -81,12 +101,13 @@ def _without_missing_layers(study: DamageStudy, areas: Areas, reader: Reader) ->
                 layer=title_of(layer),
                 problem=error.message,
             )
-            nothing: dict[str, Any] = {key: None}
-            study = replace(study, **nothing)
+            no_layer: dict[str, Any] = {key: None}
+            study = replace(study, **no_layer)
     return study
 
 
-def _without_roads(study: DamageStudy, areas: Areas, reader: Reader) -> Region:
+def _region_without_roads(study: DamageStudy, areas: Areas, reader: Reader) -> Region:
+    """The region of a study without roads: that of its study area if it has one, and otherwise that of its areas."""
     source = study.study_area or areas
     if source is areas and is_grid_file(Path(areas.path)):
         with opened_raster(reader.locate(areas), areas, title_of(areas)) as (raster, crs):
@@ -97,31 +118,51 @@ def _without_roads(study: DamageStudy, areas: Areas, reader: Reader) -> Region:
     return replace(Region.around(degrees.to_crs(metric_crs(degrees))), anchor=title_of(source))
 
 
-def _impact_layer(people: People, classes: InjuryClasses, estimated: bool) -> gpd.GeoDataFrame:
-    """Counts that the study gives have no range."""
-    areas, injured, spread = people.areas, np.asarray(people.injured), RANGE_FACTOR if estimated else 1
+def _impact_layer(people: People, classes: InjuryClasses, *, estimated: bool) -> gpd.GeoDataFrame:
+    """Make the layer of results, with a row for each area. It has points, unless all the areas are polygons.
+
+    Each class's injured come with a low and a high figure. Those differ from the count only if it is ``estimated``.
+    """
+    areas = people.areas
+    injured = np.asarray(people.injured)  # area × class
+    range_factor = RANGE_FACTOR if estimated else 1
     columns: dict[str, Any] = {**areas[["source_id", "name", "pga_g", "collapsed"]]}
     for key, count in zip(impact_keys(classes), injured.T, strict=True):
-        columns |= {key: count, f"{key}_low": count / spread, f"{key}_high": count * spread}
+        columns |= {key: count, f"{key}_low": count / range_factor, f"{key}_high": count * range_factor}
     columns |= {"injured": injured.sum(axis=1), "population": areas["population"]}
-    polygons = areas.geom_type.isin(["Polygon", "MultiPolygon"]).all()
-    return gpd.GeoDataFrame(columns, geometry=areas["geometry" if polygons else "centre"].to_numpy(), crs=areas.crs)
+    are_polygons = areas.geom_type.isin(["Polygon", "MultiPolygon"]).all()
+    shapes = areas["geometry" if are_polygons else "centre"].to_numpy()
+    return gpd.GeoDataFrame(columns, geometry=shapes, crs=areas.crs)
 
 
-def _verdict(areas: gpd.GeoDataFrame, estimated: bool) -> Message:
-    injured, collapsed = areas["injured"].sum(), areas["collapsed"].sum()
+def _as_rows(areas: gpd.GeoDataFrame) -> list[list[Any]]:
+    """The layer as a header and rows for a CSV file, without its shapes, and with None for what is not known."""
+    table = areas.drop(columns="geometry").astype(object)
+    rows = table.where(table.notna(), None).to_numpy().tolist()
+    return [list(table.columns), *rows]
+
+
+def _summary(areas: gpd.GeoDataFrame, *, estimated: bool) -> Message:
+    """Say how hard the ground shakes, how many buildings collapse, and how many people are injured."""
+    if areas["collapsed"].notna().all():
+        count = rough(areas["collapsed"].sum())
+        collapses = Message(
+            "collapses", "About {count:,.0f} {count:building collapses|buildings collapse}.", count=count
+        )
+    else:
+        collapses = Message("collapses_unknown", "Too little is known of the buildings to say how many collapse.")
+
+    injured_total = areas["injured"].sum()
+    if estimated:
+        injured = estimate_message(injured_total)
+    else:
+        injured = Message("injured_given", "The study itself gives the injured: {people:,.0f}.", people=injured_total)
     return Message(
         "impact_summary",
         "The ground shakes with {low:.2f} to {high:.2f} g in {count:,} {count:area|areas}. {collapsed} {injured}",
         low=areas["pga_g"].min(),
         high=areas["pga_g"].max(),
         count=len(areas),
-        collapsed=Message(
-            "collapses", "About {count:,.0f} {count:building collapses|buildings collapse}.", count=rough(collapsed)
-        )
-        if areas["collapsed"].notna().all()
-        else Message("collapses_unknown", "Too little is known of the buildings to say how many collapse."),
-        injured=estimate_message(injured)
-        if estimated
-        else Message("injured_given", "The study itself gives the injured: {people:,.0f}.", people=injured),
+        collapsed=collapses,
+        injured=injured,
     )

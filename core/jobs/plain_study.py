@@ -1,4 +1,8 @@
-"""Turn any study into one that names only plain layers, which the plugin can show and edit, with the same plan."""
+"""Turn any study into one that gives the same plan, but names only plain layers.
+
+A *plain* layer is one that QGIS can open as it is, with no filter, join or conversion. The plugin can show and edit
+only those.
+"""
 
 from __future__ import annotations
 
@@ -35,8 +39,14 @@ from ..study.spec import declared
 
 LAYERS_FILE = "layers.gpkg"
 _PLAIN_FORMATS = (".gpkg", ".shp", ".fgb")
+# A layer that sets any of these keys is not plain, whatever its format.
 _CONVERTING_KEYS = ("filter", "crs", "x_field", "encoding", "repair_encoding", "decimal", "joins")
+# The keys that say where a layer is and how to read it, and not what its fields mean.
 _READING_KEYS = (*(name for name, _, _ in declared(Layer)), "joins")
+# The keys under "sites" that list candidates.
+_SITE_LISTS = ("must_open", "excluded", "given")
+
+# The fields that these keys name, as in "name_field", are copied as text even if they look like numbers.
 _TEXT_KEYS = (
     "name",
     "direction",
@@ -52,108 +62,156 @@ _TEXT_KEYS = (
     "from_node",
     "to_node",
 )
+# And the fields that these name usually hold fractions, which helps to tell a decimal mark from one for thousands.
+_FRACTION_KEYS = ("injury_rate", "damage", "pga", "speed_factor", "weight")
+_MULTI_TYPES = ("MultiPoint", "MultiLineString", "MultiPolygon")  # by their dimensions
 
 
 def plain_study(study: Study, folders: Sequence[Path], out: Path, monitor: Monitor) -> dict[str, Any]:
-    """Layers that need a filter, a join or a conversion are copied into ``out``. Sites are named by feature id.
+    """Return the study as plain data in which every layer is plain, and sites are named by their feature ids.
 
-    Each scenario comes as a whole study of its own, under ``changes``.
+    Layers that need a filter, a join or a conversion are copied into ``layers.gpkg`` in ``out``. Each scenario comes as
+    a whole study of its own, under ``changes``. ``folders`` are where the study's relative paths are looked for.
     """
-    converter = _Converter(study, Reader(folders, monitor), (out / LAYERS_FILE).absolute())
+    reader = Reader(folders, monitor)
+    converter = _Converter(study, reader, copies_file=(out / LAYERS_FILE).absolute())
     data = converter.plain_study(study)
     for entry, scenario in zip(data["scenarios"], study.scenarios, strict=True):
         entry["changes"] = converter.plain_study(scenario_study(study, scenario))
-    if converter.frames:
-        refuse_overwriting([out / LAYERS_FILE], input_files(study, converter.reader))
+    if converter.copies:
+        refuse_overwriting([out / LAYERS_FILE], input_files(study, reader))
         with staged(out) as folder:
-            write_layers(folder / LAYERS_FILE, converter.frames)
+            write_layers(folder / LAYERS_FILE, converter.copies)
     return data
 
 
 class _Converter:
-    def __init__(self, study: Study, reader: Reader, path: Path) -> None:
-        self._study, self.reader, self._path = study, reader, path
-        self.frames: dict[str, tuple[gpd.GeoDataFrame, str]] = {}
-        self._done: dict[str, dict[str, Any]] = {}
+    """Makes a study and its scenarios plain, and collects the copies of layers that they need.
+
+    It writes nothing itself. A layer that several scenarios read in the same way is copied only once.
+    """
+
+    def __init__(self, base_study: Study, reader: Reader, *, copies_file: Path) -> None:
+        self._base_study = base_study
+        self._reader = reader
+        self._copies_file = copies_file
+        self.copies: dict[str, tuple[gpd.GeoDataFrame, str]] = {}  # by name: each copy, and its type of geometry
+        self._converted: dict[str, dict[str, Any]] = {}  # the results of ``_plain_layer``, by ``_identity``
 
     def plain_study(self, study: Study) -> dict[str, Any]:
+        """One study as plain data, with each layer's reading keys replaced by those of a plain layer."""
         data = to_plain(study)
         for key, source in vars(study).items():
             if isinstance(source, Layer) and source.path:
-                identity = repr(
-                    [key, sorted(fields_named(source)), [getattr(source, name, 0) for name in _READING_KEYS]]
-                )
-                if identity not in self._done:
-                    self._done[identity] = self._plain_layer(key, source)
-                data[key] = {name: value for name, value in data[key].items() if name not in _READING_KEYS}
-                data[key] |= self._done[identity]
+                identity = _identity(key, source)
+                if identity not in self._converted:
+                    self._converted[identity] = self._plain_layer(key, source)
+                meaning = {name: value for name, value in data[key].items() if name not in _READING_KEYS}
+                data[key] = meaning | self._converted[identity]
+
         if study.faults and "magnitude" not in data["earthquake"]:  # the panel always has one
-            data["earthquake"]["magnitude"] = stated_magnitude(self.reader, self.reader.read(study.faults))
+            data["earthquake"]["magnitude"] = stated_magnitude(self._reader, self._reader.read(study.faults))
         if study.homes and is_grid_file(Path(study.homes.path)):
-            data["homes"].setdefault("weight_field", "band_1")
+            data["homes"].setdefault("weight_field", "band_1")  # the field in which the copy has the grid's values
         if study.candidates:
-            table, copied = self._table(study.candidates), data["candidates"]["path"] == str(self._path)
-            feature_ids = np.arange(1, len(table) + 1) if copied else table.cells.index.to_numpy()
-            for name in ("must_open", "excluded", "given"):
-                data["sites"][name] = [
-                    found
-                    for wanted in data["sites"][name]
-                    for found in _site_ids(Roster.of(table, study.sites.added), feature_ids, wanted, name)
-                ]
+            self._name_sites_by_id(study, study.candidates, data)
         return data
 
-    def _table(self, source: Layer) -> Table:
+    def _name_sites_by_id(self, study: Study, candidates: Layer, data: dict[str, Any]) -> None:
+        """In the lists of ``data["sites"]``, replace each name or id by its feature id in the plain layer."""
+        table = self._read(candidates)
+        is_copied = data["candidates"]["path"] == str(self._copies_file)
+        # The features of a copy are numbered anew, from 1.
+        feature_ids = np.arange(1, len(table) + 1) if is_copied else table.cells.index.to_numpy()
+        for key in _SITE_LISTS:
+            ids = []
+            for wanted in data["sites"][key]:
+                ids += _site_ids(Roster.of(table, study.sites.added), feature_ids, wanted, key)
+            data["sites"][key] = ids
+
+    def _read(self, source: Layer) -> Table:
+        """Read a layer as a plan would, with its filter and joins. A grid of people becomes features near the roads."""
+        reader = self._reader
         if isinstance(source, (Areas, Homes)) and is_grid_file(Path(source.path)):
-            region = Region.around(load_streets(self._study.roads, self._study.traffic, self.reader).streets)
+            region = Region.around(load_streets(self._base_study.roads, self._base_study.traffic, reader).streets)
             if isinstance(source, Homes):
-                return read_home_table(self.reader, source, region)
-            return read_population_grid(self.reader, source, region)
-        return read_joined(self.reader, source)[0] if isinstance(source, Places) else self.reader.read(source)
+                return read_home_table(reader, source, region)
+            return read_population_grid(reader, source, region)
+        if isinstance(source, Places):
+            return read_joined(reader, source)[0]
+        return reader.read(source)
 
     def _plain_layer(self, key: str, source: Layer) -> dict[str, Any]:
-        path = self.reader.locate(source)
+        """The reading keys of the plain layer for the study's section ``key``. Adds a copy, if one is needed.
+
+        A survey of damage, and a grid of shaking or soil, are never copied.
+        """
+        path = self._reader.locate(source)
         as_it_is = {"path": str(path), "layer": source.layer, "title": source.title or source.layer or path.stem}
         if key == "observed" or (isinstance(source, (Shaking, Soil)) and is_grid_file(path)):
             return as_it_is | {"crs": source.crs}
-        if path.suffix.lower() in _PLAIN_FORMATS and not any(getattr(source, name, None) for name in _CONVERTING_KEYS):
+        needs_converting = any(getattr(source, name, None) for name in _CONVERTING_KEYS)
+        if path.suffix.lower() in _PLAIN_FORMATS and not needs_converting:
             return as_it_is
-        name = key if key not in self.frames else f"{key}_{len(self.frames)}"
-        self.frames[name] = _frame(self._table(source))
-        return {"path": str(self._path), "layer": name, "title": Path(title_of(source)).stem}
+        name = key if key not in self.copies else f"{key}_{len(self.copies)}"
+        self.copies[name] = _copy_of(self._read(source))
+        return {"path": str(self._copies_file), "layer": name, "title": Path(title_of(source)).stem}
+
+
+def _identity(key: str, source: Layer) -> str:
+    """A text that is equal for two sources of one section if they are read alike and use the same fields."""
+    reading = [getattr(source, name, 0) for name in _READING_KEYS]
+    return repr([key, sorted(fields_named(source)), reading])
 
 
 def _site_ids(roster: Roster, feature_ids: Ints, wanted: str | float, key: str) -> list[str]:
-    return [
-        str(feature_ids[row] if row < len(feature_ids) else roster.ids[row])
-        for row in roster.find(wanted, f"sites.{key}")
-    ]
+    """The ids of the candidates that one entry of the list ``sites.<key>`` stands for.
+
+    The roster lists the layer's features first. The sites that the study adds follow them, and keep their ids.
+    """
+    rows = roster.find(wanted, f"sites.{key}")
+    return [str(feature_ids[row] if row < len(feature_ids) else roster.ids[row]) for row in rows]
 
 
-def _frame(table: Table) -> tuple[gpd.GeoDataFrame, str]:
-    source = table.source
-    as_text = {getattr(source, f"{key}_field", None) for key in _TEXT_KEYS} | {source.id_field}
-    columns: dict[str, Any] = {field: _as_text(table, field) for field in USUAL_FIELDS if table.find(field)}
-    for field in sorted(fields_named(source) - {"fid"}):
-        columns = {name: values for name, values in columns.items() if name != field.lower()} | {
-            field: table.texts(field)
-        }
-        if field not in as_text and field.lower() not in USUAL_FIELDS:
-            with suppress(QuakeCareError):  # text that is no number stays text, and is reported when it is used
-                columns[field] = table.numbers(
-                    field, -np.inf, np.inf, blank_ok=True, fractional=_is_fraction(source, field)
-                )
+def _copy_of(table: Table) -> tuple[gpd.GeoDataFrame, str]:
+    """A table as a layer that a GeoPackage can hold, and its type of geometry."""
+    columns = _columns_to_copy(table)
     in_degrees(table)  # refuses a missing or impossible CRS now, while the study can still be mended
     shapes = shapes_of(table)
-    dimensions = set(shapely.get_dimensions(shapes.to_numpy()).tolist()) - {-1}
-    kinds = set(shapes.geom_type.dropna())
-    kind = kinds.pop() if len(kinds) == 1 else "Unknown"
-    if kind == "Unknown" and len(dimensions) == 1 and "GeometryCollection" not in kinds:
-        kind = ("MultiPoint", "MultiLineString", "MultiPolygon")[dimensions.pop()]
-    return gpd.GeoDataFrame(columns, geometry=shapes.to_numpy(), crs=shapes.crs), kind
+    return gpd.GeoDataFrame(columns, geometry=shapes.to_numpy(), crs=shapes.crs), _geometry_type(shapes)
+
+
+def _columns_to_copy(table: Table) -> dict[str, Any]:
+    """The fields that the engine will look for: those that it knows by their usual names, and those the study names.
+
+    A field that the study names is turned into numbers, unless it is meant as text or cannot be read as numbers.
+    """
+    source = table.source
+    text_fields = {getattr(source, f"{key}_field", None) for key in _TEXT_KEYS} | {source.id_field}
+    columns: dict[str, Any] = {field: _as_text(table, field) for field in USUAL_FIELDS if table.find(field)}
+    for field in sorted(fields_named(source) - {"fid"}):
+        columns.pop(field.lower(), None)  # a GeoPackage cannot hold two fields that differ only in case
+        columns[field] = table.texts(field)
+        if field not in text_fields and field.lower() not in USUAL_FIELDS:
+            with suppress(QuakeCareError):  # text that is no number stays text, and is reported when it is used
+                fractional = _is_fraction(source, field)
+                columns[field] = table.numbers(field, -np.inf, np.inf, blank_ok=True, fractional=fractional)
+    return columns
+
+
+def _geometry_type(shapes: gpd.GeoSeries) -> str:
+    """The type to declare for a layer: its shapes' one type, a multi type if that covers them all, or "Unknown"."""
+    types = set(shapes.geom_type.dropna())
+    if len(types) == 1:
+        return str(types.pop())
+    dimensions = set(shapely.get_dimensions(shapes.to_numpy()).tolist()) - {-1}  # -1 is a missing shape
+    if len(dimensions) == 1 and "GeometryCollection" not in types:
+        return _MULTI_TYPES[dimensions.pop()]
+    return "Unknown"
 
 
 def _as_text(table: Table, field: str) -> Objects:
-    """Overture's fields are lists, which a GeoPackage holds as JSON."""
+    """A field's values as text. Lists and records, which Overture's data has, are written as JSON."""
     texts = table.texts(field)
     for row, cell in enumerate(table.column(field)):
         if isinstance(cell, (list, dict, np.ndarray)):
@@ -162,7 +220,5 @@ def _as_text(table: Table, field: str) -> Objects:
 
 
 def _is_fraction(source: Layer, field: str) -> bool:
-    return any(
-        getattr(source, f"{key}_field", None) == field
-        for key in ("injury_rate", "damage", "pga", "speed_factor", "weight")
-    )
+    """Whether the study uses this field for something that is usually a fraction, such as a rate."""
+    return any(getattr(source, f"{key}_field", None) == field for key in _FRACTION_KEYS)
