@@ -28,21 +28,21 @@ def without_steering(environment: Mapping[str, str]) -> dict[str, str]:
     return {name: value for name, value in environment.items() if not _STEERING.fullmatch(name)}
 
 
-def likely_pythons(platform: str, environment: Mapping[str, str], own_prefix: str) -> list[list[str]]:
+def likely_pythons(platform: str, environment: Mapping[str, str], qgis_prefix: str) -> list[list[str]]:
     """List the commands that may start a Python for the engine, best first. A bare name is to be found on the PATH.
 
-    ``platform`` is as in ``sys.platform``, and ``own_prefix`` is the folder of QGIS's own Python. ``sys.executable`` is
+    ``platform`` is as in ``sys.platform``, and ``qgis_prefix`` is the folder of QGIS's Python. ``sys.executable`` is
     no help: on Windows and macOS it is the QGIS program itself, whose PATH is not the user's.
     """
     if platform == "win32":
-        return _windows_pythons({name.upper(): value for name, value in environment.items()}, own_prefix)
+        return _windows_pythons({name.upper(): value for name, value in environment.items()}, qgis_prefix)
     names = [*(f"python3.{minor}" for minor in _MINORS), "python3", "python"]
     if platform == "darwin":
         # QGIS's own Python is left out, because on macOS it is reported to refuse other people's compiled modules.
         paths = [f"/Library/Frameworks/Python.framework/Versions/3.{minor}/bin/python3" for minor in _MINORS]
         paths += [f"{folder}{name}" for folder in ("/opt/homebrew/bin/", "/usr/local/bin/", "") for name in names]
     else:
-        paths = [str(PurePosixPath(own_prefix, "bin/python3")), *names]
+        paths = [str(PurePosixPath(qgis_prefix, "bin/python3")), *names]
         paths += [f"/usr/local/bin/{name}" for name in names]
     return [[path] for path in paths]
 
