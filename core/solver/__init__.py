@@ -1,4 +1,4 @@
-"""The solver. In: an ``Instance`` and options. Out: a ``Solution``, the best plan found with a proven bound.
+"""The solver, which takes an ``Instance`` and returns a ``Solution``: the best plan found, with a proven lower bound.
 
-Start at ``solve.py``, then ``branch_and_cut.py``. docs/solver.md has a diagram of the loop.
+Start at ``solve.py``, then ``branch_and_cut.py``. docs/solver.md defines the terms, and has a diagram of the loop.
 """

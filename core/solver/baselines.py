@@ -1,4 +1,8 @@
-"""The plans that one would make without this model. Both are feasible, and are priced under real congestion."""
+"""The two plans that one would make without this model, for comparison with the best plan.
+
+The *congestion-blind* plan is the best one on shortest routes and empty roads. The *nearest* plan opens the same
+sites, and sends everyone to the nearest one with room. Both are feasible in the real instance.
+"""
 
 from __future__ import annotations
 
@@ -16,9 +20,12 @@ from ..study.schema import SolverOptions
 from .search import Hints
 from .solve import solve_instance
 
-_FINEST_GAP = 1e-3  # finer is no fairer to a model that ignores congestion
-_MOST_WORK = 500
-_TIME_SHARE, _RELAXATION_TIME_SHARE = 0.2, 0.4  # time spent on a relaxation also proves the real plan
+_FINEST_GAP = 1e-3  # a finer gap is no fairer to a model that ignores congestion
+_MOST_WORK = 500  # in solves of the master problem, so that the plan repeats from run to run
+_TIME_SHARE = 0.2  # of the study's time limit
+_RELAXATION_TIME_SHARE = 0.4  # larger, because time spent on a relaxation also helps to prove the real plan
+_ROUNDING_MARGIN = 1e-12  # a relative difference that is only rounding error
+_MOST_SHARE_LEFT = 1e-9  # of a group, that may stay unassigned through rounding
 
 
 def baseline_plans(
@@ -29,90 +36,119 @@ def baseline_plans(
     starts: Sequence[Plan] = (),
     hints: Hints | None = None,
 ) -> tuple[dict[str, Plan], float]:
-    """The plans, if there is any plan at all, and what finding them has proven of the instance's lowest cost.
+    """Find the baseline plans. Return them by name, with the lower bound that this has proven for the real instance.
+
+    There are no plans if none was found. The bound is 0 unless the blind instance is a relaxation of the real one.
 
     ``blind_costs`` are the trip costs as they would be on empty roads. With ``starts``, which are good plans
     already, a large instance gets a good blind plan and no proof.
     """
-    simple = congestion_blind(instance, instance.routes.trip_costs if blind_costs is None else blind_costs)
-    relaxes = _is_relaxation(simple, instance)
-    quick = replace(
+    blind_instance = congestion_blind(instance, instance.routes.trip_costs if blind_costs is None else blind_costs)
+    is_relaxation = _is_relaxation(blind_instance, instance)
+    time_share = _RELAXATION_TIME_SHARE if is_relaxation else _TIME_SHARE
+    blind_options = replace(
         SolverOptions(),
         backend="open",
         gap=max(options.gap, _FINEST_GAP),
-        time_limit_s=(_RELAXATION_TIME_SHARE if relaxes else _TIME_SHARE) * options.time_limit_s,
+        time_limit_s=time_share * options.time_limit_s,
     )
     blind = solve_instance(
-        simple,
-        quick,
+        blind_instance,
+        blind_options,
         monitor.muted(),
-        starts=[_by_shortest(simple, plan) for plan in starts],
+        starts=[_on_shortest_routes(blind_instance, plan) for plan in starts],
         most_work=_MOST_WORK,
         hints=hints,
-        rough=bool(starts),
+        skip_proof=bool(starts),
     )
     if blind.plan is None:
         return {}, 0.0
     plans = {"congestion_blind": blind.plan, "nearest": nearest_plan(instance, blind.plan)}
-    return plans, blind.lower_bound if relaxes else 0.0
+    bound = blind.lower_bound if is_relaxation else 0.0
+    return plans, bound
 
 
-def _shortest_of(simple: Instance, route: Ints, injury: Ints) -> Ints:
-    routes = simple.routes
-    shortest, (kept, own) = np.zeros(routes.eligible.shape, dtype=int), np.nonzero(routes.eligible)
-    shortest[routes.pair[kept], own] = kept
+def _shortest_route(blind_instance: Instance, route: Ints, injury: Ints) -> Ints:
+    """For each given route and class, the one route between the same ends that the blind instance has kept."""
+    routes = blind_instance.routes
+    kept_route, kept_injury = np.nonzero(routes.eligible)
+    shortest = np.zeros(routes.eligible.shape, dtype=int)  # pair × class; there are no more pairs than routes
+    shortest[routes.pair[kept_route], kept_injury] = kept_route
     return np.asarray(shortest[routes.pair[route], injury])
 
 
-def _by_shortest(simple: Instance, plan: Plan) -> Plan:
-    flows = np.column_stack([_shortest_of(simple, plan.route, plan.injury), plan.injury])
-    flows, flow = np.unique(flows, axis=0, return_inverse=True)
-    return Plan(plan.open, flows[:, 0], flows[:, 1], np.bincount(flow, plan.people).astype(float))
+def _on_shortest_routes(blind_instance: Instance, plan: Plan) -> Plan:
+    """The plan with each flow moved to the shortest route to its site. Flows that then coincide are merged."""
+    moved_flows = np.column_stack([_shortest_route(blind_instance, plan.route, plan.injury), plan.injury])
+    merged_flows, merged_into = np.unique(moved_flows, axis=0, return_inverse=True)
+    people = np.bincount(merged_into, plan.people).astype(float)
+    return Plan(open=plan.open, route=merged_flows[:, 0], injury=merged_flows[:, 1], people=people)
 
 
-def _is_relaxation(simple: Instance, instance: Instance) -> bool:
-    """Moving everyone to their site's shortest route can only save, if that route is also the quickest when empty."""
-    minutes, (route, injury) = simple.arcs.free_time, np.nonzero(instance.routes.eligible)
-    shortest = _shortest_of(simple, route, injury)
-    slower = minutes[shortest] > minutes[route] * (1 + 1e-12)
-    dearer = simple.trip_cost(shortest, injury) > instance.trip_cost(route, injury) * (1 + 1e-12)
-    return not (instance.shared_windows or slower.any() or dearer.any())
+def _is_relaxation(blind_instance: Instance, instance: Instance) -> bool:
+    """Whether a lower bound of the blind instance also holds for the real one.
+
+    It does if moving everyone to their site's shortest route can only save: that route is never slower on empty roads,
+    never has a higher trip cost, and brings no other class's window with it.
+    """
+    free_minutes = blind_instance.arcs.free_time  # per route, because each blind route is a single arc
+    route, injury = np.nonzero(instance.routes.eligible)
+    shortest = _shortest_route(blind_instance, route, injury)
+    is_slower = free_minutes[shortest] > free_minutes[route] * (1 + _ROUNDING_MARGIN)
+    is_dearer = blind_instance.trip_cost(shortest, injury) > instance.trip_cost(route, injury) * (1 + _ROUNDING_MARGIN)
+    return not (instance.shared_windows or is_slower.any() or is_dearer.any())
 
 
 def nearest_plan(instance: Instance, blind: Plan) -> Plan:
     """With the blind plan's sites open, everyone takes the shortest route to a site with room, or else to a hospital.
 
     If that strands people who can reach no hospital, all such people keep the places that the blind plan gave them.
+    If even that fails, the result is the blind plan.
     """
-    routes, has_hospital = instance.routes, np.zeros(instance.areas.injured.shape, dtype=bool)
+    routes = instance.routes
+    has_hospital = np.zeros(instance.areas.injured.shape, dtype=bool)  # area × class
     np.logical_or.at(has_hospital, routes.area, routes.eligible & ~instance.sites.temporary[routes.site, None])
-    reserved = ~has_hospital[routes.area[blind.route], blind.injury]
-    return _fill(instance, blind, np.zeros_like(reserved)) or _fill(instance, blind, reserved) or blind
-
-
-def _fill(instance: Instance, blind: Plan, kept: Bools) -> Plan | None:
-    routes, sites = instance.routes, instance.sites
-    people = np.zeros(routes.eligible.shape)
-    people[blind.route[kept], blind.injury[kept]] = blind.people[kept]
-    left, room = (
-        instance.areas.injured.copy(),
-        sites.capacity - np.bincount(routes.site, people.sum(axis=1), len(sites.capacity)),
+    lacks_hospital = ~has_hospital[routes.area[blind.route], blind.injury]  # per flow of the blind plan
+    return (
+        _fill_nearest_first(instance, blind, kept_flows=np.zeros_like(lacks_hospital))
+        or _fill_nearest_first(instance, blind, kept_flows=lacks_hospital)
+        or blind
     )
-    left[routes.area[blind.route[kept]], blind.injury[kept]] = 0
-    opened = ~sites.temporary | np.isin(np.arange(len(room)), blind.open)
-    order = np.argsort(instance.route_length, kind="stable")
+
+
+def _fill_nearest_first(instance: Instance, blind: Plan, *, kept_flows: Bools) -> Plan | None:
+    """Keep some of the blind plan's flows, and assign everyone else by distance. None if someone is left over.
+
+    The class with the shortest window goes first, and within it the shortest routes. Whoever then has no place
+    overflows the nearest permanent hospital.
+    """
+    routes = instance.routes
+    sites = instance.sites
+    injured = instance.areas.injured
+    people = np.zeros(routes.eligible.shape)  # route × class
+    people[blind.route[kept_flows], blind.injury[kept_flows]] = blind.people[kept_flows]
+    waiting = injured.copy()  # area × class
+    waiting[routes.area[blind.route[kept_flows]], blind.injury[kept_flows]] = 0
+    room = sites.capacity - np.bincount(routes.site, people.sum(axis=1), len(sites.capacity))
+
+    def assign(injury: int, choices: Ints, *, may_overflow: bool) -> None:
+        """Send the class's waiting people over these routes, in the order given."""
+        ends = zip(choices.tolist(), routes.area[choices].tolist(), routes.site[choices].tolist(), strict=True)
+        for route, area, site in ends:
+            taken = waiting[area, injury] if may_overflow else min(waiting[area, injury], room[site])
+            if taken > _ROUNDING_MARGIN * injured[area, injury]:
+                people[route, injury] += taken
+                waiting[area, injury] -= taken
+                room[site] -= taken
+
+    is_open = ~sites.temporary | np.isin(np.arange(len(room)), blind.open)
+    shortest_first = np.argsort(instance.route_length, kind="stable")
     for injury in np.argsort(instance.classes.window, kind="stable"):
-        usable = order[routes.eligible[order, injury] & opened[routes.site[order]]]
-        for overflowing, choices in ((False, usable), (True, usable[~sites.temporary[routes.site[usable]]])):
-            for route, area, site in zip(
-                *(column.tolist() for column in (choices, routes.area[choices], routes.site[choices])), strict=True
-            ):
-                taken = left[area, injury] if overflowing else min(left[area, injury], room[site])
-                if taken > 1e-12 * instance.areas.injured[area, injury]:
-                    people[route, injury] += taken
-                    left[area, injury] -= taken
-                    room[site] -= taken
-    if (left > 1e-9 * instance.areas.injured).any():
+        usable = shortest_first[routes.eligible[shortest_first, injury] & is_open[routes.site[shortest_first]]]
+        assign(injury, usable, may_overflow=False)
+        to_hospitals = usable[~sites.temporary[routes.site[usable]]]
+        assign(injury, to_hospitals, may_overflow=True)
+    if (waiting > _MOST_SHARE_LEFT * injured).any():
         return None
-    route, injury = np.nonzero(people)
-    return Plan(blind.open, route, injury, people[route, injury])
+    flow_route, flow_injury = np.nonzero(people)
+    return Plan(open=blind.open, route=flow_route, injury=flow_injury, people=people[flow_route, flow_injury])

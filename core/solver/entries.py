@@ -12,20 +12,29 @@ from ..arrays import Floats, Ints, spans
 
 @dataclass(frozen=True, slots=True)
 class Entries:
-    row: Ints  # rising
+    """A small sparse matrix as a list of entries: ``value[n]`` stands in ``row[n]`` and ``column[n]``."""
+
+    row: Ints  # in rising order
     column: Ints
     value: Floats
     shape: tuple[int, int]
 
     @classmethod
     def of(cls, matrix: sparse.csr_array | sparse.csc_array, rows: Ints) -> Entries:
-        """These rows of a CSR matrix, or these columns of a CSC matrix, transposed."""
-        first = matrix.indptr[rows]
-        at, row = spans(first, matrix.indptr[rows + 1] - first)
-        return cls(row, matrix.indices[at], matrix.data[at], (len(rows), matrix.shape[matrix.format == "csr"]))
+        """Take these rows of a CSR matrix, or these columns of a CSC matrix, transposed.
+
+        They are numbered from 0 in the order given.
+        """
+        first_entry = matrix.indptr[rows]
+        entry_counts = matrix.indptr[rows + 1] - first_entry
+        positions, row = spans(first_entry, entry_counts)
+        width = matrix.shape[1] if matrix.format == "csr" else matrix.shape[0]
+        return cls(row=row, column=matrix.indices[positions], value=matrix.data[positions], shape=(len(rows), width))
 
     def row_sums(self, per_column: Floats) -> Floats:
+        """The product ``matrix @ per_column``, which has one number for each row."""
         return np.bincount(self.row, self.value * per_column[self.column], self.shape[0]).astype(float, copy=False)
 
     def column_sums(self, per_row: Floats) -> Floats:
+        """The product ``per_row @ matrix``, which has one number for each column."""
         return np.bincount(self.column, self.value * per_row[self.row], self.shape[1]).astype(float, copy=False)

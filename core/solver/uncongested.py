@@ -1,6 +1,7 @@
-"""Search without the plan's own traffic, and price each plan with it.
+"""A quick search that ignores the plan's own traffic, but evaluates each plan that it finds under real congestion.
 
-That bound holds for any further routes between the same places, so where it proves the gap none need be made.
+It solves a relaxation, whose bound holds for any further routes between the same places. So where that bound proves
+the gap, no alternative routes need to be made.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ import time
 from ..arrays import Floats, Ints
 from ..common.events import Bounds, Monitor
 from ..model.instance import Instance
-from ..model.plan import Plan, Solution, Status, evaluate, relative_gap
+from ..model.plan import Plan, Solution, evaluate, relative_gap
 from ..model.variants import uncongested
 from ..study.schema import SolverOptions
 from .backends.choice import choose_backends
@@ -19,34 +20,50 @@ from .branch_and_cut import solve_by_tree
 from .feasibility import obvious_obstacle
 from .heuristics.greedy import offer_greedy_plans
 from .reduced import reduce
-from .search import Hints, Search
+from .search import GAP_MARGIN, Hints, Search
 
-_ROUGH_GAP = 0.005  # a plan this good shows whether its traffic matters
-_MOST_OF_THE_GAP = 0.8
+_GAP_BEFORE_GIVING_UP = 0.005  # a plan this good shows whether its traffic matters
+# These two shares of the allowed gap are our choices.
+_MOST_GAP_FOR_CONGESTION = 0.8  # if congestion takes more, too little is left for a proof
+_GAP_FOR_URGENCY = 0.02  # spent on the discount that gives the short trips to the urgent
 
 
-class _Judged(Search):
-    real: Instance
+class _RelaxationSearch(Search):
+    """A search of the relaxation, which also keeps the plan that is cheapest in the real, congested instance."""
+
+    real_instance: Instance
     real_plan: Plan | None = None
     real_cost = math.inf
 
     def offer(self, columns: Ints, shares: Floats) -> float:
-        before, cost = self.plan, super().offer(columns, shares)
-        if self.plan is not None and self.plan is not before:
-            if (real_cost := evaluate(self.real, self.plan).cost) < self.real_cost:
-                self.real_plan, self.real_cost = self.plan, real_cost
+        """Offer a plan to the relaxation. If it becomes the incumbent, also evaluate it in the real instance."""
+        previous = self.incumbent
+        cost = super().offer(columns, shares)
+        if self.incumbent is not None and self.incumbent is not previous:
+            real_cost = evaluate(self.real_instance, self.incumbent).cost
+            if real_cost < self.real_cost:
+                self.real_plan = self.incumbent
+                self.real_cost = real_cost
             self.report(force=True)
         return cost
 
     @property
     def cutoff(self) -> float:
-        if self.real_cost - self.cost <= _MOST_OF_THE_GAP * self.gap * self.cost:
-            return self.real_cost * (1 - self.gap * (1 - 1e-6))
-        return self.cost * (1 - _ROUGH_GAP)
+        """The bound at which the search ends.
+
+        While congestion adds little to the cost, it is the bound that proves the real plan's gap. Otherwise the search
+        only solves the relaxation roughly, to be sure that congestion matters for good plans too.
+        """
+        cost_of_congestion = self.real_cost - self.incumbent_cost
+        if cost_of_congestion <= _MOST_GAP_FOR_CONGESTION * self.gap * self.incumbent_cost:
+            return self.real_cost * (1 - self.gap * (1 - GAP_MARGIN))
+        return self.incumbent_cost * (1 - _GAP_BEFORE_GIVING_UP)
 
     def bounds(self) -> Bounds | None:
-        bound, seconds = min(self.lower_bound, self.real_cost), time.monotonic() - self.started
-        return Bounds(self.real_cost, bound, relative_gap(self.real_cost, bound), seconds) if self.real_plan else None
+        """The progress event, which shows the real cost and not the relaxation's."""
+        if self.real_plan is None:
+            return None
+        return self._bounds_for(self.real_cost)
 
 
 def solve_uncongested(
@@ -57,20 +74,37 @@ def solve_uncongested(
     started: float | None,
     hints: Hints,
 ) -> Solution | None:
-    """None without a quick first plan. It also ends as stopped once the plan's traffic turns out to matter."""
-    started, problem = started or time.monotonic(), reduce(uncongested(instance, least_minutes, 0.02 * options.gap))
+    """Search for a plan as if its own traffic slowed nobody, and return it with its real cost and a valid bound.
+
+    ``least_minutes`` gives, for each route, the time of the quickest way between its ends. ``started`` is when the
+    time limit began to run, or None for now.
+
+    The result is None if nobody is injured or no first plan is quickly found. Its status is "stopped", although nobody
+    asked, if the plan's traffic matters too much for the gap to be proven.
+    """
+    started = started or time.monotonic()
+    problem = reduce(uncongested(instance, least_minutes, leeway=_GAP_FOR_URGENCY * options.gap))
     if obvious_obstacle(problem) or not len(problem.demand):
         return None
     backends = choose_backends(options, monitor)
-    search = _Judged(problem, backends, monitor, options.gap, started, started + options.time_limit_s)
-    search.real, search.hints = instance, hints
+    deadline = started + options.time_limit_s
+    search = _RelaxationSearch(problem, backends, monitor, options.gap, started, deadline)
+    search.real_instance = instance
+    search.hints = hints
     offer_greedy_plans(search)
     if search.real_plan is None:
         return None
-    if not search.over:
+    if not search.finished:
         solve_by_tree(search)
     search.report(force=True)
-    bound, now = min(search.lower_bound, search.real_cost), time.monotonic()
-    proven = relative_gap(search.real_cost, bound) <= search.gap
-    status: Status = "optimal" if proven else "time_limit" if now >= search.deadline else "stopped"
-    return Solution(status, search.real_cost, bound, search.real_plan, now - started, backends.name())
+
+    bound = min(search.lower_bound, search.real_cost)
+    is_proven = relative_gap(search.real_cost, bound) <= search.gap
+    return Solution(
+        status="optimal" if is_proven else search.unproven_status(),
+        cost=search.real_cost,
+        lower_bound=bound,
+        plan=search.real_plan,
+        seconds=time.monotonic() - started,
+        backend=backends.name(),
+    )

@@ -27,7 +27,7 @@ def searches(seeds, size=1):
         if len(problem.demand) and not obvious_obstacle(problem):
             search = Search(problem, choose_backends(SolverOptions(backend="open"), monitor), monitor, 1e-2, 0, np.inf)
             offer_greedy_plans(search)
-            if search.plan is not None and not search.proven:
+            if search.incumbent is not None and not search.proven:
                 yield search
 
 
@@ -49,7 +49,7 @@ def random_plans(search, rng, count):
         opened = np.zeros(layout.open.stop, dtype=bool)
         opened[rng.permutation(len(opened))[: int(layout.upper[layout.count][0])]] = True
         near_best = rng.random() < 0.5
-        opened = layout.opened_by(search.columns) if near_best else opened
+        opened = layout.opened_by(search.incumbent_columns) if near_best else opened
         variables = np.r_[layout.overflow, layout.shares]
         limits = np.zeros(len(variables)), np.full(len(variables), np.inf), layout.matrix[:-1, variables]
         program = LinearProgram(rng.random(len(variables)), *limits, layout.row_lower[:-1], layout.limits_with(opened))
@@ -57,7 +57,9 @@ def random_plans(search, rng, count):
             shares = result.values[-len(layout.people) :]
             if near_best:
                 weight = rng.choice([0, 0.05, 0.5])
-                shares = weight * shares + (1 - weight) * np.bincount(search.columns, search.shares, len(shares))
+                shares = weight * shares + (1 - weight) * np.bincount(
+                    search.incumbent_columns, search.incumbent_shares, len(shares)
+                )
             yield as_variables(search, np.flatnonzero(shares > 1e-9), shares[shares > 1e-9])
 
 

@@ -1,4 +1,5 @@
-"""Back ends, which only translate for HiGHS, Clarabel or MOSEK.
+"""The back ends, which only translate programs for HiGHS, Clarabel or MOSEK.
 
-In: a linear, conic or mixed-integer program as sparse matrices. Out: its values, and its duals or its bound.
+Each takes a linear, conic or mixed-integer program as sparse matrices, and returns its values with its dual prices or
+its bound. ``programs.py`` defines those records, and ``choice.py`` picks the back ends for a run.
 """

@@ -1,4 +1,4 @@
-"""Choose the back ends, and say why."""
+"""Choose between MOSEK and the open back ends, and tell the user why MOSEK cannot be used."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ OPEN_NAME = "HiGHS and Clarabel"
 
 
 def mosek_backend() -> ModuleType:
-    """The module, which needs the package but no licence."""
+    """Import our MOSEK module, or raise an error if the optional package is missing. This needs no licence."""
     try:
         from . import mosek
     except ImportError as error:
@@ -26,7 +26,7 @@ def mosek_backend() -> ModuleType:
 
 
 def mosek_problem() -> Message | None:
-    """Why MOSEK cannot solve here; None if it can."""
+    """Why MOSEK cannot solve on this machine, or None if it can."""
     try:
         cause = mosek_backend().licence_problem()
     except QuakeCareError as error:
@@ -41,23 +41,30 @@ def mosek_problem() -> Message | None:
     )
 
 
-class _MosekWhileItWorks:
-    """A floating licence can be lost halfway. Unless MOSEK was asked for by name, Clarabel then takes over."""
+class _MosekWithFallback:
+    """Solves cone programs with MOSEK, and with Clarabel once MOSEK has failed.
 
-    def __init__(self, mosek: ConicSolver, required: bool, monitor: Monitor) -> None:
-        self._mosek, self._required, self._monitor = mosek, required, monitor
-        self._has_solved = self._has_failed = False
+    A floating licence can be lost halfway through a run. If MOSEK is ``required``, its failure is an error instead.
+    """
+
+    def __init__(self, mosek: ConicSolver, monitor: Monitor, *, required: bool) -> None:
+        self._mosek = mosek
+        self._monitor = monitor
+        self._required = required
+        self._mosek_has_solved = False
+        self._mosek_has_failed = False
 
     def solve(self, program: ConicProgram, interrupt: Interrupt) -> ConicResult | None:
-        if not self._has_failed:
+        """Solve with MOSEK while it works. At its first failure, warn and change to Clarabel for good."""
+        if not self._mosek_has_failed:
             try:
                 result = self._mosek.solve(program, interrupt)
-                self._has_solved |= result is not None
+                self._mosek_has_solved |= result is not None
                 return result
             except QuakeCareError as error:
                 if self._required:
                     raise
-                self._has_failed = True
+                self._mosek_has_failed = True
                 self._monitor.warn(
                     "mosek_replaced",
                     "MOSEK failed: {cause} Clarabel took over, and the proof holds all the same.",
@@ -66,31 +73,43 @@ class _MosekWhileItWorks:
         return ClarabelConic().solve(program, interrupt)
 
     def name(self) -> str:
-        if self._has_failed:
-            return "HiGHS, MOSEK and Clarabel" if self._has_solved else OPEN_NAME
-        return "HiGHS and MOSEK" if self._has_solved else "HiGHS"
+        """The solvers that have done the work so far. HiGHS always solves the master problem."""
+        if self._mosek_has_failed:
+            return "HiGHS, MOSEK and Clarabel" if self._mosek_has_solved else OPEN_NAME
+        return "HiGHS and MOSEK" if self._mosek_has_solved else "HiGHS"
 
 
 def choose_backends(options: SolverOptions, monitor: Monitor) -> Backends:
-    required = options.backend == "mosek" or options.master == "mosek" or options.method == "monolithic"
-    if options.backend == "open" and required:
-        raise QuakeCareError(
-            "needs_mosek", 'The monolithic method and a MOSEK master need MOSEK. Choose the back end "mosek" or "auto".'
-        )
-    if options.backend != "open":
-        problem = mosek_problem()
-        if problem is None:
-            mosek = mosek_backend()
-            if options.master == "mosek" or options.method == "monolithic":
-                return Backends(mosek.MosekLinear(), mosek.MosekConic(), mosek.MosekMixed(), lambda: "MOSEK")
-            conic = _MosekWhileItWorks(mosek.MosekConic(), required, monitor)
-            return Backends(HighsLinear(), conic, HighsMixed(), conic.name)
-        if required:
-            raise QuakeCareError.saying(problem)
-        monitor.emit(
-            Notice(
-                Message("open_backend", "No working MOSEK licence was found, so HiGHS and Clarabel solve this."),
-                warning=False,
+    """The back ends that the options ask for. It is an error if they need MOSEK and it does not work.
+
+    The back end "auto" takes MOSEK if it works, and otherwise the open ones, with a notice.
+    """
+    mosek_for_everything = options.master == "mosek" or options.method == "monolithic"
+    if options.backend == "open":
+        if mosek_for_everything:
+            raise QuakeCareError(
+                "needs_mosek",
+                'The monolithic method and a MOSEK master need MOSEK. Choose the back end "mosek" or "auto".',
             )
+        return _open_backends()
+
+    mosek_is_required = options.backend == "mosek" or mosek_for_everything
+    problem = mosek_problem()
+    if problem is not None:
+        if mosek_is_required:
+            raise QuakeCareError.saying(problem)
+        message = Message("open_backend", "No working MOSEK licence was found, so HiGHS and Clarabel solve this.")
+        monitor.emit(Notice(message, warning=False))
+        return _open_backends()
+
+    mosek = mosek_backend()
+    if mosek_for_everything:
+        return Backends(
+            master=mosek.MosekLinear(), subproblem=mosek.MosekConic(), mixed=mosek.MosekMixed(), name=lambda: "MOSEK"
         )
-    return Backends(HighsLinear(), ClarabelConic(), HighsMixed(), lambda: OPEN_NAME)
+    conic = _MosekWithFallback(mosek.MosekConic(), monitor, required=mosek_is_required)
+    return Backends(master=HighsLinear(), subproblem=conic, mixed=HighsMixed(), name=conic.name)
+
+
+def _open_backends() -> Backends:
+    return Backends(master=HighsLinear(), subproblem=ClarabelConic(), mixed=HighsMixed(), name=lambda: OPEN_NAME)

@@ -1,4 +1,4 @@
-"""The programs that the solver builds, as sparse matrices, and what a back end returns."""
+"""The programs that the solver builds, as sparse matrices, and what a back end returns for them."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ...arrays import Bools, Floats, Ints
 
-Interrupt = Callable[[], bool]
+Interrupt = Callable[[], bool]  # a back end calls this now and then, and gives up once it returns True
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class LinearProgram:
 
 @dataclass(frozen=True)
 class Basis:
-    """Which variables and which rows are basic."""
+    """A simplex basis: which variables are basic, and which rows have a basic slack."""
 
     variables: Bools
     rows: Bools
@@ -35,7 +35,7 @@ class Basis:
 
 @dataclass(frozen=True)
 class LinearResult:
-    """``duals`` are such that the reduced costs are ``cost − matrixᵀ·duals``."""
+    """The optimum of a linear program. The signs of ``duals`` make the reduced costs ``cost − matrixᵀ·duals``."""
 
     values: Floats
     duals: Floats
@@ -44,19 +44,20 @@ class LinearResult:
 
 @dataclass(frozen=True)
 class ConicProgram:
-    """A linear program with the cones ``x[top] ≥ x[base] ** power`` added; every ``x[base]`` is non-negative."""
+    """A linear program with the cones ``x[top] ≥ x[base] ** power`` added. Every ``x[base]`` is non-negative."""
 
     linear: LinearProgram
-    top: Ints
-    base: Ints
+    top: Ints  # a variable for each cone
+    base: Ints  # a variable for each cone
     power: float
 
 
 @dataclass(frozen=True)
 class ConicResult:
-    """The reduced costs are ``cost − matrixᵀ·duals``, less ``cone_duals[:, 0]`` at ``top`` and ``[:, 2]`` at ``base``.
+    """The optimum of a cone program.
 
-    ``cone_duals`` belongs to the power cones ``(x[top], 1, x[base])``.
+    ``cone_duals`` has a row for each power cone ``(x[top], 1, x[base])``. The reduced costs are
+    ``cost − matrixᵀ·duals``, less ``cone_duals[:, 0]`` at ``top`` and ``cone_duals[:, 2]`` at ``base``.
     """
 
     values: Floats
@@ -66,36 +67,49 @@ class ConicResult:
 
 @dataclass(frozen=True)
 class MixedResult:
-    """The best solution found, if any, and a bound: infinite if there is no solution, minus infinity if unknown."""
+    """The best solution found for a mixed-integer program, if any, and a lower bound on its optimum.
+
+    The bound is infinite if the program is infeasible, and minus infinity if none is known.
+    """
 
     values: Floats | None
     bound: float
 
 
 class MixedSolver(Protocol):
+    """A back end for mixed-integer programs."""
+
     def solve(
         self,
         program: LinearProgram | ConicProgram,
         integers: Bools,
         gap: float,
         interrupt: Interrupt,
+        *,
         most_nodes: int | None = None,
-    ) -> MixedResult: ...
+    ) -> MixedResult:
+        """Solve to the relative ``gap``, with whole values for the ``integers``, in a tree of at most so many nodes."""
 
 
 class LinearSolver(Protocol):
+    """A back end for linear programs."""
+
     def solve(self, program: LinearProgram, start: Basis | None, interrupt: Interrupt) -> LinearResult | None:
-        """The optimum; None if there is none, or on numerical trouble or interruption."""
+        """Find the optimum from the basis ``start``. None if there is none, on numerical trouble or interruption."""
 
 
 class ConicSolver(Protocol):
+    """A back end for cone programs."""
+
     def solve(self, program: ConicProgram, interrupt: Interrupt) -> ConicResult | None:
-        """The optimum; None if there is none, or on numerical trouble or interruption."""
+        """Find the optimum. None if there is none, or on numerical trouble or interruption."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Backends:
+    """The back ends of one run, one for each kind of program."""
+
     master: LinearSolver
     subproblem: ConicSolver
     mixed: MixedSolver
-    name: Callable[[], str]  # of those that have done the work so far
+    name: Callable[[], str]  # names those that have done the work so far

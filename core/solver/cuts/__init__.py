@@ -1,5 +1,5 @@
 """Cuts, which raise a node's bound.
 
-In: a ``Node`` and the master's ``Point`` in it. Out: ``Cut`` rows that the point breaks and that every plan in the node
-keeps.
+Each function takes a ``Node`` and the master problem's solution in it, a ``Point``. It returns ``Cut`` rows that every
+plan in the node satisfies, and that the point violates.
 """

@@ -1,10 +1,12 @@
-"""Mixed-integer rounding cuts: a district cannot be served by two and a half schools.
+"""Gomory's mixed-integer cuts, which express that a district cannot be served by two and a half schools.
 
-The basis only suggests how to add rows up. The sum is then taken afresh over every column, and rounding it is valid
-for any multipliers.
+The simplex basis only suggests how to add rows up. The sum is then taken afresh over every column, priced in or not,
+and rounding it is valid for any multipliers.
 """
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -13,63 +15,114 @@ from scipy.sparse import linalg
 from ...arrays import Bools, Floats
 from ..backends.programs import Interrupt
 from ..layout import Layout
-from ..node import Cut, Node, Point, Start
+from ..node import Cut, Node, Point, WarmStart
 
-_MOST_CUTS = 20
-_LEAST_FRACTION = 0.03
-_WIDEST_RANGE = 1e4
+# These are our choices.
+_BASE_CUT_COUNT = 20  # a round tries so many cuts, and one more for every two fractional variables
+_LEAST_FRACTION = 0.03  # a value nearer to a whole number gives no cut
+_LARGEST_COEFFICIENT = 1e4  # a cut with a larger multiplier or coefficient is dropped as numerically unsafe
+_NEGLIGIBLE_COEFFICIENT = 1e-9
+_ROUNDING_MARGIN = 1e-7  # added to each cut's limit
+
+
+@dataclass(frozen=True, kw_only=True)
+class _TightRows:
+    """The rows that bind at the master problem's solution, and how to make all their variables non-negative.
+
+    The variable ``x`` is replaced by ``sign·(x − origin)``.
+    """
+
+    matrix: sparse.csr_array  # row × variable of the layout
+    limits: Floats
+    has_slack: Bools  # per row: whether it is an inequality
+    origin: Floats
+    sign: Floats
+    can_be_nonzero: Bools  # per variable, in a plan of the node
 
 
 def gomory_cuts(
-    layout: Layout, node: Node, point: Point, start: Start, alive: Bools, interrupted: Interrupt
+    layout: Layout, node: Node, point: Point, start: WarmStart, alive: Bools, interrupted: Interrupt
 ) -> list[Cut]:
-    """``start`` holds the basis of ``point``."""
-    integers = layout.lateness.start
-    fraction = point.decisions[:integers] % 1
+    """Make a cut for each of the most fractional integer variables of ``point``, whose basis is in ``start``.
+
+    ``alive`` marks the columns that the node allows. There are no cuts if the basis is unusable, or on interruption.
+    """
+    integer_count = layout.lateness.start  # the sites and their count
+    fraction = point.decisions[:integer_count] % 1
     distance = np.minimum(fraction, 1 - fraction)
-    chosen = [index for index in np.argsort(-distance, kind="stable") if distance[index] > _LEAST_FRACTION]
-    tight = np.flatnonzero(~start.basic_rows)
-    if not chosen or len(tight) != len(start.basic_variables):
+    fractional = [index for index in np.argsort(-distance, kind="stable") if distance[index] > _LEAST_FRACTION]
+    if not fractional or np.count_nonzero(~start.basic_rows) != len(start.basic_variables):
         return []
-    rows, limits = start.rows(layout)[tight], start.limits(layout)[tight]
-    has_slack = np.append(np.isinf(layout.row_lower), np.ones(len(start.cuts), dtype=bool))[tight]
+    rows = _tight_rows(layout, node, point, start, alive)
     try:
-        factors = linalg.splu(sparse.csc_array(rows[:, start.basic_variables]))
-    except RuntimeError:  # singular
+        basis_factors = linalg.splu(sparse.csc_array(rows.matrix[:, start.basic_variables]))
+    except RuntimeError:  # the basis is singular
         return []
-    # Each branchable variable is measured from the bound that it is nearer to.
-    flipped = np.flatnonzero(node.upper - point.decisions < point.decisions - node.lower)
-    origin, sign = np.zeros(layout.size), np.ones(layout.size)
-    origin[layout.branchable] = node.lower
-    origin[flipped], sign[flipped] = node.upper[flipped], -1
-    relevant = np.ones(layout.size, dtype=bool)
-    relevant[layout.shares], relevant[layout.unserved] = alive, False
+
     cuts = []
-    for variable in chosen[: _MOST_CUTS + len(chosen) // 2]:
+    for variable in fractional[: _BASE_CUT_COUNT + len(fractional) // 2]:
         if interrupted():  # in a large city these cuts take many seconds
             return []
-        weights = factors.solve((start.basic_variables == variable).astype(float), "T")
-        weights[np.abs(weights) < 1e-9] = 0
-        summed = weights @ rows
-        total = weights @ limits - summed @ origin
-        part = total % 1
-        if not (_LEAST_FRACTION / 2 < part < 1 - _LEAST_FRACTION / 2 and np.abs(weights).max() < _WIDEST_RANGE):
-            continue
-        values = _gomory(summed * sign, part, integers) * sign
-        on_slack = _gomory(weights, part, 0) * has_slack
-        # values·(x − origin) + on_slack·(limits − rows·x) ≥ 1, turned into an upper limit on x.
-        limit = on_slack @ limits - values @ origin - 1
-        values = (on_slack @ rows - values) * relevant
-        tiny = np.abs(values) < 1e-9
-        limit += 1e-7 + np.abs(values[tiny]) @ layout.upper[tiny]
-        if np.abs(values).max() < _WIDEST_RANGE:
-            cuts.append(Cut(np.flatnonzero(~tiny).astype(np.int32), values[~tiny], float(limit)))
+        # These multipliers add the rows up to the variable's row of the simplex tableau.
+        multipliers = basis_factors.solve((start.basic_variables == variable).astype(float), "T")
+        multipliers[np.abs(multipliers) < _NEGLIGIBLE_COEFFICIENT] = 0
+        cut = _rounded_sum(layout, rows, multipliers)
+        if cut is not None:
+            cuts.append(cut)
     return cuts
 
 
-def _gomory(values: Floats, part: float, integers: int) -> Floats:
-    """The coefficients of Gomory's mixed-integer cut, for non-negative variables of which the first are whole."""
-    result = np.maximum(values / part, -values / (1 - part))
-    fraction = values[:integers] % 1
-    result[:integers] = np.minimum(fraction / part, (1 - fraction) / (1 - part))
-    return result
+def _tight_rows(layout: Layout, node: Node, point: Point, start: WarmStart, alive: Bools) -> _TightRows:
+    """Collect the rows that are not basic, and measure each branchable variable from the bound nearer to its value."""
+    tight = np.flatnonzero(~start.basic_rows)
+    is_inequality = np.append(np.isinf(layout.row_lower), np.ones(len(start.cuts), dtype=bool))
+    near_upper = np.flatnonzero(node.upper - point.decisions < point.decisions - node.lower)
+    origin = np.zeros(layout.size)
+    origin[layout.branchable] = node.lower
+    origin[near_upper] = node.upper[near_upper]
+    sign = np.ones(layout.size)
+    sign[near_upper] = -1
+    can_be_nonzero = np.ones(layout.size, dtype=bool)
+    can_be_nonzero[layout.shares] = alive
+    can_be_nonzero[layout.unserved] = False
+    return _TightRows(
+        matrix=start.rows(layout)[tight],
+        limits=start.limits(layout)[tight],
+        has_slack=is_inequality[tight],
+        origin=origin,
+        sign=sign,
+        can_be_nonzero=can_be_nonzero,
+    )
+
+
+def _rounded_sum(layout: Layout, rows: _TightRows, multipliers: Floats) -> Cut | None:
+    """Add the rows up with these multipliers, and round the sum into a cut. None if it would be weak or unsafe."""
+    summed_row = multipliers @ rows.matrix
+    right_side = multipliers @ rows.limits - summed_row @ rows.origin
+    fraction = right_side % 1
+    is_fractional = _LEAST_FRACTION / 2 < fraction < 1 - _LEAST_FRACTION / 2
+    if not (is_fractional and np.abs(multipliers).max() < _LARGEST_COEFFICIENT):
+        return None
+    on_variables = _gomory_coefficients(summed_row * rows.sign, fraction, layout.lateness.start) * rows.sign
+    on_slacks = _gomory_coefficients(multipliers, fraction, 0) * rows.has_slack
+
+    # The cut is on_variables·(x − origin) + on_slacks·(limits − matrix·x) ≥ 1. Turn it into an upper limit on x.
+    limit = on_slacks @ rows.limits - on_variables @ rows.origin - 1
+    values = (on_slacks @ rows.matrix - on_variables) * rows.can_be_nonzero
+    # Tiny coefficients are dropped, and the limit is loosened by the most that they could contribute.
+    is_tiny = np.abs(values) < _NEGLIGIBLE_COEFFICIENT
+    limit += _ROUNDING_MARGIN + np.abs(values[is_tiny]) @ layout.upper[is_tiny]
+    if not np.abs(values).max() < _LARGEST_COEFFICIENT:
+        return None
+    return Cut(variables=np.flatnonzero(~is_tiny).astype(np.int32), values=values[~is_tiny], limit=float(limit))
+
+
+def _gomory_coefficients(row: Floats, right_fraction: float, integer_count: int) -> Floats:
+    """The coefficients of Gomory's cut ``coefficients·x ≥ 1``, for the equation ``row·x = b`` with ``x ≥ 0``.
+
+    ``right_fraction`` is the fractional part of b. The first ``integer_count`` variables are whole numbers.
+    """
+    coefficients = np.maximum(row / right_fraction, -row / (1 - right_fraction))
+    fraction = row[:integer_count] % 1
+    coefficients[:integer_count] = np.minimum(fraction / right_fraction, (1 - fraction) / (1 - right_fraction))
+    return coefficients

@@ -1,5 +1,5 @@
-"""Heuristics, which give the plans and never a bound.
+"""Primal heuristics, which find plans and never prove a bound.
 
-In: the master's ``Point``, or nothing at all for the greedy start. Out: plans, offered to the ``Search``, which prices
-them exactly and keeps the best.
+They start from a solution of the master problem, from dual prices, or from nothing. They offer each plan to the
+``Search``, which evaluates it exactly and keeps the best as its incumbent. ``schedule.py`` runs them during the tree.
 """

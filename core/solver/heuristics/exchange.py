@@ -1,132 +1,254 @@
-"""Choose sites by their prices: dive to a whole set, then add, drop and swap sites while that pays.
+"""Choose sites from the Lagrangian relaxation: dive to a whole set, then add, drop and swap sites while that pays.
 
-Congestion plays no part, so a set is judged by a transport problem, whose duals rule most moves out unseen.
+Congestion plays no part here. So a set of sites is judged by a transport problem, whose dual prices rule out most
+moves without a solve. A *pair* is a group of injured and a site, numbered as in the relaxation.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ..backends.programs import Basis, LinearProgram
-from ..prices import Market, Relaxed
+from ..prices import LagrangianRelaxation, PricedBound
 from ..reduced import least_per_group
 from ..search import OBJECTIVE_SIZE, Search
 
-_DIVE_STEPS, _SITES_PER_GROUP, _SWAPS_PER_SITE = 40, 5, 3
-_ROUGH_TRIES = 15
+# All these are our choices. First, those of the dive.
+_DIVE_PRICE_STEPS = 40
+_NEVER_OPEN = 1e-3  # a candidate that opens less often is barred, if its reduced cost is also high:
+_FIRST_BARRING_SHARE = 0.25  # this share of its opening cost at the start,
+_LATER_BARRING_SHARE = 0.1  # and this share later
+_SURELY_OPEN = 0.9
+_DIVE_STAGES = 5  # each stage opens at least one in so many of the sites still to be opened
+_LEAST_OPENING_LEFT = 0.3  # the dive ends when the undecided candidates add up to no more of a site
+
+# Those of the transport problem.
+_FIRST_SITES_PER_GROUP = 20
+_SITES_PER_GROUP = 5  # beside the basis of an earlier solve
+_UNSERVED_COST_FACTOR = 2  # leaving a whole group unserved costs so many times the plan
+_TRANSPORT_WORK = 0.1  # in solves of the master problem
+
+# Those of the local search.
+_SWAPS_PER_SITE = 3
+_MOST_MOVES_WITHOUT_PROOF = 15
+_BASE_PATIENCE = 20  # a pass allows so many failed moves, and one more for each open site
+_CLOSE_ENOUGH_GAP_SHARE = 0.8  # a pass ends once the cost is within this share of the allowed gap
+_LEAST_ESTIMATED_GAIN = 1e-6  # of the cost
+_ROUNDING_MARGIN = 1e-9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Transport:
-    opened: Bools
-    cost: float
-    pairs: Ints
-    shares: Floats
-    toll: Floats  # per pair: its cost for one person, with the price of its site's room
-    basic: Ints
+    """The solved transport problem for one set of open sites."""
+
+    opened: Bools  # per candidate
+    cost: float  # with the opening costs, and without lateness
+    pairs: Ints  # those in the program
+    shares: Floats  # for each of those pairs, the share of its group
+    full_cost: Floats  # for every pair: one person's trip, plus the dual price of a place at its site if that is open
+    basic_variables: Ints
     basic_rows: Bools
 
 
-def offer_priced_plans(search: Search, market: Market, relaxed: Relaxed, moves: bool) -> None:
-    """Moves begin from the best plan's sites, if the market allows their count. A rough search tries only a few."""
-    known = moves and market.allows(search.plan)
-    first = search.layout.opened_by(search.columns) if known else _dived(search, market, relaxed)
-    best, most_tries = (
-        _transport(search, market, first, None),
-        0 if not moves else _ROUGH_TRIES if search.rough else np.inf,
-    )
-    tried: set[bytes] = set()
-    while best is not None:
-        search.offer(market.columns[best.pairs], best.shares)
-        before, patience = best, 20 + int(best.opened.sum())
-        for changed in [] if search.over or len(tried) >= most_tries else _moves(market, best):
-            opened = best.opened.copy()
-            opened[changed] = ~before.opened[changed]
-            stale = (best.opened != before.opened)[changed].any()
-            if stale or opened.sum() > market.most_open or opened.tobytes() in tried:
-                continue
-            tried.add(opened.tobytes())
-            found = _transport(search, market, opened, best)
-            if found and found.cost < best.cost * (1 - 1e-9):
-                best = found
-            elif found is None or (patience := patience - 1) < 0:
-                break
-            if best.cost * (1 - 0.8 * search.gap) <= search.lower_bound or len(tried) >= most_tries:
-                break
-        if best is before:
+@dataclass(frozen=True, slots=True)
+class _Move:
+    """Open one candidate, close one, or swap two."""
+
+    estimated_gain: float
+    flipped: list[int]  # the candidates whose state changes
+
+
+def offer_priced_plans(
+    search: Search, relaxation: LagrangianRelaxation, priced: PricedBound, *, local_search: bool
+) -> None:
+    """Choose sites by diving on the relaxation, perhaps improve them by local search, and offer the plans.
+
+    A local search begins from the incumbent's sites instead, if the relaxation allows their count.
+    """
+    if local_search and relaxation.allows(search.incumbent):
+        opened = search.layout.opened_by(search.incumbent_columns)
+    else:
+        opened = _dive(search, relaxation, priced)
+    transport = _solve_transport(search, relaxation, opened, previous=None)
+    if transport is None:
+        return
+    search.offer(relaxation.columns[transport.pairs], transport.shares)
+    if not local_search:
+        return
+
+    most_moves = _MOST_MOVES_WITHOUT_PROOF if search.skip_proof else math.inf
+    tried_sets: set[bytes] = set()
+    while not search.finished and len(tried_sets) < most_moves:
+        improved = _try_moves(search, relaxation, transport, tried_sets, most_moves)
+        if improved is transport:
             return
+        transport = improved
+        search.offer(relaxation.columns[transport.pairs], transport.shares)
 
 
-def _dived(search: Search, market: Market, relaxed: Relaxed) -> Bools:
-    """Open those that are surest, let the prices settle, and repeat."""
-    forced, barred = (
-        market.required.copy(),
-        (relaxed.opened < 1e-3) & (relaxed.worth > 0.25 * market.opening) & ~market.required,
-    )
-    while (left := np.where(forced | barred, 0, relaxed.opened)).sum() > 0.3 and forced.sum() < market.most_open:
-        count = max(1, int(left.sum() / 5), int((left > 0.9).sum()))
-        forced[np.argsort(-left, kind="stable")[: min(count, market.most_open - int(forced.sum()))]] = True
-        relaxed = market.relax(_DIVE_STEPS, relaxed.price, forced, barred)
-        barred |= (relaxed.opened < 1e-3) & (relaxed.worth > 0.1 * market.opening) & ~forced
+def _try_moves(
+    search: Search, relaxation: LagrangianRelaxation, start: _Transport, tried_sets: set[bytes], most_moves: float
+) -> _Transport:
+    """One pass of the local search: try the moves that look good at ``start``, and keep each that lowers the cost.
+
+    It returns ``start`` itself if none does. Each set of sites that it solves is added to ``tried_sets``.
+    """
+    best = start
+    failures_left = _BASE_PATIENCE + int(start.opened.sum())
+    for move in _promising_moves(relaxation, start):
+        opened = best.opened.copy()
+        opened[move.flipped] = ~start.opened[move.flipped]
+        is_outdated = (best.opened != start.opened)[move.flipped].any()  # an earlier move has changed one of its sites
+        if is_outdated or opened.sum() > relaxation.most_open or opened.tobytes() in tried_sets:
+            continue
+        tried_sets.add(opened.tobytes())
+        trial = _solve_transport(search, relaxation, opened, previous=best)
+        if trial is None:
+            break
+        if trial.cost < best.cost * (1 - _ROUNDING_MARGIN):
+            best = trial
+        else:
+            failures_left -= 1
+        is_close_enough = best.cost * (1 - _CLOSE_ENOUGH_GAP_SHARE * search.gap) <= search.lower_bound
+        if failures_left < 0 or is_close_enough or len(tried_sets) >= most_moves:
+            break
+    return best
+
+
+def _dive(search: Search, relaxation: LagrangianRelaxation, priced: PricedBound) -> Bools:
+    """Choose the candidates to open: force those that open most often, let the prices settle, and repeat."""
+    forced = relaxation.required.copy()
+    barred = _is_hopeless(relaxation, priced, _FIRST_BARRING_SHARE) & ~forced
+    while forced.sum() < relaxation.most_open:
+        undecided_share = np.where(forced | barred, 0, priced.open_share)
+        if not undecided_share.sum() > _LEAST_OPENING_LEFT:
+            break
+        count = max(1, int(undecided_share.sum() / _DIVE_STAGES), int((undecided_share > _SURELY_OPEN).sum()))
+        count = min(count, relaxation.most_open - int(forced.sum()))
+        forced[np.argsort(-undecided_share, kind="stable")[:count]] = True
+        priced = relaxation.maximise_bound(_DIVE_PRICE_STEPS, start_price=priced.price, forced=forced, barred=barred)
+        barred |= _is_hopeless(relaxation, priced, _LATER_BARRING_SHARE) & ~forced
         if search.interrupted():
             break
     return forced
 
 
-def _transport(search: Search, market: Market, opened: Bools, start: _Transport | None) -> _Transport | None:
-    layout, first = search.layout, search.layout.shares.start
-    usable, toll = np.flatnonzero(np.append(opened, True)[market.candidate]), start.toll if start else market.cost
-    pairs = least_per_group(market.group, usable, toll, _SITES_PER_GROUP if start else 4 * _SITES_PER_GROUP)
-    variables = np.concatenate([np.arange(layout.overflow.start, first), first + market.columns[pairs]])
-    variables = np.union1d(variables, start.basic) if start else np.sort(variables)
-    cost, fixed = layout.cost[variables] * search.cost_scale, first - layout.overflow.start
-    cost[fixed - len(market.demand) : fixed] = 2 * OBJECTIVE_SIZE
-    limits = np.zeros(len(variables)), np.full(len(variables), np.inf)
+def _is_hopeless(relaxation: LagrangianRelaxation, priced: PricedBound, cost_share: float) -> Bools:
+    """The candidates that hardly ever open, and whose reduced cost exceeds this share of their opening cost."""
+    return (priced.open_share < _NEVER_OPEN) & (priced.reduced_cost > cost_share * relaxation.opening_cost)
+
+
+def _solve_transport(
+    search: Search, relaxation: LagrangianRelaxation, opened: Bools, *, previous: _Transport | None
+) -> _Transport | None:
+    """Send everyone to the open sites at the least cost, without congestion. None if the solve fails.
+
+    The program holds only each group's cheapest pairs, and the basis of the ``previous`` solve, from which it starts.
+    """
+    layout = search.layout
+    first_share = layout.shares.start
+    is_usable = relaxation.leads_to_open_site(opened)
+    usable_pairs = np.flatnonzero(is_usable)
+    if previous is None:
+        pairs = least_per_group(relaxation.group, usable_pairs, relaxation.cost, _FIRST_SITES_PER_GROUP)
+    else:
+        pairs = least_per_group(relaxation.group, usable_pairs, previous.full_cost, _SITES_PER_GROUP)
+
+    # The variables are the overflows, then the unserved shares, and then the pairs' shares.
+    variables = np.concatenate([np.arange(layout.overflow.start, first_share), first_share + relaxation.columns[pairs]])
+    if previous is None:
+        variables = np.sort(variables)
+        basis = None
+    else:
+        variables = np.union1d(variables, previous.basic_variables)
+        basis = Basis(variables=np.isin(variables, previous.basic_variables), rows=previous.basic_rows)
+    group_count = len(relaxation.demand)
+    first_pair = first_share - layout.overflow.start
+    cost = layout.cost[variables] * search.cost_scale
+    cost[first_pair - group_count : first_pair] = _UNSERVED_COST_FACTOR * OBJECTIVE_SIZE
     program = LinearProgram(
-        cost, *limits, layout.matrix[:, variables][:-1], layout.row_lower[:-1], layout.limits_with(opened)
+        cost=cost,
+        lower=np.zeros(len(variables)),
+        upper=np.full(len(variables), np.inf),
+        matrix=layout.matrix[:, variables][:-1],
+        row_lower=layout.row_lower[:-1],
+        row_upper=layout.limits_with(opened),
     )
-    result = search.solve_linear(
-        program, Basis(np.isin(variables, start.basic), start.basic_rows) if start else None, 0.1
-    )
+    result = search.solve_linear(program, basis, work=_TRANSPORT_WORK)
     if result is None:
         return None
-    room_price = np.append(result.duals, 0) / search.cost_scale
-    room_price[: len(market.demand)] = 0
-    toll = market.cost - (room_price @ layout.matrix)[first + market.columns] / market.demand[market.group]
+
+    capacity_duals = np.append(result.duals, 0) / search.cost_scale  # for all rows of the layout, and never positive
+    capacity_duals[:group_count] = 0
+    dual_per_share = (capacity_duals @ layout.matrix)[first_share + relaxation.columns]
+    full_cost = relaxation.cost - dual_per_share / relaxation.demand[relaxation.group]
     return _Transport(
-        opened,
-        float(cost @ result.values / search.cost_scale + market.opening @ opened),
-        np.searchsorted(market.columns, variables[fixed:] - first),
-        result.values[fixed:],
-        np.where(np.append(opened, True)[market.candidate], toll, market.cost),
-        variables[result.basis.variables],
-        result.basis.rows,
+        opened=opened,
+        cost=float(cost @ result.values / search.cost_scale + relaxation.opening_cost @ opened),
+        pairs=np.searchsorted(relaxation.columns, variables[first_pair:] - first_share),
+        shares=result.values[first_pair:],
+        full_cost=np.where(is_usable, full_cost, relaxation.cost),
+        basic_variables=variables[result.basis.variables],
+        basic_rows=result.basis.rows,
     )
 
 
-def _moves(market: Market, now: _Transport) -> list[list[int]]:
-    """The sites that each move opens or shuts. At today's prices each would gain, the first of them most."""
-    toll = np.where(np.append(now.opened, True)[market.candidate], now.toll, np.inf)
-    dearest = 2 * now.cost / market.demand  # for a group that no open site reaches
-    price = np.minimum(np.minimum.reduceat(toll, market.starts), dearest)
-    shut = np.flatnonzero(np.isinf(toll))
-    moves = [(gain, [site]) for site, gain in enumerate(market.takings(price, shut)[2][:-1] - market.opening)]
-    moves = [move for move in moves if not now.opened[move[1][0]]]
-    for site in np.flatnonzero(now.opened & ~market.required).tolist():
-        own = market.candidate == site
-        without = np.minimum(np.minimum.reduceat(np.where(own, np.inf, toll), market.starts), dearest)
-        used = own[now.pairs]
-        rent = (now.toll - market.cost)[now.pairs[used]] @ (
-            now.shares[used] * market.demand[market.group[now.pairs[used]]]
+def _promising_moves(relaxation: LagrangianRelaxation, current: _Transport) -> list[_Move]:
+    """The moves that would gain at the current dual prices, the best first.
+
+    A group's price is what its cheapest open site costs it. Opening a site gains the profit that it makes at those
+    prices, less its opening cost.
+    """
+    open_cost = np.where(relaxation.leads_to_open_site(current.opened), current.full_cost, np.inf)  # per pair
+    price = _group_prices(relaxation, current, open_cost)
+    closed_pairs = np.flatnonzero(np.isinf(open_cost))
+    opening_gain = relaxation.intake(price, closed_pairs).profit - relaxation.opening_cost
+    moves = [_Move(opening_gain[candidate], [candidate]) for candidate in np.flatnonzero(~current.opened).tolist()]
+    for candidate in np.flatnonzero(current.opened & ~relaxation.required).tolist():
+        moves += _moves_that_close(
+            relaxation, current, candidate, open_cost=open_cost, price=price, closed_pairs=closed_pairs
         )
-        saved = market.opening[site] - (without - price) @ market.demand - rent
-        near = np.unique(
-            market.candidate[shut[np.isin(market.group[shut], market.group[now.pairs[used & (now.shares > 0)]])]]
-        )
-        gains = market.takings(without, shut[np.isin(market.candidate[shut], near)])[2][:-1] - market.opening
-        others = near[np.argsort(-gains[near], kind="stable")[:_SWAPS_PER_SITE]].tolist()
-        moves += [(saved, [site]), *((saved + gains[other], [site, other]) for other in others)]
-    return [sites for gain, sites in sorted(moves, key=lambda move: -move[0]) if gain > 1e-6 * now.cost]
+    moves.sort(key=lambda move: -move.estimated_gain)
+    return [move for move in moves if move.estimated_gain > _LEAST_ESTIMATED_GAIN * current.cost]
+
+
+def _moves_that_close(
+    relaxation: LagrangianRelaxation,
+    current: _Transport,
+    candidate: int,
+    *,
+    open_cost: Floats,
+    price: Floats,
+    closed_pairs: Ints,
+) -> list[_Move]:
+    """The move that closes an open candidate, and its best swaps with closed candidates that its people can reach.
+
+    ``open_cost`` is each pair's full cost, which is infinite for the ``closed_pairs``. ``price`` is per group.
+    """
+    # Closing saves the opening cost. But its groups pay more elsewhere, and the value of its places is lost.
+    is_at_candidate = relaxation.candidate == candidate
+    price_without = _group_prices(relaxation, current, np.where(is_at_candidate, np.inf, open_cost))
+    in_program = is_at_candidate[current.pairs]
+    pairs = current.pairs[in_program]
+    shares = current.shares[in_program]
+    people = shares * relaxation.demand[relaxation.group[pairs]]
+    value_of_places = (current.full_cost - relaxation.cost)[pairs] @ people
+    closing_gain = relaxation.opening_cost[candidate] - (price_without - price) @ relaxation.demand - value_of_places
+
+    served_groups = relaxation.group[pairs[shares > 0]]
+    neighbours = np.unique(relaxation.candidate[closed_pairs[np.isin(relaxation.group[closed_pairs], served_groups)]])
+    neighbour_pairs = closed_pairs[np.isin(relaxation.candidate[closed_pairs], neighbours)]
+    opening_gain = relaxation.intake(price_without, neighbour_pairs).profit - relaxation.opening_cost
+    best_neighbours = neighbours[np.argsort(-opening_gain[neighbours], kind="stable")[:_SWAPS_PER_SITE]]
+    swaps = [_Move(closing_gain + opening_gain[other], [candidate, other]) for other in best_neighbours.tolist()]
+    return [_Move(closing_gain, [candidate]), *swaps]
+
+
+def _group_prices(relaxation: LagrangianRelaxation, current: _Transport, pair_cost: Floats) -> Floats:
+    """What one person of each group pays by its cheapest pair, but no more than for being left unserved."""
+    unserved_price = _UNSERVED_COST_FACTOR * current.cost / relaxation.demand
+    return np.minimum(np.minimum.reduceat(pair_cost, relaxation.group_starts), unserved_price)

@@ -1,4 +1,5 @@
-"""The methods of Moslemi, Savaşaneril and Tural, for comparison with the default.
+"""The solution methods of Moslemi, Savaşaneril and Tural, for comparison with the default method.
 
-In: a ``Search`` with a first plan. Out: better plans and bounds, left in it; or the whole model as a file.
+Each takes a ``Search`` that has a first plan, and improves its incumbent and its bound. ``monolithic.py`` can also
+write the whole model to a file.
 """

@@ -1,4 +1,4 @@
-"""The whole model as one mixed-integer cone program."""
+"""The whole model as one mixed-integer cone program, to solve with MOSEK or to export."""
 
 from __future__ import annotations
 
@@ -16,67 +16,99 @@ from ..backends.choice import mosek_backend
 from ..backends.programs import ConicProgram, LinearProgram
 from ..feasibility import obvious_obstacle
 from ..layout import Layout
-from ..reduced import Reduced, reduce
-from ..search import DUST, Search
+from ..reduced import ReducedProblem, reduce
+from ..search import NEGLIGIBLE_SHARE, Search
 from ..subproblem import build_subproblem, solve_subproblem
+
+_SOLVER_NOISE = 1e-6  # a share, or a relative error in a bound, that the solver's tolerances can explain
 
 
 @dataclass(frozen=True)
 class WholeModel:
-    """The subproblem over all columns, then the variables open, the count of open sites, and usable."""
+    """The program of the whole model.
+
+    Its variables are those of the subproblem over all columns, and then the integers: whether each candidate opens,
+    the count of open sites, and whether each column that can be late is usable.
+    """
 
     program: ConicProgram
     integers: Bools
-    shares: slice
+    shares: slice  # where the columns' shares are among the variables
 
 
-def whole_model(problem: Reduced, layout: Layout) -> WholeModel:
-    sites, columns = layout.open.stop, np.arange(len(problem.group))
-    sub = build_subproblem(problem, layout, np.zeros(sites, dtype=bool), columns, 1.0)
-    inner = sub.program.linear
-    risky, binary = np.unique(sub.timed, return_inverse=True)
-    big_m, rows, size = problem.worst_lateness[sub.timed, sub.held].clip(0), len(inner.row_upper), len(inner.cost)
-    windows, shares = np.arange(rows - len(big_m), rows), slice(len(sub.variables) - len(columns), len(sub.variables))
-    opening = layout.matrix[:-1, : sites + 1]
-    opening.resize((rows, sites + 1))
+def whole_model(problem: ReducedProblem, layout: Layout) -> WholeModel:
+    """Build the whole model, by adding the integer decisions to the subproblem over all columns.
+
+    A column that can be late carries people only if it is usable. If it is not, a big M lifts its windows.
+    """
+    candidate_count = layout.open.stop
+    columns = np.arange(len(problem.group))
+    all_closed = np.zeros(candidate_count, dtype=bool)  # the open variables will give the sites their capacity
+    subproblem = build_subproblem(problem, layout, all_closed, columns, cost_unit=1.0)
+    continuous = subproblem.program.linear
+    row_count = len(continuous.row_upper)
+    continuous_count = len(continuous.cost)
+    shares = slice(len(subproblem.variables) - len(columns), len(subproblem.variables))
+
+    site_variables = slice(0, candidate_count + 1)  # open and the count, in the layout
+    on_sites = layout.matrix[:-1, site_variables]
+    on_sites.resize((row_count, candidate_count + 1))
+
+    # Each window row becomes: delay − lateness + M·usable ≤ its limit + M.
+    late_columns, usable_of_window = np.unique(subproblem.window_column, return_inverse=True)
+    usable_count = len(late_columns)
+    big_m = problem.worst_lateness[subproblem.window_column, subproblem.window_class].clip(0)
+    window_rows = np.arange(row_count - len(big_m), row_count)
+    on_usable = sparse.csr_array((big_m, (window_rows, usable_of_window)), shape=(row_count, usable_count))
+    row_upper = continuous.row_upper.copy()
+    row_upper[window_rows] += big_m
+
+    late_shares = sparse.eye_array(continuous_count, format="csr")[shares.start + late_columns]
     matrix = sparse.block_array(
         [
-            [inner.matrix, opening, sparse.csr_array((big_m, (windows, binary)), shape=(rows, len(risky)))],
-            [None, layout.matrix[[-1], : sites + 1], None],
-            [sparse.eye_array(size, format="csr")[shares.start + risky], None, -sparse.eye_array(len(risky))],
+            [continuous.matrix, on_sites, on_usable],
+            [None, layout.matrix[[-1], site_variables], None],  # the row that defines the count
+            [late_shares, None, -sparse.eye_array(usable_count)],  # share ≤ usable
         ],
         format="csr",
     )
-    limits = inner.row_upper.copy()
-    limits[windows] += big_m
     linear = LinearProgram(
-        np.concatenate([inner.cost, layout.cost[: sites + 1], np.zeros(len(risky))]),
-        np.concatenate([inner.lower, layout.lower[: sites + 1], np.zeros(len(risky))]),
-        np.concatenate([inner.upper, layout.upper[: sites + 1], np.ones(len(risky))]),
-        matrix,
-        np.concatenate([inner.row_lower, [0], np.full(len(risky), -np.inf)]),
-        np.concatenate([limits, np.zeros(1 + len(risky))]),
+        cost=np.concatenate([continuous.cost, layout.cost[site_variables], np.zeros(usable_count)]),
+        lower=np.concatenate([continuous.lower, layout.lower[site_variables], np.zeros(usable_count)]),
+        upper=np.concatenate([continuous.upper, layout.upper[site_variables], np.ones(usable_count)]),
+        matrix=matrix,
+        row_lower=np.concatenate([continuous.row_lower, [0], np.full(usable_count, -np.inf)]),
+        row_upper=np.concatenate([row_upper, np.zeros(1 + usable_count)]),
     )
-    program = ConicProgram(linear, sub.program.top, sub.program.base, sub.program.power)
-    return WholeModel(program, np.arange(len(linear.cost)) >= size, shares)
+    cones = subproblem.program
+    return WholeModel(
+        program=ConicProgram(linear=linear, top=cones.top, base=cones.base, power=cones.power),
+        integers=np.arange(len(linear.cost)) >= continuous_count,
+        shares=shares,
+    )
 
 
 def solve_monolithic(search: Search) -> None:
+    """Solve the whole model with the mixed-integer back end, and give the search its plan and its bound.
+
+    Tiny shares may be real flows or noise, so the plan is offered both with and without them. If that does not finish
+    the search, the subproblem polishes the flows.
+    """
     model = whole_model(search.problem, search.layout)
     result = search.backends.mixed.solve(model.program, model.integers, search.gap / 2, search.interrupted)
     if result.values is not None:
         shares = result.values[model.shares]
-        for dust in (DUST, 1e-6):
-            search.offer(np.flatnonzero(shares > dust), shares[shares > dust])
-        used = np.flatnonzero(shares > 1e-6)
-        if len(used) and not search.over:
+        for least_share in (NEGLIGIBLE_SHARE, _SOLVER_NOISE):
+            search.offer(np.flatnonzero(shares > least_share), shares[shares > least_share])
+        used = np.flatnonzero(shares > _SOLVER_NOISE)
+        if len(used) and not search.finished:
             solve_subproblem(search, search.layout.opened_by(used), used)
-    if result.bound <= search.cost * (1 + 1e-6):  # a bound above a real plan is numerical trouble
-        search.prove(min(result.bound, search.cost))
+    if result.bound <= search.incumbent_cost * (1 + _SOLVER_NOISE):  # a bound above a real plan is numerical trouble
+        search.raise_bound(min(result.bound, search.incumbent_cost))
 
 
 def export_model(instance: Instance, path: Path) -> None:
-    """Write the whole model for any other solver. It needs the MOSEK package, but no licence."""
+    """Write the whole model as a PTF or CBF file, for any other solver. It needs the MOSEK package, but no licence."""
     if path.suffix.lower() not in (".ptf", ".cbf"):
         raise QuakeCareError("model_format", "{path} must end in .ptf or .cbf, the two formats written.", path=path)
     if not instance.areas.injured.any():
@@ -85,5 +117,6 @@ def export_model(instance: Instance, path: Path) -> None:
     if reason := obvious_obstacle(problem):
         raise QuakeCareError.saying(reason)
     model = whole_model(problem, Layout(problem))
-    with mosek_backend().build_task(model.program, model.integers) as task, staged(path.parent) as folder:
-        mosek_backend().write_task(task, folder / path.name)
+    mosek = mosek_backend()
+    with mosek.build_task(model.program, model.integers) as task, staged(path.parent) as folder:
+        mosek.write_task(task, folder / path.name)

@@ -1,5 +1,5 @@
-"""The search tree, which gives the bound.
+"""The branch-and-cut tree, which proves the lower bound.
 
-In: a ``Node``, a part of the search space. Out: an ``Outcome``, which is its bound and the master's ``Point``, and the
-two children that it splits into.
+``master.py`` solves the linear relaxation of a ``Node``, ``branching.py`` splits a solved node into two children, and
+``frontier.py`` holds the nodes that wait to be split.
 """

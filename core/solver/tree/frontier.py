@@ -1,39 +1,62 @@
-"""The nodes that are solved but not yet split."""
+"""The open nodes of the tree: those that are solved but not yet split."""
 
 from __future__ import annotations
 
 import heapq
 import itertools
 import math
+from typing import NamedTuple
 
 from ..node import Node, Point
 from .master import MasterResult
 
-_MOST_WAITING = 4000  # beyond this the search goes depth first, which keeps memory flat
+_LARGEST_HEAP = 4000  # beyond so many nodes the search goes depth first, which keeps its memory from growing
+
+
+class _OpenNode(NamedTuple):
+    """A waiting node. The heap orders these by bound, and equal bounds by arrival."""
+
+    bound: float
+    arrival: int
+    node: Node
+    point: Point
 
 
 class Frontier:
+    """A queue that hands out the open node with the least bound, or the newest one while the heap is full."""
+
     def __init__(self) -> None:
-        self._heap: list[tuple[float, int, Node, Point]] = []
-        self._stack: list[tuple[float, int, Node, Point]] = []
-        self._order = itertools.count()
-        self._closed = math.inf
+        self._heap: list[_OpenNode] = []
+        self._stack: list[_OpenNode] = []  # the nodes that came while the heap was full
+        self._arrivals = itertools.count()
+        self._least_closed_bound = math.inf
 
     def __bool__(self) -> bool:
+        """Whether any node is waiting."""
         return bool(self._heap or self._stack)
 
     @property
     def bound(self) -> float:
-        """The least that any plan below the nodes ever added can cost."""
-        return min([self._closed, *(entry[0] for entry in self._heap[:1] + self._stack)])
+        """The least bound of the waiting and the closed nodes, which is the whole tree's lower bound."""
+        contenders = self._heap[:1] + self._stack  # the heap's least is its first
+        return min([self._least_closed_bound, *(entry.bound for entry in contenders)])
 
-    def add(self, outcome: MasterResult) -> None:
-        if outcome.point is None:
-            self._closed = min(self._closed, outcome.node.bound)
-        elif len(self._heap) < _MOST_WAITING:
-            heapq.heappush(self._heap, (outcome.node.bound, next(self._order), outcome.node, outcome.point))
+    def add(self, result: MasterResult) -> None:
+        """Queue a solved node, or close it if it has no solution to branch on."""
+        if result.point is None:
+            self.close(result.node)
+            return
+        entry = _OpenNode(bound=result.node.bound, arrival=next(self._arrivals), node=result.node, point=result.point)
+        if len(self._heap) < _LARGEST_HEAP:
+            heapq.heappush(self._heap, entry)
         else:
-            self._stack.append((outcome.node.bound, 0, outcome.node, outcome.point))
+            self._stack.append(entry)
+
+    def close(self, node: Node) -> None:
+        """Drop a node that will not be split. Its bound still limits the tree's."""
+        self._least_closed_bound = min(self._least_closed_bound, node.bound)
 
     def pop(self) -> tuple[Node, Point]:
-        return (self._stack.pop() if self._stack else heapq.heappop(self._heap))[2:]
+        """Take out the next node to work on, with its master problem's solution."""
+        entry = self._stack.pop() if self._stack else heapq.heappop(self._heap)
+        return entry.node, entry.point
