@@ -53,7 +53,7 @@ class _CapacityRows:
 
         pair_keys = np.unique(row_of_site[problem.site] * group_count + problem.group)
         pair_row, pair_group = np.divmod(pair_keys, group_count)
-        most_load = np.bincount(pair_row, problem.demand[pair_group])
+        most_load = np.bincount(pair_row, problem.demand[pair_group]).astype(float)
         capacity = np.minimum(sites.capacity[site_of_row], most_load)
         return cls(
             temporary_sites=temporary_sites,

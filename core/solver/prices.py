@@ -202,7 +202,7 @@ class LagrangianRelaxation:
             trial_price = price + pace.step_factor * (target - best.bound) / squared_length * direction
             trial = self._solve_at(trial_price, forced, barred, usable_pairs)
             if trial.bound > best.bound:
-                pace.record_success(still_rising=demand @ (direction * trial.subgradient) >= 0)
+                pace.record_success(still_rising=float(demand @ (direction * trial.subgradient)) >= 0)
                 price = trial_price
                 best = trial
             else:

@@ -160,7 +160,7 @@ class _BendersLoop:
         cut = self._cut_maker.optimality(choice, flows.window_price, link_flow)
         if cut is None:
             return
-        self._bound_of_choice[key] = cut.at(choice) + layout.cost[layout.open] @ choice.opened
+        self._bound_of_choice[key] = cut.at(choice) + float(layout.cost[layout.open] @ choice.opened)
         self._master.add_cut(cut)
         if "cut_bundles" in self._accelerations:
             self._add_bundle(choice, cut, flows.window_price, link_flow)

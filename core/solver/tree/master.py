@@ -169,7 +169,12 @@ class MasterProblem:
     def _price_and_cut(
         self, node: Node, alive: Bools, *, cutoff: float, crowding_rounds: int, is_root: bool
     ) -> MasterResult:
-        """The loop of :meth:`solve`. ``alive`` marks the columns that the node allows."""
+        """Solve the program again and again, adding the columns and cuts that each solution calls for.
+
+        ``alive`` marks the columns that the node allows. The node is closed as soon as its bound reaches ``cutoff``.
+        If nothing is left to add but people are still unserved, their penalty is raised. At the end, the last reduced
+        costs narrow the node's ranges.
+        """
         search = self._search
         layout = self._layout
         start = node.start or self._seed or self._first_start(alive)
@@ -179,16 +184,17 @@ class MasterProblem:
             solved = None if search.interrupted() else self._solve_once(node, start, alive, unserved_penalty)
             if solved is None:
                 return MasterResult(replace(node, bound=bound), None)
+            reduced_cost = solved.reduced_cost
+            dual_bound = _DualBound(node=node, reduced_cost=reduced_cost[layout.branchable].copy(), bound=solved.bound)
             bound = max(bound, solved.bound)
             if is_root:
-                branchable_costs = solved.reduced_cost[layout.branchable].copy()
-                self._root_bounds.append(_DualBound(node=node, reduced_cost=branchable_costs, bound=solved.bound))
+                self._root_bounds.append(dual_bound)
             if bound >= cutoff:
                 return MasterResult(replace(node, bound=bound), None)
 
             point = self._point(start.variables, solved.result.values)
             unserved = solved.result.values[layout.unserved]
-            entering = self._entering_columns(start, solved.reduced_cost, alive, point.objective, cutoff)
+            entering = self._entering_columns(start, reduced_cost, alive, point.objective, cutoff)
             cuts = self._linear_cuts(node, point, alive, unserved=unserved, entering=entering, present=start.cuts)
             is_nearly_priced_out = point.objective - solved.bound < _PRICED_OUT_SHARE * (cutoff - solved.bound)
             if crowding_rounds > 0 and is_nearly_priced_out:
@@ -204,10 +210,9 @@ class MasterProblem:
                 unserved_penalty *= _PENALTY_GROWTH
             start = start.extended(cuts, layout.shares.start + entering)
 
-        last = _DualBound(node=node, reduced_cost=solved.reduced_cost[layout.branchable], bound=solved.bound)
-        node = _narrowed_by_reduced_costs(last, search.incumbent_cost, integer_count=layout.lateness.start)
-        node = replace(node, bound=bound, start=self._trimmed(start, solved.reduced_cost, alive))
-        return MasterResult(node, point, solved.reduced_cost[layout.shares])
+        node = _narrowed_by_reduced_costs(dual_bound, search.incumbent_cost, integer_count=layout.lateness.start)
+        node = replace(node, bound=bound, start=self._trimmed(start, reduced_cost, alive))
+        return MasterResult(node, point, reduced_cost[layout.shares])
 
     def _linear_cuts(
         self, node: Node, point: Point, alive: Bools, *, unserved: Floats, entering: Ints, present: tuple[Cut, ...]
