@@ -1,4 +1,4 @@
-"""Changes to a study that do not do what they seem to."""
+"""Warn of changes to a study that do not do what they seem to. A *variant* is a scenario, or one value of a sweep."""
 
 from __future__ import annotations
 
@@ -12,80 +12,105 @@ from ..study.file import differences
 from ..study.schema import Study
 from .batch import Run
 
+# Two runs that agree exactly in all of these are taken to have the same plan.
 _FIGURES = ("cost", "injured", "unreachable", "mean_minutes", "worst_minutes", "mean_congestion_ratio", "overflow")
 
 
-def _changed_keys(study: Study, other: Study) -> list[str]:
-    changes = {key: value for key, value in differences(study, other).items() if key not in ("name", "scenarios")}
-    return [
-        name
-        for key, value in changes.items()
-        for name in ([f"{key}.{part}" for part in value] if isinstance(value, dict) else [key])
-    ]
-
-
-def _overruled(study: Study) -> dict[str, Message]:
-    """The keys that can have no effect on this study, each with why."""
-    found: dict[str, Message] = {}
-    if study.shaking:
-        cause = Message("shaking_is_given", "the shaking comes from a layer")
-        found |= {f"earthquake.{key}": cause for key in ("magnitude", "gamma", "fit_gamma")}
-    elif study.earthquake.fit_gamma:
-        cause = Message("gamma_is_fitted", '"earthquake.fit_gamma" scales the shaking back')
-        found |= {f"earthquake.{key}": cause for key in ("magnitude", "gamma", "fault_distance_km")}
-    if study.traffic.capacity_rule == "road_class":
-        found["traffic.vehicle_spacing_m"] = Message("capacity_by_class", "capacities come from the road classes")
-    return found
-
-
-def review_changes(study: Study, studies: Mapping[str, Study], monitor: Monitor) -> None:
-    idle: dict[tuple[str, str], tuple[Message, list[str]]] = {}
-    for name, own in studies.items():
-        for key, cause in _overruled(own).items():
-            if key in _changed_keys(study, own) and not (key == "earthquake.fault_distance_km" and own.faults):
-                idle.setdefault((key, cause.code), (cause, []))[1].append(f'"{name}"')
-        lost = [
-            closure.name or tr("Closure {number}").format(number=n)
-            for n, closure in enumerate(study.closures, 1)
-            if closure not in own.closures
-        ]
-        if study.barriers and (own.barriers is None or own.barriers.path != study.barriers.path):
-            lost.append(study.barriers.title or study.barriers.path)
-        if lost:
+def review_changes(study: Study, variants: Mapping[str, Study], monitor: Monitor) -> None:
+    """Before anything is run, warn of variants that reopen the study's closed roads, or change a key to no effect."""
+    for name, variant in variants.items():
+        reopened = _reopened_closures(study, variant)
+        if reopened:
             monitor.warn_of_risk(
                 "closures_replaced",
                 'The closures of "{name}" replace the study\'s, so these are open in it: {names}. To keep them '
                 'closed, list its own under "add_closures".',
                 name=name,
-                names=listing(lost),
+                names=listing(reopened),
             )
-    for (key, _), (cause, names) in idle.items():
+    _warn_of_overruled_changes(study, variants, monitor)
+
+
+def _reopened_closures(study: Study, variant: Study) -> list[str]:
+    """The names of the study's closures that a variant lacks, and that of its layer of barriers if it lacks that."""
+    names = [
+        closure.name or tr("Closure {number}").format(number=number)
+        for number, closure in enumerate(study.closures, 1)
+        if closure not in variant.closures
+    ]
+    if study.barriers and (variant.barriers is None or variant.barriers.path != study.barriers.path):
+        names.append(study.barriers.title or study.barriers.path)
+    return names
+
+
+def _warn_of_overruled_changes(study: Study, variants: Mapping[str, Study], monitor: Monitor) -> None:
+    """Warn of each changed key that another setting overrules. Variants with the same key and cause share a warning."""
+    causes: dict[str, Message] = {}  # by their codes
+    variant_names: dict[tuple[str, str], list[str]] = {}  # by the key and the code of its cause
+    for name, variant in variants.items():
+        for key, cause in _overruled_keys(variant).items():
+            is_exempt = key == "earthquake.fault_distance_km" and variant.faults
+            if key in _changed_keys(study, variant) and not is_exempt:
+                causes[cause.code] = cause
+                variant_names.setdefault((key, cause.code), []).append(f'"{name}"')
+    for (key, cause_code), names in variant_names.items():
         monitor.warn(
             "change_without_effect",
             '{runs}: the change of "{key}" has no effect, because {cause}.',
             runs=listing(names),
             key=key,
-            cause=cause,
+            cause=causes[cause_code],
         )
 
 
-def warn_of_twins(runs: Sequence[Run], monitor: Monitor) -> None:
-    """Whatever else overrules a change shows in the figures."""
-    told = set()
-    for first, second in itertools.combinations(runs, 2):
-        keys = [key for key in _changed_keys(first.study, second.study) if key not in _overruled(second.study)]
-        if (
-            keys
-            and first.summary
-            and second.summary
-            and second.name not in told
-            and all(first.summary[key] == second.summary[key] for key in _FIGURES)
-        ):
-            told.add(second.name)
+def _changed_keys(study: Study, other: Study) -> list[str]:
+    """The keys, such as ``earthquake.magnitude``, in which two studies differ. Names and scenarios do not count."""
+    keys = []
+    for key, change in differences(study, other).items():
+        if key in ("name", "scenarios"):
+            continue
+        if isinstance(change, dict):  # a section, with those of its keys that differ
+            keys += [f"{key}.{inner_key}" for inner_key in change]
+        else:
+            keys.append(key)
+    return keys
+
+
+def _overruled_keys(study: Study) -> dict[str, Message]:
+    """The keys that can have no effect on this study because of its other settings, each with the cause."""
+    causes: dict[str, Message] = {}
+    if study.shaking:
+        cause = Message("shaking_is_given", "the shaking comes from a layer")
+        causes |= {f"earthquake.{key}": cause for key in ("magnitude", "gamma", "fit_gamma")}
+    elif study.earthquake.fit_gamma:
+        cause = Message("gamma_is_fitted", '"earthquake.fit_gamma" scales the shaking back')
+        causes |= {f"earthquake.{key}": cause for key in ("magnitude", "gamma", "fault_distance_km")}
+    if study.traffic.capacity_rule == "road_class":
+        causes["traffic.vehicle_spacing_m"] = Message("capacity_by_class", "capacities come from the road classes")
+    return causes
+
+
+def warn_of_identical_runs(runs: Sequence[Run], monitor: Monitor) -> None:
+    """Warn of each run that has exactly the figures of an earlier one, although their studies differ.
+
+    This catches the changes without effect that ``review_changes`` cannot foresee, and does not repeat those it can.
+    """
+    already_warned = set()
+    for earlier, later in itertools.combinations(runs, 2):
+        keys = [key for key in _changed_keys(earlier.study, later.study) if key not in _overruled_keys(later.study)]
+        if keys and later.name not in already_warned and _have_same_figures(earlier, later):
+            already_warned.add(later.name)
             monitor.warn(
                 "same_figures",
                 '"{name}" gives just the figures of "{other}", so this change has no effect on the plan: {keys}.',
-                name=second.name,
-                other=first.name,
+                name=later.name,
+                other=earlier.name,
                 keys=listing(keys),
             )
+
+
+def _have_same_figures(first: Run, second: Run) -> bool:
+    """Whether both runs have a plan, and their main figures are exactly equal."""
+    if not first.summary or not second.summary:
+        return False
+    return all(first.summary[key] == second.summary[key] for key in _FIGURES)

@@ -25,8 +25,9 @@ from ..study.schema import SolverOptions, Study
 
 
 def require_one_model(studies: Sequence[Study]) -> None:
-    """Refuse scenarios that cannot be stacked into one instance."""
-    if len({(study.traffic.alpha, study.traffic.beta, study.rescue.shared_windows) for study in studies}) > 1:
+    """Refuse scenarios that cannot be stacked into one instance, because they differ in a setting that it has once."""
+    settings = {(study.traffic.alpha, study.traffic.beta, study.rescue.shared_windows) for study in studies}
+    if len(settings) > 1:
         raise QuakeCareError(
             "scenarios_differ",
             "To share sites, scenarios must have the same BPR α and β and the same rule for windows. Make them equal, "
@@ -37,9 +38,11 @@ def require_one_model(studies: Sequence[Study]) -> None:
 def choose_shared_sites(
     study: Study, situations: Sequence[Situation], alone_costs: Sequence[float], monitor: Monitor
 ) -> dict[str, Any]:
-    """Find the sites with the least expected cost, and say how each scenario fares with them.
+    """Find the sites with the least expected cost over a study's scenarios, and say how each scenario fares with them.
 
-    ``alone_costs`` are the scenarios' costs with their own best sites.
+    The scenarios are stacked into one instance, in which they share the choice of sites. ``alone_costs`` are their
+    costs with the sites that are best for each alone, and a scenario's regret is how much more it costs with the shared
+    ones.
     """
     weights = np.array([scenario.weight for scenario in study.scenarios])
     weights /= weights.sum()
@@ -48,15 +51,16 @@ def choose_shared_sites(
     solution = solve_instance(stacked(instances, weights), study.solver, monitor)
     plans = unstacked(require_plan(solution, situations[0].problem.periods), instances)
 
+    # Improving the scenarios one by one may take half of the time limit again, in equal parts.
     options = replace(study.solver, time_limit_s=study.solver.time_limit_s / (2 * len(situations)))
     rows: list[dict[str, Any]] = []
-    for number, scenario in enumerate(study.scenarios):
-        measures = _best_with_its_sites(situations[number], plans[number], options, monitor)
-        alone_cost = min(alone_costs[number], measures["cost"])
+    for index, scenario in enumerate(study.scenarios):
+        measures = _measure_with_best_flows(situations[index], plans[index], options, monitor)
+        alone_cost = min(alone_costs[index], measures["cost"])  # a run is proven only within its gap
         rows.append(
             {
                 "name": scenario.name,
-                "weight": float(weights[number]),
+                "weight": float(weights[index]),
                 "alone_cost": alone_cost,
                 "regret": measures["cost"] - alone_cost,
                 **measures,
@@ -75,24 +79,32 @@ def choose_shared_sites(
 
 
 def _with_shared_shortage(situations: Sequence[Situation], weights: Floats, monitor: Monitor) -> list[Situation]:
-    """Decide who is left out for all scenarios together. Otherwise an unlikely one could claim a school for itself."""
+    """The scenarios' situations, with those who are left out for lack of room decided for all of them together.
+
+    If each decided alone, an unlikely scenario could claim a school for itself.
+    """
     instances = [situation.problem.with_everyone for situation in situations]
     class_weight = np.repeat(weights, [len(instance.classes.name) for instance in instances])
     shortage = without_room(stacked(instances, weights), monitor, class_weight=class_weight)
-    remaining = shortage.people  # each scenario's areas and classes are one block on its diagonal
-    shared = []
+
+    # The stacked shortage is area × class, with a block on its diagonal for each scenario. Take them off one by one.
+    remaining = shortage.people
+    shared_situations = []
     for situation in situations:
         area_count, class_count = situation.problem.routed.shape
         part = Shortage(people=remaining[:area_count, :class_count], is_proven=shortage.is_proven)
         remaining = remaining[area_count:, class_count:]
-        shared.append(replace(situation, problem=situation.problem.leaving_out(part)))
-    return shared
+        shared_situations.append(replace(situation, problem=situation.problem.leaving_out(part)))
+    return shared_situations
 
 
-def _best_with_its_sites(situation: Situation, plan: Plan, options: SolverOptions, monitor: Monitor) -> Measures:
-    """The gap bounds the expected cost only, so an unlikely scenario's flows may be far from their best until now."""
-    fixed = with_open_sites(situation.problem.instance, plan.open)
-    solution = solve_instance(fixed, options, monitor.muted(), starts=[plan])
-    if solution.plan and solution.cost < evaluate(fixed, plan).cost:
+def _measure_with_best_flows(situation: Situation, plan: Plan, options: SolverOptions, monitor: Monitor) -> Measures:
+    """Keep a plan's sites, search for better flows to them, and measure the better of the two plans.
+
+    The shared search bounds only the expected cost, so it may leave an unlikely scenario's flows far from their best.
+    """
+    with_fixed_sites = with_open_sites(situation.problem.instance, plan.open)
+    solution = solve_instance(with_fixed_sites, options, monitor.muted(), starts=[plan])
+    if solution.plan and solution.cost < evaluate(with_fixed_sites, plan).cost:
         plan = solution.plan
-    return measure(Journeys(situation, urgent_first(fixed, plan)))
+    return measure(Journeys(situation, urgent_first(with_fixed_sites, plan)))

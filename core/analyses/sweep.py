@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from pathlib import Path
 from typing import Any
@@ -15,25 +14,27 @@ from ..common.messages import QuakeCareError
 from ..inputs.reader import Reader
 from ..study.file import changed
 from ..study.schema import Study
-from .batch import Cluster, left_out, run_batch, run_rows
+from .batch import Cluster, left_out_headlines, run_batch, run_rows
 from .drawing import draw_sweep
 from .layers import write_analysis
 from .review import review_changes
 
 _MOST_VALUES = 200
-_NUMBER = r"(\d+(?:\.\d+)?)"
+_NUMBER = r"\d+(?:\.\d+)?"
+_RANGE = re.compile(rf"(?P<first>{_NUMBER})\s*(?:\.\.|to)\s*(?P<last>{_NUMBER})(?:\s*(?::|by)\s*(?P<step>{_NUMBER}))?")
 
 
 def parse_values(text: str) -> list[Any]:
-    """``0 to 10 by 2``, ``0..10:2``, or a list with commas; with semicolons, a comma is a decimal mark."""
+    """Read the values of a sweep from what the user typed. Repeated values are dropped.
+
+    The text is a list with commas, or with semicolons, and then a comma is a decimal mark. An item is a number,
+    ``true``, ``false``, a word, or a range such as ``0 to 10 by 2`` or ``0..10:2``.
+    """
+    items = text.replace(",", ".").split(";") if ";" in text else text.split(",")
     values: list[Any] = []
-    for word in filter(None, map(str.strip, text.replace(",", ".").split(";") if ";" in text else text.split(","))):
-        span = re.fullmatch(rf"{_NUMBER}\s*(?:\.\.|to)\s*{_NUMBER}(?:\s*(?::|by)\s*{_NUMBER})?", word)
-        if span and (step := float(span[3] or 1)):
-            count = min(int((float(span[2]) - float(span[1])) / step + 1e-9) + 1, _MOST_VALUES + 1)
-            values += np.round(float(span[1]) + step * np.arange(count), 9).tolist()
-        else:
-            values.append(json.loads(word) if re.fullmatch(r"true|false", word) else _number_or_text(word))
+    for item in items:
+        if item.strip():
+            values += _values_of(item.strip())
     values = list(dict.fromkeys(values))
     if not 2 <= len(values) <= _MOST_VALUES:
         raise QuakeCareError(
@@ -45,7 +46,30 @@ def parse_values(text: str) -> list[Any]:
     return values
 
 
+def _values_of(item: str) -> list[Any]:
+    """The values that one item of the list stands for: all those of a range, or else a single one."""
+    found = _RANGE.fullmatch(item)
+    if found:
+        step = float(found["step"] or 1)
+        if step:
+            return _range_values(float(found["first"]), float(found["last"]), step)
+    if item in ("true", "false"):
+        return [item == "true"]
+    try:
+        return [float(item)]
+    except ValueError:
+        return [item]
+
+
+def _range_values(first: float, last: float, step: float) -> list[float]:
+    """The numbers from ``first`` up to and including ``last``, free of floating-point error such as 3 × 0.1 has."""
+    count = int((last - first) / step + 1e-9) + 1
+    count = min(count, _MOST_VALUES + 1)  # one too many is enough to be refused
+    return np.round(first + step * np.arange(count), 9).tolist()
+
+
 def sweep(study: Study, key: str, values: list[Any], reader: Reader, out: Path, cluster: Cluster) -> dict[str, Any]:
+    """Plan a study for each value of ``key``, write the results into ``out``, and return ``sweep.json``'s content."""
     require_writable(out)
     names = [f"{value:.10g}" if isinstance(value, float) else str(value).lower() for value in values]
     studies = {
@@ -59,13 +83,8 @@ def sweep(study: Study, key: str, values: list[Any], reader: Reader, out: Path, 
         "key": key,
         "label": tr("Most sites to open") if key == "sites.max_open" else key,
         "runs": [{"value": value, **row} for value, row in zip(values, run_rows(runs), strict=True)],
-        "headlines": [message.to_json() for message in left_out(runs)],
+        "headlines": [message.to_json() for message in left_out_headlines(runs)],
     }
-    return write_analysis(out, "sweep", result, {}, reader.monitor, lambda path: draw_sweep(path, result))
-
-
-def _number_or_text(word: str) -> float | str:
-    try:
-        return float(word)
-    except ValueError:
-        return word
+    return write_analysis(
+        out, kind="sweep", result=result, layers={}, monitor=reader.monitor, draw=lambda path: draw_sweep(path, result)
+    )

@@ -25,58 +25,78 @@ from ..planning.loading import load_places, load_streets
 from ..planning.review import review_situation
 from ..planning.situation import Situation, prepare
 from ..results.geopackage import write_geopackage
-from ..results.styles.layers import check_styles
+from ..results.styles.check import check_styles
 from ..solver.feasibility import obvious_obstacle
 from ..solver.reduced import reduce
 from ..study.rules import layers_of
 from ..study.schema import Study
 
 CHECK_FILE = "check.gpkg"
+_WORLDWIDE_EPSG = 6933  # a projection in metres that covers the whole world
 
 
 @dataclass(frozen=True)
 class Findings:
+    """What a check has found. Errors prevent a plan, warnings deserve a look, and notes say what was read."""
+
     errors: list[Message]
     warnings: list[Message]
     notes: list[Message]
 
     def to_json(self) -> dict[str, Any]:
+        """The messages as JSON values, under ``errors``, ``warnings`` and ``notes``."""
         return {kind: [message.to_json() for message in messages] for kind, messages in vars(self).items()}
 
 
 def check_study(study: Study, folders: Sequence[Path], out: Path | None, monitor: Monitor) -> Findings:
+    """Check a study's inputs, which are looked for in ``folders``. If ``out`` is given, write ``check.gpkg`` there.
+
+    The layers are first read by a reader that collects errors and goes on. Only if it finds none is the whole problem
+    prepared, which shows the remaining warnings, and whether a plan is plainly impossible.
+    """
     errors: list[QuakeCareError] = []
-    lenient, situation = Reader(folders, monitor.muted(), errors), None
-    roads = lenient.attempt(load_streets, study.roads, study.traffic, lenient)
+    lenient_reader = Reader(folders, monitor.muted(), errors)
+    roads = lenient_reader.attempt(load_streets, study.roads, study.traffic, lenient_reader)
     streets = None if roads is None else roads.streets
-    anywhere = Region(pyproj.CRS.from_epsg(6933), shapely.box(-180, -90, 180, 90))
-    lenient.attempt(load_places, study, lenient, anywhere if streets is None else Region.around(streets), streets)
+    region = _whole_world() if streets is None else Region.around(streets)
+    lenient_reader.attempt(load_places, study, lenient_reader, region, streets)
+
+    situation = None
     if not errors:
-        situation = lenient.attempt(prepare, study, Reader(folders, monitor))
-    if situation is not None:
+        situation = lenient_reader.attempt(prepare, study, Reader(folders, monitor))
+    if situation is None:
+        warnings = lenient_reader.monitor.warnings
+        notes = []
+    else:
         review_situation(situation, monitor)
-        if reason := obvious_obstacle(reduce(situation.problem.instance)):
-            errors.append(over_horizon(reason, situation.problem.periods))
-    warnings = monitor.warnings if situation else lenient.monitor.warnings
-    findings = Findings(
-        [error.message for error in dict.fromkeys(errors)], warnings, _notes(situation) if situation else []
-    )
+        obstacle = obvious_obstacle(reduce(situation.problem.instance))
+        if obstacle:
+            errors.append(over_horizon(obstacle, situation.problem.periods))
+        warnings = monitor.warnings
+        notes = _notes(situation)
+    findings = Findings(errors=[error.message for error in dict.fromkeys(errors)], warnings=warnings, notes=notes)
+
     if out is not None:
-        refuse_overwriting(
-            [out / CHECK_FILE], [folder / layer.path for folder in folders for _, layer in layers_of(study)]
-        )
-        _write(out, findings, streets, situation)
+        input_paths = [folder / layer.path for folder in folders for _, layer in layers_of(study)]
+        refuse_overwriting([out / CHECK_FILE], input_paths)
+        _write_check(out, findings, streets, situation)
     return findings
 
 
+def _whole_world() -> Region:
+    """The region in which to check the other layers when the roads cannot be read."""
+    return Region(pyproj.CRS.from_epsg(_WORLDWIDE_EPSG), shapely.box(-180, -90, 180, 90))
+
+
 def _notes(situation: Situation) -> list[Message]:
+    """Say what was read, how the injured compare with the room for them, and how far places lie from their roads."""
     inputs = situation.scene.inputs
     network = situation.scene.network
     sites = inputs.sites
-    gaps_m = np.concatenate(
-        [network.starts.gap_m[network.starts.node >= 0], network.sites.gap_m[situation.problem.sites], [0]]
-    )
-    return [
+    start_gaps_m = network.starts.gap_m[network.starts.node >= 0]
+    site_gaps_m = network.sites.gap_m[situation.problem.sites]
+    widest_gap_m = np.concatenate([start_gaps_m, site_gaps_m]).max(initial=0)
+    notes = [
         Message(
             "check_counts",
             "{areas} {areas:area|areas}, {hospitals} {hospitals:hospital|hospitals}, {candidates} "
@@ -92,23 +112,18 @@ def _notes(situation: Situation) -> list[Message]:
             needed=whole_people(inputs.injured.sum(), estimated=inputs.estimated),
             places=total_places(situation.problem),
         ),
-        *([estimate_message(inputs.injured.sum())] if inputs.estimated else []),
-        Message("check_snaps", "Every place in the plan lies within {gap:.0f} m of its road.", gap=gaps_m.max()),
     ]
-
-
-def _write(out: Path, findings: Findings, streets: gpd.GeoDataFrame | None, situation: Situation | None) -> None:
-    nowhere: list[Any] = [None]
-    rows = [
-        (severity, message.code, str(message), None if spot is None else shapely.Point(spot))
-        for severity, messages in (("error", findings.errors), ("warning", findings.warnings))
-        for message in messages
-        for spot in message.all_spots() or nowhere
-    ]
-    problems = gpd.GeoDataFrame(
-        rows, columns=["severity", "code", "message", "geometry"], geometry="geometry", crs=WGS84
+    if inputs.estimated:
+        notes.append(estimate_message(inputs.injured.sum()))
+    notes.append(
+        Message("check_snaps", "Every place in the plan lies within {gap:.0f} m of its road.", gap=widest_gap_m)
     )
-    frames = {"problems": (problems, "Point")}
+    return notes
+
+
+def _write_check(out: Path, findings: Findings, streets: gpd.GeoDataFrame | None, situation: Situation | None) -> None:
+    """Write ``check.gpkg``: the problems and, as far as they are known, the unusable streets and the snap lines."""
+    frames = {"problems": (_problem_layer(findings), "Point")}
     if streets is not None:
         frames["islands"] = streets.loc[~streets["usable"], ["source_id", "name", "geometry"]], "LineString"
     if situation is not None:
@@ -117,11 +132,25 @@ def _write(out: Path, findings: Findings, streets: gpd.GeoDataFrame | None, situ
         write_geopackage(folder / CHECK_FILE, frames, check_styles(), {"findings": findings.to_json()})
 
 
+def _problem_layer(findings: Findings) -> gpd.GeoDataFrame:
+    """A point for each spot that an error or a warning names. One that names no spot has a row without geometry."""
+    rows = []
+    for severity, messages in (("error", findings.errors), ("warning", findings.warnings)):
+        for message in messages:
+            points = [shapely.Point(spot) for spot in message.all_spots()] or [None]
+            rows += [(severity, message.code, str(message), point) for point in points]
+    return gpd.GeoDataFrame(rows, columns=["severity", "code", "message", "geometry"], geometry="geometry", crs=WGS84)
+
+
 def _snap_lines(situation: Situation) -> gpd.GeoDataFrame:
-    network, inputs = situation.scene.network, situation.scene.inputs
-    names = np.concatenate([inputs.areas["name"].to_numpy()[network.origins.area], situation.scene.site_names])
-    points = np.concatenate([network.origins.point, inputs.sites["centre"].to_numpy()])
-    node, gap_m = (np.append(getattr(network.starts, key), getattr(network.sites, key)) for key in ("node", "gap_m"))
-    near = node >= 0
-    lines = shapely.shortest_line(points[near], network.node_points(node[near]))
-    return gpd.GeoDataFrame({"name": names[near], "snap_m": gap_m[near]}, geometry=lines, crs=inputs.areas.crs)
+    """A line from each start of routes and each site to where it joins the roads. One too far from any has none."""
+    scene = situation.scene
+    network = scene.network
+    names = np.concatenate([scene.inputs.areas["name"].to_numpy()[network.origins.area], scene.site_names])
+    points = np.concatenate([network.origins.point, scene.inputs.sites["centre"].to_numpy()])
+    node = np.append(network.starts.node, network.sites.node)
+    gap_m = np.append(network.starts.gap_m, network.sites.gap_m)
+    is_joined = node >= 0
+    lines = shapely.shortest_line(points[is_joined], network.node_points(node[is_joined]))
+    columns = {"name": names[is_joined], "snap_m": gap_m[is_joined]}
+    return gpd.GeoDataFrame(columns, geometry=lines, crs=scene.inputs.areas.crs)

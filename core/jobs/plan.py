@@ -1,4 +1,7 @@
-"""The pipeline: study → situation → plans → results."""
+"""Plan a study and write its results. This is the engine's main pipeline: study → situation → plans → results.
+
+A *situation* is all that is known before a plan is chosen: the city after the earthquake, and the routes through it.
+"""
 
 from __future__ import annotations
 
@@ -24,12 +27,13 @@ from ..results.summary import summarise
 from ..study.schema import Study
 
 OUTPUTS = ("plan.gpkg", "summary.json", "map.png", "instance.json.gz", "solution.json")
+# What ``report_parts.py`` makes from a plan. These are removed when that plan is replaced.
 _MADE_FROM_A_PLAN = ("dispatch.csv", "dispatch.xlsx", "atlas.gpkg", "times.png", "fairness.png", "loads.png")
 
 
 @dataclass(frozen=True)
 class RunResult:
-    """``summary`` is the content of ``summary.json`` in ``folder``."""
+    """What a run gives back. ``summary`` is the content of ``summary.json`` in ``folder``."""
 
     folder: Path
     summary: dict[str, Any]
@@ -40,15 +44,25 @@ def run(
     study: Study,
     folders: Sequence[Path],
     out: Path,
-    export_instance: bool,
+    export_instance: bool,  # noqa: FBT001
     monitor: Monitor,
     before_map: Callable[[dict[str, Any]], None] | None = None,
-    with_map: bool = True,
+    with_map: bool = True,  # noqa: FBT001, FBT002
 ) -> RunResult:
-    """``before_map`` gets the summary once all but ``map.png`` is in place. Without it, all files appear together."""
+    """Find the best plan for a study, and write ``plan.gpkg``, ``summary.json`` and ``map.png`` into ``out``.
+
+    The study's files are looked for in ``folders``. ``export_instance`` also writes the solver's instance and its
+    solution.
+
+    The files appear together once all are whole. But a caller who does not want to wait for the map can pass
+    ``before_map``. It is called with the summary once the other files are in place, and the map is drawn afterwards.
+    Without ``before_map``, ``with_map`` decides whether a map is drawn at all.
+    """
     reader = Reader(folders, monitor)
     require_writable(out)
-    outdated = OUTPUTS + _MADE_FROM_A_PLAN * (out / "plan.gpkg").exists()
+    outdated: tuple[str, ...] = OUTPUTS
+    if (out / "plan.gpkg").exists():
+        outdated += _MADE_FROM_A_PLAN
     refuse_overwriting((out / name for name in outdated), input_files(study, reader))
     record = provenance(study, reader)
 
@@ -56,21 +70,21 @@ def run(
     situation = plans.situation
 
     monitor.emit(Stage(Message("stage_results", "Writing the results"), 0.9))
-    own = Journeys(situation, plans.plan)
+    journeys = Journeys(situation, plans.plan)
     rivals = {key: Journeys(rival.situation, rival.plan) for key, rival in plans.rivals.items()}
-    layers = plan_layers(own)
-    summary = summarise(plans.solution, own, rivals, layers, monitor.warnings)
+    layers = plan_layers(journeys)
+    summary = summarise(plans.solution, journeys, rivals, layers, monitor.warnings)
     with staged(out, outdated) as folder:
-        trips = rival_trips(own, rivals)
         write_plan(
             folder / "plan.gpkg",
-            study.classes,
             layers,
-            idle_roads(situation, layers.roads),
-            trips,
-            {**record, "summary": summary},
+            classes=study.classes,
+            idle_roads=idle_roads(situation, layers.roads),
+            rival_trips=rival_trips(journeys, rivals),
+            record={**record, "summary": summary},
         )
-        if len(water := load_water(study.roads, reader, layers.areas)):
+        water = load_water(study.roads, reader, layers.areas)
+        if len(water):
             write_layers(folder / "plan.gpkg", {"water": (water, "MultiPolygon")})
         (folder / "summary.json").write_text(json.dumps(summary, ensure_ascii=False, indent=2), encoding="utf-8")
         if export_instance:
@@ -86,6 +100,7 @@ def run(
 
 
 def _draw_map(folder: Path, study: Study, layers: PlanLayers, summary: dict[str, Any]) -> None:
+    """Draw ``map.png`` into a folder."""
     from ..results.pictures.overview import draw_overview  # matplotlib is slow to load, and nothing before needs it
 
     draw_overview(folder / "map.png", study.classes, study.credits, layers, summary)

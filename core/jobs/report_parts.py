@@ -1,4 +1,4 @@
-"""What a report is built from, in the language of the moment: charts, the dispatch tables and map styles."""
+"""Make what a report is built from, in the current language: the charts, the dispatch, the atlas and map styles."""
 
 from __future__ import annotations
 
@@ -23,12 +23,17 @@ from ..results.geopackage import write_layers
 from ..results.pictures.charts import draw_fairness, draw_loads, draw_times
 from ..results.stored import Stored
 from ..results.styles.layers import plan_styles
+from ..results.styles.qml import Styles
 from ..results.styles.report import report_styles
 from ..results.styles.stress import stress_styles
 
 
 def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Monitor) -> dict[str, Any]:
-    """Returns each layer's styles and the table of hospitals. ``analyses`` are comparisons, sweeps or stress tests."""
+    """Write the charts, the dispatch and the atlas's layers for a ``plan.gpkg`` into ``out``.
+
+    ``analyses`` are the GeoPackages of comparisons, sweeps or stress tests, and each gets a chart too. Returns the
+    ``styles`` of every layer, and the table of ``hospitals``.
+    """
     monitor.emit(Stage(Message("stage_charts", "Drawing the charts"), 0.1))
     stored = Stored(plan)
     if "summary" not in stored.record:
@@ -37,10 +42,10 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
     summary = stored.record["summary"]
     estimated = bool(summary.get("estimated"))
     dispatch = dispatch_table(stored)
-    styles = plan_styles(stored.study.classes, layers, estimated)
+    styles = plan_styles(stored.study.classes, layers, estimated=estimated)
     hospitals = layers.sites[layers.sites["open"]].sort_values(["kind", "load"], ascending=False, kind="stable")
-    for layer, own in report_styles(stored.study.classes, layers, hospitals["site_id"].tolist()).items():
-        styles[layer] = styles.get(layer, {}) | own
+    for layer, layer_styles in report_styles(stored.study.classes, layers, hospitals["site_id"].tolist()).items():
+        styles[layer] = styles.get(layer, {}) | layer_styles
     trips = pd.concat([layers.routes.drop(columns="geometry").assign(plan="plan"), stored.layer("rival_trips")])
     with staged(out) as folder:
         draw_times(folder / "times.png", trips, summary)
@@ -48,30 +53,43 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
         draw_loads(folder / "loads.png", layers.sites)
         write_dispatch(folder, dispatch)
         write_layers(folder / "atlas.gpkg", atlas_frames(hospitals, dispatch, layers.catchments))
-        for other in map(Stored, analyses):
-            if "sweep" in other.record:
-                draw_sweep(folder / "sweep.png", other.record["sweep"])
-            elif "comparison" in other.record:
-                draw_comparison(folder / "comparison.png", other.record["comparison"], None)
-                styles |= comparison_styles(other.record["comparison"])
-            elif "stress" in other.record:
-                if not is_test_of(other.record, stored.record):
-                    raise QuakeCareError(
-                        "other_plan_tested", "{path} tests another plan. Stress-test this one.", path=other.path
-                    )
-                draw_spread(folder / "stress.png", other.record["stress"])
-                styles |= {f"stress/{key}": own for key, own in stress_styles(other.record["stress"]).items()}
-            else:
-                raise QuakeCareError(
-                    "not_an_analysis",
-                    "{path} holds no analysis. Choose a comparison.gpkg, a sweep.gpkg or a stress.gpkg.",
-                    path=other.path,
-                )
+        for path in analyses:
+            styles |= _draw_analysis(folder, Stored(path), plan=stored)
     return {"styles": styles, "hospitals": _hospital_table(hospitals, dispatch, estimated=estimated)}
 
 
+def _draw_analysis(folder: Path, analysis: Stored, *, plan: Stored) -> Styles:
+    """Draw the chart of a sweep, a comparison or a stress test into a folder, and return the styles of its layers.
+
+    A stress test of another plan is refused. Its layers' names get a prefix, because ``sites`` is also a plan's layer.
+    """
+    record = analysis.record
+    if "sweep" in record:
+        draw_sweep(folder / "sweep.png", record["sweep"])
+        return {}
+    if "comparison" in record:
+        draw_comparison(folder / "comparison.png", record["comparison"])
+        return comparison_styles(record["comparison"])
+    if "stress" in record:
+        if not is_test_of(record, plan.record):
+            raise QuakeCareError(
+                "other_plan_tested", "{path} tests another plan. Stress-test this one.", path=analysis.path
+            )
+        draw_spread(folder / "stress.png", record["stress"])
+        return {f"stress/{layer}": styles for layer, styles in stress_styles(record["stress"]).items()}
+    raise QuakeCareError(
+        "not_an_analysis",
+        "{path} holds no analysis. Choose a comparison.gpkg, a sweep.gpkg or a stress.gpkg.",
+        path=analysis.path,
+    )
+
+
 def _hospital_table(hospitals: pd.DataFrame, dispatch: pd.DataFrame, *, estimated: bool) -> Rows:
-    """An estimate is rounded once, as everywhere. Counts are the dispatch's whole people, which add up to the total."""
+    """The report's numbered table of the open sites, with their patients, capacity and overflow.
+
+    If the injured were counted, the patients are the dispatch's whole people, which add up to the total. If they were
+    estimated, the plan's own figures are used, so that they are rounded only once.
+    """
     if not estimated:
         sent = hospitals["site_id"].map(dispatch.groupby("site_id")["whole"].sum()).fillna(0)
         hospitals = hospitals.assign(load=sent, overflow=(sent - hospitals["capacity"].round()).clip(lower=0))

@@ -27,7 +27,10 @@ _LEAST_COST_SHARE = 0.0005  # a smaller change would be shown as 0.0%
 
 
 def explain_site(study: Study, wanted: str, reader: Reader) -> Message:
-    """``wanted`` is a candidate's name or id."""
+    """Say what would change if one candidate were shut where the plan opens it, or opened where it does not.
+
+    ``wanted`` is the candidate's name or id. One that is excluded, or that no route leads to, gets a short answer.
+    """
     situation = prepare(study, reader, alternatives=False)
     scene = situation.scene
     row = _find_candidate(scene, wanted)
@@ -40,23 +43,30 @@ def explain_site(study: Study, wanted: str, reader: Reader) -> Message:
         return Message("why_idle", "No route within the limits leads to {name}, or it has no room.", name=name)
 
     is_open = row in problem.sites[plans.plan.open]
-    start = Message("why_with", "With {name} open", name=name)
     if is_open:
         start = Message("why_without", "Without {name}", name=name)
-    quiet = replace(reader, monitor=reader.monitor.muted())
+    else:
+        start = Message("why_with", "With {name} open", name=name)
+    quiet_reader = replace(reader, monitor=reader.monitor.muted())
     try:
-        other_study = _with_site_turned(scene, row, must_open=not is_open)
-        other = find_plans(prepare(other_study, quiet, alternatives=False), study.solver, quiet.monitor)
+        other_study = _with_site_forced(scene, row, must_open=not is_open)
+        other_plans = find_plans(
+            prepare(other_study, quiet_reader, alternatives=False), study.solver, quiet_reader.monitor
+        )
     except QuakeCareError as error:
         return Message("why_fails", "{start}: {problem}", start=start, problem=error.message)
-    changes = changes_between(_figures(plans, but_for=row), _figures(other, but_for=row))
+    changes = changes_between(_figures(plans, without_site=row), _figures(other_plans, without_site=row))
     return Message(
-        "why", "{start}: {change}. {cost}", start=start, change="; ".join(map(str, changes)), cost=_cost(plans, other)
+        "why",
+        "{start}: {change}. {cost}",
+        start=start,
+        change="; ".join(map(str, changes)),
+        cost=_cost_message(plans, other_plans),
     )
 
 
 def _find_candidate(scene: Scene, wanted: str) -> int:
-    """Its row among the sites."""
+    """The row among the sites of the candidate with this name or id. It is an error unless exactly one matches."""
     sites = scene.inputs.sites
     rows = np.flatnonzero(sites["temporary"] & (sites["state"] != "double"))
     roster = Roster(sites["source_id"].to_numpy(dtype=object)[rows], scene.site_names[rows])
@@ -65,8 +75,8 @@ def _find_candidate(scene: Scene, wanted: str) -> int:
     return int(rows[found[0]])
 
 
-def _with_site_turned(scene: Scene, row: int, *, must_open: bool) -> Study:
-    """The study with one candidate required, or excluded."""
+def _with_site_forced(scene: Scene, row: int, *, must_open: bool) -> Study:
+    """The scene's study, with the candidate in this row required if ``must_open``, and excluded if not."""
     sites = scene.inputs.sites
     choices = scene.study.sites
     wanted = f"id:{sites['source_id'].iloc[row]}"
@@ -75,29 +85,37 @@ def _with_site_turned(scene: Scene, row: int, *, must_open: bool) -> Study:
 
     # A study can name a site in several ways, so the lists that must lose it are written anew, by id.
     others = sites.drop(index=sites.index[row])
+    is_given = others["given"].eq(other=True)
     choices = replace(
         choices,
         excluded=(*choices.excluded, wanted),
         must_open=tuple(f"id:{source_id}" for source_id in others["source_id"][others["state"] == "must_open"]),
-        given=tuple(f"id:{source_id}" for source_id in others["source_id"][others["given"].eq(True)]),
+        given=tuple(f"id:{source_id}" for source_id in others["source_id"][is_given]),
         added=tuple(replace(site, state="candidate") if site.state == "must_open" else site for site in choices.added),
     )
     return replace(scene.study, sites=choices)
 
 
-def _figures(plans: Plans, *, but_for: int) -> dict[str, Any]:
+def _figures(plans: Plans, *, without_site: int) -> dict[str, Any]:
+    """A plan's measures as ``changes_between`` takes them.
+
+    The site in question is dropped from the open sites, so that the answer names only the other sites that change.
+    """
     figures = without_nan(dict(measure(Journeys(plans.situation, plans.plan))))
-    other_sites = [site for site in figures["open_sites"] if site["site_id"] != but_for]
+    other_sites = [site for site in figures["open_sites"] if site["site_id"] != without_site]
     return {**figures, "open_sites": other_sites, "estimated": plans.situation.scene.inputs.estimated}
 
 
-def _cost(plans: Plans, other: Plans) -> Message:
-    """A cost counts only those who are in its plan, so two costs can be compared only if both leave as many out."""
+def _cost_message(plans: Plans, other: Plans) -> Message:
+    """Say how much more or less the ``other`` plan costs, if that is beyond what the searches' gaps could explain.
+
+    A cost counts only those who are in its plan, so two costs are compared only if both plans leave as many out.
+    """
     if not np.isclose(plans.situation.left_out.sum(), other.situation.left_out.sum()):
         return Message("why_other_people", "The two plans carry different people, so their costs cannot be compared.")
-    more = other.solution.cost / max(plans.solution.cost, 1e-300) - 1
-    if more > max(plans.solution.gap, other.solution.gap, _LEAST_COST_SHARE):
-        return Message("why_dearer", "The plan costs {share:.1%} more.", share=more)
-    if -more > max(plans.solution.gap, _LEAST_COST_SHARE):
-        return Message("why_cheaper", "The plan costs {share:.1%} less.", share=-more)
+    extra_share = other.solution.cost / max(plans.solution.cost, 1e-300) - 1  # the cost may be 0
+    if extra_share > max(plans.solution.gap, other.solution.gap, _LEAST_COST_SHARE):
+        return Message("why_dearer", "The plan costs {share:.1%} more.", share=extra_share)
+    if -extra_share > max(plans.solution.gap, _LEAST_COST_SHARE):
+        return Message("why_cheaper", "The plan costs {share:.1%} less.", share=-extra_share)
     return Message("why_alike", "The cost is all but the same, so either will do.")

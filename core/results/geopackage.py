@@ -21,74 +21,107 @@ from ..common.versions import RESULT_VERSION, RUN_TABLE, VERSION
 from ..inputs.formats.paths import writable_path
 from ..study.schema import InjuryClasses
 from .layers import PlanLayers
-from .styles.layers import Styles, plan_styles
+from .styles.layers import plan_styles
+from .styles.qml import Styles
 
-Frames = Mapping[str, tuple[pd.DataFrame, str | None]]  # each layer with its geometry type
-_PLANNED = ("ambulance_flow", "congestion_ratio", "minutes", "own_delay")
-_MOST_KEPT_BYTES, _MANY_ROWS = 100_000_000, 2000
+Frames = Mapping[str, tuple[pd.DataFrame, str | None]]  # by layer name: the rows, and their geometry type if any
+_LARGEST_CACHED_BYTES = 100_000_000  # a larger file of roads is not kept in the cache
+_MANY_ROWS = 2000  # a layer of lines with this many rows is written through Arrow
+_GDAL_ERROR_LETTERS = 200  # how much of the end of GDAL's message is passed on
 
 
 def write_plan(
     path: Path,
-    classes: InjuryClasses,
     layers: PlanLayers,
+    *,
+    classes: InjuryClasses,
     idle_roads: gpd.GeoDataFrame,
     rival_trips: pd.DataFrame,
     record: Mapping[str, Any],
 ) -> None:
+    """Write ``plan.gpkg``: a plan's layers with their styles, the trips of its rivals, and the record of the run.
+
+    ``idle_roads`` is the layer of roads as it would be without the plan's ambulances.
+    """
     area_type = "MultiPolygon" if layers.areas_are_polygons else "Point"
-    types = {"sites": "Point", "areas": area_type, "unreachable": area_type}
-    frames = {name: (frame, types.get(name, "LineString")) for name, frame in vars(layers).items()}
-    styles = plan_styles(classes, layers, record["summary"]["estimated"])
-    del frames["roads"]
-    _write_roads(path, layers.roads, idle_roads)
-    write_geopackage(path, {**frames, "rival_trips": (rival_trips, None)}, styles, record)
+    frames = {
+        "sites": (layers.sites, "Point"),
+        "routes": (layers.routes, "LineString"),
+        "flows": (layers.flows, "LineString"),
+        "areas": (layers.areas, area_type),
+        "unreachable": (layers.unreachable, area_type),
+        "catchments": (layers.catchments, "LineString"),
+        "entrances": (layers.entrances, "LineString"),
+        "rival_trips": (rival_trips, None),
+    }
+    styles = plan_styles(classes, layers, estimated=record["summary"]["estimated"])
+    _start_with_idle_roads(path, idle_roads)
+    _add_ambulances(path, layers.roads)
+    write_geopackage(path, frames, styles, record)
 
 
-def _write_roads(path: Path, roads: gpd.GeoDataFrame, idle: gpd.GeoDataFrame) -> None:
-    """Most of a result is its roads, and a plan changes few of them. So a file of idle roads is kept, and amended."""
-    numbers = idle.select_dtypes(["number", "bool"])
-    texts = ["\0".join(idle[name].tolist()) for name in idle.columns.difference([*numbers, "geometry"])]
-    shapes = shapely.get_coordinates(idle.geometry.to_numpy(), return_index=True)
-    key = key_of("idle roads", idle.crs.to_string(), list(idle), numbers.to_numpy(float), texts, *shapes)
-    if (content := recall(key)) is None:
-        write_layers(path, {"roads": (idle, "LineString")})
-        if path.stat().st_size <= _MOST_KEPT_BYTES:
-            store(key, path.read_bytes())
-    else:
-        path.write_bytes(content)
+def _start_with_idle_roads(path: Path, idle_roads: gpd.GeoDataFrame) -> None:
+    """Create a GeoPackage that holds only the roads without ambulances.
+
+    Most of a result is its roads, and a plan changes few of them. So this file is cached for later plans to copy.
+    """
+    key = _cache_key(idle_roads)
+    cached_file = recall(key)
+    if cached_file is not None:
+        path.write_bytes(cached_file)
+        return
+    write_layers(path, {"roads": (idle_roads, "LineString")})
+    if path.stat().st_size <= _LARGEST_CACHED_BYTES:
+        store(key, path.read_bytes())
+
+
+def _cache_key(idle_roads: gpd.GeoDataFrame) -> str:
+    """A key that changes whenever any field or shape of the roads does."""
+    numbers = idle_roads.select_dtypes(["number", "bool"])
+    text_columns = idle_roads.columns.difference([*numbers, "geometry"])
+    texts = ["\0".join(idle_roads[name].tolist()) for name in text_columns]
+    points, road_of_point = shapely.get_coordinates(idle_roads.geometry.to_numpy(), return_index=True)
+    crs = idle_roads.crs.to_string()
+    return key_of("idle roads", crs, list(idle_roads), numbers.to_numpy(float), texts, points, road_of_point)
+
+
+def _add_ambulances(path: Path, roads: gpd.GeoDataFrame) -> None:
+    """In a GeoPackage of idle roads, update the traffic fields of those roads that the plan's ambulances use."""
     used = np.flatnonzero(roads["ambulance_flow"])
-    rows = roads.iloc[used][list(_PLANNED)].assign(fid=used + 1).itertuples(index=False)
+    changes = roads.iloc[used][["ambulance_flow", "congestion_ratio", "minutes", "own_delay"]]
+    changes = changes.assign(fid=used + 1)  # feature ids count from 1
     try:
         with closing(sqlite3.connect(path)) as database, database:
-            for name in (
-                "IsEmpty",
-                "MinX",
-                "MaxX",
-                "MinY",
-                "MaxY",
-            ):  # the index's triggers name these, for moved shapes
-                database.create_function(f"ST_{name}", 1, lambda _: None)
+            # The spatial index's triggers name these functions, which plain SQLite lacks. No shape is moved here, so
+            # stand-ins will do.
+            for name in ("ST_IsEmpty", "ST_MinX", "ST_MaxX", "ST_MinY", "ST_MaxY"):
+                database.create_function(name, 1, lambda _: None)
             database.execute("PRAGMA synchronous = OFF")
             database.executemany(
                 "UPDATE roads SET ambulance_flow = ?, congestion_ratio = ?, minutes = ?, own_delay = ? WHERE fid = ?",
-                rows,
+                changes.itertuples(index=False),
             )
     except sqlite3.Error as error:
         raise OSError(str(error)) from error
 
 
 def write_geopackage(path: Path, frames: Frames, styles: Styles, record: Mapping[str, Any]) -> None:
-    """``record`` goes, as JSON values, into the run table."""
+    """Write a result: its layers, their styles, and a table that records the run.
+
+    That table has a row for each entry of ``record``, as JSON, and rows for the versions of the format and the code.
+    """
     entries = {"format_version": RESULT_VERSION, "versions": {"quakecare": VERSION, **library_versions()}, **record}
-    run = pd.DataFrame(
-        {"key": list(entries), "value": [json.dumps(value, ensure_ascii=False) for value in entries.values()]}
-    )
-    tables = {RUN_TABLE: run, "layer_styles": _style_table(styles)}
-    write_layers(path, {**frames, **{name: (table, None) for name, table in tables.items() if len(table)}})
+    values = [json.dumps(value, ensure_ascii=False) for value in entries.values()]
+    all_frames = dict(frames)
+    all_frames[RUN_TABLE] = pd.DataFrame({"key": list(entries), "value": values}), None
+    style_table = _style_table(styles)
+    if len(style_table):
+        all_frames["layer_styles"] = style_table, None
+    write_layers(path, all_frames)
 
 
 def write_layers(path: Path, frames: Frames, description: str = "") -> None:
+    """Add layers to a GeoPackage, which is created if it does not exist. A failure to write raises ``OSError``."""
     try:
         with writable_path(path) as target:
             for name, (frame, geometry_type) in frames.items():
@@ -99,32 +132,34 @@ def write_layers(path: Path, frames: Frames, description: str = "") -> None:
                     "dataset_options": {"VERSION": "1.2"},  # newer versions make the GDAL of QGIS 3.22 warn
                     "layer_options": {"DESCRIPTION": description},
                 }
-                if geometry_type == "LineString" and len(frame) >= _MANY_ROWS and (table := _in_columns(frame)):
+                has_many_lines = geometry_type == "LineString" and len(frame) >= _MANY_ROWS
+                table = _as_arrow_table(frame) if has_many_lines else None
+                if table:
                     pyogrio.write_arrow(table, target, geometry_name="geometry", crs=frame.crs.to_string(), **options)
                 else:
-                    multi = bool(geometry_type and geometry_type.startswith("Multi"))
-                    pyogrio.write_dataframe(frame, target, promote_to_multi=multi, **options)
+                    is_multi = bool(geometry_type and geometry_type.startswith("Multi"))
+                    pyogrio.write_dataframe(frame, target, promote_to_multi=is_multi, **options)
     except RuntimeError as error:  # how GDAL reports a full disk
-        raise OSError(str(error)[-200:]) from error
+        raise OSError(str(error)[-_GDAL_ERROR_LETTERS:]) from error
 
 
-def _in_columns(frame: gpd.GeoDataFrame) -> Table | None:
-    """As Arrow's arrays, which GDAL writes twice as fast. None if a field holds other than text or numbers."""
+def _as_arrow_table(frame: gpd.GeoDataFrame) -> Table | None:
+    """A layer as an Arrow table, which GDAL writes twice as fast. None if a field holds other than text or numbers."""
     columns: dict[str, Any] = {}
     for name, column in frame.items():
         if name == frame.geometry.name:
             columns["geometry"] = Array(shapely.to_wkb(column.to_numpy()).tolist(), DataType.binary())
         elif pd.api.types.infer_dtype(column) == "string":
             columns[name] = Array(column.to_numpy(object, na_value=None).tolist(), DataType.string())
-        elif isinstance(column.dtype, np.dtype) and column.dtype.kind in "fib":  # SQLite makes a NaN null
-            columns[name] = Array.from_numpy(np.ascontiguousarray(column.to_numpy()))
+        elif isinstance(column.dtype, np.dtype) and column.dtype.kind in "fib":  # float, integer or boolean
+            columns[name] = Array.from_numpy(np.ascontiguousarray(column.to_numpy()))  # SQLite makes a NaN null
         else:
             return None
     return Table.from_pydict(columns)
 
 
 def _style_table(styles: Styles) -> pd.DataFrame:
-    """The table in which QGIS looks for a layer's styles."""
+    """The table ``layer_styles``, in which QGIS looks for styles. The first style of each layer is its default."""
     rows = [
         {
             "f_table_catalog": "",
@@ -140,7 +175,7 @@ def _style_table(styles: Styles) -> pd.DataFrame:
             "ui": "",
             "update_time": pd.Timestamp(0),
         }
-        for layer, named in styles.items()
-        for index, (name, qml) in enumerate(named.items())
+        for layer, layer_styles in styles.items()
+        for index, (name, qml) in enumerate(layer_styles.items())
     ]
     return pd.DataFrame(rows)

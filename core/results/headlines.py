@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from ..common.figures import Blockage, ClassMeasures, Measures, Summary
+from ..common.figures import Blockage, ClassMeasures, Measures, Summary, TripMeasures
 from ..common.messages import Message, listing
 from ..common.words.rounding import people_message, people_words, percent_down, rough, whole_people, whole_up
 from ..common.words.wording import estimate_message
@@ -13,11 +13,12 @@ from ..study.presets import RECOMMENDED
 from .layers import PlanLayers
 
 _LEAST_PEOPLE = 0.5  # of a group that is worth a sentence
-_SURELY_OPEN = 0.995
+_SURELY_OPEN = 0.995  # a higher chance would be shown as 100%
+_DUST_SHARE = 1e-9  # of an area's people; a smaller remainder is a rounding error
 
 
 def plan_headlines(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
-    """The outcome first, then what to open, then the details, and last the method."""
+    """Describe a plan in sentences: the outcome first, then what to open, then the details, and last the method."""
     injured = sum(summary["injured"].values())
     yield Message(
         "headline_served",
@@ -47,17 +48,19 @@ def plan_headlines(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
     if summary["ambulances_needed"]:
         yield _ambulances(summary)
     yield from _risks(summary)
-    if given := summary["given"]:
-        yield _present_plan(given, summary)
+    if summary["given"]:
+        yield _present_plan(summary["given"], summary)
     yield _method(summary)
     yield proof(summary["status"], summary["gap"])
 
 
 def _present_plan(given: Measures, summary: Summary) -> Message:
-    """A cost counts only those who are carried, so two costs are compared only if they are for as many people."""
+    """A sentence on how the user's present plan, whose measures are ``given``, compares with the best one.
+
+    A cost counts only those who are carried, so the two costs are shown only if they are for as many people.
+    """
     percent = percent_down(given["share_served"])
-    given_carried, best_carried = (plan["at_hospitals"] + plan["at_field_hospitals"] for plan in (given, summary))
-    if not math.isclose(given_carried, best_carried, rel_tol=1e-6):
+    if not math.isclose(_people_carried(given), _people_carried(summary), rel_tol=1e-6):
         return Message(
             "headline_given",
             "With the present plan's sites, {percent:g}% would be served, and {people} would be without a place.",
@@ -73,17 +76,24 @@ def _present_plan(given: Measures, summary: Summary) -> Message:
     )
 
 
+def _people_carried(measures: TripMeasures) -> float:
+    return measures["at_hospitals"] + measures["at_field_hospitals"]
+
+
 def _left_out(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
+    """A sentence for each reason why people are not in the plan: no open road, no room, or no road in the data."""
     areas = layers.unreachable
     estimated = summary["estimated"]
-    before = areas["cut_off_before"] * summary["door_to_door"]
-    since = areas["injured"] - areas["no_room"] - before
-    if (cut_off := since > 1e-9 * areas["injured"]).any():
+    # Streets that never had a road are told apart only where people are spread along their streets.
+    never_joined = areas["cut_off_before"] * summary["door_to_door"]
+    cut_off = areas["injured"] - areas["no_room"] - never_joined
+    has_cut_off = cut_off > _DUST_SHARE * areas["injured"]
+    if has_cut_off.any():
         yield Message(
             "headline_unreachable",
             "The plan leaves out {people} injured who cannot be reached: {names}.",
-            people=people_words(since.sum(), estimated=estimated),
-            names=listing(areas["name"][cut_off]),
+            people=people_words(cut_off.sum(), estimated=estimated),
+            names=listing(areas["name"][has_cut_off]),
         )
     if areas["no_room"].any():
         yield Message(
@@ -92,17 +102,18 @@ def _left_out(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
             people=people_words(areas["no_room"].sum(), estimated=estimated),
             names=listing(areas["name"][areas["no_room"] > 0]),
         )
-    if before.any():
+    if never_joined.any():
         yield Message(
             "headline_unreachable",
             "The plan leaves out {people} injured who {count:lives|live} on streets that the road data does not join "
             "to any site. These streets are in {names}.",
-            **people_message(before.sum(), estimated=estimated),
-            names=listing(areas["name"][before > 0], most=3),
+            **people_message(never_joined.sum(), estimated=estimated),
+            names=listing(areas["name"][never_joined > 0], most=3),
         )
 
 
 def _sites(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
+    """Sentences on which field hospitals to open, and on those whose buildings will probably be unusable."""
     opened = [site["name"] for site in summary["open_sites"]]
     if len(opened) > 1:
         yield Message(
@@ -112,20 +123,26 @@ def _sites(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
         yield Message("headline_open_one", "Open one field hospital: {name}.", name=opened[0])
     else:
         yield Message("headline_open_none", "The plan opens no field hospital.")
-    if len(ruined := layers.sites[layers.sites["open"] & layers.sites["likely_unusable"]]):
+    likely_unusable = layers.sites[layers.sites["open"] & layers.sites["likely_unusable"]]
+    if len(likely_unusable):
         yield Message(
             "headline_unusable",
             "Judging by the buildings around them, these will more likely than not be unusable, so plan on tents "
             "in their grounds: {names}.",
-            names=listing(ruined["name"]),
+            names=listing(likely_unusable["name"]),
         )
 
 
 def _of_class(summary: Summary, name: str, measures: ClassMeasures) -> Iterator[Message]:
-    """A small class must not vanish behind the total."""
-    if not measures["at_hospitals"] + measures["at_field_hospitals"]:
+    """Sentences on how one injury class fares, so that a small class does not vanish behind the total.
+
+    A class of which nobody is carried gets none. How many go to field hospitals is told only for the most urgent class,
+    and for a class that needs a transfer from there.
+    """
+    if not _people_carried(measures):
         return
     estimated = summary["estimated"]
+    # The two usual names are translated; a name that the user gave is not.
     label = Message("class", name) if name in ("heavy", "moderate") else name
     yield Message(
         "headline_class",
@@ -152,6 +169,7 @@ def _of_class(summary: Summary, name: str, measures: ClassMeasures) -> Iterator[
 
 
 def _onward(measures: ClassMeasures, *, estimated: bool) -> Message:
+    """A sentence on a class's transfers from field hospitals to permanent ones."""
     if whole_people(measures["no_road_onward"], estimated=estimated):
         return Message(
             "no_road_onward",
@@ -168,8 +186,9 @@ def _onward(measures: ClassMeasures, *, estimated: bool) -> Message:
 
 
 def _ambulances(summary: Summary) -> Message:
-    quicker = whole_up(summary["ambulances_needed_in_12_hours"])
-    in_12_hours = Message("in_12_hours", "Over 12 hours: at least {count:,}.", count=quicker)
+    """A sentence on how many ambulances the plan needs: over the study's hours of rescue, and over 12 hours."""
+    count_in_12_hours = whole_up(summary["ambulances_needed_in_12_hours"])
+    in_12_hours = Message("in_12_hours", "Over 12 hours: at least {count:,}.", count=count_in_12_hours)
     return Message(
         "headline_ambulances",
         "It takes at least {count:,} {count:ambulance|ambulances}, if the rescue is spread evenly over {hours} "
@@ -181,6 +200,7 @@ def _ambulances(summary: Summary) -> Message:
 
 
 def _risks(summary: Summary) -> Iterator[Message]:
+    """Sentences on the blockages to expect, and on the chance that a planned route is open."""
     if summary["blockage"]:
         yield blockage_message(summary["blockage"])
     if summary["mean_p_open"] is not None and summary["mean_p_open"] < _SURELY_OPEN:
@@ -193,6 +213,7 @@ def _risks(summary: Summary) -> Iterator[Message]:
 
 
 def blockage_message(expected: Blockage) -> Message:
+    """Say how many streets we expect debris to block, and how many bridges to be shut."""
     bridges = Message("no_bridges", "The roads mark no bridge.")
     if expected["bridges"]:
         bridges = Message(
@@ -212,6 +233,7 @@ def blockage_message(expected: Blockage) -> Message:
 
 
 def _method(summary: Summary) -> Message:
+    """Say which preset was used, and whether times count from each door or from one point in each area."""
     preset = Message("preset_paper", "Preset: paper.")
     if summary["preset"] == RECOMMENDED:
         preset = Message("preset_recommended", "Preset: recommended.")
@@ -222,7 +244,7 @@ def _method(summary: Summary) -> Message:
 
 
 def proof(status: str, gap: float) -> Message:
-    """How close to the best a plan is proven to be."""
+    """Say how close to the best possible a plan is proven to be. The gap is rounded up, to at least 0.01%."""
     percent = max(math.ceil(1e4 * gap) / 100, 0.01)
     if status == "optimal":
         return Message(

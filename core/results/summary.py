@@ -20,13 +20,16 @@ from .journeys import Journeys
 from .layers import PlanLayers
 from .measures import measure
 
-_ARRIVAL_STEPS = 60
+_ARRIVAL_STEPS = 60  # the curve of arrivals has this many even steps of time
 
 
 def summarise(
     solution: Solution, journeys: Journeys, rivals: dict[str, Journeys], layers: PlanLayers, warnings: list[Message]
 ) -> dict[str, Any]:
-    """A ``Summary`` with its headlines and warnings, ready to be written as JSON."""
+    """Gather a run's figures into a ``Summary``, with its headlines and warnings, ready to be written as JSON.
+
+    ``rivals`` are the plans that this one is compared with. The one under ``given`` is the user's present plan.
+    """
     situation = journeys.situation
     scene = journeys.scene
     study = scene.study
@@ -34,6 +37,7 @@ def summarise(
     baselines = {key: measure(rival) for key, rival in rivals.items()}
 
     def by_class(people: Floats) -> dict[str, float]:
+        """Add up an area × class array over the areas."""
         return {injury.name: float(total) for injury, total in zip(study.classes, people.sum(axis=0), strict=True)}
 
     summary: Summary = {
@@ -73,22 +77,30 @@ def summarise(
 
 
 def _arrivals(journeys: Journeys) -> Arrivals:
-    """For each class, the share of its injured who have arrived at a place by each of some minutes."""
+    """The curve of arrivals: for each class, the share of its injured who have reached a place as the minutes pass.
+
+    The curve runs a little beyond the longest trip, or beyond the shortest window if that is longer.
+    """
     rides = journeys.rides
     classes = journeys.scene.study.classes
     shortest_window_min = min(injury.window_min for injury in classes)
-    last_minute = float(math.ceil(max([*rides["minutes"].nlargest(1), shortest_window_min]) + 0.5))
-    marks = np.linspace(0, last_minute, _ARRIVAL_STEPS + 1)
+    longest_min = max([*rides["minutes"].nlargest(1), shortest_window_min])  # there may be no rides
+    last_minute = float(math.ceil(longest_min + 0.5))
+    marks_min = np.linspace(0, last_minute, _ARRIVAL_STEPS + 1)
     shares = {}
-    for number, class_rides in rides.groupby("injury"):
+    for class_index, class_rides in rides.groupby("injury"):
         placed = class_rides["people"] * class_rides["with_place"]
-        arrived = np.histogram(class_rides["minutes"], marks, weights=placed)[0].cumsum()
-        injured = journeys.scene.inputs.injured[:, number].sum()
-        shares[classes[number].name] = np.append(0, arrived / injured).round(4).tolist()
+        arrived = np.histogram(class_rides["minutes"], marks_min, weights=placed)[0].cumsum()
+        injured = journeys.scene.inputs.injured[:, class_index].sum()
+        shares[classes[class_index].name] = np.append(0, arrived / injured).round(4).tolist()
     return {"last_minute": last_minute, "shares": shares}
 
 
 def expected_blockage(risk: Risk) -> Blockage:
+    """Count the bridges, and how many bridges and streets we expect to be blocked.
+
+    Debris falls at random, so it blocks a street with the chance 1 - exp(-rate).
+    """
     return {
         "bridges": len(risk.bridges.p_shut),
         "bridges_shut": float(risk.bridges.p_shut.sum()),
@@ -97,7 +109,7 @@ def expected_blockage(risk: Risk) -> Blockage:
 
 
 def without_nan(value: Any) -> Any:
-    """JSON has no NaN, so it becomes None."""
+    """Copy nested dicts and lists with None in place of each NaN, because JSON has no NaN."""
     if isinstance(value, dict):
         return {key: without_nan(item) for key, item in value.items()}
     if isinstance(value, list):

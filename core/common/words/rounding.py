@@ -8,31 +8,35 @@ from typing import Any
 from ..i18n import number, percent
 from ..messages import Message
 
-_DUST_PEOPLE = 1e-6  # a solver's rounding error
+# Errors this small come from the solver or from floating point, and must not tip a figure to the next step.
+_DUST_PEOPLE = 1e-6
+_DUST = 1e-6
+_RELATIVE_DUST = 1e-8
 
 
 def percent_down(share: float) -> float:
-    """For a share that is good news: 100% means everyone."""
-    return math.floor(1000 * share + 1e-6) / 10
+    """A share as a percentage, rounded down to one decimal. It is for good news, where 100% must mean everyone."""
+    return math.floor(1000 * share + _DUST) / 10
 
 
 def percent_up(share: float) -> float:
-    """For a share that is bad news: 0% means nobody."""
-    return math.ceil(1000 * share - 1e-6) / 10
+    """A share as a percentage, rounded up to one decimal. It is for bad news, where 0% must mean nobody."""
+    return math.ceil(1000 * share - _DUST) / 10
 
 
 def share_text(share: float | None) -> str:
-    """A share that is good news, as a percentage."""
+    """A share that is good news as text, such as "99.9%". It is rounded down, and a missing one is a dash."""
     return percent(None if share is None else percent_down(share) / 100, 1)
 
 
 def whole_up(needed: float) -> int:
-    """For things that are needed, such as ambulances: a part of one is one."""
-    return max(math.ceil(needed - 1e-6 - 1e-8 * needed), int(needed > 0))
+    """Round up a number of things that are needed, such as ambulances. Any need at all takes at least one."""
+    least = 1 if needed > 0 else 0
+    return max(math.ceil(needed - _DUST - _RELATIVE_DUST * needed), least)
 
 
 def rough(estimate: float) -> int:
-    """An estimate, to no more digits than it can bear: two from 100 upwards, and the nearest five from 10."""
+    """Round an estimate: to two digits from 100 upwards, to the nearest five from 10, and to a whole number below."""
     step = 1
     if estimate >= 100:
         step = 10 ** (math.floor(math.log10(estimate)) - 1)
@@ -42,18 +46,19 @@ def rough(estimate: float) -> int:
 
 
 def whole_people(people: float, *, estimated: bool) -> int:
-    """The nearest whole number, or a rough one for an estimate. It is 0 only for nobody."""
+    """Round people to the nearest whole number, or to a rough one if they are estimated. It is 0 only for nobody."""
     nearest = rough(people) if estimated else math.floor(people + 0.5)
-    return max(nearest, int(people > _DUST_PEOPLE))
+    least = 1 if people > _DUST_PEOPLE else 0
+    return max(nearest, least)
 
 
 def _is_part_of_one(people: float) -> bool:
-    """Spreading people along streets leaves fractions. One that rounds to 0 is shown neither as nobody nor as one."""
+    """Whether this is more than nobody, but would round to 0. Spreading people along streets leaves such fractions."""
     return _DUST_PEOPLE < people < 0.5
 
 
 def people_text(people: float | None, *, estimated: bool) -> str:
-    """A number of people for a table."""
+    """A number of people for a table: "1,234", "≈ 1,200" for an estimate, "< 1", or a dash if it is unknown."""
     if people is None:
         return number(None)
     if _is_part_of_one(people):
@@ -63,7 +68,7 @@ def people_text(people: float | None, *, estimated: bool) -> str:
 
 
 def people_words(people: float, *, estimated: bool) -> Message:
-    """A number of people for the middle of a sentence."""
+    """A number of people for the middle of a sentence: "1,234", "roughly 1,200" or "fewer than 1"."""
     if _is_part_of_one(people):
         return Message("part_of_one", "fewer than 1")
     shown = whole_people(people, estimated=estimated)

@@ -7,20 +7,28 @@ from collections.abc import Sequence
 
 from ..i18n import tr
 
-STREET_WITHIN_M = 300
+STREET_WITHIN_M = 300  # our assumption: a street that is farther from a site does not lend it its name
 
 
-def names_by_place(hospital: bool, places: Sequence[tuple[float, str, str]]) -> list[str]:
-    """From each one's longitude, nearest named street and neighbourhood. Namesakes are numbered from the west."""
-    on, within = (
-        (tr("Hospital on {name}"), tr("Hospital in {name}"))
-        if hospital
-        else (tr("Site on {name}"), tr("Site in {name}"))
-    )
-    names, seen = [""] * len(places), Counter[str]()
-    for row in sorted(range(len(places)), key=lambda row: places[row][0]):
+def names_by_place(hospital: bool, places: Sequence[tuple[float, str, str]]) -> list[str]:  # noqa: FBT001
+    """Make up names, such as "Site on Elm Street", for hospitals or for candidates that have none.
+
+    Each place is a longitude, the nearest named street and the neighbourhood. The street is preferred, and a place
+    with neither gets an empty name. Places that would have the same name are numbered from the west.
+    """
+    on_street = tr("Hospital on {name}") if hospital else tr("Site on {name}")
+    in_area = tr("Hospital in {name}") if hospital else tr("Site in {name}")
+    names = [""] * len(places)
+    times_used: Counter[str] = Counter()
+    rows_from_the_west = sorted(range(len(places)), key=lambda row: places[row][0])
+    for row in rows_from_the_west:
         _, street, area = places[row]
-        if name := on.format(name=street) if street else area and within.format(name=area):
-            seen[name] += 1
-            names[row] = name if seen[name] == 1 else f"{name} ({seen[name]})"
+        if street:
+            name = on_street.format(name=street)
+        elif area:
+            name = in_area.format(name=area)
+        else:
+            continue
+        times_used[name] += 1
+        names[row] = name if times_used[name] == 1 else f"{name} ({times_used[name]})"
     return names

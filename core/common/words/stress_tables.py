@@ -1,4 +1,7 @@
-"""The tables of a stress test, for the console, the panel and the report."""
+"""The tables of a stress test, for the console, the panel and the report.
+
+A stress test tries sets of sites in many simulated earthquakes. ``result`` is always the content of ``stress.json``.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +14,14 @@ from ..i18n import number, percent, tr
 from .rounding import people_text, percent_up, rough, share_text
 from .wording import Rows, group_labels, plan_label
 
-_OFTEN = 0.1
-_NOTABLE = 0.01
+# Our choices of what is worth a row. Both are shares of the simulated earthquakes.
+_LEAST_SHARE_CHOSEN = 0.1
+_LEAST_SITE_RISK = 0.01
 
 
 class StressMeasure(NamedTuple):
+    """One measure of a stress test: its key in the result, its label, and the function that writes a value of it."""
+
     key: str
     label: str
     shown: Callable[[float], str]
@@ -40,30 +46,39 @@ def stress_measures(result: Mapping[str, Any]) -> list[StressMeasure]:
 
 
 def stressed_sets(result: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
-    """Robust sites that are just the plan's are not shown twice."""
+    """The figures of each set of sites that was tested: ``plan``, ``given`` (the present plan) and ``robust``.
+
+    The robust sites are left out if they are just the plan's.
+    """
     sets = {key: result[key] for key in ("plan", "given", "robust") if result[key]}
-    return {key: own for key, own in sets.items() if key != "robust" or own["open_sites"] != sets["plan"]["open_sites"]}
+    if "robust" in sets and sets["robust"]["open_sites"] == sets["plan"]["open_sites"]:
+        del sets["robust"]
+    return sets
 
 
 def stress_table(result: Mapping[str, Any]) -> Rows:
-    """Measures down, sets of sites across."""
+    """A column for each set of sites, and two rows for each measure: its mean, and its value in a bad earthquake."""
     sets = stressed_sets(result)
     rows = [
         ["", *map(plan_label, sets)],
         [tr("Field hospitals"), *(number(len(figures["open_sites"])) for figures in sets.values())],
     ]
     for measure in stress_measures(result):
-        bad_mark = "p05" if measure.more_is_better else "p95"
-        for text, mark in ((tr("{measure}, on average"), "mean"), (tr("{measure}, in the worst 1 of 20"), bad_mark)):
-            cells = [measure.shown(figures[measure.key][mark]) for figures in sets.values()]
-            rows.append([text.format(measure=measure.label), *cells])
+        bad_percentile = "p05" if measure.more_is_better else "p95"
+        labels = {"mean": tr("{measure}, on average"), bad_percentile: tr("{measure}, in the worst 1 of 20")}
+        for statistic, label in labels.items():
+            cells = [measure.shown(figures[measure.key][statistic]) for figures in sets.values()]
+            rows.append([label.format(measure=measure.label), *cells])
     return rows
 
 
 def clearing_table(result: Mapping[str, Any]) -> Rows:
-    """People and minutes are means over all the earthquakes, in most of which the street is open."""
+    """The streets and bridges that are most worth clearing, with what keeping each one open would gain.
 
-    def people(mean: float) -> str:
+    The gains are means over all the earthquakes, in most of which the street is open. So small ones keep a decimal.
+    """
+
+    def mean_text(mean: float) -> str:
         return number(mean, 1) if mean < 10 else number(rough(mean))
 
     header = [
@@ -73,41 +88,61 @@ def clearing_table(result: Mapping[str, Any]) -> Rows:
         tr("Beds regained"),
         tr("Minutes saved"),
     ]
-    return [header] + [
+    rows = [
         [
-            f"{row['rank']}. {row['name']}",
-            percent(row["p_blocked"]),
-            people(row["reconnects"]),
-            people(row["beds"]),
-            number(rough(row["minutes_saved"])),
+            f"{street['rank']}. {street['name']}",
+            percent(street["p_blocked"]),
+            mean_text(street["reconnects"]),
+            mean_text(street["beds"]),
+            number(rough(street["minutes_saved"])),
         ]
-        for row in result["clear_first"]
+        for street in result["clear_first"]
     ]
+    return [header, *rows]
 
 
 def often_table(result: Mapping[str, Any]) -> Rows:
+    """How often each candidate is among the best sites of a simulated earthquake.
+
+    It lists the plan's sites, the robust ones, and others that are chosen often. If no robust sites were sought, the
+    table has only its header.
+    """
+    rows = [[tr("Field hospital"), tr("How often chosen"), tr("This plan"), tr("Robust sites")]]
+    if not result["robust"]:
+        return rows
     marks = {True: tr("yes"), False: "–"}
-    return [[tr("Field hospital"), tr("How often chosen"), tr("This plan"), tr("Robust sites")]] + [
-        [site["name"], percent(site["share_chosen"]), marks[site["in_plan"]], marks[site["in_robust"]]]
-        for site in result["sites"]
-        if result["robust"] and (site["in_plan"] or site["in_robust"] or (site["share_chosen"] or 0) >= _OFTEN)
-    ]
+    for site in result["sites"]:
+        is_chosen_often = (site["share_chosen"] or 0) >= _LEAST_SHARE_CHOSEN
+        if site["in_plan"] or site["in_robust"] or is_chosen_often:
+            rows.append([site["name"], percent(site["share_chosen"]), marks[site["in_plan"]], marks[site["in_robust"]]])
+    return rows
 
 
 def site_risk_table(result: Mapping[str, Any]) -> Rows:
-    sites = [
-        site for site in result["sites"] if site["open"] and site["p_overrun"] + site["p_out_of_reach"] >= _NOTABLE
-    ]
-    return [[tr("Hospital"), tr("How often overrun"), tr("How often out of reach")]] + [
-        [site["name"], percent(site["p_overrun"]), percent(site["p_out_of_reach"])]
-        for site in sorted(sites, key=lambda site: -site["p_overrun"] - site["p_out_of_reach"])
-    ]
+    """The plan's open sites that risk being overrun or out of reach, with the most endangered first."""
+
+    def risk(site: Mapping[str, Any]) -> float:
+        return site["p_overrun"] + site["p_out_of_reach"]
+
+    at_risk = [site for site in result["sites"] if site["open"] and risk(site) >= _LEAST_SITE_RISK]
+    at_risk.sort(key=risk, reverse=True)
+    rows = [[site["name"], percent(site["p_overrun"]), percent(site["p_out_of_reach"])] for site in at_risk]
+    return [[tr("Hospital"), tr("How often overrun"), tr("How often out of reach")], *rows]
 
 
 def is_test_of(stress: Mapping[str, Any], plan: Mapping[str, Any]) -> bool:
-    """From the records of a stress test and of a plan."""
-    studies = [{**record["study"], "solver": None} for record in (stress, plan)]
-    opened = [{site["site_id"] for site in own["open_sites"]} for own in (stress["stress"]["plan"], plan["summary"])]
-    # Merely opening a GeoPackage in QGIS can change its bytes.
-    alike = stress["input_sha256"] == plan["input_sha256"] or math.isclose(stress["plan_cost"], plan["summary"]["cost"])
-    return bool(alike and studies[0] == studies[1] and opened[0] == opened[1])
+    """Whether a stress test tried this very plan. Both arguments are the records kept in their GeoPackages.
+
+    They must have the same inputs, the same open sites, and the same study apart from the solver's options.
+    """
+    # Merely opening a GeoPackage in QGIS can change its bytes, so an equal cost also counts as the same inputs.
+    same_inputs = stress["input_sha256"] == plan["input_sha256"] or math.isclose(
+        stress["plan_cost"], plan["summary"]["cost"]
+    )
+    same_study = {**stress["study"], "solver": None} == {**plan["study"], "solver": None}
+    same_sites = _open_site_ids(stress["stress"]["plan"]) == _open_site_ids(plan["summary"])
+    return bool(same_inputs and same_study and same_sites)
+
+
+def _open_site_ids(figures: Mapping[str, Any]) -> set[int]:
+    return {site["site_id"] for site in figures["open_sites"]}

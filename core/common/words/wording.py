@@ -1,4 +1,8 @@
-"""How results are put into words and tables. The engine and the plugin share it, so it needs no library."""
+"""Put results into words and tables. The engine and the plugin share this module, so it needs no library.
+
+A ``summary`` is the content of ``summary.json``, and ``common/figures.py`` lists its keys. It may come from an earlier
+release and lack some of them. While a table is built, its *cells* are a dict from each label to its text.
+"""
 
 from __future__ import annotations
 
@@ -13,33 +17,41 @@ from .rounding import people_text, rough, share_text, whole_up
 Rows = list[list[str]]  # the first is the header
 RANGE_FACTOR = 3  # we take an estimate of the injured to lie between a third and three times itself
 _GOOD_SHARE = 0.9  # a share served below this is shown as poor
+_KEPT_END_LETTERS = 11  # of a name that is shortened
 
 
 class KeyFigure(NamedTuple):
+    """A figure that is shown large, with the caption that follows it."""
+
     caption: str
     text: str
     colour: str
 
 
 def key_figures(summary: Mapping[str, Any]) -> list[KeyFigure]:
-    """The three figures that head a plan. Results from before ``share_served`` can show only the drive."""
+    """The three figures that head a plan: the share served, the field hospitals, and the most urgent class's share.
+
+    With only one class, the third is the longest trip. Results from before ``share_served`` show that too, and lead
+    with the share whose drive is in time.
+    """
     count = len(summary["open_sites"])
     opened = KeyFigure(fill(tr("{count:field hospital|field hospitals} to open"), count=count), number(count), INK)
-    longest = KeyFigure(tr("minutes for the longest trip"), number(summary["worst_minutes"], 1), INK)
+    longest_trip = KeyFigure(tr("minutes for the longest trip"), number(summary["worst_minutes"], 1), INK)
     if "share_served" not in summary:
         caption = tr("are driven in time, to a bed or to none")
-        return [KeyFigure(caption, share_text(summary["share_in_time"]), INK), opened, longest]
+        return [KeyFigure(caption, share_text(summary["share_in_time"]), INK), opened, longest_trip]
 
     served = _share_figure(tr("of the injured are served: a place, in time"), summary["share_served"])
     if len(summary["classes"]) == 1:
-        return [served, opened, longest]
+        return [served, opened, longest_trip]
     name, urgent = most_urgent(summary)
-    caption = tr("of {name} cases have a place within {minutes:g} min")
-    caption = fill(caption, name=class_label(name), minutes=urgent["window_min"])
+    template = tr("of {name} cases have a place within {minutes:g} min")
+    caption = fill(template, name=class_label(name), minutes=urgent["window_min"])
     return [served, opened, _share_figure(caption, urgent["share_served"])]
 
 
 def _share_figure(caption: str, share: float | None) -> KeyFigure:
+    """A share served, coloured as good or as poor. An unknown share has the plain colour of text."""
     colour = INK
     if share is not None:
         colour = GOOD if share >= _GOOD_SHARE else POOR
@@ -47,20 +59,22 @@ def _share_figure(caption: str, share: float | None) -> KeyFigure:
 
 
 def group_labels() -> dict[str, str]:
-    """The groups of those who are not served."""
+    """The labels of the three groups of people who are not served, by their keys in an ``outcome``."""
     return {"late": tr("Late"), "without_place": tr("Without a place"), "cut_off": tr("Cut off")}
 
 
 def _group_text(measures: Mapping[str, Any], group: str, *, estimated: bool) -> str:
-    """A dash for a result from before there were groups."""
+    """The people in one group of the outcome, as text. It is a dash for a result from before there were groups."""
     return people_text(measures.get("outcome", {}).get(group), estimated=estimated)
 
 
 def class_label(name: str) -> str:
+    """The name of an injury class as it is shown. The two usual names are translated, and any other is kept."""
     return {"heavy": tr("heavy"), "moderate": tr("moderate")}.get(name, name)
 
 
 def plan_label(key: str) -> str:
+    """The name under which a plan, or a set of sites, is shown beside others."""
     return {
         "plan": tr("This plan"),
         "congestion_blind": tr("Ignoring congestion"),
@@ -71,6 +85,7 @@ def plan_label(key: str) -> str:
 
 
 def choice_label(value: str) -> str:
+    """The readable name of a value that a study's parameter can take. An unknown value is shown as it is."""
     return {
         "auto": tr("Automatic"),
         "join": tr("Join them"),
@@ -118,6 +133,7 @@ def choice_label(value: str) -> str:
 
 
 def estimate_message(people: float) -> Message:
+    """Say that the number of injured is our estimate, and give its range."""
     return Message(
         "headline_estimate",
         "The injured are estimated from the shaking and the buildings: about {people:,.0f}, and we would put the range "
@@ -131,7 +147,10 @@ def estimate_message(people: float) -> Message:
 
 def plans_of(summary: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
     """The measures of the plan, and of each plan that it is compared with."""
-    return {"plan": summary, **summary["baselines"], **({"given": summary["given"]} if summary["given"] else {})}
+    plans = {"plan": summary, **summary["baselines"]}
+    if summary["given"]:
+        plans["given"] = summary["given"]
+    return plans
 
 
 def most_urgent(measures: Mapping[str, Any]) -> tuple[str, Mapping[str, Any]]:
@@ -145,11 +164,12 @@ def class_table(summary: Mapping[str, Any]) -> Rows:
     estimated = bool(summary.get("estimated"))
 
     def cells(name: str, row: Mapping[str, Any]) -> dict[str, str]:
+        window_is_whole = row["window_min"] % 1 == 0
         return {
             tr("Injury class"): class_label(name),
             tr("Injured"): people_text(row["injured"], estimated=estimated),
             **_outcome_cells(row, estimated=estimated),
-            tr("Window (min)"): number(row["window_min"], 1 if row["window_min"] % 1 else 0),
+            tr("Window (min)"): number(row["window_min"], 0 if window_is_whole else 1),
             tr("Mean trip (min)"): number(row["mean_minutes"], 1),
             tr("95% arrive within (min)"): number(row.get("p95_minutes"), 1),
             tr("Longest trip (min)"): number(row["worst_minutes"], 1),
@@ -159,6 +179,7 @@ def class_table(summary: Mapping[str, Any]) -> Rows:
 
 
 def _outcome_cells(measures: Mapping[str, Any], *, estimated: bool) -> dict[str, str]:
+    """The cells on the share served and on the groups who are not. An older result has only the share in time."""
     if "outcome" not in measures:
         return {tr("Drive in time"): share_text(measures["share_in_time"])}
     groups = {label: _group_text(measures, key, estimated=estimated) for key, label in group_labels().items()}
@@ -166,13 +187,16 @@ def _outcome_cells(measures: Mapping[str, Any], *, estimated: bool) -> dict[str,
 
 
 def _table(rows: Sequence[Mapping[str, str]]) -> Rows:
-    """The header comes from the first row."""
+    """Turn rows of cells into a table. The first row's labels are the header, and a cell that a row lacks is a dash."""
     header = list(rows[0])
     return [header, *([row.get(label, "–") for label in header] for row in rows)]
 
 
 def open_site_table(summary: Mapping[str, Any]) -> Rows:
-    """Both figures are rounded alike, or a full school could seem overfull."""
+    """A row for each field hospital to open, with its patients and its capacity.
+
+    Both figures are rounded alike, or a full school could seem overfull.
+    """
     estimated = bool(summary.get("estimated"))
     rows = [
         [site["name"], *(people_text(site[key], estimated=estimated) for key in ("load", "capacity"))]
@@ -182,26 +206,33 @@ def open_site_table(summary: Mapping[str, Any]) -> Rows:
 
 
 def baseline_table(summary: Mapping[str, Any], *, full: bool) -> Rows:
-    """Measures down, plans across. Results of earlier releases lack some measures."""
+    """The plan beside those that it is compared with: a column for each plan, and a row for each measure.
+
+    A ``full`` table has all the measures, and otherwise only the main ones.
+    """
     estimated = bool(summary.get("estimated"))
     columns = []
     for key, plan in plans_of(summary).items():
         cells = {"": plan_label(key), **_main_cells(plan, estimated=estimated)}
-        columns.append(cells | _further_cells(plan, estimated=estimated) if full else cells)
+        if full:
+            cells |= _further_cells(plan, estimated=estimated)
+            cells |= _cost_cells(plan) | _utilisation_cells(plan) | _fairness_cells(plan)
+        columns.append(cells)
     return transposed(_table(columns))
 
 
 def _main_cells(plan: Mapping[str, Any], *, estimated: bool) -> dict[str, str]:
+    """One plan's main measures: how everybody fares, how the most urgent class fares, the trips and the cost."""
     urgent_name, urgent = most_urgent(plan)
-    of_urgent = class_label(urgent_name)
+    urgent_label = class_label(urgent_name)
     cells = _outcome_cells(plan, estimated=estimated)
     if len(plan["classes"]) > 1:
-        label, share = next(iter(_outcome_cells(urgent, estimated=estimated).items()))
-        cells[f"{label}: {of_urgent}"] = share
+        share_key, share_label = leading_share([urgent])
+        cells[f"{share_label}: {urgent_label}"] = share_text(urgent[share_key])
     if any(row.get("field_penalty_min") for row in plan["classes"].values()):
-        cells[f"{tr('To full care (min)')}: {of_urgent}"] = number(urgent["minutes_to_full_care"], 1)
+        cells[f"{tr('To full care (min)')}: {urgent_label}"] = number(urgent["minutes_to_full_care"], 1)
     if "at_hospitals" in urgent:
-        cells[f"{tr('At hospitals')}: {of_urgent}"] = people_text(urgent["at_hospitals"], estimated=estimated)
+        cells[f"{tr('At hospitals')}: {urgent_label}"] = people_text(urgent["at_hospitals"], estimated=estimated)
     if "outcome" not in plan:
         cells[tr("Over capacity")] = people_text(plan["overflow"], estimated=estimated)
     return cells | {
@@ -213,6 +244,7 @@ def _main_cells(plan: Mapping[str, Any], *, estimated: bool) -> dict[str, str]:
 
 
 def _further_cells(plan: Mapping[str, Any], *, estimated: bool) -> dict[str, str]:
+    """One plan's further measures of its people, trips and ambulances, as far as its release recorded them."""
     urgent_name, urgent = most_urgent(plan)
     cells = {
         tr("Drive in time"): share_text(plan["share_in_time"]),
@@ -232,21 +264,35 @@ def _further_cells(plan: Mapping[str, Any], *, estimated: bool) -> dict[str, str
         cells[tr("Chance that a route is open")] = percent(plan["mean_p_open"])
     if plan.get("weighted_minutes_to_full_care") is not None:
         cells[tr("To full care, weighted by urgency (min)")] = number(plan["weighted_minutes_to_full_care"], 1)
-    parts = {
+    return cells
+
+
+def _cost_cells(plan: Mapping[str, Any]) -> dict[str, str]:
+    """A cell for each part of the cost that the plan has."""
+    labels = {
         "opening": tr("Cost of opening sites"),
         "transport": tr("Cost of transport"),
         "trips": tr("Cost of minutes"),
         "overflow": tr("Cost of overflow"),
         "lateness": tr("Cost of lateness"),
     }
-    cells |= {label: number(plan["cost_parts"][key], 1) for key, label in parts.items() if key in plan["cost_parts"]}
-    cells |= {
+    return {label: number(plan["cost_parts"][key], 1) for key, label in labels.items() if key in plan["cost_parts"]}
+
+
+def _utilisation_cells(plan: Mapping[str, Any]) -> dict[str, str]:
+    """The cells on how fully the plan uses the hospitals, the candidates and the roads."""
+    return {
         tr("Hospitals in use"): percent(plan["active_hospital_share"]),
         tr("Free beds used in those"): percent(plan["hospital_utilisation"]),
         tr("Candidates opened"): percent(plan["opened_share"]),
         tr("Capacity used in those"): percent(plan["field_hospital_utilisation"]),
         tr("Mean traffic ÷ capacity"): number(plan["mean_congestion_ratio"], 3),
     }
+
+
+def _fairness_cells(plan: Mapping[str, Any]) -> dict[str, str]:
+    """For each injury class, the cells on its worst lateness, and on how unequal its trips are."""
+    cells = {}
     for name, row in plan["classes"].items():
         class_cells = {
             tr("Worst lateness (min)"): number(row["lateness_min"], 1),
@@ -267,16 +313,19 @@ def leading_share(rows: Iterable[Mapping[str, Any]]) -> tuple[str, str]:
 def run_table(analysis: Mapping[str, Any], *, brief: bool = False) -> Rows:
     """One row for each run of a comparison or a sweep. A ``brief`` one fits the panel."""
     planned = [run for run in analysis["runs"] if not run["error"]]
-    share, share_label = leading_share(planned)
-    urgent = next((most_urgent(run)[0] for run in planned if len(run.get("classes", ())) > 1), None)
+    share_key, share_label = leading_share(planned)
+    with_several_classes = [run for run in planned if len(run.get("classes", ())) > 1]
+    urgent_name = most_urgent(with_several_classes[0])[0] if with_several_classes else None
+    groups = ["without_place", "cut_off"] if brief else list(group_labels())
 
     def cells(run: Mapping[str, Any]) -> dict[str, str]:
         estimated = bool(run.get("estimated"))
-        row = {share_label: share_text(run[share])}
-        if urgent and not brief:
-            row[f"{share_label}: {class_label(urgent)}"] = share_text(run["classes"].get(urgent, {}).get(share))
+        row = {share_label: share_text(run[share_key])}
+        if urgent_name and not brief:
+            urgent_share = run["classes"].get(urgent_name, {}).get(share_key)
+            row[f"{share_label}: {class_label(urgent_name)}"] = share_text(urgent_share)
         if "outcome" in run:
-            for group in ("without_place", "cut_off") if brief else group_labels():
+            for group in groups:
                 row[group_labels()[group]] = _group_text(run, group, estimated=estimated)
         else:
             row[tr("Not in the plan")] = people_text(run["unreachable"], estimated=estimated)
@@ -291,19 +340,25 @@ def run_table(analysis: Mapping[str, Any], *, brief: bool = False) -> Rows:
         }
 
     header = list(cells(planned[0]))
-    failed = [tr("Failed"), *["–"] * (len(header) - 1)]
-    rows = [[run["name"], *(failed if run["error"] else cells(run).values())] for run in analysis["runs"]]
-    return [[analysis["label"], *header], *rows]
+    failed_cells = [tr("Failed")] + ["–"] * (len(header) - 1)
+    rows = [[analysis["label"], *header]]
+    for run in analysis["runs"]:
+        run_cells = failed_cells if run["error"] else list(cells(run).values())
+        rows.append([run["name"], *run_cells])
+    return rows
 
 
 def regret_table(shared: Mapping[str, Any]) -> Rows:
-    """How each scenario fares with the sites that all of them share."""
-    share, share_label = leading_share(shared["scenarios"])
+    """How each scenario fares with the sites that all of them share.
+
+    Its regret is how much more it costs with those than with the sites that are best for it alone.
+    """
+    share_key, share_label = leading_share(shared["scenarios"])
     return _table(
         [
             {
                 tr("Scenario"): row["name"],
-                tr("{measure} with shared sites").format(measure=share_label): share_text(row[share]),
+                tr("{measure} with shared sites").format(measure=share_label): share_text(row[share_key]),
                 tr("Weight"): percent(row["weight"]),
                 tr("Cost alone"): number(row["alone_cost"], 1),
                 tr("Cost with shared sites"): number(row["cost"], 1),
@@ -316,17 +371,23 @@ def regret_table(shared: Mapping[str, Any]) -> Rows:
 
 def chosen_table(comparison: Mapping[str, Any]) -> Rows:
     """How often each site is chosen when the scenarios are planned alone."""
-    planned, marks = sum(not run["error"] for run in comparison["runs"]), {True: tr("yes"), False: tr("no"), None: "–"}
+    planned_count = sum(not run["error"] for run in comparison["runs"])
+    marks = {True: tr("yes"), False: tr("no"), None: "–"}
     rows = [
-        [site["name"], f"{site['times_chosen']} / {planned}", marks[site["shared"]]] for site in comparison["sites"]
+        [site["name"], f"{site['times_chosen']} / {planned_count}", marks[site["shared"]]]
+        for site in comparison["sites"]
     ]
     return [[tr("Field hospital"), tr("Chosen alone"), tr("In the shared set")], *rows]
 
 
 def transposed(rows: Rows) -> Rows:
+    """A table with its rows as columns."""
     return [list(column) for column in zip(*rows)]
 
 
 def clipped(name: str, most: int = 34) -> str:
-    """Long names often differ only at their end, so the middle goes."""
-    return name if len(name) <= most else name[: most - 12].rstrip() + "…" + name[-11:].lstrip()
+    """Shorten a name to ``most`` letters. Long names often differ only at their end, so the middle is dropped."""
+    if len(name) <= most:
+        return name
+    start_letters = most - _KEPT_END_LETTERS - len("…")
+    return name[:start_letters].rstrip() + "…" + name[-_KEPT_END_LETTERS:].lstrip()

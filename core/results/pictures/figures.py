@@ -24,12 +24,22 @@ from ...arrays import Bools, Floats
 from ...common import palette
 from ...common.i18n import local_digits
 
-PAGE_CHART_IN = (7.1, 9.0)  # what an A4 page leaves under its title
+PAGE_CHART_IN = (7.1, 9.0)  # width and height: what an A4 page leaves under its title
 HALF_PAGE_CHART_IN = (7.1, 3.6)
+
+# A marker that is in the way tries spots on rings around its true place.
+_RING_RADII = (0.7, 1.4, 2.1, 3)  # in radii of the marker
+_SPOTS_PER_RING = 12
+_LEAST_SPACING = 0.9  # of the sum of two markers' radii, so they may overlap a little
 
 
 @contextmanager
-def picture(path: Path, size_in: tuple[float, float], dpi: int = 220, fitted: bool = True) -> Iterator[Figure]:
+def picture(path: Path, size_in: tuple[float, float], dpi: int = 220, *, fitted: bool = True) -> Iterator[Figure]:
+    """Give a matplotlib figure in QuakeCare's style to draw on, and save it to ``path`` when the block ends.
+
+    If it is ``fitted``, matplotlib arranges its axes and legends. Letters that the usual font lacks are taken from
+    other installed fonts.
+    """
     style: Any = {
         "text.parse_math": False,  # names are text, never formulas
         "text.color": palette.INK,
@@ -45,25 +55,33 @@ def picture(path: Path, size_in: tuple[float, float], dpi: int = 220, fitted: bo
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=size_in, dpi=dpi, layout="constrained" if fitted else None)
         yield figure
-        for axes in figure.axes if fitted else ():
-            axes.get_yticklabels()  # which gives them their texts
-        _fall_back(figure)
+        if fitted:
+            for axes in figure.axes:
+                axes.get_yticklabels()  # tick labels get their texts only when they are asked for
+        _add_fallback_fonts(figure)
         figure.savefig(path, pil_kwargs={"compress_level": 1})
 
 
-def _fall_back(figure: Figure) -> None:
-    """Give each text with letters that its font lacks some fonts that have them."""
+def _add_fallback_fonts(figure: Figure) -> None:
+    """Give further fonts to each text of the figure that has letters which the usual font lacks."""
     for text in figure.findobj(Text):
-        if not text.get_text().isascii() and (more := _fonts_with(frozenset(text.get_text()))):
-            text.set_fontfamily([*text.get_fontfamily(), *more])
+        if text.get_text().isascii():
+            continue
+        families = _fallback_families(text.get_text())
+        if families:
+            text.set_fontfamily([*text.get_fontfamily(), *families])
 
 
-def _fonts_with(letters: frozenset[str]) -> list[str]:
-    families, lacking = [], {ord(letter) for letter in letters if letter.isprintable()} - _letters_of(_usual_font())
-    for path in _installed_fonts() if lacking else ():
+def _fallback_families(text: str) -> list[str]:
+    """The names of installed fonts that, between them, have the letters of a text that the usual font lacks."""
+    lacking = {ord(letter) for letter in text if letter.isprintable()} - _letters_of(_usual_font())
+    if not lacking:
+        return []
+    families = []
+    for path in _installed_fonts():
         if lacking & _letters_of(path):
             lacking -= _letters_of(path)
-            families.append(_family_of(path))
+            families.append(_register_font(path))
         if not lacking:
             break
     return families
@@ -71,21 +89,25 @@ def _fonts_with(letters: frozenset[str]) -> list[str]:
 
 @functools.cache
 def _usual_font() -> str:
+    """The file of matplotlib's default font."""
     return str(font_manager.findfont("DejaVu Sans"))
 
 
 @functools.cache
 def _installed_fonts() -> list[str]:
-    """Plain sans-serif ones first. Matplotlib's own list misses those that were installed after it was made."""
-    odd = re.compile("bold|italic|oblique|mono|serif|light|thin|black", re.IGNORECASE)
-    paths = (
-        path for path in font_manager.findSystemFonts() if not re.search("last.?resort|emoji", path, re.IGNORECASE)
-    )
-    return sorted(paths, key=lambda path: (len(odd.findall(Path(path).name)), path))
+    """The files of the system's fonts, with the plainest first, as far as their names tell.
+
+    Matplotlib's own list is not used, because it misses the fonts that were installed after it was made.
+    """
+    unsuitable = re.compile("last.?resort|emoji", re.IGNORECASE)
+    variant = re.compile("bold|italic|oblique|mono|serif|light|thin|black", re.IGNORECASE)
+    paths = [path for path in font_manager.findSystemFonts() if not unsuitable.search(path)]
+    return sorted(paths, key=lambda path: (len(variant.findall(Path(path).name)), path))
 
 
 @functools.cache
 def _letters_of(path: str) -> frozenset[int]:
+    """The code points that a font file can draw. A broken font, or one that cannot be scaled, has none."""
     try:
         font = FT2Font(path)
     except (OSError, RuntimeError):
@@ -94,14 +116,18 @@ def _letters_of(path: str) -> frozenset[int]:
 
 
 @functools.cache
-def _family_of(path: str) -> str:
+def _register_font(path: str) -> str:
+    """Make a font file known to matplotlib, and return the name of its family."""
     font_manager.fontManager.addfont(path)
     logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # it would remark on each missing weight
     return FT2Font(path).family_name
 
 
 def tidy(axes: Axes, numeric: str = "xy") -> None:
-    """Light grid lines, and the language's own digits, on the axes that hold numbers."""
+    """Give a chart its plain look: no frame at the top or the right, and light grid lines.
+
+    ``numeric`` names the axes that hold numbers. Only those get grid lines, and the language's own separators.
+    """
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_axisbelow(True)
     for name in numeric:
@@ -111,13 +137,20 @@ def tidy(axes: Axes, numeric: str = "xy") -> None:
 
 
 def set_apart(centres: Floats, radii: Floats) -> tuple[Floats, Bools]:
-    """Move each marker that would cover an earlier one to a free spot nearby. Also says which found room."""
-    spots, clear = centres.copy(), np.zeros(len(centres), dtype=bool)
-    turn = np.linspace(0, 2 * np.pi, 12, endpoint=False)
-    ring = np.column_stack([np.cos(turn), np.sin(turn)])
-    moves = np.vstack([[0, 0], *(ring * distance for distance in (0.7, 1.4, 2.1, 3))])
-    for n, (centre, radius) in enumerate(zip(centres, radii, strict=True)):
+    """Move each marker that would cover an earlier one to a free spot nearby.
+
+    ``centres`` is marker × (x, y), in the unit of the ``radii``. Returns the new centres, and which markers found room.
+    One that finds none stays where it is, and later ones take no notice of it. Markers are treated as squares.
+    """
+    angles = np.linspace(0, 2 * np.pi, _SPOTS_PER_RING, endpoint=False)
+    unit_ring = np.column_stack([np.cos(angles), np.sin(angles)])
+    moves = np.vstack([[0, 0], *(unit_ring * ring_radius for ring_radius in _RING_RADII)])  # the shortest first
+    spots = centres.copy()
+    found_room = np.zeros(len(centres), dtype=bool)
+    for index, (centre, radius) in enumerate(zip(centres, radii, strict=True)):
         tried = centre + radius * moves
-        free = (np.abs(tried[:, None] - spots[clear]).max(axis=2) >= 0.9 * (radius + radii[clear])).all(axis=1)
-        spots[n], clear[n] = tried[np.argmax(free)], free.any()
-    return spots, clear
+        spacing = np.abs(tried[:, None] - spots[found_room]).max(axis=2)  # tried spot × earlier marker
+        is_free = (spacing >= _LEAST_SPACING * (radius + radii[found_room])).all(axis=1)
+        spots[index] = tried[np.argmax(is_free)]
+        found_room[index] = is_free.any()
+    return spots, found_room

@@ -1,4 +1,9 @@
-"""One picture of the plan, for those without QGIS."""
+"""Draw ``map.png``: one picture of the plan, for those without QGIS.
+
+The map is on the left, with its legends beneath. A panel on the right has the headlines and the list of sites. A
+function that draws a part of the map returns its entries for the legend, which matplotlib calls handles. Positions of
+text are shares of the figure's width and height. Sizes were chosen by eye.
+"""
 
 from __future__ import annotations
 
@@ -7,8 +12,10 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import shapely
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.collections import LineCollection, PolyCollection
@@ -17,7 +24,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ...common import palette
 from ...common.i18n import tr
 from ...common.messages import Message
@@ -25,216 +32,272 @@ from ...common.words.rounding import people_text
 from ...common.words.wording import class_label, clipped
 from ...study.schema import InjuryClasses
 from ..layers import PlanLayers
-from ..styles.layers import MAIN_ENTRANCE_SHARE
+from ..styles.sites import MAIN_ENTRANCE_SHARE
 from .figures import picture, set_apart
 
-_MAP_WIDTH_IN, _PANEL_WIDTH_IN = 9.6, 3.9
-_MOST_LISTED, _MOST_NAMED_AREAS = 18, 40
-_MARKER_RADIUS_PX = 18
-_WIDTH_STEPS = 8  # so that widths are right to a sixteenth
+_MAP_WIDTH_IN = 9.6
+_PANEL_WIDTH_IN = 3.9
+_HEIGHT_IN = 8.4
+_POINTS_PER_INCH = 72
+
+_LEAST_MAP_WIDTH_M = 500
+_MAP_MARGIN = 1.08  # the map is this many times as wide as what it must show
+_MOST_NAMED_AREAS = 40
+_MARKER_RADIUS_PX = 18  # of a typical site
+_WIDTH_STEPS = 8  # line widths are rounded to this many steps in each factor of e, so they are right to a sixteenth
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
+
+# The panel is filled from the top down. These are shares of the figure's height, counted from its bottom.
+_PANEL_TOP = 0.925
+_HEADLINES_END = 0.4
+_LISTS_END = 0.2
+_HEADLINE_LINE_HEIGHT = 0.0183
+_HEADLINE_GAP = 0.008
+_LIST_ROW_HEIGHT = 0.021
+_MOST_LISTED_SITES = 18  # of each kind
 
 
 def draw_overview(
     path: Path, classes: InjuryClasses, credits: str, layers: PlanLayers, summary: dict[str, Any]
 ) -> None:
-    with picture(path, (_MAP_WIDTH_IN + _PANEL_WIDTH_IN, 8.4), dpi=130, fitted=False) as figure:
-        split = _MAP_WIDTH_IN / figure.get_figwidth()
-        axes = figure.add_axes((0.01, 0.125, split - 0.02, 0.8))
-        _frame(axes, layers)
-        handles = [*_draw_ground(axes, layers), *_draw_flows(axes, classes, layers), *_draw_entrances(axes, layers)]
-        used = layers.sites[layers.sites["load"] > 0].sort_values(["kind", "load"], ascending=False, kind="stable")
-        site_handles, markers_px = _draw_sites(axes, layers, used)
-        _name_areas(axes, layers, markers_px)
+    """Draw a plan's map, legends, headlines and list of sites into one PNG file."""
+    # The sites with patients are numbered in this order: field hospitals first, and the busiest first.
+    used_sites = layers.sites[layers.sites["load"] > 0].sort_values(["kind", "load"], ascending=False, kind="stable")
+    with picture(path, (_MAP_WIDTH_IN + _PANEL_WIDTH_IN, _HEIGHT_IN), dpi=130, fitted=False) as figure:
+        map_share = _MAP_WIDTH_IN / figure.get_figwidth()
+        axes = figure.add_axes((0.01, 0.125, map_share - 0.02, 0.8))
+        width_m = _set_extent(axes, layers)
+        _draw_scale_and_north(axes, width_m)
+        handles = _draw_areas(axes, layers)
+        handles += _draw_roads(axes, layers.roads)
+        handles += _draw_flows(axes, classes, layers)
+        handles += _draw_route_starts(axes, layers.routes)
+        handles += _draw_entrances(axes, layers.entrances)
+        site_handles, markers_px = _draw_sites(axes, layers.sites, used_sites)
+        _name_areas(axes, layers.areas, markers_px)
+
         figure.text(0.012, 0.955, textwrap.shorten(summary["name"], 90, placeholder="…"), size=17, weight="bold")
-        _legends(figure, [*site_handles, *handles])
-        _panel(figure, split + 0.005, summary, used)
+        _draw_legends(figure, [*site_handles, *handles])
+        _write_panel(figure, summary, used_sites, left=map_share + 0.005)
         figure.text(0.012, 0.012, textwrap.shorten(credits, 230, placeholder="…"), size=7, color=palette.QUIET_INK)
 
 
-def _paths(lines: Any) -> list[Floats]:
-    points, line = shapely.get_coordinates(np.asarray(lines), return_index=True)
-    return np.split(points, np.flatnonzero(np.diff(line)) + 1) if len(points) else []
+def _vertex_arrays(lines: Any) -> list[Floats]:
+    """For each of some shapely lines or rings, its vertices as an array of vertex × (x, y)."""
+    points, line_of_point = shapely.get_coordinates(np.asarray(lines), return_index=True)
+    if not len(points):
+        return []
+    line_starts = np.flatnonzero(np.diff(line_of_point)) + 1
+    return np.split(points, line_starts)
 
 
-def _broken_line(lines: Any) -> Floats:
-    """X and Y, with gaps between the lines. That draws far faster than many lines."""
-    points, line = shapely.get_coordinates(lines, return_index=True)
-    return np.insert(points, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0).T
+def _as_one_line(lines: Any) -> Floats:
+    """Many shapely lines as one row of x and one of y, with NaN between the lines.
+
+    Matplotlib leaves a gap at each NaN, and draws one such line far faster than many lines.
+    """
+    points, line_of_point = shapely.get_coordinates(lines, return_index=True)
+    line_starts = np.flatnonzero(np.diff(line_of_point)) + 1
+    return np.insert(points, line_starts, np.nan, axis=0).T
 
 
-def _frame(axes: Axes, layers: PlanLayers) -> None:
+def _set_extent(axes: Axes, layers: PlanLayers) -> float:
+    """Centre the map on the areas, the routes and the open sites, undistorted. Returns its width in metres."""
     shown = [*layers.areas.geometry, *layers.routes.geometry, *layers.sites.geometry[layers.sites["open"]]]
     west, south, east, north = shapely.total_bounds(shown)
     aspect = axes.bbox.width / axes.bbox.height
-    width = 1.08 * max(east - west, (north - south) * aspect, 500)
-    x, y = (west + east - width) / 2, (south + north - width / aspect) / 2
-    axes.set(xlim=(x, x + width), ylim=(y, y + width / aspect), xticks=[], yticks=[])
+    width_m = _MAP_MARGIN * max(east - west, (north - south) * aspect, _LEAST_MAP_WIDTH_M)
+    height_m = width_m / aspect
+    left = (west + east - width_m) / 2
+    bottom = (south + north - height_m) / 2
+    axes.set(xlim=(left, left + width_m), ylim=(bottom, bottom + height_m), xticks=[], yticks=[])
     axes.spines[:].set_color("#d5d8db")
-    power = 10 ** math.floor(math.log10(width / 6))
-    bar_m = max(step * power for step in (1, 2, 5) if step * power <= width / 6)
-    axes.plot(
-        [0.03, 0.03 + bar_m / width],
-        [0.035] * 2,
-        color=palette.INK,
-        lw=2.5,
-        solid_capstyle="butt",
-        transform=axes.transAxes,
-    )
+    return width_m
+
+
+def _draw_scale_and_north(axes: Axes, map_width_m: float) -> None:
+    """Draw a north arrow, and a scale bar of a round length that takes at most a sixth of the map's width."""
+    longest_m = map_width_m / 6
+    power_of_ten = 10 ** math.floor(math.log10(longest_m))
+    bar_m = max(digit * power_of_ten for digit in (1, 2, 5) if digit * power_of_ten <= longest_m)
+    bar_x = [0.03, 0.03 + bar_m / map_width_m]
+    axes.plot(bar_x, [0.035, 0.035], color=palette.INK, lw=2.5, solid_capstyle="butt", transform=axes.transAxes)
     axes.text(0.03, 0.048, f"{bar_m / 1000:g} km", size=8, transform=axes.transAxes, path_effects=_HALO)
     arrow = {"arrowstyle": "-|>", "color": palette.INK}
-    axes.annotate(tr("N"), (0.97, 0.975), (0.97, 0.91), "axes fraction", ha="center", size=9, arrowprops=arrow)
+    axes.annotate(
+        tr("N"), xy=(0.97, 0.975), xytext=(0.97, 0.91), xycoords="axes fraction", ha="center", size=9, arrowprops=arrow
+    )
 
 
-def _draw_ground(axes: Axes, layers: PlanLayers) -> list[Any]:
-    lost = layers.unreachable
+def _draw_areas(axes: Axes, layers: PlanLayers) -> list[Artist]:
+    """Draw the areas as plain land, if they are polygons, and hatch where people are not in the plan."""
+    left_out = layers.unreachable
     if layers.areas_are_polygons:
-        land, cut_off = (
-            _paths(shapely.get_exterior_ring(shapely.get_parts(frame.geometry))) for frame in (layers.areas, lost)
+        land = PolyCollection(
+            _outlines(layers.areas), facecolors=palette.LAND, edgecolors=palette.BORDER, linewidths=0.8
         )
-        axes.add_collection(PolyCollection(land, facecolors=palette.LAND, edgecolors=palette.BORDER, linewidths=0.8))
-        axes.add_collection(
-            PolyCollection(cut_off, facecolors="none", edgecolors=palette.UNREACHABLE, hatch="//", zorder=3)
+        hatching = PolyCollection(
+            _outlines(left_out), facecolors="none", edgecolors=palette.UNREACHABLE, hatch="//", zorder=3
         )
+        axes.add_collection(land)
+        axes.add_collection(hatching)
     else:
-        axes.scatter(
-            lost.geometry.x, lost.geometry.y, 120, "none", edgecolors=palette.UNREACHABLE, hatch="////", zorder=5
-        )
-    band = np.where(
-        layers.roads["closed"], -1, np.digitize(layers.roads["congestion_ratio"], palette.CONGESTION_BREAKS)
-    )
-    shut = LineCollection(
-        _paths(layers.roads.geometry[band < 0]), colors=palette.INK, linewidths=1.6, linestyles=":", zorder=3
-    )
-    axes.add_collection(shut)
+        points = left_out.geometry
+        axes.scatter(points.x, points.y, s=120, c="none", edgecolors=palette.UNREACHABLE, hatch="////", zorder=5)
+    if not len(left_out):
+        return []
+    return [Patch(facecolor="none", edgecolor=palette.UNREACHABLE, hatch="////", label=tr("Unreachable area"))]
+
+
+def _outlines(areas: gpd.GeoDataFrame) -> list[Floats]:
+    """The vertices of the outer ring of each polygon. Holes are ignored."""
+    return _vertex_arrays(shapely.get_exterior_ring(shapely.get_parts(areas.geometry)))
+
+
+def _draw_roads(axes: Axes, roads: gpd.GeoDataFrame) -> list[Artist]:
+    """Draw closed roads dotted, and open ones in the colour of their congestion."""
+    is_closed = roads["closed"].to_numpy()
+    closed_lines = _vertex_arrays(roads.geometry[is_closed])
+    axes.add_collection(LineCollection(closed_lines, colors=palette.INK, linewidths=1.6, linestyles=":", zorder=3))
+    colour_index = np.digitize(roads["congestion_ratio"], palette.CONGESTION_BREAKS)
     for index, colour in enumerate(palette.CONGESTION_COLOURS):
-        axes.plot(
-            *_broken_line(layers.roads.geometry.to_numpy()[band == index]), color=colour, lw=0.5, alpha=0.8, zorder=2
-        )
-    unreachable = Patch(facecolor="none", edgecolor=palette.UNREACHABLE, hatch="////", label=tr("Unreachable area"))
-    closed = Line2D([], [], color=palette.INK, lw=1.6, ls=":", label=tr("Closed"))
-    return [handle for handle, shown in ((unreachable, len(lost)), (closed, (band < 0).any())) if shown]
+        lines = roads.geometry.to_numpy()[~is_closed & (colour_index == index)]
+        axes.plot(*_as_one_line(lines), color=colour, lw=0.5, alpha=0.8, zorder=2)
+    if not is_closed.any():
+        return []
+    return [Line2D([], [], color=palette.INK, lw=1.6, ls=":", label=tr("Closed"))]
 
 
-def _draw_flows(axes: Axes, classes: InjuryClasses, layers: PlanLayers) -> list[Any]:
-    most, gathering = max([*layers.flows["people"], 1]), len(layers.catchments) > 0
-    handles: list[Any] = []
+def _draw_flows(axes: Axes, classes: InjuryClasses, layers: PlanLayers) -> list[Artist]:
+    """Draw each injury class's flows in its colour, wider for more people, with the first class on top."""
+    largest_flow = max([*layers.flows["people"], 1])
+    starts_from_doors = len(layers.catchments) > 0
+    handles: list[Artist] = []
     for index, injury in enumerate(classes):
-        flows, colour = layers.flows[layers.flows["class"] == injury.name], palette.class_colour(index)
-        share = flows["people"].to_numpy() / most
-        widths = 0.1 + 6 * share**0.7 if gathering else (1.5 if index else 0.7) + 6 * share
-        steps = np.round(_WIDTH_STEPS * np.log(widths))
-        for step in np.unique(steps):
-            line = _broken_line(flows.geometry.to_numpy()[steps == step])
-            axes.plot(
-                *line, color=colour, lw=np.exp(step / _WIDTH_STEPS), zorder=4 - index / 100, solid_capstyle="round"
-            )
-        handles.append(
-            Line2D([], [], color=colour, lw=3, label=tr("Injury class: {name}").format(name=class_label(injury.name)))
-        )
-    starts = layers.routes.geometry[~layers.routes["from_cell"]].to_numpy()
-    if not len(starts):
-        return handles
-    origins = shapely.get_coordinates(shapely.get_point(starts, 0))
-    handles.append(
-        axes.scatter(
-            origins[:, 0],
-            origins[:, 1],
-            22,
-            "white",
-            edgecolors=palette.INK,
-            linewidths=1.2,
-            zorder=5,
-            label=tr("Start of routes"),
-        )
-    )
+        flows = layers.flows[layers.flows["class"] == injury.name]
+        colour = palette.class_colour(index)
+        share = flows["people"].to_numpy() / largest_flow
+        if starts_from_doors:  # the many small flows from side streets begin as hairlines
+            widths_pt = 0.1 + 6 * share**0.7
+        else:
+            thinnest_pt = 0.7 if index == 0 else 1.5  # wider for the classes beneath, so that they still show
+            widths_pt = thinnest_pt + 6 * share
+
+        # Flows of nearly the same width are drawn together, as one line.
+        width_steps = np.round(_WIDTH_STEPS * np.log(widths_pt))
+        for step in np.unique(width_steps):
+            x, y = _as_one_line(flows.geometry.to_numpy()[width_steps == step])
+            width_pt = np.exp(step / _WIDTH_STEPS)
+            axes.plot(x, y, color=colour, lw=width_pt, zorder=4 - index / 100, solid_capstyle="round")
+        label = tr("Injury class: {name}").format(name=class_label(injury.name))
+        handles.append(Line2D([], [], color=colour, lw=3, label=label))
     return handles
 
 
-def _draw_entrances(axes: Axes, layers: PlanLayers) -> list[Any]:
-    """Only those that their site's marker does not hide, as in a small town or at large grounds."""
-    west, east = axes.get_xlim()
-    length_px = layers.entrances.length * axes.bbox.width / (east - west)
-    shows = (layers.entrances["share"] >= MAIN_ENTRANCE_SHARE) & (length_px >= _MARKER_RADIUS_PX)
-    lines = layers.entrances.geometry[shows].to_numpy()
+def _draw_route_starts(axes: Axes, routes: gpd.GeoDataFrame) -> list[Artist]:
+    """Put a dot where routes start from an area's single point. Routes from a cell of streets get none."""
+    lines = routes.geometry[~routes["from_cell"]].to_numpy()
     if not len(lines):
         return []
-    axes.plot(*_broken_line(lines), color=palette.INK, lw=1, ls=":", zorder=5.1)
     x, y = shapely.get_coordinates(shapely.get_point(lines, 0)).T
-    return [axes.scatter(x, y, 16, palette.INK, marker=">", linewidths=0, zorder=5.2, label=tr("Entrance"))]
+    label = tr("Start of routes")
+    return [axes.scatter(x, y, s=22, c="white", edgecolors=palette.INK, linewidths=1.2, zorder=5, label=label)]
 
 
-def _draw_sites(axes: Axes, layers: PlanLayers, used: Any) -> tuple[list[Any], Floats]:
-    """Also returns where the markers that a label must not cover are, in pixels."""
-    sites = layers.sites
-    handles: list[Any] = []
-    permanent, load = (sites["kind"] == "permanent").to_numpy(), sites["load"].to_numpy()
-    size_pt2 = np.where(load > 0, 170 + 300 * load / max(load.max(), 1), 40) * np.where(permanent, 0.8, 1)
-    true, numbered = shapely.get_coordinates(sites.geometry.to_numpy()), sites.index.get_indexer(used.index)
-    radius_px = np.sqrt(size_pt2[numbered]) / 2 * axes.figure.dpi / 72
-    spots_px, clear = set_apart(axes.transData.transform(true[numbered]), radius_px)
-    shown, in_front = true.copy(), np.isin(np.arange(len(sites)), numbered[clear])
-    shown[numbered] = axes.transData.inverted().transform(spots_px)
-    leaders = list(np.stack([true, shown], axis=1)[numbered])
-    axes.add_collection(LineCollection(leaders, colors=palette.INK, linewidths=0.8, zorder=5.7))
-    for which, marker, colour, label in (
-        (~permanent & sites["open"], "o", palette.FIELD_HOSPITAL, tr("Field hospital to open")),
-        (permanent & sites["open"] & (sites["overflow"] == 0), "s", palette.HOSPITAL, tr("Hospital")),
+def _draw_entrances(axes: Axes, entrances: gpd.GeoDataFrame) -> list[Artist]:
+    """Draw the main entrances that reach out from under their site's marker, as in a small town or at large grounds."""
+    west, east = axes.get_xlim()
+    length_px = entrances.length * axes.bbox.width / (east - west)
+    is_shown = (entrances["share"] >= MAIN_ENTRANCE_SHARE) & (length_px >= _MARKER_RADIUS_PX)
+    lines = entrances.geometry[is_shown].to_numpy()
+    if not len(lines):
+        return []
+    axes.plot(*_as_one_line(lines), color=palette.INK, lw=1, ls=":", zorder=5.1)
+    x, y = shapely.get_coordinates(shapely.get_point(lines, 0)).T
+    return [axes.scatter(x, y, s=16, c=palette.INK, marker=">", linewidths=0, zorder=5.2, label=tr("Entrance"))]
+
+
+def _draw_sites(axes: Axes, sites: gpd.GeoDataFrame, used_sites: gpd.GeoDataFrame) -> tuple[list[Artist], Floats]:
+    """Draw all the sites, and number the ``used_sites`` in their order.
+
+    A used site that would cover another is moved a little, with a line back to its true place. One that finds no room
+    goes beneath, without its number. Returns the legend's entries, and the centres in pixels of the markers that no
+    label may cover.
+    """
+    load = sites["load"].to_numpy()
+    size_pt2 = np.where(load > 0, 170 + 300 * load / max(load.max(), 1), 40)
+    size_pt2 = size_pt2 * np.where(sites["kind"] == "permanent", 0.8, 1)  # a square looks larger than a circle
+
+    used_rows = sites.index.get_indexer(used_sites.index)
+    true_points = shapely.get_coordinates(sites.geometry.to_numpy())
+    radius_px = np.sqrt(size_pt2[used_rows]) / 2 * axes.figure.dpi / _POINTS_PER_INCH
+    used_px, found_room = set_apart(axes.transData.transform(true_points[used_rows]), radius_px)
+    shown_points = true_points.copy()
+    shown_points[used_rows] = axes.transData.inverted().transform(used_px)
+    lines_back = list(np.stack([true_points, shown_points], axis=1)[used_rows])
+    axes.add_collection(LineCollection(lines_back, colors=palette.INK, linewidths=0.8, zorder=5.7))
+
+    in_front = np.isin(np.arange(len(sites)), used_rows[found_room])
+    handles = _draw_open_sites(axes, sites, shown_points, size_pt2=size_pt2, in_front=in_front)
+    handles += _draw_unopened_sites(axes, sites)
+    for index in np.flatnonzero(found_room):
+        x, y = shown_points[used_rows[index]]
+        number = str(index + 1)
+        axes.text(x, y, number, color="white", size=7.5, weight="bold", ha="center", va="center_baseline", zorder=7)
+    out_of_use_px = axes.transData.transform(true_points[(sites["state"] == "closed").to_numpy()])
+    return handles, np.concatenate([used_px, out_of_use_px])
+
+
+def _draw_open_sites(
+    axes: Axes, sites: gpd.GeoDataFrame, points: Floats, *, size_pt2: Floats, in_front: Bools
+) -> list[Artist]:
+    """Draw field hospitals, hospitals, and hospitals over capacity. The arrays have a row for each of the ``sites``."""
+    is_permanent = (sites["kind"] == "permanent").to_numpy()
+    handles: list[Artist] = []
+    for is_kind, marker, colour, label in (
+        (~is_permanent & sites["open"], "o", palette.FIELD_HOSPITAL, tr("Field hospital to open")),
+        (is_permanent & sites["open"] & (sites["overflow"] == 0), "s", palette.HOSPITAL, tr("Hospital")),
         (sites["overflow"] > 0, "D", palette.OVERFLOW, tr("Hospital over capacity")),
     ):
-        for part, level in ((which & ~in_front, 5.6), (which & in_front, 6)):
-            axes.scatter(
-                shown[part, 0], shown[part, 1], size_pt2[part], colour, marker=marker, edgecolors="white", zorder=level
-            )
-        if which.any():
+        for rows, zorder in ((is_kind & ~in_front, 5.6), (is_kind & in_front, 6)):
+            x, y = points[rows].T
+            axes.scatter(x, y, s=size_pt2[rows], c=colour, marker=marker, edgecolors="white", zorder=zorder)
+        if is_kind.any():
             handles.append(Line2D([], [], marker=marker, color=colour, ls="", ms=8, label=label))
-    closed = sites["state"] == "closed"
-    if closed.any():
-        gone = sites.geometry[closed]
-        handles.append(
-            axes.scatter(
-                gone.x,
-                gone.y,
-                70,
-                palette.OVERFLOW,
-                marker="X",
-                edgecolors="white",
-                zorder=5.6,
-                label=tr("Hospital out of use"),
-            )
+    return handles
+
+
+def _draw_unopened_sites(axes: Axes, sites: gpd.GeoDataFrame) -> list[Artist]:
+    """Draw a cross for each hospital that is out of use, and a small dot for each other site that is not open."""
+    handles: list[Artist] = []
+    is_out_of_use = sites["state"] == "closed"
+    if is_out_of_use.any():
+        points = sites.geometry[is_out_of_use]
+        label = tr("Hospital out of use")
+        crosses = axes.scatter(
+            points.x, points.y, s=70, c=palette.OVERFLOW, marker="X", edgecolors="white", zorder=5.6, label=label
         )
-    idle = sites.geometry[~sites["open"] & ~closed]
-    handles.append(
-        axes.scatter(
-            idle.x, idle.y, 12, "white", edgecolors=palette.UNUSED, linewidths=0.8, zorder=3, label=tr("Not used")
-        )
+        handles.append(crosses)
+    points = sites.geometry[~sites["open"] & ~is_out_of_use]
+    dots = axes.scatter(
+        points.x, points.y, s=12, c="white", edgecolors=palette.UNUSED, linewidths=0.8, zorder=3, label=tr("Not used")
     )
-    for place in np.flatnonzero(clear):
-        axes.text(
-            shown[numbered[place], 0],
-            shown[numbered[place], 1],
-            str(place + 1),
-            color="white",
-            size=7.5,
-            weight="bold",
-            ha="center",
-            va="center_baseline",
-            zorder=7,
-        )
-    return handles, np.concatenate([spots_px, axes.transData.transform(true[closed.to_numpy()])])
+    return [*handles, dots]
 
 
-def _name_areas(axes: Axes, layers: PlanLayers, markers_px: Floats) -> None:
-    """Name the areas with the most injured first, each at the first spot that is still free."""
-    renderer = RendererAgg(1, 1, axes.figure.dpi)  # only measures
-    taken = [shapely.Point(spot).buffer(_MARKER_RADIUS_PX, cap_style="square") for spot in markers_px]
-    for _, area in layers.areas.nlargest(_MOST_NAMED_AREAS, "injured").iterrows():
-        name = textwrap.fill(area["name"], 16, max_lines=2, placeholder="…")
-        spot = area.geometry.representative_point().coords[0]
+def _name_areas(axes: Axes, areas: gpd.GeoDataFrame, markers_px: Floats) -> None:
+    """Write the names of the areas, those with the most injured first.
+
+    Each name tries a few spots above and below its area's middle. It is left out if all of them would cover one of the
+    markers at ``markers_px``, or an earlier name.
+    """
+    renderer = RendererAgg(1, 1, axes.figure.dpi)  # only measures the texts
+    taken = [shapely.Point(centre).buffer(_MARKER_RADIUS_PX, cap_style="square") for centre in markers_px]
+    for _, area in areas.nlargest(_MOST_NAMED_AREAS, "injured").iterrows():
         label = axes.annotate(
-            name,
-            spot,
-            (0, 0),
+            textwrap.fill(area["name"], 16, max_lines=2, placeholder="…"),
+            xy=area.geometry.representative_point().coords[0],
+            xytext=(0, 0),
             textcoords="offset points",
             size=7,
             style="italic",
@@ -244,8 +307,8 @@ def _name_areas(axes: Axes, layers: PlanLayers, markers_px: Floats) -> None:
             path_effects=_HALO,
             zorder=5.5,
         )
-        for offset in ((0, 12), (0, -12), (0, 22), (0, -22)):
-            label.set_position(offset)
+        for offset_pt in ((0, 12), (0, -12), (0, 22), (0, -22)):
+            label.set_position(offset_pt)
             box = shapely.box(*label.get_window_extent(renderer).extents)
             if not shapely.intersects(box, taken).any():
                 taken.append(box)
@@ -254,46 +317,57 @@ def _name_areas(axes: Axes, layers: PlanLayers, markers_px: Floats) -> None:
             label.remove()
 
 
-def _legends(figure: Figure, handles: list[Any]) -> None:
-    common: dict[str, Any] = {
+def _draw_legends(figure: Figure, handles: list[Artist]) -> None:
+    """Draw two legends at the bottom: one of these entries, and one of the colours of congestion."""
+    look: dict[str, Any] = {
         "frameon": False,
         "fontsize": 8,
         "title_fontsize": 8,
         "alignment": "left",
         "loc": "upper left",
     }
-    figure.legend(
-        handles=handles,
-        ncols=4,
-        bbox_to_anchor=(0.006, 0.122),
-        title=tr("Size and width show the number of people"),
-        **common,
-    )
-    bands = zip(palette.CONGESTION_COLOURS, palette.range_labels(palette.CONGESTION_BREAKS), strict=True)
-    lines = [Line2D([], [], color=colour, lw=2.5, label=label) for colour, label in bands]
-    figure.legend(handles=lines, ncols=3, bbox_to_anchor=(0.71, 0.122), title=tr("Roads: traffic ÷ capacity"), **common)
+    title = tr("Size and width show the number of people")
+    figure.legend(handles=handles, ncols=4, bbox_to_anchor=(0.006, 0.122), title=title, **look)
+    ranges = zip(palette.CONGESTION_COLOURS, palette.range_labels(palette.CONGESTION_BREAKS), strict=True)
+    lines = [Line2D([], [], color=colour, lw=2.5, label=label) for colour, label in ranges]
+    figure.legend(handles=lines, ncols=3, bbox_to_anchor=(0.71, 0.122), title=tr("Roads: traffic ÷ capacity"), **look)
 
 
-def _panel(figure: Figure, left: float, summary: dict[str, Any], used: Any) -> None:
-    y = 0.925
+def _write_panel(figure: Figure, summary: dict[str, Any], used_sites: gpd.GeoDataFrame, *, left: float) -> None:
+    """Fill the panel beside the map: as many headlines as fit, and then the lists of field hospitals and hospitals."""
+    y = _PANEL_TOP
     for headline in summary["headlines"]:
-        if headline["code"] not in ("headline_open", "headline_field") and y > 0.4:  # the list below has the sites
+        repeats_the_lists = headline["code"] in ("headline_open", "headline_field")
+        if not repeats_the_lists and y > _HEADLINES_END:
             text = textwrap.fill(str(Message.from_json(headline)), 60, max_lines=4, placeholder="…")
             figure.text(left, y, text, size=8.3, va="top", linespacing=1.3)
-            y -= 0.0183 * (text.count("\n") + 1) + 0.008
+            y -= _HEADLINE_LINE_HEIGHT * (text.count("\n") + 1) + _HEADLINE_GAP
+
+    numbered = used_sites.assign(number=range(1, len(used_sites) + 1))
     for kind, title in (("temporary", tr("Field hospitals to open")), ("permanent", tr("Hospitals"))):
-        rows = [(number, site) for number, site in enumerate(used.itertuples(), 1) if site.kind == kind]
-        room = min(_MOST_LISTED, int((y - 0.2) / 0.021))
-        if not rows or room < 1:
-            continue
-        figure.text(left, y - 0.025, f"{title} ({len(rows)})", size=9, weight="bold")
-        figure.text(0.99, y - 0.025, tr("patients / places"), size=7.5, ha="right", color=palette.QUIET_INK)
-        y -= 0.05
-        for number, site in rows[:room]:
-            figure.text(left, y, f"{number}  {clipped(site.name, 39)}", size=8)
-            counts = (people_text(people, estimated=summary["estimated"]) for people in (site.load, site.capacity))
-            figure.text(0.99, y, " / ".join(counts), size=8, ha="right")
-            y -= 0.021
-        if len(rows) > room:
-            figure.text(left, y, tr("and {count} more").format(count=len(rows) - room), size=8, color=palette.QUIET_INK)
-            y -= 0.021
+        sites = numbered[numbered["kind"] == kind]
+        y = _write_site_list(figure, title, sites, left=left, top=y, estimated=summary["estimated"])
+
+
+def _write_site_list(
+    figure: Figure, title: str, sites: gpd.GeoDataFrame, *, left: float, top: float, estimated: bool
+) -> float:
+    """List as many sites as fit below ``top``, with their patients and places. Returns where the list ends."""
+    most_rows = min(_MOST_LISTED_SITES, int((top - _LISTS_END) / _LIST_ROW_HEIGHT))
+    if not len(sites) or most_rows < 1:
+        return top
+    right = 0.99
+    figure.text(left, top - 0.025, f"{title} ({len(sites)})", size=9, weight="bold")
+    figure.text(right, top - 0.025, tr("patients / places"), size=7.5, ha="right", color=palette.QUIET_INK)
+    y = top - 0.05
+    for site in sites.head(most_rows).itertuples():
+        patients = people_text(site.load, estimated=estimated)
+        places = people_text(site.capacity, estimated=estimated)
+        figure.text(left, y, f"{site.number}  {clipped(site.name, 39)}", size=8)
+        figure.text(right, y, f"{patients} / {places}", size=8, ha="right")
+        y -= _LIST_ROW_HEIGHT
+    if len(sites) > most_rows:
+        more = tr("and {count} more").format(count=len(sites) - most_rows)
+        figure.text(left, y, more, size=8, color=palette.QUIET_INK)
+        y -= _LIST_ROW_HEIGHT
+    return y

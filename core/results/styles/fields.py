@@ -1,20 +1,50 @@
-"""What people see in place of the result layers' field names."""
+"""How the result layers' fields are shown in QGIS: their readable names, their numbers, and the map tips."""
 
 from __future__ import annotations
 
 import html
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Final, Literal
 
 from ...common.i18n import language, tr
 from ...common.words.wording import RANGE_FACTOR, class_label
 from ...study.schema import InjuryClasses
 from ..layers import class_keys, impact_keys
 
-ESTIMATE = -1
+# How a map tip shows a field: as a number with this many decimals, as text, or as a rough number with its range.
+FieldFormat = int | Literal["text", "estimate"]
+AS_TEXT: Final = "text"
+AS_ESTIMATE: Final = "estimate"
 
 
-def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[str, str]:
-    trips = {
+def field_aliases(fields: Iterable[str], *, classes: InjuryClasses = (), layer: str = "") -> dict[str, str]:
+    """The readable, translated name of each field. A layer's data frame may be given for its ``fields``.
+
+    ``classes`` are needed if there are fields for each injury class. ``layer`` matters only for ``roads`` and
+    ``entrances``, in which one field has a meaning of its own. An unknown field raises ``KeyError``.
+    """
+    trip_aliases = _trip_aliases()
+    known = trip_aliases | _general_aliases()
+    known |= {f"{field}_change": tr("Change: {measure}").format(measure=alias) for field, alias in trip_aliases.items()}
+    if layer == "roads":
+        known["capacity"] = tr("Capacity (vehicles/h)")
+    if layer == "entrances":
+        known["share"] = tr("Share of the site's patients")
+    for key, injury in zip(class_keys(classes), classes, strict=True):
+        known |= {f"{key}_{field}": f"{alias}: {class_label(injury.name)}" for field, alias in trip_aliases.items()}
+
+    # The counts of ``impact.gpkg`` are named after their classes alone, so they must not displace a known field.
+    for key, injury in zip(impact_keys(classes), classes, strict=True):
+        label = class_label(injury.name)
+        known.setdefault(key, f"{tr('Injured')}: {label}")
+        known.setdefault(f"{key}_low", f"{tr('Low end')}: {label}")
+        known.setdefault(f"{key}_high", f"{tr('High end')}: {label}")
+    return {field: known[field] for field in fields if field != "geometry"}
+
+
+def _trip_aliases() -> dict[str, str]:
+    """The names of an area's measures, which also exist for each class, and as changes between two scenarios."""
+    return {
         "injured": tr("Injured"),
         "mean_minutes": tr("Mean trip (min)"),
         "p95_minutes": tr("95% arrive within (min)"),
@@ -22,8 +52,11 @@ def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[s
         "share_served": tr("Share served"),
         "share_in_time": tr("Share whose drive is in time"),
     }
-    known = {
-        **trips,
+
+
+def _general_aliases() -> dict[str, str]:
+    """The names of all the other fields of the results."""
+    return {
         "source_id": tr("Id in the input layer"),
         "name": tr("Name"),
         "site_id": tr("Site number"),
@@ -33,7 +66,7 @@ def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[s
         "kind": tr("Kind"),
         "open": tr("Open"),
         "load": tr("Patients"),
-        "capacity": tr("Capacity (vehicles/h)") if layer == "roads" else tr("Capacity"),
+        "capacity": tr("Capacity"),
         "overflow": tr("Over capacity"),
         "utilisation": tr("Share of capacity used"),
         "on_network": tr("Near a usable road"),
@@ -67,7 +100,7 @@ def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[s
         "state": tr("State"),
         "closed": tr("Closed"),
         "least_minutes": tr("Shortest trip (min)"),
-        "share": tr("Share of the site's patients") if layer == "entrances" else tr("Share of the street's injured"),
+        "share": tr("Share of the street's injured"),
         "own_delay": tr("Time that ambulances add (share)"),
         "from_cell": tr("From a group of streets"),
         "main_streets": tr("Main streets"),
@@ -93,47 +126,44 @@ def aliases(classes: InjuryClasses, layer: str, fields: Iterable[str]) -> dict[s
         "reconnects": tr("People reconnected"),
         "beds": tr("Beds regained"),
         "minutes_saved": tr("Minutes saved"),
-        **{f"{name}_change": tr("Change: {measure}").format(measure=alias) for name, alias in trips.items()},
     }
-    for key, injury in zip(class_keys(classes), classes, strict=True):
-        known |= {f"{key}_{name}": f"{alias}: {class_label(injury.name)}" for name, alias in trips.items()}
-    for key, injury in zip(impact_keys(classes), classes, strict=True):
-        label = class_label(injury.name)
-        known = {
-            key: f"{tr('Injured')}: {label}",
-            f"{key}_low": f"{tr('Low end')}: {label}",
-            f"{key}_high": f"{tr('High end')}: {label}",
-        } | known
-    return {field: known[field] for field in fields if field != "geometry"}
 
 
-def formatted(value: str, places: int = 0) -> str:
-    """An expression for a number with the marks of the words around it; QGIS's own locale may swap them."""
-    return f"format_number({value}, {places}, '{language()}')"
+def formatted(value: str, decimals: int = 0) -> str:
+    """A QGIS expression that writes the expression ``value`` as a number, with the separators of the result's language.
+
+    QGIS's own locale could swap the comma and the point, against the words around the number.
+    """
+    return f"format_number({value}, {decimals}, '{language()}')"
 
 
 def roughly(value: str) -> str:
-    """An expression that shows an estimate as ``rounding.whole_people`` does."""
+    """A QGIS expression that writes an estimate of people as ``rounding.whole_people`` rounds it.
+
+    That is two digits from 100 upwards, the nearest five from 10, and at least 1 unless there is nobody.
+    """
     step = f"if({value} >= 100, 10 ^ (floor(log10({value})) - 1), if({value} >= 10, 5, 1))"
     return formatted(f"if({value} > 0.000001 AND {value} < 1, 1, round({value} / {step}) * {step})")
 
 
-def map_tip(title: str, names: dict[str, str], decimals: dict[str, int | None]) -> str:
-    """HTML with a bold ``title`` field over the fields in ``decimals``: None for text, and ``ESTIMATE`` for a range."""
-    rows = (
-        f"{html.escape(names[field])}: {_as_text(field) if places is None else _as_number(field, places)}"
-        for field, places in decimals.items()
-    )
-    return "<br>".join([f"<b>{_as_text(title)}</b>", *rows])
+def people_format(*, estimated: bool) -> FieldFormat:
+    """How a map tip shows people: an estimate with its range, and a count without decimals."""
+    return AS_ESTIMATE if estimated else 0
 
 
-def _as_text(field: str) -> str:
-    return f"""[% replace("{field}", array('&', '<', '>'), array('&amp;', '&lt;', '&gt;')) %]"""
+def map_tip(title_field: str, aliases: Mapping[str, str], formats: Mapping[str, FieldFormat]) -> str:
+    """The HTML that QGIS shows under the mouse: a bold title, and then a line for each field in ``formats``."""
+    lines = [f"<b>{_tip_value(title_field, AS_TEXT)}</b>"]
+    lines += [f"{html.escape(aliases[field])}: {_tip_value(field, shown)}" for field, shown in formats.items()]
+    return "<br>".join(lines)
 
 
-def _as_number(field: str, places: int) -> str:
-    if places == ESTIMATE:
-        best, low, high = (roughly(f'("{field}" * {times})') for times in (1, 1 / RANGE_FACTOR, RANGE_FACTOR))
-        return f"[% coalesce('≈ ' || {best} || ' (' || {low} || ' – ' || {high} || ')', '–') %]"
-    figure = formatted(f'"{field}"', places)
-    return f"[% coalesce({figure}, '–') %]"
+def _tip_value(field: str, shown: FieldFormat) -> str:
+    """The placeholder that QGIS fills with a field's value. Text is escaped for HTML; a missing number is a dash."""
+    value = f'"{field}"'
+    if isinstance(shown, int):
+        return f"[% coalesce({formatted(value, shown)}, '–') %]"
+    if shown == AS_TEXT:
+        return f"[% replace({value}, array('&', '<', '>'), array('&amp;', '&lt;', '&gt;')) %]"
+    best, low, high = (roughly(f"({value} * {factor})") for factor in (1, 1 / RANGE_FACTOR, RANGE_FACTOR))
+    return f"[% coalesce('≈ ' || {best} || ' (' || {low} || ' – ' || {high} || ')', '–') %]"

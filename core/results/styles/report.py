@@ -1,103 +1,123 @@
-"""The styles that only the printed report uses."""
+"""The styles that only the printed report and its atlas use. Sizes are in millimetres."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element  # nosec B405
+
+import geopandas as gpd
 
 from ...common import palette
 from ...common.i18n import tr
 from ...common.words.wording import class_label
 from ...study.schema import InjuryClasses
 from ..layers import PlanLayers
-from .layers import ORDERED_AROUND_POINT, Styles, class_rules, closed_rule, entrance_style, site_rules, site_size
-from .qml import Rule, labels, quoted, rgba, style, symbol, symbol_layer
+from .qml import AROUND_POINT, ORDERED_AROUND_POINT, Rule, Styles, labels, quoted, rgba, style, symbol, symbol_layer
+from .sites import entrance_style, open_site_rules, site_rules, site_size
+from .symbols import WHITE, class_rules, closed_rule
 
+# The atlas has a page for each open site. This expression picks the features that belong to the page being drawn.
 _THIS_PAGE = "\"site_id\" = attribute(@atlas_feature, 'site_id')"
+_MOST_FULL_SIZE_SITES = 30  # with more open sites, their markers are drawn smaller
 
 
-def report_styles(classes: InjuryClasses, layers: PlanLayers, listed: Sequence[int]) -> Styles:
-    """``listed`` holds the sites' ids in the order of the table of hospitals."""
-    size = site_size(layers.sites, 1 if len(listed) <= 30 else 0.6)
-    row = f'to_string(array_find(array({", ".join(map(str, listed))}), to_int("site_id")) + 1)'
-    label = labels(
-        f'if("open", {row}, NULL)',
-        7,
+def report_styles(classes: InjuryClasses, layers: PlanLayers, listed_site_ids: Sequence[int]) -> Styles:
+    """The report's styles for each layer. ``listed_site_ids`` are the open sites, in the order of the report's table.
+
+    An ``atlas`` style draws only what belongs to the atlas's current page. A ``locator`` style is for the small map
+    that shows where a page lies.
+    """
+    land = symbol_layer("SimpleFill", color=rgba(palette.BORDER, 110), outline_style="no")
+    route_line = functools.partial(_route_line, mark_start=not len(layers.catchments))
+    return {
+        "sites": {
+            "report": _numbered_sites_style(layers.sites, listed_site_ids),
+            "unlabelled": _unlabelled_sites_style(),
+            "atlas": _atlas_style(open_site_rules("6")),
+        },
+        "entrances": {"atlas": entrance_style(only=_THIS_PAGE)},
+        "areas": {"locator": style([Rule("", "TRUE", symbol("fill", land))])},
+        "roads": {"locator": _main_roads_style(), "plain": _plain_roads_style()},
+        "catchments": {"atlas": _atlas_style(_served_street_rules(classes))},
+        "arrivals": {"arrivals": _atlas_style(class_rules(classes, route_line))},
+    }
+
+
+def _atlas_style(rules: list[Rule]) -> str:
+    """A style that applies these rules only to the features of the site whose atlas page is being drawn."""
+    return style([Rule(rule.label, f"({rule.filter}) AND {_THIS_PAGE}", rule.symbol) for rule in rules])
+
+
+def _numbered_sites_style(sites: gpd.GeoDataFrame, listed_site_ids: Sequence[int]) -> str:
+    """All sites, with each open one labelled by its row number in the report's table of hospitals."""
+    size = site_size(sites, scale=1 if len(listed_site_ids) <= _MOST_FULL_SIZE_SITES else 0.6)
+    id_list = ", ".join(map(str, listed_site_ids))
+    row_number = f'to_string(array_find(array({id_list}), to_int("site_id")) + 1)'
+    labeling = labels(
+        f'if("open", {row_number}, NULL)',
+        size_pt=7,
         bold=True,
         placement=ORDERED_AROUND_POINT,
         priority=10,
-        distance=f"0.55 * {size} + 0.3",
+        distance_mm=f"0.55 * {size} + 0.3",
     )
-    grey = symbol_layer(
-        "SimpleLine",
-        {"outlineWidth": "clamp(0.06, 3000 / @map_scale, 0.3)"},
-        line_color=rgba("#b4b9be"),
-        line_width=0.3,
-    )
+    return style(site_rules(sites, size), labeling=labeling, largest_first='"load"')
 
-    thin = symbol_layer("SimpleLine", line_color=rgba(palette.UNUSED), line_width=0.08)
-    land = symbol_layer("SimpleFill", color=rgba(palette.BORDER, 110), outline_style="no")
-    main_roads = "\"road_class\" IN ('motorway', 'trunk', 'primary', 'secondary')"
 
-    def route(index: int) -> Element:
-        line = symbol_layer(
+def _unlabelled_sites_style() -> str:
+    """The open sites, all of one size. Their empty labels only keep other layers' labels off the markers."""
+    labeling = labels("", size_pt=8, bold=True, placement=AROUND_POINT, priority=0)
+    return style(open_site_rules("3.8"), labeling=labeling)
+
+
+def _main_roads_style() -> str:
+    """Only the main roads, as hairlines."""
+    line = symbol_layer("SimpleLine", line_color=rgba(palette.UNUSED), line_width=0.08)
+    is_main = "\"road_class\" IN ('motorway', 'trunk', 'primary', 'secondary')"
+    return style([Rule("", is_main, symbol("line", line))])
+
+
+def _plain_roads_style() -> str:
+    """All roads in grey, as a background. Closed ones are dotted."""
+    width = "clamp(0.06, 3000 / @map_scale, 0.3)"
+    line = symbol_layer("SimpleLine", computed={"outlineWidth": width}, line_color=rgba("#b4b9be"), line_width=0.3)
+    return style([Rule(tr("Roads"), "TRUE", symbol("line", line)), closed_rule()])
+
+
+def _served_street_rules(classes: InjuryClasses) -> list[Rule]:
+    """For each class, a pale band along the streets where its people live.
+
+    The first class is the gravest. Its band is the thinnest and lies on top, so that all the bands show.
+    """
+    rules = []
+    for index, injury in enumerate(classes):
+        band = symbol_layer(
             "SimpleLine",
-            line_color=rgba(palette.class_colour(index)),
-            line_width=0.7,
-            offset=0.75 * index,
+            level=len(classes) - index,
+            line_color=rgba(palette.tint(palette.class_colour(index))),
+            line_width=0.6 + 0.9 * index,
             capstyle="round",
-            joinstyle="round",
         )
-        dot = symbol(
-            "marker",
-            symbol_layer(
-                "SimpleMarker",
-                name="circle",
-                color=rgba("#ffffff"),
-                size=2.2,
-                outline_color=rgba(palette.INK),
-                outline_width=0.4,
-            ),
-        )
-        start = symbol_layer("MarkerLine", None, dot, level=1, placement="firstvertex")
-        return symbol("line", line, *[start] * (not len(layers.catchments)))
+        label = tr("Streets that it serves: {name}").format(name=class_label(injury.name))
+        rules.append(Rule(label, f'"class" = {quoted(injury.name)}', symbol("line", band)))
+    return rules
 
-    def served(index: int) -> Element:
-        """The gravest class is the thinnest, and on top."""
-        colour, level = palette.tint(palette.class_colour(index)), len(classes) - index
-        return symbol(
-            "line",
-            symbol_layer(
-                "SimpleLine", level=level, line_color=rgba(colour), line_width=0.6 + 0.9 * index, capstyle="round"
-            ),
-        )
 
-    def on_this_page(rules: list[Rule]) -> str:
-        return style([Rule(rule.label, f"({rule.filter}) AND {_THIS_PAGE}", rule.symbol) for rule in rules], {}, "")
-
-    return {
-        "sites": {
-            "report": style(site_rules(size, "closed" in set(layers.sites["state"])), {}, "", label, '"load"'),
-            "unlabelled": style(site_rules("3.8")[:3], {}, "", labels("", 8, bold=True, placement=0, priority=0)),
-            "atlas": on_this_page(site_rules("6")[:3]),
-        },
-        "entrances": {"atlas": entrance_style(only=_THIS_PAGE)},
-        "areas": {"locator": style([Rule("", "TRUE", symbol("fill", land))], {}, "")},
-        "roads": {
-            "locator": style([Rule("", main_roads, symbol("line", thin))], {}, ""),
-            "plain": style([Rule(tr("Roads"), "TRUE", symbol("line", grey)), closed_rule()], {}, ""),
-        },
-        "catchments": {
-            "atlas": on_this_page(
-                [
-                    Rule(
-                        tr("Streets that it serves: {name}").format(name=class_label(injury.name)),
-                        f'"class" = {quoted(injury.name)}',
-                        served(index),
-                    )
-                    for index, injury in enumerate(classes)
-                ]
-            )
-        },
-        "arrivals": {"arrivals": on_this_page(class_rules(classes, route))},
-    }
+def _route_line(class_index: int, *, mark_start: bool) -> Element:
+    """A route in its class's colour, beside those of the other classes. ``mark_start`` puts a dot where it begins."""
+    line = symbol_layer(
+        "SimpleLine",
+        line_color=rgba(palette.class_colour(class_index)),
+        line_width=0.7,
+        offset=0.75 * class_index,
+        capstyle="round",
+        joinstyle="round",
+    )
+    if not mark_start:
+        return symbol("line", line)
+    dot = symbol_layer(
+        "SimpleMarker", name="circle", color=rgba(WHITE), size=2.2, outline_color=rgba(palette.INK), outline_width=0.4
+    )
+    start = symbol_layer("MarkerLine", sub_symbol=symbol("marker", dot), level=1, placement="firstvertex")
+    return symbol("line", line, start)

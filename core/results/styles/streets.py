@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from xml.etree.ElementTree import Element  # nosec B405
 
 import geopandas as gpd
@@ -13,70 +14,93 @@ from ...common.i18n import tr
 from ...common.messages import listing
 from ...common.words.wording import clipped
 from ...study.schema import InjuryClasses
-from .fields import aliases, map_tip
+from ..journeys import NO_SITE
+from .fields import AS_TEXT, field_aliases, map_tip
 from .qml import Rule, quoted, rgba, style, symbol, symbol_layer
+from .symbols import NO_LIMIT
 
 _WIDTH_MM = "clamp(0.55, 32000 / @map_scale, 2.4)"
+_LEGEND_LETTERS = 44  # what fits into one of a legend's two columns
 
 
-def site_colours(sites: gpd.GeoDataFrame) -> dict[int, str]:
-    """For each site in use, busiest first, the colour whose nearest other user is farthest away."""
+def catchment_styles(classes: InjuryClasses, catchments: gpd.GeoDataFrame, sites: gpd.GeoDataFrame) -> dict[str, str]:
+    """Two styles for each injury class: ``catchments_1`` colours streets by site, ``minutes_1`` by time, and so on.
+
+    Where a street's people go to several sites, the largest share is drawn on top.
+    """
+    aliases = field_aliases(catchments, classes=classes)
+    tip = map_tip("name", aliases, {"site": AS_TEXT, "people": 1, "minutes": 1, "worst_minutes": 1})
+    colour_of_site = _site_colours(sites)
+    styles = {}
+    for number, injury in enumerate(classes, 1):
+        class_rows = catchments[catchments["class"] == injury.name]
+        is_of_class = f'"class" = {quoted(injury.name)}'
+        views = {"catchments": _site_rules(class_rows, colour_of_site), "minutes": _minute_rules(injury.window_min)}
+        for view, rules in views.items():
+            if (class_rows["site_id"] == NO_SITE).any():
+                rules.append(Rule(tr("Not in the plan"), '"site_id" < 0', _street_line(palette.INK, dotted=True)))
+            for_class = [Rule(rule.label, f"{is_of_class} AND {rule.filter}", rule.symbol) for rule in rules]
+            styles[f"{view}_{number}"] = style(
+                for_class, aliases=aliases, tip=tip, largest_first='-"share"', display='"name"'
+            )
+    return styles
+
+
+def _site_colours(sites: gpd.GeoDataFrame) -> dict[int, str]:
+    """A colour for each site that has patients, by its id. There may be more sites than colours.
+
+    The busiest site chooses first. Each takes the colour whose nearest other user is farthest away.
+    """
     used = sites[sites["load"] > 0].sort_values("load", ascending=False, kind="stable")
-    spots, colours = shapely.get_coordinates(used.geometry.to_numpy()), {}
-    nearest_m = np.full((len(palette.CATCHMENT_COLOURS), len(used)), np.inf)
-    for number, site in enumerate(used["site_id"].tolist()):
-        choice = int(nearest_m[:, number].argmax())
-        colours[site] = palette.CATCHMENT_COLOURS[choice]
-        nearest_m[choice] = np.minimum(nearest_m[choice], np.linalg.norm(spots - spots[number], axis=1))
-    return colours
+    points = shapely.get_coordinates(used.geometry.to_numpy())
+    nearest_user_m = np.full((len(palette.CATCHMENT_COLOURS), len(used)), np.inf)  # colour × site
+    colour_of_site = {}
+    for row, site_id in enumerate(used["site_id"].tolist()):
+        choice = int(nearest_user_m[:, row].argmax())
+        colour_of_site[site_id] = palette.CATCHMENT_COLOURS[choice]
+        distance_m = np.linalg.norm(points - points[row], axis=1)
+        nearest_user_m[choice] = np.minimum(nearest_user_m[choice], distance_m)
+    return colour_of_site
 
 
-def street_line(colour: str, dashed: bool = False) -> Element:
+def _site_rules(catchments: gpd.GeoDataFrame, colour_of_site: dict[int, str]) -> list[Rule]:
+    """Rules that colour streets by the site that they go to. Sites of one colour share a rule."""
+    name_of_site = catchments[catchments["site_id"] != NO_SITE].groupby("site_id")["site"].first()
+    rules = []
+    for colour in palette.CATCHMENT_COLOURS:
+        names = {site_id: name for site_id, name in name_of_site.items() if colour_of_site[site_id] == colour}
+        if names:
+            id_list = ", ".join(map(str, names))
+            rules.append(Rule(_legend_label(list(names.values())), f'"site_id" IN ({id_list})', _street_line(colour)))
+    return rules
+
+
+def _legend_label(site_names: list[str]) -> str:
+    """One or two shortened names, or the first "and 3 more", so that the label fits a legend's column."""
+    letters = _LEGEND_LETTERS if len(site_names) == 1 else _LEGEND_LETTERS // 2
+    return str(listing((clipped(name, letters) for name in site_names), most=1))
+
+
+def _minute_rules(window_min: float) -> list[Rule]:
+    """Rules that colour streets by travel time: cool colours within a class's window, and warm ones beyond it."""
+    breaks_min = tuple(share * window_min for share in palette.WINDOW_BREAKS)
+    ranges = itertools.pairwise((-1.0, *breaks_min, NO_LIMIT))
+    range_labels = palette.range_labels(breaks_min)
+    return [
+        Rule(label, f'"minutes" >= {low} AND "minutes" < {high}', _street_line(colour))
+        for (low, high), label, colour in zip(ranges, range_labels, palette.WINDOW_COLOURS, strict=True)
+    ]
+
+
+def _street_line(colour: str, *, dotted: bool = False) -> Element:
+    """A broad line along a street, thinner when zoomed out."""
     line = symbol_layer(
         "SimpleLine",
-        {"outlineWidth": _WIDTH_MM},
+        computed={"outlineWidth": _WIDTH_MM},
         line_color=rgba(colour),
         line_width=1.2,
-        line_style="dot" if dashed else "solid",
+        line_style="dot" if dotted else "solid",
         capstyle="round",
         joinstyle="round",
     )
     return symbol("line", line)
-
-
-def catchment_styles(classes: InjuryClasses, catchments: gpd.GeoDataFrame, sites: gpd.GeoDataFrame) -> dict[str, str]:
-    """``catchments_1``, ``minutes_1`` and so on, by class. A street that is shared shows its largest share on top."""
-    names, colours, styles = aliases(classes, "catchments", catchments), site_colours(sites), {}
-    tip = map_tip("name", names, {"site": None, "people": 1, "minutes": 1, "worst_minutes": 1})
-    for number, injury in enumerate(classes, 1):
-        mine, own = f'"class" = {quoted(injury.name)}', catchments[catchments["class"] == injury.name]
-        lost = Rule(tr("Not in the plan"), '"site_id" < 0', street_line(palette.INK, dashed=True))
-        by_colour: dict[str, dict[int, str]] = {}
-        for site, name in own[own["site_id"] >= 0].groupby("site_id")["site"].first().items():
-            by_colour.setdefault(colours[site], {})[site] = name
-        to_sites = [
-            Rule(_label(list(users.values())), f'"site_id" IN ({", ".join(map(str, users))})', street_line(colour))
-            for colour, users in sorted(by_colour.items(), key=lambda pair: palette.CATCHMENT_COLOURS.index(pair[0]))
-        ]
-        for key, rules in (("catchments", to_sites), ("minutes", _minute_rules(injury.window_min))):
-            rules = [*rules, *[lost] * bool((own["site_id"] < 0).any())]
-            rules = [Rule(rule.label, f"{mine} AND {rule.filter}", rule.symbol) for rule in rules]
-            styles[f"{key}_{number}"] = style(rules, names, tip, largest_first='-"share"', display='"name"')
-    return styles
-
-
-def _label(names: list[str]) -> str:
-    """Short enough for two columns of a legend."""
-    return str(listing((clipped(name, 44 if len(names) == 1 else 22) for name in names), 1))
-
-
-def _minute_rules(window_min: float) -> list[Rule]:
-    """Cool within the window, and warm beyond it."""
-    breaks = tuple(share * window_min for share in palette.WINDOW_BREAKS)
-    limits = (-1.0, *breaks, 1e300)
-    return [
-        Rule(label, f'"minutes" >= {low} AND "minutes" < {high}', street_line(colour))
-        for low, high, label, colour in zip(
-            limits, limits[1:], palette.range_labels(breaks), palette.WINDOW_COLOURS, strict=False
-        )
-    ]

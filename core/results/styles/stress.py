@@ -1,4 +1,4 @@
-"""How the layers of a stress test look."""
+"""How the layers of a stress test look in QGIS. Sizes are in millimetres."""
 
 from __future__ import annotations
 
@@ -8,88 +8,100 @@ from xml.etree.ElementTree import Element  # nosec B405
 
 from ...common import palette
 from ...common.i18n import tr
-from .fields import aliases, map_tip
-from .layers import ORDERED_AROUND_POINT, WHITE, Styles, graded, marker
-from .qml import Rule, labels, rgba, style, symbol, symbol_layer
+from .fields import field_aliases, map_tip
+from .qml import ORDERED_AROUND_POINT, Rule, Styles, labels, rgba, style, symbol, symbol_layer
+from .symbols import WHITE, graded_rules, marker
 
 
 def stress_styles(result: Mapping[str, Any]) -> Styles:
-    names = aliases((), "", result["sites"][0])
-    views = {"risk": _site_risks(names)} | ({"chosen": _chosen(names)} if result["robust"] else {})
-    return {"clear_first": {"clear_first": _clear_first()}, "sites": views, "streets": {"cut_off": _streets()}}
+    """The styles of the layers of ``stress.gpkg``. ``result`` is the content of ``stress.json``."""
+    site_aliases = field_aliases(result["sites"][0])
+    site_styles = {"risk": _site_risk_style(site_aliases)}
+    if result["robust"]:
+        site_styles["chosen"] = _chosen_sites_style(site_aliases)
+    return {
+        "clear_first": {"clear_first": _clear_first_style()},
+        "sites": site_styles,
+        "streets": {"cut_off": _cut_off_style()},
+    }
 
 
-def _streets() -> str:
+def _cut_off_style() -> str:
+    """Streets coloured by their chance of being cut off from care. Those that never have a way to it are dotted."""
+
     def line(colour: str) -> Element:
         width = "clamp(0.1, 3200 / @map_scale, 0.8)"
-        width += " * 2.6" if colour != palette.CHANCE_COLOURS[0] else ""
-        drawn = symbol_layer(
-            "SimpleLine", {"outlineWidth": width}, line_color=rgba(colour), line_width=0.8, capstyle="round"
+        if colour != palette.CHANCE_COLOURS[0]:  # all but the lowest chances are drawn wider
+            width += " * 2.6"
+        layer = symbol_layer(
+            "SimpleLine", computed={"outlineWidth": width}, line_color=rgba(colour), line_width=0.8, capstyle="round"
         )
-        return symbol("line", drawn)
+        return symbol("line", layer)
 
-    names = aliases((), "", ["source_id", "name", "p_cut_off"])
-    rules = graded("p_cut_off", palette.CHANCE_BREAKS, palette.CHANCE_COLOURS, line, scale=100, unit=" %")
+    rules = graded_rules("p_cut_off", palette.CHANCE_BREAKS, palette.CHANCE_COLOURS, line, as_percent=True)
     dots = symbol_layer("SimpleLine", line_color=rgba(palette.UNUSED), line_width=0.25, line_style="dot")
     rules.append(Rule(tr("No way to care on any day"), '"p_cut_off" IS NULL', symbol("line", dots)))
-    return style(rules, names, map_tip("name", names, {"p_cut_off": 2}), largest_first='-"p_cut_off"', display='"name"')
+    aliases = field_aliases(["source_id", "name", "p_cut_off"])
+    tip = map_tip("name", aliases, {"p_cut_off": 2})
+    return style(rules, aliases=aliases, tip=tip, largest_first='-"p_cut_off"', display='"name"')
 
 
-def _clear_first() -> str:
-    shown: dict[str, int | None] = {"p_blocked": 2, "reconnects": 1, "beds": 1, "minutes_saved": 0}
-    names = aliases((), "", ["rank", "name", "source_id", "bridge", *shown])
-    lines = (
-        symbol_layer("SimpleLine", level=level, line_color=rgba(colour), line_width=width, capstyle="round")
-        for level, (colour, width) in enumerate(((WHITE, 2.8), (palette.CLEAR_FIRST, 1.9)))
-    )
-    rules = [Rule(tr("Numbered by rank"), "TRUE", symbol("line", *lines))]
-    label = labels(
+def _clear_first_style() -> str:
+    """The streets and bridges that are most worth clearing, as thick lines that are labelled with their rank."""
+    casing = symbol_layer("SimpleLine", level=0, line_color=rgba(WHITE), line_width=2.8, capstyle="round")
+    line = symbol_layer("SimpleLine", level=1, line_color=rgba(palette.CLEAR_FIRST), line_width=1.9, capstyle="round")
+    rule = Rule(tr("Numbered by rank"), "TRUE", symbol("line", casing, line))
+    labeling = labels(
         '"rank"',
-        11,
-        palette.CLEAR_FIRST,
+        size_pt=11,
+        colour=palette.CLEAR_FIRST,
         bold=True,
         placement=ORDERED_AROUND_POINT,
         priority=10,
-        distance="2",
+        distance_mm="2",
         at_centre=True,
     )
-    return style(rules, names, map_tip("name", names, shown), label, display='"name"')
+    decimals = {"p_blocked": 2, "reconnects": 1, "beds": 1, "minutes_saved": 0}
+    aliases = field_aliases(["rank", "name", "source_id", "bridge", *decimals])
+    tip = map_tip("name", aliases, decimals)
+    return style([rule], aliases=aliases, tip=tip, labeling=labeling, display='"name"')
 
 
-def _site_risks(names: dict[str, str]) -> str:
-    shape = "if(\"kind\" = 'temporary', 'circle', 'square')"
+def _site_risk_style(aliases: dict[str, str]) -> str:
+    """The plan's open sites, coloured by the larger of two chances: of being overrun, and of being out of reach."""
 
     def sign(colour: str) -> Element:
-        drawn = symbol_layer(
+        """A white cross on a circle for a field hospital, or on a square for a hospital."""
+        ground = symbol_layer(
             "SimpleMarker",
-            {"name": shape},
+            computed={"name": "if(\"kind\" = 'temporary', 'circle', 'square')"},
             name="square",
             color=rgba(colour),
             size=4,
             outline_color=rgba(WHITE),
             outline_width=0.3,
         )
-        return symbol("marker", drawn, marker("cross_fill", WHITE, 2.2))
+        return symbol("marker", ground, marker("cross_fill", WHITE, 2.2))
 
-    worse = 'max("p_overrun", "p_out_of_reach")'
-    rules = graded(
-        "risk",
-        palette.SITE_RISK_BREAKS,
-        (palette.HOSPITAL, palette.WARNING, palette.OVERFLOW),
-        sign,
-        scale=100,
-        unit=" %",
-    )
-    rules = [Rule(rule.label, '"open" AND ' + rule.filter.replace('"risk"', worse), rule.symbol) for rule in rules]
-    tip = map_tip("name", names, {"mean_load": 0, "p_overrun": 2, "p_out_of_reach": 2})
-    return style(rules, names, tip, largest_first=f"-{worse}", display='"name"')
+    # The layer has no field "risk". That name only holds the place of this expression in the rules.
+    risk = 'max("p_overrun", "p_out_of_reach")'
+    colours = (palette.HOSPITAL, palette.WARNING, palette.OVERFLOW)
+    rules = graded_rules("risk", palette.SITE_RISK_BREAKS, colours, sign, as_percent=True)
+    rules = [Rule(rule.label, '"open" AND ' + rule.filter.replace('"risk"', risk), rule.symbol) for rule in rules]
+    tip = map_tip("name", aliases, {"mean_load": 0, "p_overrun": 2, "p_out_of_reach": 2})
+    return style(rules, aliases=aliases, tip=tip, largest_first=f"-{risk}", display='"name"')
 
 
-def _chosen(names: dict[str, str]) -> str:
+def _chosen_sites_style(aliases: dict[str, str]) -> str:
+    """Candidates as dots that grow with the share of the simulated earthquakes in which they are among the best.
+
+    The colour says whether a candidate is in the plan, among the robust sites, in both or in neither.
+    """
     size = '(1.6 + 5.5 * sqrt("share_chosen"))'
 
     def rule(label: str, condition: str, colour: str) -> Rule:
-        return Rule(label, condition, symbol("marker", marker("circle", colour, 4, size, palette.INK)))
+        dot = marker("circle", colour, 4, computed_size=size, outline=palette.INK)
+        return Rule(label, condition, symbol("marker", dot))
 
     rules = [
         rule(tr("In the plan and among the robust sites"), '"in_plan" AND "in_robust"', palette.FIELD_HOSPITAL),
@@ -97,6 +109,13 @@ def _chosen(names: dict[str, str]) -> str:
         rule(tr("In the plan only"), '"in_plan" AND NOT "in_robust"', palette.PLAN_COLOURS["plan"]),
         rule(tr("Chosen in some earthquakes"), '"share_chosen" > 0 AND NOT ("in_plan" OR "in_robust")', WHITE),
     ]
-    text = """if("in_plan" OR "in_robust", "name" || ' (' || round(100 * "share_chosen") || ' %)', NULL)"""
-    label = labels(text, 7.5, bold=True, placement=ORDERED_AROUND_POINT, priority=8, distance=f"0.5 * {size} + 0.6")
-    return style(rules, names, map_tip("name", names, {"share_chosen": 2}), label, '"share_chosen"', '"name"')
+    labeling = labels(
+        """if("in_plan" OR "in_robust", "name" || ' (' || round(100 * "share_chosen") || ' %)', NULL)""",
+        size_pt=7.5,
+        bold=True,
+        placement=ORDERED_AROUND_POINT,
+        priority=8,
+        distance_mm=f"0.5 * {size} + 0.6",
+    )
+    tip = map_tip("name", aliases, {"share_chosen": 2})
+    return style(rules, aliases=aliases, tip=tip, labeling=labeling, largest_first='"share_chosen"', display='"name"')
