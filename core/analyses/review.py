@@ -49,8 +49,9 @@ def _warn_of_overruled_changes(study: Study, variants: Mapping[str, Study], moni
     variant_names: dict[tuple[str, str], list[str]] = {}  # by the key and the code of its cause
     for name, variant in variants.items():
         for key, cause in _overruled_keys(variant).items():
-            is_exempt = key == "earthquake.fault_distance_km" and variant.faults
-            if key in _changed_keys(study, variant) and not is_exempt:
+            # A layer of faults replaces the distance, so that key then changes without the user having set it.
+            is_side_effect = key == "earthquake.fault_distance_km" and variant.faults
+            if key in _changed_keys(study, variant) and not is_side_effect:
                 causes[cause.code] = cause
                 variant_names.setdefault((key, cause.code), []).append(f'"{name}"')
     for (key, cause_code), names in variant_names.items():

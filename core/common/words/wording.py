@@ -292,7 +292,7 @@ def _utilisation_cells(plan: Mapping[str, Any]) -> dict[str, str]:
 
 def _fairness_cells(plan: Mapping[str, Any]) -> dict[str, str]:
     """For each injury class, the cells on its worst lateness, and on how unequal its trips are."""
-    cells = {}
+    cells: dict[str, str] = {}
     for name, row in plan["classes"].items():
         class_cells = {
             tr("Worst lateness (min)"): number(row["lateness_min"], 1),
