@@ -12,7 +12,7 @@ from quakecare import api
 from quakecare.core.common.i18n import speaking, tr
 from quakecare.core.network.graph import attach_sites
 from quakecare.core.planning import scene
-from quakecare.core.results.stored import Stored
+from quakecare.core.results.stored import StoredResult
 from quakecare.core.study.parse import to_plain
 
 _ONE_ROAD = {"from_any_road": False}
@@ -63,7 +63,7 @@ def test_a_stored_study_gives_the_same_plan_with_every_layer_field_and_figure(st
 
 
 def test_the_study_in_a_stored_plan_keeps_every_value(stored):
-    plan = Stored(stored / "plan/plan.gpkg")
+    plan = StoredResult(stored / "plan/plan.gpkg")
     written, read = plan.record["study"], to_plain(plan.study)
 
     def same(old, new):

@@ -16,7 +16,7 @@ from typing import Any
 
 from ..cache import key_of
 from ..common.events import Monitor, Notice, Stage
-from ..common.files import require_writable, staged
+from ..common.files import require_writable, staged, with_home
 from ..common.i18n import language
 from ..common.links import link_to
 from ..common.messages import Message, QuakeCareError, listing
@@ -150,7 +150,7 @@ def _finish_runs(runs: Sequence[Run], cluster: Cluster, monitor: Monitor) -> lis
                 stop_file.touch()
             for future in futures.wait(pending, POLL_S, futures.FIRST_COMPLETED).done:
                 index = pending.pop(future)
-                finished[index] = _with_result(runs[index], outcome_of(future))
+                finished[index] = _with_result(runs[index], last_event_of(future))
     return finished
 
 
@@ -242,7 +242,7 @@ def _set_up_run(name: str, study: Study, reader: Reader, cluster: Cluster) -> Ru
     def path_from_run(layer: Layer) -> str:
         """The path of a layer's file for the run's study. A relative one stays relative, so the runs can move too."""
         path = reader.locate(layer)
-        return str(path) if Path(layer.path).expanduser().is_absolute() else link_to(path, seen_from=folder)
+        return str(path) if with_home(layer.path.replace("\\", "/")).is_absolute() else link_to(path, seen_from=folder)
 
     with staged(folder) as scratch:  # for a finished run too, whose earlier inputs may be gone
         (scratch / "study.json").write_text(study_to_json(with_paths(study, path_from_run)), encoding="utf-8")
@@ -253,7 +253,7 @@ def _set_up_run(name: str, study: Study, reader: Reader, cluster: Cluster) -> Ru
     return Run(name=name, study=study, folder=folder)
 
 
-def outcome_of(future: futures.Future[dict[str, Any]]) -> dict[str, Any]:
+def last_event_of(future: futures.Future[dict[str, Any]]) -> dict[str, Any]:
     """The last event of a finished task. If its worker raised an exception, this is an error event that says so."""
     try:
         return future.result()

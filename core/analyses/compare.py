@@ -16,7 +16,7 @@ from ..inputs.reader import Reader
 from ..planning.plans import find_plans
 from ..planning.situation import Situation, prepare
 from ..results.headlines import proof
-from ..results.stored import Stored
+from ..results.stored import StoredResult
 from ..study.file import scenario_study
 from ..study.schema import Study
 from .batch import Cluster, Run, left_out_headlines, run_batch, run_rows
@@ -31,7 +31,8 @@ def compare(
     reader: Reader,
     out: Path,
     cluster: Cluster,
-    share_sites: bool,  # noqa: FBT001
+    *,
+    share_sites: bool,
 ) -> dict[str, Any]:
     """Plan each of a study's scenarios, write the comparison into ``out``, and return ``comparison.json``'s content.
 
@@ -49,7 +50,7 @@ def compare(
     shared = _find_shared_set(study, runs, reader) if share_sites else None
 
     reader.monitor.emit(Stage(Message("stage_results", "Writing the results"), 0.95))
-    plans = {run.name: Stored(run.folder / "plan.gpkg") for run in runs if run.folder and run.summary}
+    plans = {run.name: StoredResult(run.folder / "plan.gpkg") for run in runs if run.folder and run.summary}
     sites = chosen_sites(plans, shared)
     difference_layers, difference_entries = _differences_from_first(plans)
     result = {
@@ -71,7 +72,7 @@ def compare(
     )
 
 
-def _differences_from_first(plans: dict[str, Stored]) -> tuple[dict[str, gpd.GeoDataFrame], list[dict[str, Any]]]:
+def _differences_from_first(plans: dict[str, StoredResult]) -> tuple[dict[str, gpd.GeoDataFrame], list[dict[str, Any]]]:
     """Compare each scenario's areas with the first's. Returns the layers by name, and their entries for the JSON."""
     first_name, *other_names = plans
     layers = {}

@@ -17,7 +17,7 @@ from ..common.links import link_to
 from ..common.versions import RESULT_VERSION
 from ..results.geopackage import write_geopackage
 from ..results.spreadsheets import write_csv
-from ..results.stored import Stored
+from ..results.stored import StoredResult
 from ..results.styles.comparison import COMPARED_MEASURES, chosen_sites_style, difference_style
 from ..results.styles.qml import Styles
 from ..results.summary import without_nan
@@ -108,7 +108,7 @@ def comparison_styles(comparison: Mapping[str, Any]) -> Styles:
     return styles
 
 
-def chosen_sites(plans: Mapping[str, Stored], shared: Mapping[str, Any] | None) -> gpd.GeoDataFrame:
+def chosen_sites(plans: Mapping[str, StoredResult], shared: Mapping[str, Any] | None) -> gpd.GeoDataFrame:
     """A point for each candidate that any scenario or the shared set opens, with those chosen most often first.
 
     ``plans`` are the scenarios' results by name. All of them list the same candidates in the same order.
@@ -140,7 +140,7 @@ def left_out_areas(difference: gpd.GeoDataFrame) -> pd.Series:
     return is_mostly_left_out | has_more_left_out
 
 
-def difference_layer(first: Stored, second: Stored) -> gpd.GeoDataFrame:
+def difference_layer(first: StoredResult, second: StoredResult) -> gpd.GeoDataFrame:
     """The second plan's areas, with how each measure has changed since the first. A new area's changes are NaN."""
     before = first.layer("areas")
     after = second.layer("areas")

@@ -1,7 +1,8 @@
 """The commands that compare plans, try them in simulated earthquakes, or draw their charts.
 
 A command's docstring is its text in ``--help``. With ``--events`` it ends by sending its result as JSON, for the
-plugin, and otherwise it prints it for people.
+plugin, and otherwise it prints it for people. The engine's modules are imported inside the commands, because they take
+a second to load and ``--help`` does not need them. ``reporting`` ends the program if the work fails.
 """
 
 from __future__ import annotations
@@ -40,7 +41,10 @@ def compare(
     events: Events = False,
     stop_file: StopFile = None,
 ) -> None:
-    """Plan each of a study's scenarios, and compare them. Run it again to resume."""
+    """Plan for each of the other earthquakes or assumptions that a study lists as scenarios, and compare the plans.
+
+    If it is stopped, run it again: scenarios that were finished and have not changed are not planned twice.
+    """
     with reporting(events=events, stop_file=stop_file) as monitor:
         from ..analyses.batch import Cluster
         from ..analyses.compare import compare as compare_scenarios
@@ -54,9 +58,9 @@ def compare(
         send({"event": "done", "result": result})
     else:
         tables = [run_table(result)]
-        if result["shared"]:
+        if result["shared"]:  # what each scenario loses by using the one shared set of sites
             tables.append(regret_table(result["shared"]))
-        tables.append(chosen_table(result))
+        tables.append(chosen_table(result))  # which scenarios open each site
         show_results(result, tables, out)
 
 

@@ -37,6 +37,15 @@ def say(text: object, *, style: str = "", stderr: bool = False) -> None:
     _console(stderr=stderr).print(str(text), style=style, soft_wrap=True)
 
 
+def _command_line_hint(error: Message) -> str:
+    """How to follow an error's advice here. The error's own text must also make sense in QGIS, which has no flags."""
+    if error.code == "missing_file":
+        return tr("On the command line, name the data folder with --data.")
+    if error.code == "no_mosek_licence":
+        return tr("On the command line, name the licence file in the variable MOSEKLM_LICENSE_FILE.")
+    return ""
+
+
 def send(event: dict[str, Any]) -> None:
     """Print an event as one line of JSON, for the program that started this one."""
     print(json.dumps(event), flush=True)
@@ -107,6 +116,8 @@ class _Reporter:
         else:
             show_warnings(self.monitor.warnings, stderr=True)
             say(tr("Error: {message}").format(message=message), style="bold red", stderr=True)
+            if hint := _command_line_hint(message):
+                say(hint, stderr=True)
 
     def _on_event(self, event: Event) -> None:
         """Show an event. If a newer run has replaced this one, give up when the next stage begins."""

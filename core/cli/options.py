@@ -21,7 +21,7 @@ Data = Annotated[Path | None, typer.Option(help="Where relative paths are looked
 ExportInstance = Annotated[
     bool, typer.Option("--export-instance", help="Also write instance.json.gz and solution.json.")
 ]
-Gap = Annotated[str | None, typer.Option(help="The gap to prove, as a share (0.0001, the default) or like 0.01%.")]
+Gap = Annotated[str | None, typer.Option(help="The gap to prove, as a share such as 0.001, or like 0.1%.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds after which the best plan is returned; 300 by default.")]
 Backend = Annotated[str | None, typer.Option(help="auto (MOSEK if licensed), mosek, or open (HiGHS and Clarabel).")]
 Method = Annotated[str | None, typer.Option(help="default, or the paper's classic, two-phase or monolithic.")]

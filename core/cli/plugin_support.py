@@ -27,9 +27,9 @@ def doctor(*, events: Events = False) -> None:
     with reporting(events=events) as monitor:
         try:
             _plan_example(monitor.muted())
-            from ..solver.backends.choice import mosek_problem
+            from ..solver.backends.choice import why_mosek_fails
 
-            mosek_note = mosek_problem() or Message("mosek_works", "MOSEK works.")
+            mosek_note = why_mosek_fails() or Message("mosek_works", "MOSEK works.")
             for name in _OTHER_LIBRARIES:
                 importlib.import_module(name)
         except ImportError as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import os
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -204,3 +205,8 @@ def _require_possible_name(path: Path) -> None:
     """Raise an error if this system does not allow some part of the path as a name."""
     if name := refused_name(sys.platform, str(path)):
         raise QuakeCareError("refused_name", 'Windows does not allow the name "{name}". Choose another.', name=name)
+
+
+def with_home(path: str) -> Path:
+    """The path with a leading ~ turned into the user's home. A ~ that names no known user stays as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path.expanduser raises for an unknown user

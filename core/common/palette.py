@@ -53,8 +53,8 @@ WINDOW_BREAKS = (0.25, 0.5, 1.0, 1.5)
 WINDOW_COLOURS = ("#2166ac", "#67a9cf", "#bcd9ea", "#f4a582", "#b2182b")
 
 # Roads on which the plan's ambulances add at least this share to the time.
-OWN_DELAY_BREAK = 0.05
-OWN_DELAY = "#6a3d9a"
+AMBULANCE_DELAY_BREAK = 0.05
+AMBULANCE_DELAY = "#6a3d9a"
 
 # The land that each site serves. The colours are light, so that the flows and the hospitals stand out. Twelve cannot
 # all be told apart by everyone, but neighbours can.

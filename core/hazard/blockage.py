@@ -21,7 +21,7 @@ from ..common.events import Monitor
 from ..inputs.places import named_places
 from ..network.graph import Graph, Network
 from ..network.homes import find_stretches, home_streets
-from ..network.noding import clusters
+from ..network.noding import connected_labels
 from ..network.snapping import doorstep_streets
 from ..study.schema import BRIDGE_CLASSES
 from . import hazus
@@ -158,7 +158,7 @@ def find_bridges(streets: gpd.GeoDataFrame, usual_class: str, motion: Motion) ->
     lines = streets.geometry.to_numpy()[on_bridge]
     neighbours = shapely.STRtree(lines).query(lines, "dwithin", _SAME_STRUCTURE_M).T
     structure = np.full(len(streets), -1)
-    structure[on_bridge] = clusters(len(on_bridge), neighbours)
+    structure[on_bridge] = connected_labels(len(on_bridge), neighbours)
 
     # These have an entry for each street on a bridge.
     stated_class = streets["bridge_class"].to_numpy()[on_bridge]

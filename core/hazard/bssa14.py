@@ -43,13 +43,13 @@ _MH = _pair(5.5, 6.2)
 _C1 = _pair(-1.134, -1.193)
 _C2 = _pair(0.1917, 0.10248)
 _C3 = _pair(-0.008088, -0.00121)
-_H_KM = _pair(4.5, 5.74)
+_H_KM = _pair(4.5, 5.74)  # a pseudo-depth, which keeps the shaking finite on the fault
 _M_REF = 4.5
 _R_REF_KM = 1
 
 # The site term: how the soil amplifies the shaking of rock, whose Vs30 is V_REF.
 _C = _pair(-0.6, -1.05)
-_VC_M_S = _pair(1500, 1109.95)
+_VC_M_S = _pair(1500, 1109.95)  # harder rock than this shakes no less
 _V_REF_M_S = 760
 _V_NONLINEAR_M_S = 360  # a constant in the paper's formula for f2
 _F3_G = 0.1
@@ -73,23 +73,26 @@ _V2_M_S = 300
 def median_g(magnitude: float, mechanism: str, rjb_km: Floats, vs30: Floats) -> Floats:
     """The median PGA and SA(1.0) at each place, in g. Their logarithm is the sum of the source, path and site terms.
 
-    ``rjb_km`` is the Joyner-Boore distance: that to the rupture as seen from above. ``vs30`` is in m/s.
+    ``magnitude`` is the moment magnitude, and ``mechanism`` a key of ``_E_BY_MECHANISM``. ``rjb_km`` and ``vs30``, in
+    m/s, have a value for each place. The first is the Joyner-Boore distance: that to the rupture as seen from above.
+    Values beyond the model's range are not refused here.
     """
     above_hinge = magnitude - _MH
     scaling = np.where(above_hinge <= 0, _E4 * above_hinge + _E5 * above_hinge**2, _E6 * above_hinge)
     source_term = _E_BY_MECHANISM[mechanism] + scaling
 
     r_km = np.hypot(rjb_km, _H_KM)
-    spreading = (_C1 + _C2 * (magnitude - _M_REF)) * np.log(r_km)  # of R / R_REF, which is 1 km
+    # The path term has two parts: the waves spread out, and the crust absorbs them.
+    spreading = (_C1 + _C2 * (magnitude - _M_REF)) * np.log(r_km / _R_REF_KM)
     absorption = _C3 * (r_km - _R_REF_KM)
     log_on_rock = source_term + spreading + absorption
 
     # Soft soil amplifies weak shaking more than strong shaking, which the nonlinear term allows for.
     linear_site_term = _C * np.log(np.minimum(vs30, _VC_M_S) / _V_REF_M_S)
-    at_site = np.exp(_F5 * (np.minimum(vs30, _V_REF_M_S) - _V_NONLINEAR_M_S))
-    at_rock = np.exp(_F5 * (_V_REF_M_S - _V_NONLINEAR_M_S))
-    f2 = _F4 * (at_site - at_rock)
-    rock_pga_g = np.exp(log_on_rock[0])
+    softness = np.exp(_F5 * (np.minimum(vs30, _V_REF_M_S) - _V_NONLINEAR_M_S))
+    softness_of_rock = np.exp(_F5 * (_V_REF_M_S - _V_NONLINEAR_M_S))
+    f2 = _F4 * (softness - softness_of_rock)  # the degree of nonlinearity: 0 on rock, and negative on soil
+    rock_pga_g = np.exp(log_on_rock[0])  # the PGA measures the strength of the shaking for SA(1.0) too
     nonlinear_site_term = f2 * np.log(rock_pga_g / _F3_G + 1)
     return np.asarray(np.exp(log_on_rock + linear_site_term + nonlinear_site_term))
 

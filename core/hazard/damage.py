@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Objects
 from ..common.events import Monitor
-from ..inputs.osm.tags import BY_LEAVE
+from ..inputs.osm.tags import DRIVABLE_IF_TAGGED
 from ..model.instance import Arcs
 from ..network.graph import Graph, Network
 from ..study.layers import DAMAGE_STATES
@@ -35,7 +35,7 @@ _ROAD_CLASSES = {
     "road": (600, 1),
     "living_street": (300, 1),
     "service": (300, 1),
-    **dict.fromkeys(BY_LEAVE, (300, 1)),  # paths and the like, where a tag lets an ambulance through
+    **dict.fromkeys(DRIVABLE_IF_TAGGED, (300, 1)),  # paths and the like, where a tag lets an ambulance through
 }
 _UNKNOWN_CLASS = (np.nan, 1)
 _COLLAPSED = len(DAMAGE_STATES) - 1  # the worst state of damage

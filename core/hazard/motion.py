@@ -84,7 +84,7 @@ class ShakingSource:
     hazards: Hazards
 
     @property
-    def by_paper(self) -> bool:
+    def uses_paper_formula(self) -> bool:
         """Whether the paper's formula gives the shaking. A map of shaking goes before either formula."""
         return self.hazards.motion is None and self.quake.ground_motion == "paper"
 
@@ -112,7 +112,7 @@ class ShakingSource:
             return _from_map(self.hazards.motion, points, monitor, lenient=lenient)
 
         fault_km = self._fault_km(np.where(is_line, shapes, middles), points.crs)
-        if self.by_paper:
+        if self.uses_paper_formula:
             pga_g = paper_pga_g(self.quake.gamma, self.magnitude, fault_km)
             median_g = np.tile(pga_g, (2, 1))  # the formula has no SA(1.0), which is taken as equal
             tau, phi = _usual_scatter(len(points))
@@ -131,9 +131,9 @@ class ShakingSource:
             self._warn_of_bare_epicentre(monitor)
 
     @property
-    def _by_bssa14(self) -> bool:
+    def _uses_bssa14(self) -> bool:
         """Whether the formula of Boore and others gives the shaking."""
-        return self.hazards.motion is None and not self.by_paper
+        return self.hazards.motion is None and not self.uses_paper_formula
 
     @property
     def _has_epicentre(self) -> bool:
@@ -171,14 +171,20 @@ class ShakingSource:
         return np.nan_to_num(vs30, nan=self.quake.vs30)
 
     def _warn_of_unused_settings(self, monitor: Monitor) -> None:
-        """Name each key that the study sets away from its default, although this source of shaking ignores it."""
+        """Warn of settings that the study changes, although its source of shaking ignores them.
+
+        Each formula ignores the other's settings: only Boore and others use the soil, and only the paper's formula has
+        the scale γ, which ``fit_gamma`` fits so that the worst-hit street keeps the least capacity. A map of shaking replaces the
+        whole earthquake, so the earthquake's own settings are then not reported one by one.
+        """
         quake = self.quake
+        # ``Earthquake.vs30`` and ``Earthquake.gamma`` are the defaults.
         is_set_in_vain = {
-            "vs30": self.hazards.soil is not None and not self._by_bssa14,
-            "earthquake.vs30": quake.vs30 != Earthquake.vs30 and self.by_paper,
+            "vs30": self.hazards.soil is not None and not self._uses_bssa14,  # the layer of soil
+            "earthquake.vs30": quake.vs30 != Earthquake.vs30 and self.uses_paper_formula,
             "earthquake.strike_deg": quake.strike_deg is not None and not self._has_epicentre,
-            "earthquake.gamma": quake.gamma != Earthquake.gamma and self._by_bssa14,
-            "earthquake.fit_gamma": quake.fit_gamma and self._by_bssa14,
+            "earthquake.gamma": quake.gamma != Earthquake.gamma and self._uses_bssa14,
+            "earthquake.fit_gamma": quake.fit_gamma and self._uses_bssa14,
         }
         for key, in_vain in is_set_in_vain.items():
             if in_vain:
@@ -207,7 +213,7 @@ class ShakingSource:
     def _warn_of_bare_epicentre(self, monitor: Monitor) -> None:
         """Warn if a large earthquake is only a point, which puts most places too far from its rupture."""
         stays_a_point = self._has_epicentre and self.quake.strike_deg is None
-        if stays_a_point and self._by_bssa14 and self.magnitude >= _LARGE_MAGNITUDE:
+        if stays_a_point and self._uses_bssa14 and self.magnitude >= _LARGE_MAGNITUDE:
             monitor.warn_of_risk(
                 "epicentre_only",
                 "An epicentre understates an earthquake of magnitude {magnitude:g}, which breaks about {km:.0f} km of "

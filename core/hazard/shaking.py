@@ -49,7 +49,7 @@ def shake(
     quake = source.quake
     zone = _zones(quake, source.hazards.zones, streets.geometry.to_numpy(), monitor)
     zone_factor = np.array(quake.zone_factors)[zone - 1]
-    if source.by_paper:
+    if source.uses_paper_formula:
         # The PGA is proportional to γ, so it is found for γ = 1 and then scaled.
         unscaled = replace(source, quake=replace(quake, gamma=1.0)).at(streets, monitor)
         fitted_gamma = _fitted_gamma(quake, zone_factor, unscaled.pga_g)

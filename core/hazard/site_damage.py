@@ -17,7 +17,7 @@ from ..inputs.places import named_places
 from . import hazus
 from .motion import Motion, ShakingSource
 
-LIKELY = 0.5  # a school whose chance of being unusable is higher gets flagged; our assumption
+LIKELY_UNUSABLE = 0.5  # a school whose chance of being unusable is higher gets flagged; our assumption
 _NOTABLE_LOSS = 0.005  # a smaller share of beds would be shown as 0%
 
 

@@ -70,7 +70,7 @@ def with_place_names(sites: gpd.GeoDataFrame, streets: gpd.GeoDataFrame, areas: 
         street_names = _nearest_street_names(points, named_streets)
         area_names = _surrounding_area_names(points, named_areas)
         whereabouts = list(zip(shapely.get_x(points), street_names, area_names, strict=True))
-        new_names = names_by_place(is_hospital, whereabouts)
+        new_names = names_by_place(hospital=is_hospital, places=whereabouts)
         names[rows] = [new or old for new, old in zip(new_names, names[rows], strict=True)]
     return sites.assign(name=names)
 

@@ -22,7 +22,7 @@ import shapely
 from ..arrays import Bools
 from ..cache import key_of, remembered
 from ..common.events import Monitor
-from ..common.files import file_errors
+from ..common.files import file_errors, with_home
 from ..common.messages import Message, QuakeCareError, listing
 from ..study.layers import CareSites, Hospitals, Layer, Roads, fields_named
 from .formats.archives import unzipped
@@ -67,11 +67,13 @@ class Reader:
     _digests: dict[Path, str] = field(default_factory=dict)  # of the files that have been hashed so far
 
     def locate(self, source: Layer) -> Path:
-        """Return the absolute path of a layer's file. It is an error if the file is missing or too large.
+        """Return the absolute path of a layer's file or folder. It is an error if that is missing or too large.
 
-        In each folder the path is tried as it is written, and then with its backslashes turned into slashes.
+        A relative path is looked for in each of the reader's folders, and ~ is the user's home. The path is tried as it
+        is written, and then with its backslashes turned into slashes.
         """
-        has_control_character = any(letter < " " for letter in source.path)  # "C:\temp" in TOML holds a tab
+        # In double quotes, TOML reads the \t of "C:\temp" as a tab. Control characters sort before the space.
+        has_control_character = any(letter < " " for letter in source.path)
         if has_control_character:
             raise QuakeCareError(
                 "backslash_in_path",
@@ -79,10 +81,10 @@ class Reader:
                 "Write / in place of each backslash.",
                 path=json.dumps(source.path, ensure_ascii=False),
             )
-        as_written = Path(source.path).expanduser()
-        with_slashes = Path(source.path.replace("\\", "/"))
+        as_written = with_home(source.path)
+        with_slashes = with_home(source.path.replace("\\", "/"))
         for folder, spelling in itertools.product(self.folders, (as_written, with_slashes)):
-            path = folder / spelling
+            path = folder / spelling  # which is just the spelling, if that is absolute
             if source.path and os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name too long
                 require_at_most(path.stat().st_size, MOST_FILE_BYTES, title_of(source))
                 return path.absolute()

@@ -77,7 +77,8 @@ class Where:
 def fetch_layers(
     where: Where,
     out: Path,
-    surroundings: bool,  # noqa: FBT001
+    *,
+    surroundings: bool,
     monitor: Monitor,
 ) -> tuple[dict[str, int], Message]:
     """Work out the area that the user means, and ``fetch`` it into the GeoPackage ``out``.

@@ -44,10 +44,11 @@ def run(
     study: Study,
     folders: Sequence[Path],
     out: Path,
-    export_instance: bool,  # noqa: FBT001
+    *,
+    export_instance: bool,
     monitor: Monitor,
     before_map: Callable[[dict[str, Any]], None] | None = None,
-    with_map: bool = True,  # noqa: FBT001, FBT002
+    with_map: bool = True,
 ) -> RunResult:
     """Find the best plan for a study, and write ``plan.gpkg``, ``summary.json`` and ``map.png`` into ``out``.
 

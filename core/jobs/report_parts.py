@@ -21,7 +21,7 @@ from ..results.atlas_pages import atlas_frames
 from ..results.dispatch import dispatch_table, write_dispatch
 from ..results.geopackage import write_layers
 from ..results.pictures.charts import draw_fairness, draw_loads, draw_times
-from ..results.stored import Stored
+from ..results.stored import StoredResult
 from ..results.styles.layers import plan_styles
 from ..results.styles.qml import Styles
 from ..results.styles.report import report_styles
@@ -35,7 +35,7 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
     ``styles`` of every layer, and the table of ``hospitals``.
     """
     monitor.emit(Stage(Message("stage_charts", "Drawing the charts"), 0.1))
-    stored = Stored(plan)
+    stored = StoredResult(plan)
     if "summary" not in stored.record:
         raise QuakeCareError("not_a_result", "{path} is not a QuakeCare result. Choose a plan.gpkg.", path=plan)
     layers = stored.plan_layers()
@@ -54,11 +54,11 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
         write_dispatch(folder, dispatch)
         write_layers(folder / "atlas.gpkg", atlas_frames(hospitals, dispatch, layers.catchments))
         for path in analyses:
-            styles |= _draw_analysis(folder, Stored(path), plan=stored)
+            styles |= _draw_analysis(folder, StoredResult(path), plan=stored)
     return {"styles": styles, "hospitals": _hospital_table(hospitals, dispatch, estimated=estimated)}
 
 
-def _draw_analysis(folder: Path, analysis: Stored, *, plan: Stored) -> Styles:
+def _draw_analysis(folder: Path, analysis: StoredResult, *, plan: StoredResult) -> Styles:
     """Draw the chart of a sweep, a comparison or a stress test into a folder, and return the styles of its layers.
 
     A stress test of another plan is refused. Its layers' names get a prefix, because ``sites`` is also a plan's layer.

@@ -112,9 +112,9 @@ def _require_scatter(study: Study) -> None:
     """Refuse a study that uses the paper's formulas for shaking or road damage, which have no randomness to draw."""
     needed_settings = []
     if study.earthquake.ground_motion == "paper" and not study.shaking:
-        needed_settings.append('"earthquake.ground_motion" = "bssa14"')
+        needed_settings.append('"earthquake.ground_motion"')
     if study.earthquake.road_damage == "paper":
-        needed_settings.append('"earthquake.road_damage" = "fragility"')
+        needed_settings.append('"earthquake.road_damage"')
     if needed_settings:
         raise QuakeCareError(
             "nothing_to_draw",

@@ -2,6 +2,8 @@
 
 What is grouped are *stretches*, the parts of streets along which an area's people live. A cell's *centre* is the node
 that its routes start from.
+
+An *origin* is where routes start: an area, or a part of one.
 """
 
 from __future__ import annotations

@@ -2,6 +2,8 @@
 
 A street runs from its tail node to its head node, and an arc is a street in one direction. Arcs are in the order of
 their streets, and the backward arc of a two-way street comes right after its forward arc.
+
+An *origin* is where routes start: an area, or a part of one.
 """
 
 from __future__ import annotations

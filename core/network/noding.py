@@ -85,7 +85,7 @@ def _crossings_are_junctions(segments: Segments, level: Ints, crossing_count: in
     return bool(crossing_count >= _MOST_OVERPASS_SHARE * (crossing_count + junction_count))
 
 
-def clusters(count: int, pairs: Ints) -> Ints:
+def connected_labels(count: int, pairs: Ints) -> Ints:
     """Label ``count`` things so that both of each pair (pair × 2) get the same label: the connected components."""
     links = sparse.coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
     _, labels = csgraph.connected_components(links, directed=False)
@@ -100,7 +100,7 @@ def _welded(segments: Segments, *, further_pairs: Ints | None = None) -> Segment
     pairs = scipy.spatial.KDTree(segments.points).query_pairs(SAME_POINT_M, output_type="ndarray")
     if further_pairs is not None:
         pairs = np.vstack([pairs, further_pairs])
-    merged_vertex = clusters(len(segments.points), pairs)
+    merged_vertex = connected_labels(len(segments.points), pairs)
     last_member = np.zeros(merged_vertex.max() + 1, dtype=int)
     last_member[merged_vertex] = np.arange(len(merged_vertex))
     ends = merged_vertex[segments.ends]
@@ -171,7 +171,7 @@ def _close_gaps(segments: Segments, level: Ints, tolerance_m: float) -> Segments
 def _leads_back(segments: Segments, vertex: Ints, target: Ints, tolerance_m: float) -> Bools:
     """Whether each target segment is in reach of its vertex only because very short segments already join the two."""
     lengths_m = np.linalg.norm(np.diff(segments.points[segments.ends], axis=1)[:, 0], axis=1)
-    cluster = clusters(len(segments.points), segments.ends[lengths_m <= tolerance_m])
+    cluster = connected_labels(len(segments.points), segments.ends[lengths_m <= tolerance_m])
     return np.asarray((cluster[segments.ends[target]] == cluster[vertex][:, None]).any(axis=1))
 
 

@@ -1,4 +1,7 @@
-"""Where each area's ambulances start."""
+"""Where each area's ambulances start.
+
+An *origin* is where routes start: an area, or a part of one.
+"""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ from scipy.sparse import csgraph
 from shapely.ops import substring
 
 from ..arrays import Bools, Floats, Ints
-from .noding import clusters
+from .noding import connected_labels
 
 # These values are our assumptions.
 _NETWORK_M = 2000  # a detached part this long is a network in its own right
@@ -40,10 +40,10 @@ def without_private_shortcuts(streets: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     length_m = streets.length.to_numpy() + _ADDED_LENGTH_M
 
     # Nodes that public streets join are one zone, so that only private metres count in the search below.
-    zone_of_node = clusters(node_count, ends[~private])
+    zone_of_node = connected_labels(node_count, ends[~private])
     street_zones = zone_of_node[ends]  # street × (tail, head)
     public_m = np.bincount(street_zones[~private, 0], length_m[~private], node_count).astype(float)
-    main_zones = _main_zones(zone_of_node, clusters(node_count, ends), public_m)
+    main_zones = _main_zones(zone_of_node, connected_labels(node_count, ends), public_m)
     private_rows = np.flatnonzero(private)[np.argsort(length_m[private], kind="stable")]
     private_m, is_needed = _search_private_streets(
         street_zones[private_rows], length_m[private_rows], main_zones, zone_count=node_count
@@ -127,7 +127,7 @@ def with_parts(streets: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """
     ends = streets[["tail", "head"]].to_numpy()
     lines = streets.geometry.to_numpy()
-    part = clusters(ends.max() + 1, ends)[ends[:, 0]]
+    part = connected_labels(ends.max() + 1, ends)[ends[:, 0]]
     usable = _usable(streets)
     part_m = np.bincount(part, streets.length)
     cut_off = ~np.isin(part, part[usable]) & (part_m[part] >= _SCRAP_M)

@@ -1,4 +1,7 @@
-"""Say what went wrong, or may have, when places were attached to the roads."""
+"""Say what went wrong, or may have, when places were attached to the roads.
+
+An *origin* is where routes start: an area, or a part of one.
+"""
 
 from __future__ import annotations
 
@@ -16,8 +19,9 @@ from .snapping import NOTABLE_GAP_M, Snaps
 def review_snaps(
     network: Network,
     inputs: Inputs,
+    *,
     limit_m: float,
-    timed: bool,  # noqa: FBT001
+    timed: bool,
     monitor: Monitor,
 ) -> None:
     """Warn of places that are far from the roads or cut off, and refuse a study whose required site has no road.

@@ -1,4 +1,7 @@
-"""Who may go beyond the route limits, because a plan finds them no room within those."""
+"""Who may go beyond the route limits, because a plan finds them no room within those.
+
+An *origin* is where routes start: an area, or a part of one.
+"""
 
 from __future__ import annotations
 

@@ -131,7 +131,7 @@ def load_setting(
         return replace(struck, people=replace(people, areas=areas))
 
     damage = building_damage(areas, people.buildings, exposure, motion, observed)
-    if source.by_paper and not damage.is_counted.all():
+    if source.uses_paper_formula and not damage.is_counted.all():
         reader.monitor.warn(
             "paper_shaking_for_buildings",
             "The paper's formula overstates the shaking several times, and the damage to buildings with it. Set "

@@ -1,4 +1,7 @@
-"""Say whom a plan leaves out, and what else its routes and its places fall short in."""
+"""Say whom a plan leaves out, and what else its routes and its places fall short in.
+
+An *origin* is where routes start: an area, or a part of one.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The city as the earthquake is expected to leave it, before any route is found or any site is chosen."""
+"""The city as the earthquake is expected to leave it, before any route is found or any site is chosen.
+
+A *door* is a spot on a street that stands for the homes around it.
+"""
 
 from __future__ import annotations
 
@@ -119,7 +122,7 @@ def set_scene(study: Study, reader: Reader, roads: RoadMap, places: StruckPlaces
     monitor.emit(Stage(Message("stage_network", "Attaching places to the roads"), 0.25))
     network, network_key = _network(study, reader, roads, inputs)
     network = replace(network, entrances=network.entrances.not_barred_by(closing_shapes(inputs.hazards.barriers)))
-    review_snaps(network, inputs, study.routes.max_snap_m, study.areas.door_to_door, monitor)
+    review_snaps(network, inputs, limit_m=study.routes.max_snap_m, timed=study.areas.door_to_door, monitor=monitor)
 
     monitor.emit(Stage(Message("stage_damage", "Estimating road damage"), 0.3))
     source = ShakingSource(study.earthquake, inputs.hazards)

@@ -2,6 +2,9 @@
 
 It is the mean over the doors of the route's origin. Timing a cell from its centre would be several per cent too quick,
 and would hide that some of its streets are late while the centre is in time.
+
+A *door* is a spot on a street that stands for the homes around it. An *origin* is where routes start: an area, or a
+part of one.
 """
 
 from __future__ import annotations

@@ -14,11 +14,11 @@ from ..common.words.wording import class_label
 from .journeys import NO_SITE
 from .layers import class_keys
 from .spreadsheets import write_csv, write_workbook
-from .stored import Stored
-from .whole_flows import whole_people
+from .stored import StoredResult
+from .whole_flows import round_flows
 
 
-def dispatch_table(stored: Stored) -> pd.DataFrame:
+def dispatch_table(stored: StoredResult) -> pd.DataFrame:
     """The dispatch of a stored plan: its routes, with their people as whole numbers in the column ``whole``.
 
     People who are not in the plan, and those for whom rounding leaves no whole place, get rows without a site.
@@ -29,7 +29,7 @@ def dispatch_table(stored: Stored) -> pd.DataFrame:
     table = table[table["people"] > 0]
 
     row_sites = stored.layer("sites").set_index("site_id").reindex(table["site_id"])
-    placed, unplaced = whole_people(
+    placed, unplaced = round_flows(
         people=table["people"].to_numpy(),
         area=table["area_id"].to_numpy(),
         injury=table["injury"].to_numpy(),
@@ -45,7 +45,7 @@ def dispatch_table(stored: Stored) -> pd.DataFrame:
     return table[table["whole"] > 0].sort_values(["area", "area_id", "injury", "minutes"])
 
 
-def _left_out_tables(stored: Stored) -> list[pd.DataFrame]:
+def _left_out_tables(stored: StoredResult) -> list[pd.DataFrame]:
     """The dispatch rows of the people who are not in the plan: a table for each class, with a row for each area.
 
     In place of a site's name, a row gives the reason that holds for most of its area's people.

@@ -1,4 +1,7 @@
-"""What a plan means for each person: the journey from their own door, at the plan's congested times."""
+"""What a plan means for each person: the journey from their own door, at the plan's congested times.
+
+A *door* is a spot on a street that stands for the homes around it.
+"""
 
 from __future__ import annotations
 

@@ -17,7 +17,7 @@ import shapely
 from ..arrays import Floats, Objects
 from ..common.i18n import tr
 from ..hazard.damage import Damage
-from ..hazard.site_damage import LIKELY
+from ..hazard.site_damage import LIKELY_UNUSABLE
 from ..inputs.formats.text import plain_letters
 from ..network.graph import Graph
 from ..planning.outcome import ON_TIME_WITHIN_MIN, overflow_of
@@ -177,7 +177,7 @@ def site_layer(journeys: Journeys) -> gpd.GeoDataFrame:
         "on_network": scene.network.sites.node >= 0,
         "snap_m": scene.network.sites.gap_m,
         "p_unusable": sites["p_unusable"],
-        "likely_unusable": sites["temporary"].astype(bool) & (sites["p_unusable"] > LIKELY),
+        "likely_unusable": sites["temporary"].astype(bool) & (sites["p_unusable"] > LIKELY_UNUSABLE),
     }
     layer = gpd.GeoDataFrame(columns, geometry=sites["centre"].to_numpy(), crs=sites.crs)
     return layer[sites["state"] != "double"]

@@ -20,7 +20,7 @@ from .layers import PlanLayers
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredResult:
     """The GeoPackage of a plan or an analysis, written by this release or an earlier one."""
 
     path: Path

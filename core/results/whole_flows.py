@@ -34,7 +34,7 @@ _OVER_PLACES_PENALTY = 50.0
 _BEYOND_ROUNDING_PENALTY = 10.0
 
 
-def whole_people(
+def round_flows(
     people: Floats, area: Ints, injury: Ints, site: Ints, places: Floats, may_overflow: Bools
 ) -> tuple[Ints, Ints]:
     """Round flows to whole people. Returns the people whom each flow sends to its site, and those left without a place.

@@ -3,6 +3,8 @@
 A pair's *first paths* are its shortest, its quickest, and its best once the risk of blockage is counted. Any others are
 *alternatives*, which serve only to spread traffic. Paths are kept in the stable form of ``approaches.py``, which no
 change of the other sites affects.
+
+An *origin* is where routes start: an area, or a part of one.
 """
 
 from __future__ import annotations

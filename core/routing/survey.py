@@ -2,6 +2,8 @@
 
 An origin gets routes only to its nearer sites, so its *survey* need not cover the city. It looks as far as a
 *horizon*, which widens until the choice of sites is certain.
+
+An *origin* is where routes start: an area, or a part of one.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""A few rows of a sparse matrix, without the cost of making a scipy matrix for each small step."""
+"""A few rows of a sparse matrix, without the cost of making a scipy matrix for each small step.
+
+A *group* is the injured of one class in one area. A *column* is a group on one route.
+"""
 
 from __future__ import annotations
 

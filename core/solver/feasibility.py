@@ -2,6 +2,9 @@
 
 A permanent hospital can always overflow, so only the injured who can reach none can make an instance infeasible,
 apart from too many required sites.
+
+A *group* is the injured of one class in one area. A *temporary* site is a field hospital, which takes no more people
+than its *places*.
 """
 
 from __future__ import annotations
@@ -22,7 +25,8 @@ _ROUNDING_MARGIN = 1e-9  # relative, on people
 def obvious_obstacle(problem: ReducedProblem) -> Message | None:
     """Why no plan is feasible, if counting alone shows it. None does not promise that there is a plan.
 
-    It finds too many required sites, a group without a route, and too few places for those without a hospital.
+    It finds too many required sites, a group without a route, and too few places for those who can reach no
+    permanent hospital.
     """
     instance = problem.instance
     if len(instance.sites.required) > instance.max_temporary:
@@ -33,9 +37,11 @@ def obvious_obstacle(problem: ReducedProblem) -> Message | None:
             count=len(instance.sites.required),
             limit=instance.max_temporary,
         )
-    if not len(problem.demand):
+    group_count = len(problem.demand)
+    if not group_count:  # with nobody to carry, any choice of sites is a plan
         return None
-    stranded_groups = np.setdiff1d(np.arange(len(problem.demand)), problem.group)
+    groups_with_a_route = problem.group  # one entry for each route that a group may take
+    stranded_groups = np.setdiff1d(np.arange(group_count), groups_with_a_route)
     if len(stranded_groups):
         return _explain_stranded(problem, stranded_groups)
     needed, places = _needed_and_available_places(problem)

@@ -1,6 +1,8 @@
 """The records of the search tree: a node, the cuts and windows that hold in it, and its master problem's solution.
 
 A *column* is one group of injured on one route. Variables are numbered as in ``layout.py``.
+
+A *link* stands for the arcs that always carry the same flow.
 """
 
 from __future__ import annotations

@@ -7,6 +7,8 @@ ignored.
 Any prices give a valid lower bound. Good ones come very close to the bound of the master problem, in a small part of
 its time. They are found by the volume algorithm (Barahona and Anbil, 2000), a subgradient method that steps along a
 running average of the subgradients.
+
+A *group* is the injured of one class in one area.
 """
 
 from __future__ import annotations

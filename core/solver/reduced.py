@@ -50,11 +50,6 @@ class Links:
         """The derivative of each link's delay at this flow."""
         return self.weight * self.beta / self.capacity * ((self.background + flow) / self.capacity) ** (self.beta - 1)
 
-    def flow_at(self, delay: Floats) -> Floats:
-        """The flow at which each link has this delay."""
-        power = delay / self.weight + (self.background / self.capacity) ** self.beta
-        return np.asarray(self.capacity * power ** (1 / self.beta) - self.background)
-
 
 @dataclass(frozen=True, kw_only=True)
 class ReducedProblem:

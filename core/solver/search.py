@@ -1,4 +1,7 @@
-"""The state that every solution method shares: the incumbent, the proven bound, the limits and the progress events."""
+"""The state that every solution method shares: the incumbent, the proven bound, the limits and the progress events.
+
+A *group* is the injured of one class in one area. A *column* is a group on one route.
+"""
 
 from __future__ import annotations
 

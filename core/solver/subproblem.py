@@ -2,6 +2,8 @@
 
 A *column* is one group of injured on one route. Every usable column must keep its window or pay for lateness, whether
 it carries anyone or not. That makes the problem convex: a cone program.
+
+A *link* stands for the arcs that always carry the same flow.
 """
 
 from __future__ import annotations

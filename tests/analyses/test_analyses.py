@@ -20,7 +20,7 @@ from quakecare.core.common.words.wording import run_table
 from quakecare.core.model.plan import evaluate
 from quakecare.core.model.reading import instance_from_dict
 from quakecare.core.model.variants import stacked, unstacked
-from quakecare.core.results.stored import Stored
+from quakecare.core.results.stored import StoredResult
 
 pytestmark = pytest.mark.slow
 
@@ -205,7 +205,7 @@ def test_a_scenario_that_cuts_people_off_is_not_shown_as_the_better(town):
     assert '"B" replace' in warnings["closures_replaced"] and "Pier" in warnings["closures_replaced"]
     assert [row[5] for row in run_table(result)] == ["Cut off", "0", "100"]
     assert "No road joins" in (town.folder / "out/comparison.csv").read_text(encoding="utf-8")
-    assert len(Stored(Path(result["runs"][0]["plan"])).study.closures) == 2
+    assert len(StoredResult(Path(result["runs"][0]["plan"])).study.closures) == 2
 
 
 def test_a_change_without_effect_is_named(town):

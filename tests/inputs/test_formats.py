@@ -20,8 +20,8 @@ from quakecare.core.inputs.formats import archives, delimited, vector
 from quakecare.core.inputs.formats.text import repair
 from quakecare.core.inputs.reader import Reader
 from quakecare.core.jobs.plain_study import plain_study
-from quakecare.core.results.stored import Stored
-from quakecare.core.study.layers import Areas
+from quakecare.core.results.stored import StoredResult
+from quakecare.core.study.layers import Areas, Layer
 
 KEYS = {"x_field": "x", "y_field": "y", "injured_fields": {"heavy": "heavy", "moderate": "moderate"}}
 X, Y = lonlat(500, 0)
@@ -97,7 +97,7 @@ def test_marks_in_a_path_are_only_letters(town, name):
 
 def test_results_go_into_a_folder_with_an_exclamation_mark(town):
     api.run_study(api.study_from_dict(town.study), town.folder / "now!", data=town.folder)
-    assert len(Stored(town.folder / "now!/plan.gpkg").layer("routes")) == 2
+    assert len(StoredResult(town.folder / "now!/plan.gpkg").layer("routes")) == 2
 
 
 def test_a_backslash_in_a_path(town):
@@ -180,3 +180,13 @@ def test_a_name_that_was_read_as_western_european_is_repaired(name, encoding):
     as_latin_1 = name.encode(encoding).decode("latin-1")
     as_windows = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in name.encode(encoding))
     assert repair(as_latin_1, encoding) == repair(as_windows, encoding) == name
+
+
+def test_a_path_may_start_at_home_with_either_slash(town, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(town.folder))
+    roads = town.study["roads"]["path"]
+    reader = Reader([town.folder / "elsewhere"], api.Monitor())
+    assert reader.locate(Layer(f"~/{roads}")) == reader.locate(Layer(f"~\\{roads}")) == town.folder / roads
+    with pytest.raises(api.QuakeCareError, match="was not found"):
+        reader.locate(Layer("~$locked.xlsx"))

@@ -11,7 +11,7 @@ from commands import QUAKECARE, quakecare
 
 from quakecare import api
 from quakecare.core.jobs.plan import run
-from quakecare.core.results.stored import Stored
+from quakecare.core.results.stored import StoredResult
 
 OWN_MOUNTS = ["unshare", "--map-root-user", "--mount"]
 
@@ -27,7 +27,7 @@ def rerun(town):
 
 def cost_in(town):
     summary = json.loads((town.folder / "out/summary.json").read_text())
-    assert Stored(town.folder / "out/plan.gpkg").record["summary"] == summary
+    assert StoredResult(town.folder / "out/plan.gpkg").record["summary"] == summary
     assert (town.folder / "out/map.png").read_bytes().endswith(b"IEND\xaeB`\x82")
     return round(summary["cost"])
 
@@ -81,7 +81,14 @@ def test_a_full_or_read_only_disk(town, rerun, mount, expected):
 def test_a_plan_handed_over_before_its_map_never_lies_beside_the_old_map(town, rerun):
     out, seen = town.folder / "out", []
     study = api.study_from_dict(town.study)
-    run(study, [town.folder], out, False, api.Monitor(), lambda _: seen.extend(path.name for path in out.iterdir()))
+    run(
+        study,
+        [town.folder],
+        out,
+        export_instance=False,
+        monitor=api.Monitor(),
+        before_map=lambda _: seen.extend(path.name for path in out.iterdir()),
+    )
     assert sorted(seen) == ["plan.gpkg", "summary.json"]
     assert cost_in(town) == 400
 

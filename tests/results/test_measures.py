@@ -15,8 +15,8 @@ from quakecare import api
 from quakecare.core.jobs.report_parts import write_report_parts
 from quakecare.core.model.plan import evaluate
 from quakecare.core.model.reading import instance_from_dict
-from quakecare.core.results.dispatch import whole_people
 from quakecare.core.results.measures import gini
+from quakecare.core.results.whole_flows import round_flows
 from quakecare.core.solver.baselines import baseline_plans
 from quakecare.core.study.schema import SolverOptions
 
@@ -99,7 +99,7 @@ def test_whole_people_keep_every_total(seed):
     group, shares = 2 * area + injury, rng.random(20)
     injured = rng.integers(1, 30, 8)
     people = injured[group] * shares / np.bincount(group, shares)[group]
-    whole, unplaced = whole_people(people, area, injury, site, np.full(20, np.inf), np.ones(20, bool))
+    whole, unplaced = round_flows(people, area, injury, site, np.full(20, np.inf), np.ones(20, bool))
     assert np.bincount(group, whole) == approx(np.bincount(group, people))
     assert (np.abs(whole - people) < 1).all() and not unplaced.any()
     assert (np.bincount(site, whole) <= np.ceil(np.bincount(site, people))).all()
@@ -107,13 +107,13 @@ def test_whole_people_keep_every_total(seed):
 
 def test_a_person_for_whom_no_school_has_a_whole_place_is_shown_as_such():
     same = np.zeros(2, dtype=int)
-    whole, unplaced = whole_people(np.array([2.5, 2.5]), same, same, np.arange(2), np.full(2, 2.5), same > 0)
+    whole, unplaced = round_flows(np.array([2.5, 2.5]), same, same, np.arange(2), np.full(2, 2.5), same > 0)
     assert (whole.tolist(), unplaced.sum()) == ([2, 2], 1)
 
 
 def test_the_odd_person_goes_to_the_hospital_that_has_room():
     same, people = np.zeros(3, dtype=int), np.array([6.4, 9.3, 4.3])
-    whole, _ = whole_people(people, same, same, np.arange(3), np.array([6.4, 50, 4.3]), same == 0)
+    whole, _ = round_flows(people, same, same, np.arange(3), np.array([6.4, 50, 4.3]), same == 0)
     assert whole.tolist() == [6, 10, 4]
 
 

@@ -1,4 +1,7 @@
-"""The simulated earthquakes in figures and in plain words."""
+"""The simulated earthquakes in figures and in plain words.
+
+A *day* is one simulated earthquake.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Who can still get to whom on a day, and what clearing one street or bridge would change in that."""
+"""Who can still get to whom on a day, and what clearing one street or bridge would change in that.
+
+A *door* is a spot on a street that stands for the homes around it.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,7 @@ from scipy import sparse
 
 from ...arrays import Bools, Floats, Ints
 from ...hazard.city import CityState
-from ...network.noding import clusters
+from ...network.noding import connected_labels
 from ...routing.travel import ways_out
 from .world import World
 
@@ -26,7 +29,7 @@ class Reach:
         self.state = state
         self._closed = np.isinf(state.arcs.free_time[~ways.arc_backward])
         self.blocked = state.blocked & ~self._closed
-        self._node_island = clusters(len(ways.arrival), ways.street_ends[~self._closed & ~self.blocked])
+        self._node_island = connected_labels(len(ways.arrival), ways.street_ends[~self._closed & ~self.blocked])
         self.nowhere = int(self._node_island.max()) + 1
 
         exits = ways_out(doors, state.blockages) & ~self._closed[doors.street, None]
@@ -89,7 +92,7 @@ class Reach:
         contacts, end_contacts = np.unique(end_keys, return_inverse=True)
         end_contacts = end_contacts.reshape(-1, 2)
         item, island = np.divmod(contacts, island_count)
-        merger = clusters(len(contacts), end_contacts)
+        merger = connected_labels(len(contacts), end_contacts)
 
         lost_on_island = np.zeros((island_count, lost.shape[1]))
         np.add.at(lost_on_island, self.door_island, lost)

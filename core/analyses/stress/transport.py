@@ -1,4 +1,7 @@
-"""Send a day's injured to the open sites at least cost: a transport problem."""
+"""Send a day's injured to the open sites at least cost: a transport problem.
+
+A *group* is the injured of one class and origin.
+"""
 
 from __future__ import annotations
 

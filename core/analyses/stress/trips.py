@@ -1,4 +1,8 @@
-"""The trips that a day leaves possible, with their minutes and their costs."""
+"""The trips that a day leaves possible, with their minutes and their costs.
+
+A *door* is a spot on a street that stands for the homes around it. An *origin* is where routes start: an area, or a
+part of one.
+"""
 
 from __future__ import annotations
 

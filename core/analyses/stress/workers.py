@@ -21,7 +21,7 @@ from ...common.events import Monitor
 from ...common.i18n import language
 from ...common.messages import Message, QuakeCareError
 from ...common.scratch import scratch_in
-from ..batch import POLL_S, Cluster, executor_of, in_own_process, outcome_of
+from ..batch import POLL_S, Cluster, executor_of, in_own_process, last_event_of
 from .tasks import Task, Worker, file_of
 
 _TASKS_PER_DASK_CALL = 4  # each call starts a process, which is not worth it for a single task
@@ -113,5 +113,5 @@ def _do(tasks: Sequence[Task], folder: Path, cluster: Cluster, check_progress: C
             calls.append(executor.submit(in_own_process, ["days", str(list_file)], language()))
         while futures.wait(calls, POLL_S).not_done:
             check_progress()
-    errors = (event for event in map(outcome_of, calls) if event["event"] == "error")
+    errors = (event for event in map(last_event_of, calls) if event["event"] == "error")
     return next((Message.from_json(event["message"]) for event in errors), None)

@@ -1,4 +1,8 @@
-"""All that a stress test depends on, as plain arrays that a worker can read without the study's files."""
+"""All that a stress test depends on, as plain arrays that a worker can read without the study's files.
+
+A *door* is a spot on a street that stands for the homes around it. An *origin* is where routes start: an area, or a
+part of one.
+"""
 
 from __future__ import annotations
 

@@ -10,7 +10,7 @@ from ..i18n import tr
 STREET_WITHIN_M = 300  # our assumption: a street that is farther from a site does not lend it its name
 
 
-def names_by_place(hospital: bool, places: Sequence[tuple[float, str, str]]) -> list[str]:  # noqa: FBT001
+def names_by_place(*, hospital: bool, places: Sequence[tuple[float, str, str]]) -> list[str]:
     """Make up names, such as "Site on Elm Street", for hospitals or for candidates that have none.
 
     Each place is a longitude, the nearest named street and the neighbourhood. The street is preferred, and a place

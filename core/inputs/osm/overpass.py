@@ -21,7 +21,7 @@ from ...common.events import Monitor, Notice
 from ...common.messages import Message, QuakeCareError
 from ...common.versions import VERSION
 from .surroundings import ADMIN_LEVELS, PLACE_KINDS
-from .tags import BY_LEAVE, DRIVABLE, MODES, OBSTACLE_TAGS
+from .tags import DRIVABLE, DRIVABLE_IF_TAGGED, MODES, OBSTACLE_TAGS
 
 _PAUSES_S = (2, 10, 30)  # before each new try of a busy server
 _PAUSE_WHEN_REFUSED_S = 30  # the least that the public servers ask for after a 429
@@ -169,7 +169,7 @@ def _selectors(*, surroundings: bool) -> list[str]:
     has_access_tag = f'[~"{_any_of([*MODES, "access"])}"~"."]'
     selectors = [
         f'way["highway"~"{_any_of(sorted(DRIVABLE))}"]',
-        f'way["highway"~"{_any_of(sorted(BY_LEAVE))}"]{has_access_tag}',
+        f'way["highway"~"{_any_of(sorted(DRIVABLE_IF_TAGGED))}"]{has_access_tag}',
         'nwr["amenity"~"^(hospital|school)$"]',
         'nwr["healthcare"="hospital"]',
         'node["entrance"~"^(main|emergency)$"]',

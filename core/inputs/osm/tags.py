@@ -21,11 +21,11 @@ DRIVABLE = frozenset(
     {*_MAJOR, *(f"{name}_link" for name in _MAJOR), "unclassified", "residential", "living_street", "service", "road"}
 )
 # Open to an ambulance only where a tag says so.
-BY_LEAVE = frozenset({"busway", "cycleway", "footway", "path", "pedestrian", "track", "bridleway"})
-_EVER_DRIVABLE = DRIVABLE | BY_LEAVE
+DRIVABLE_IF_TAGGED = frozenset({"busway", "cycleway", "footway", "path", "pedestrian", "track", "bridleway"})
+_EVER_DRIVABLE = DRIVABLE | DRIVABLE_IF_TAGGED
 NOT_DRIVABLE = frozenset(
     {
-        *BY_LEAVE,
+        *DRIVABLE_IF_TAGGED,
         *("abandoned", "bus_guideway", "bus_stop", "construction", "corridor", "disused", "elevator", "escalator"),
         *("escape", "no", "planned", "platform", "proposed", "raceway", "razed", "rest_area", "services", "steps"),
         *("via_ferrata", "ladder", "crossing", "sidewalk", "destroyed", "demolished"),
@@ -147,7 +147,7 @@ def access(tags: Tags) -> str:
     highway = tags.get("highway", "")
     for_emergencies = _admits_emergency_vehicles(key, value)
     if highway in NOT_DRIVABLE:
-        has_leave = highway in BY_LEAVE and (for_emergencies or _admits_vehicles(key, value))
+        has_leave = highway in DRIVABLE_IF_TAGGED and (for_emergencies or _admits_vehicles(key, value))
         return "open" if has_leave else "closed"
     if for_emergencies or (tags.get("service") == "emergency_access" and key != "emergency"):
         return "open"

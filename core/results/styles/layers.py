@@ -46,7 +46,7 @@ def road_styles(roads: gpd.GeoDataFrame) -> dict[str, str]:
     aliases = field_aliases(roads, layer="roads")
     tip = map_tip("name", aliases, {"survival": 2, "capacity": 0, "ambulance_flow": 1, "congestion_ratio": 2})
     congestion = graded_rules("congestion_ratio", palette.CONGESTION_BREAKS, palette.CONGESTION_COLOURS, _road_line)
-    if "own_delay" in roads and (roads["own_delay"] >= palette.OWN_DELAY_BREAK).any():
+    if "own_delay" in roads and (roads["own_delay"] >= palette.AMBULANCE_DELAY_BREAK).any():
         congestion.append(_ambulance_delay_rule())
     survival = graded_rules("survival", palette.SURVIVAL_BREAKS, palette.SURVIVAL_COLOURS, _road_line, as_percent=True)
     styles = {
@@ -70,9 +70,11 @@ def _road_line(colour: str) -> Element:
 
 def _ambulance_delay_rule() -> Rule:
     """Mark the roads that the plan's ambulances make noticeably slower."""
-    label = fill(tr("Ambulances add {share:.0%} or more to the time"), share=palette.OWN_DELAY_BREAK)
-    line = symbol_layer("SimpleLine", level=1, line_color=rgba(palette.OWN_DELAY), line_width=0.45, capstyle="round")
-    return Rule(label, f'"own_delay" >= {palette.OWN_DELAY_BREAK}', symbol("line", line))
+    label = fill(tr("Ambulances add {share:.0%} or more to the time"), share=palette.AMBULANCE_DELAY_BREAK)
+    line = symbol_layer(
+        "SimpleLine", level=1, line_color=rgba(palette.AMBULANCE_DELAY), line_width=0.45, capstyle="round"
+    )
+    return Rule(label, f'"own_delay" >= {palette.AMBULANCE_DELAY_BREAK}', symbol("line", line))
 
 
 def _blockage_style(aliases: dict[str, str]) -> str:
@@ -195,8 +197,9 @@ def _unreachable_style(classes: InjuryClasses, areas: gpd.GeoDataFrame, *, polyg
 def impact_styles(
     classes: InjuryClasses,
     areas: gpd.GeoDataFrame,
-    polygons: bool,  # noqa: FBT001
-    estimated: bool,  # noqa: FBT001
+    *,
+    polygons: bool,
+    estimated: bool,
 ) -> dict[str, str]:
     """The two styles of ``impact.gpkg``: areas coloured by their ``injured``, and by their ``shaking``."""
     draw = functools.partial(area_symbol, polygons=polygons)

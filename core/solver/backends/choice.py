@@ -25,7 +25,7 @@ def mosek_backend() -> ModuleType:
     return mosek
 
 
-def mosek_problem() -> Message | None:
+def why_mosek_fails() -> Message | None:
     """Why MOSEK cannot solve on this machine, or None if it can."""
     try:
         cause = mosek_backend().licence_problem()
@@ -94,7 +94,7 @@ def choose_backends(options: SolverOptions, monitor: Monitor) -> Backends:
         return _open_backends()
 
     mosek_is_required = options.backend == "mosek" or mosek_for_everything
-    problem = mosek_problem()
+    problem = why_mosek_fails()
     if problem is not None:
         if mosek_is_required:
             raise QuakeCareError.saying(problem)

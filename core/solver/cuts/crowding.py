@@ -12,6 +12,8 @@ which any *time price* p ≥ 0 gives a valid value:
 
 A rough search for tolls and time prices can therefore weaken a cut, but never make it wrong. docs/solver.md says more.
 A *column* is one group of injured on one route, and the *point* is the master problem's solution.
+
+A *group* is the injured of one class in one area. A *link* stands for the arcs that always carry the same flow.
 """
 
 from __future__ import annotations

@@ -2,6 +2,8 @@
 
 Every plan in a node satisfies them, but the master problem's solution (the *point*) may not. A *column* is one group
 of injured on one route, and ``alive`` marks the columns that the node allows.
+
+A *group* is the injured of one class in one area. A *link* stands for the arcs that always carry the same flow.
 """
 
 from __future__ import annotations

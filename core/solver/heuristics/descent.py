@@ -1,6 +1,8 @@
 """Improve a plan by solving the subproblem again and again, each time with a better set of usable columns.
 
 A *column* is one group of injured on one route. The open sites stay as they are.
+
+A *group* is the injured of one class in one area.
 """
 
 from __future__ import annotations

@@ -2,6 +2,8 @@
 
 Congestion plays no part here. So a set of sites is judged by a transport problem, whose dual prices rule out most
 moves without a solve. A *pair* is a group of injured and a site, numbered as in the relaxation.
+
+A *group* is the injured of one class in one area. A *column* is a group on one route.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""A first plan without any solver, so that even a run that is stopped at once has one."""
+"""A first plan without any solver, so that even a run that is stopped at once has one.
+
+A *group* is the injured of one class in one area. A *column* is a group on one route.
+"""
 
 from __future__ import annotations
 

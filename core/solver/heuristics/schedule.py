@@ -1,6 +1,8 @@
 """Decide when the heuristics run, and turn solutions of the master problem (*points*) into plans.
 
 That takes three steps: make the sites integral, spread the flows off congested routes, and descend with the subproblem.
+
+A *group* is the injured of one class in one area. A *column* is a group on one route.
 """
 
 from __future__ import annotations

@@ -3,6 +3,8 @@
 This is the Frank–Wolfe method on cost + μ·Σ people·(lateness beyond what is paid for)², with the penalty weight μ
 rising in stages. Unlike a window, the penalty lets go of a route as its flow vanishes, so it also settles which
 routes to use. A *column* is one group of injured on one route.
+
+A *link* stands for the arcs that always carry the same flow.
 """
 
 from __future__ import annotations

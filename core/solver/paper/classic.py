@@ -5,6 +5,8 @@ subproblem finds the best flows for that choice, and its dual prices give a cut 
 
 The paper's appendix on the accelerations was not available. They are rebuilt from their names and from the
 general Benders literature, and docs/solver.md says what each does here.
+
+A *group* is the injured of one class in one area. A *column* is a group on one route.
 """
 
 from __future__ import annotations

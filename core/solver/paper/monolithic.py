@@ -1,4 +1,7 @@
-"""The whole model as one mixed-integer cone program, to solve with MOSEK or to export."""
+"""The whole model as one mixed-integer cone program, to solve with MOSEK or to export.
+
+A *group* is the injured of one class in one area. A *column* is a group on one route.
+"""
 
 from __future__ import annotations
 

@@ -9,6 +9,8 @@ There are four kinds of split:
 
 The most promising splits are tried by solving both children (strong branching). The gains in their bounds are
 remembered as pseudocosts, which rank later splits.
+
+A *group* is the injured of one class in one area. A *column* is a group on one route.
 """
 
 from __future__ import annotations

@@ -5,6 +5,8 @@ reduced cost is negative. Congestion enters it only through cuts. Variables are 
 
 A bound is never read from the solver's objective. It is recomputed from the dual prices over all columns, in a way
 that is valid for any dual prices at all.
+
+A *group* is the injured of one class in one area.
 """
 
 from __future__ import annotations
