@@ -16,78 +16,99 @@ from .. import PLUGIN_FOLDER
 from .proxy import proxy_variables
 
 REQUIREMENTS = PLUGIN_FOLDER / "resources" / "requirements.txt"
-READY_FILE = "ready.json"
+READY_FILE = "ready.json"  # the installer writes it last, to name the environment that has passed its test
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Kept in the QGIS profile."""
+    """The user's choices about the engine. They are kept in the QGIS profile, under the names of these fields."""
 
-    python: str = ""
-    use_as_it_is: bool = False
-    wheels: str = ""
-    mosek: bool = False
-    mosek_licence: str = ""
-    dask: bool = False
+    python: str = ""  # the Python to build the engine's environment on; if blank, the installer looks for one
+    use_as_it_is: bool = False  # that Python already has the libraries, and runs the engine itself
+    wheels: str = ""  # a folder to install the libraries from, in place of a download
+    mosek: bool = False  # whether to install the solver MOSEK too
+    mosek_licence: str = ""  # the path of its licence file
+    dask: bool = False  # whether to install Dask too, which spreads runs over several computers
 
     @classmethod
     def load(cls) -> Settings:
+        """Read the settings from the profile. One that was never saved has its default."""
         stored = QgsSettings()
-        return cls(
-            **{
-                key.name: stored.value(f"quakecare/{key.name}", key.default, type=type(key.default))
-                for key in fields(cls)
-            }
-        )
+        values = {
+            field.name: stored.value(f"quakecare/{field.name}", field.default, type=type(field.default))
+            for field in fields(cls)
+        }
+        return cls(**values)
 
     def save(self) -> None:
+        """Write the settings into the profile."""
         stored = QgsSettings()
         for key, value in vars(self).items():
             stored.setValue(f"quakecare/{key}", value)
 
     @property
     def extras(self) -> dict[str, str]:
-        return {
-            **({"MOSEK": "mosek>=11,<12"} if self.mosek else {}),
-            **({"Dask": "distributed>=2024.8"} if self.dask else {}),
-        }
+        """The optional libraries that the user wants: pip's requirement for each, by the name shown to the user."""
+        requirements = {}
+        if self.mosek:
+            requirements["MOSEK"] = "mosek>=11,<12"
+        if self.dask:
+            requirements["Dask"] = "distributed>=2024.8"
+        return requirements
 
 
 def home_folder() -> Path:
-    """Outside the plugin's folder, which an upgrade replaces."""
+    """QuakeCare's folder in the QGIS profile. It is outside the plugin's folder, which an upgrade replaces."""
     return Path(QgsApplication.qgisSettingsDirPath()).absolute() / "quakecare"
 
 
 def requirements_digest() -> str:
-    return hashlib.sha256(" ".join(REQUIREMENTS.read_text(encoding="utf-8").split()).encode()).hexdigest()
+    """A hash of the list of libraries that this version needs. A change of white space does not alter it."""
+    words = REQUIREMENTS.read_text(encoding="utf-8").split()
+    return hashlib.sha256(" ".join(words).encode()).hexdigest()
 
 
-def foundation(python: Path) -> list[str]:
-    """The files outside an environment that its Python stands on, as far as they exist.
+def base_interpreters(python: Path) -> list[str]:
+    """The interpreters outside a virtual environment that its ``python`` depends on, as far as they still exist.
 
-    An upgrade of QGIS or of the system can take them away, while the environment's own ``python.exe`` stays.
+    They are the target of its link, if it is one, and the executable that ``pyvenv.cfg`` names. An upgrade of QGIS or
+    of the system can take them away, while the environment's own ``python.exe`` stays.
     """
-    lines = (python.parent.parent / "pyvenv.cfg").read_text(encoding="utf-8").splitlines()
-    bases = [Path(line.partition("=")[2].strip()) for line in lines if line.startswith("executable")]
-    return [str(path) for path in (*[python.resolve()] * python.is_symlink(), *bases) if path.exists()]
+    interpreters = [python.resolve()] if python.is_symlink() else []
+    configuration = (python.parent.parent / "pyvenv.cfg").read_text(encoding="utf-8")
+    for line in configuration.splitlines():
+        if line.startswith("executable"):
+            interpreters.append(Path(line.partition("=")[2].strip()))
+    return [str(path) for path in interpreters if path.exists()]
 
 
 def ready_python() -> str | None:
-    """The engine's Python; None if it is not set up, has lost its base Python, or lacks what this version needs."""
+    """The Python that can run the engine now, or None if the engine must be set up.
+
+    A Python that the user wants used as it is comes first, then the installed one, and then the variable
+    ``QUAKECARE_PYTHON``.
+    """
     settings = Settings.load()
     if settings.use_as_it_is and settings.python:
         return settings.python
+    return _installed_python() or os.environ.get("QUAKECARE_PYTHON") or None
+
+
+def _installed_python() -> str | None:
+    """The Python that the installer made. None if there is none, or it has lost its base, or its libraries are old."""
     try:
         ready = json.loads((home_folder() / READY_FILE).read_text(encoding="utf-8"))
         python = home_folder() / ready["python"]
-        if ready["requirements"] == requirements_digest() and python.exists() and ready["base"] == foundation(python):
+        has_the_libraries = ready["requirements"] == requirements_digest()
+        if has_the_libraries and python.exists() and ready["base"] == base_interpreters(python):
             return str(python)
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError):  # a file is missing or damaged
         pass
-    return os.environ.get("QUAKECARE_PYTHON") or None
+    return None
 
 
 def engine_python() -> str:
+    """The Python that runs the engine. If there is none, this raises an error that tells the user what to do."""
     python = ready_python()
     if python is None:
         raise QuakeCareError(
@@ -97,9 +118,12 @@ def engine_python() -> str:
 
 
 def child_environment() -> dict[str, str]:
+    """The environment variables for the engine and for pip.
+
+    They are QGIS's own without those that steer Python or pip's destination, plus QGIS's proxy and the MOSEK licence.
+    """
+    environment = {**without_steering(os.environ), **proxy_variables()}
     licence = Settings.load().mosek_licence
-    return {
-        **without_steering(os.environ),
-        **proxy_variables(),
-        **({"MOSEKLM_LICENSE_FILE": licence} if licence else {}),
-    }
+    if licence:
+        environment["MOSEKLM_LICENSE_FILE"] = licence
+    return environment

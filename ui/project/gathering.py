@@ -12,12 +12,16 @@ from qgis.core import Qgis, QgsVectorFileWriter, QgsVectorLayer
 from ...core.common.messages import QuakeCareError
 from ..maps.group import RESULT_PROPERTY, layer_uri
 from .copies import DATA_FOLDER, Copies
-from .runs import RESULTS_FOLDER, files_linked_from, free_path, run_folder_of, with_needed_runs
+from .runs import RESULTS_FOLDER, files_linked_from, free_path, run_folders_of, with_needed_runs
 from .sources import file_of_layer, files_drawn_with, files_of_study, paths_written_as
 
 
 class Gathering:
-    """First ``copies.write``, on any thread, and then ``write_project``, on the main one."""
+    """A copy of the project in the making, with all its runs and data in one folder.
+
+    Making this object only decides what goes where. Call ``copies.write`` next, on any thread, and then
+    ``write_project``, on the main one.
+    """
 
     def __init__(self, project: Any, values: Mapping[str, Any], *, study_layers: Collection[str], folder: Path) -> None:
         """``values`` are the panel's, and ``study_layers`` the ids of the layers that they name."""
@@ -26,7 +30,7 @@ class Gathering:
         self.folder = folder.resolve()
         self.copies = Copies(home=self.folder, results=self.folder / RESULTS_FOLDER)
         self.left_out: list[str] = []  # the names of layers that stay links, such as a base map from the web
-        self._without_file: list[Any] = []
+        self._layers_to_export: list[Any] = []  # scratch layers, and the study's layers that have no file
 
         files = files_drawn_with(project) | files_of_study(values)
         run_folders = set()
@@ -36,19 +40,24 @@ class Gathering:
                 if layer.customProperty(RESULT_PROPERTY):  # the toolbox writes into folders of any name
                     run_folders.add(path.parent)
             elif layer.isValid() and (layer.providerType() == "memory" or layer.id() in study_layers):
-                self._without_file.append(layer)
+                self._layers_to_export.append(layer)
             else:
                 self.left_out.append(layer.name())
-        run_folders = with_needed_runs(run_folders | set(filter(None, map(run_folder_of, files))))
+        run_folders = with_needed_runs(run_folders | run_folders_of(files))
         self.copies.add_runs(run_folders)
-        for path in sorted(files.union(*map(files_linked_from, run_folders))):
-            self.copies.add_data(path)
+        for run_folder in run_folders:
+            files |= files_linked_from(run_folder)
+        for path in sorted(files):
+            self.copies.add_data(path)  # this skips the files that came with their runs
 
     def write_project(self) -> Path:
-        """Write the project's file, which names the copies where the open project names the originals."""
+        """Write the project's file, which names the copies where the open project names the originals.
+
+        Layers without a file are exported first. Returns the path of the new project.
+        """
         project = self._project
         path = self.folder / f"{project.baseName() or self.folder.name}.qgz"
-        exported = {layer.id(): self._export(layer) for layer in self._without_file}
+        exported_sources = {layer.id(): self._export(layer) for layer in self._layers_to_export}
 
         def new_source(text: str) -> str:
             if self._chosen_results and text == self._chosen_results:
@@ -56,8 +65,9 @@ class Gathering:
             return self.copies.new_source(text)
 
         def name_the_export(layer: Any, element: Any, document: Any) -> None:
-            if layer.id() in exported:
-                for tag, text in (("datasource", exported[layer.id()]), ("provider", "ogr")):
+            """Point the XML that QGIS has just written for an exported layer to its GeoPackage."""
+            if layer.id() in exported_sources:
+                for tag, text in (("datasource", exported_sources[layer.id()]), ("provider", "ogr")):
                     child = element.firstChildElement(tag)
                     child.replaceChild(document.createTextNode(text), child.firstChild())
 
@@ -102,7 +112,10 @@ class Gathering:
 
 @contextmanager
 def _as_a_copy(project: Any) -> Iterator[None]:
-    """QGIS knows only Save As. So undo what that does to the open project."""
+    """Let the project be written elsewhere with relative paths, and leave the open project as it was.
+
+    QGIS cannot save a copy. It knows only Save As, which renames the open project, so that is undone afterwards.
+    """
     file_name = project.fileName()
     was_dirty = project.isDirty()
     path_storage = project.filePathStorage()

@@ -20,15 +20,18 @@ from .sources import embedded_files, file_of_layer, files_of_layout, files_of_st
 
 
 def needs_of_project(project: Any, values: Mapping[str, Any]) -> dict[Path, str]:
-    """For each run folder that the user's own work in this project needs, that work in words.
+    """Find the run folders that the user's own work in this project needs, and say for each what needs it.
 
-    Where several things need one run, the last of them is named.
+    That work is a map theme, a layout, a layer or the study, which is the panel's ``values``. Where several things need
+    one run, the last of them is named. A result layer that is still where QuakeCare put it does not count, unless it
+    links to another layer or is being edited.
     """
     needs: dict[Path, str] = {}
 
     def note(files: Iterable[Path], needed_by: str) -> None:
-        folders = filter(None, map(run_folder_of, files))
-        needs.update(dict.fromkeys(folders, needed_by))
+        for path in files:
+            if folder := run_folder_of(path):
+                needs[folder] = needed_by
 
     themes = project.mapThemeCollection()
     for name in themes.mapThemes():
@@ -74,6 +77,7 @@ def _layers_named_in(text: str, project: Any) -> list[Any]:
 
 
 def _xml_of_layer(layer: Any) -> str:
+    """The XML that the project's file would hold for this layer."""
     document = QDomDocument()
     element = document.createElement("maplayer")
     document.appendChild(element)
@@ -82,41 +86,61 @@ def _xml_of_layer(layer: Any) -> str:
 
 
 def _xml_of_layout(layout: Any) -> str:
+    """The XML that the project's file would hold for this print layout."""
     document = QDomDocument()
     document.appendChild(layout.writeXml(document, QgsReadWriteContext()))
     return str(document.toString())
 
 
 def needs_of_other_projects(project: Any, *, folders: Collection[Path]) -> dict[Path, str]:
-    """For each of these run folders that another project needs, that project in words.
+    """Find those of these run folders that another project needs, and say for each which project that is.
 
-    Save As leaves two projects that share runs. Those that QGIS has opened lately, or that lie near, are read.
+    Save As leaves two projects that share runs. Only the projects that QGIS has opened lately, or that lie near, are
+    read.
     """
+    open_file = Path(project.fileName()).resolve()
+    needs: dict[Path, str] = {}
+    for project_file in sorted(_recent_projects() | _nearby_projects(project, folders)):
+        content = b"" if project_file.resolve() == open_file else _content_of_project(project_file)
+        for folder in folders:
+            if _names_folder(content, folder, project_file=project_file):
+                needs[folder] = tr("The project “{name}”").format(name=project_file.name)
+    return needs
+
+
+def _recent_projects() -> set[Path]:
+    """The files in QGIS's list of recent projects."""
     settings = QgsSettings()
     settings.beginGroup("UI/recentProjects")
-    others = {Path(settings.value(f"{key}/path", "", type=str)) for key in settings.childGroups()}
-    nearby = {project_folder(project), *folders, *(folder.parent.parent for folder in folders if job_and_time(folder))}
-    others |= {path for folder in nearby if folder for path in folder.glob("*.[qQ][gG][sSzZ]")}
-    own_file = Path(project.fileName()).resolve()
-    uses: dict[Path, str] = {}
-    for other in sorted(others):
-        content = b"" if other.resolve() == own_file else _content_of_project(other)
-        named = [folder for folder in folders if _names_folder(content, folder, project_file=other)]
-        uses |= dict.fromkeys(named, tr("The project “{name}”").format(name=other.name))
-    return uses
+    return {Path(settings.value(f"{key}/path", "", type=str)) for key in settings.childGroups()}
+
+
+def _nearby_projects(project: Any, run_folders: Collection[Path]) -> set[Path]:
+    """The .qgs and .qgz files beside the open project, in the run folders, and beside the results folder of a job."""
+    beside_results = [folder.parent.parent for folder in run_folders if job_and_time(folder)]
+    folders = {project_folder(project), *run_folders, *beside_results}
+    return {path for folder in folders if folder for path in folder.glob("*.[qQ][gG][sSzZ]")}
 
 
 def _names_folder(content: bytes, folder: Path, *, project_file: Path) -> bool:
-    """Whether a project uses this folder. A gathered copy names folders that are called the same, but has its own."""
+    """Whether the project whose XML is ``content`` uses this run folder.
+
+    It does if it mentions the folder's name, unless it has a run folder of that name of its own, as a gathered copy of
+    a project has.
+    """
     if content and project_file.parent == folder:  # its paths to the run's files have no folder in them
         return True
     if f"{folder.name}/".encode() not in content:
         return False
-    own_copy = project_file.parent / RESULTS_FOLDER / (SINGLE_RUNS if is_single_run(folder) else "") / folder.name
-    return own_copy.resolve() == folder or not own_copy.exists()
+    its_runs = project_file.parent / RESULTS_FOLDER
+    if is_single_run(folder):
+        its_runs /= SINGLE_RUNS
+    namesake = its_runs / folder.name
+    return namesake.resolve() == folder or not namesake.exists()
 
 
 def _content_of_project(path: Path) -> bytes:
+    """The XML of a .qgs file, or of the one that is zipped in a .qgz file. Empty if it cannot be read."""
     try:
         if not zipfile.is_zipfile(path):
             return path.read_bytes()

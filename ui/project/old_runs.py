@@ -19,25 +19,27 @@ from .result_layers import placed_layers, run_of_layer
 from .run_files import quakecare_files, user_files
 from .runs import is_single_run, job_and_time, run_folder_of, size_bytes, with_needed_runs
 
-# These hold data that the user may have edited, or documents that may have been sent out.
+# The runs of these jobs hold data that the user may have edited, or documents that may have been sent out.
 _KEPT_UNLESS_TICKED = ("fetch", "unpack", "report")
-_LASTING_RESULTS = ("plan", "what-if", "stress", "sweep", "compare")
+# For each of these jobs, the newest run that the project uses does not count as old.
+_LATEST_IS_KEPT = ("plan", "what-if", "stress", "sweep", "compare")
 
 
 @dataclass(frozen=True)
 class OldRun:
-    """One line of the list."""
+    """One line in the list of runs from which the user chooses those to remove."""
 
     title: str
     made_at: str
     folder: Path  # where the user finds it
     folders: frozenset[Path]  # its own, and those of its single runs
     size_bytes: int  # of the files that QuakeCare wrote
-    needed_by: str  # blank if it may be removed
-    is_old: bool  # which ticks it to begin with
+    needed_by: str  # what needs the run, in words; blank if it may be removed
+    is_old: bool  # whether it starts ticked for removal
 
 
 def _job_titles() -> dict[str, str]:
+    """What the user sees for each job, by the job's name in its folder's name."""
     return {
         "plan": tr("Plan"),
         "what-if": tr("What if"),
@@ -62,28 +64,47 @@ class OldRuns:
         self.results = results.resolve()
         in_use = runs_in_use(project, values)
         folders = {folder for folder in in_use | _folders_in(self.results) if not _is_removed(folder)}
+        # Both say what needs a run, in words, by the run's folder.
         self._direct_needs = needs_of_other_projects(project, folders=folders) | needs_of_project(project, values)
         self._needs = _with_indirect_needs(self._direct_needs)
         self._names = _names_in_project(project, values)
-        self.runs = self._list(folders, in_use=in_use, shown=shown and run_folder_of(shown.resolve()))
+        shown_folder = run_folder_of(shown.resolve()) if shown else None
+        self.runs = self._runs_of_jobs(folders, in_use=in_use, shown=shown_folder)
+        listed = {folder for run in self.runs for folder in run.folders}
+        left_over = frozenset(folders - listed - in_use - self._needs.keys())
+        if left_over:
+            self.runs.append(self._working_files(left_over))
 
     @property
     def saves_project(self) -> bool:
-        """Whether the project has a file, which would otherwise go on naming the removed layers."""
+        """Whether a removal must save the project. It must if that has a file, which would name the removed layers."""
         return bool(self._project.fileName())
 
-    def _list(self, folders: set[Path], *, in_use: set[Path], shown: Path | None) -> list[OldRun]:
-        jobs = {folder: about for folder in folders if (about := job_and_time(folder))}
-        newest_first = sorted(jobs, key=lambda folder: (jobs[folder][1], folder.stat().st_mtime), reverse=True)
-        seen_jobs = set()
+    def _runs_of_jobs(self, folders: set[Path], *, in_use: set[Path], shown: Path | None) -> list[OldRun]:
+        """A line for each of these folders that belongs to a job, newest first. A job's single runs go with it.
+
+        A run starts ticked, unless something needs it, the panel shows it, it is the latest of its job that is in use,
+        or its job is one whose runs are kept.
+        """
+        job_and_time_of = {}
+        for folder in folders:
+            if named := job_and_time(folder):
+                job_and_time_of[folder] = named
+
+        def age_order(folder: Path) -> tuple[str, float]:
+            _job, made_at = job_and_time_of[folder]
+            return made_at, folder.stat().st_mtime  # a name tells only the minute
+
+        jobs_with_latest = set()
         runs = []
-        for folder in newest_first:
-            job, made_at = jobs[folder]
-            is_latest = folder in in_use and job in _LASTING_RESULTS and job not in seen_jobs
+        for folder in sorted(job_and_time_of, key=age_order, reverse=True):
+            job, made_at = job_and_time_of[folder]
+            is_latest = folder in in_use and job in _LATEST_IS_KEPT and job not in jobs_with_latest
             if is_latest:
-                seen_jobs.add(job)
+                jobs_with_latest.add(job)
             with_single_runs = frozenset({folder, *filter(is_single_run, with_needed_runs([folder]))})
             needed_by = self._needs.get(folder) or self._direct_need_of_any(with_single_runs)
+            is_kept = needed_by or is_latest or shown in with_single_runs or job in _KEPT_UNLESS_TICKED
             runs.append(
                 OldRun(
                     title=self._names.get(folder) or _title_from_files(folder, job=job),
@@ -92,23 +113,22 @@ class OldRuns:
                     folders=with_single_runs,
                     size_bytes=size_bytes(quakecare_files(with_single_runs)),
                     needed_by=needed_by,
-                    is_old=not (needed_by or is_latest or shown in with_single_runs or job in _KEPT_UNLESS_TICKED),
-                )
-            )
-        listed = {folder for run in runs for folder in run.folders}
-        if loose := frozenset(folders - listed - in_use - self._needs.keys()):
-            runs.append(
-                OldRun(
-                    title=tr("Working files of stress tests and sweeps"),
-                    made_at="",
-                    folder=self.results / SINGLE_RUNS,
-                    folders=loose,
-                    size_bytes=size_bytes(quakecare_files(loose)),
-                    needed_by="",
-                    is_old=True,
+                    is_old=not is_kept,
                 )
             )
         return runs
+
+    def _working_files(self, folders: frozenset[Path]) -> OldRun:
+        """One line for all the folders of single runs that belong to no listed job, and that nothing needs."""
+        return OldRun(
+            title=tr("Working files of stress tests and sweeps"),
+            made_at="",
+            folder=self.results / SINGLE_RUNS,
+            folders=folders,
+            size_bytes=size_bytes(quakecare_files(folders)),
+            needed_by="",
+            is_old=True,
+        )
 
     def _direct_need_of_any(self, folders: Collection[Path]) -> str:
         """What needs one of these folders itself, such as a layer made from one plan of a sweep. Blank if nothing."""
@@ -138,7 +158,7 @@ def _is_removed(folder: Path) -> bool:
 
 
 def _with_indirect_needs(needs: Mapping[Path, str]) -> dict[Path, str]:
-    """What needs a run also needs the runs that this one links to."""
+    """These needs, plus those that follow from them: what needs a run also needs the runs that this one links to."""
     indirect = {linked: needed_by for folder, needed_by in needs.items() for linked in with_needed_runs([folder])}
     return {**indirect, **needs}
 
@@ -163,7 +183,10 @@ def _title_from_files(folder: Path, *, job: str) -> str:
 
 
 def _folders_in(results: Path) -> set[Path]:
-    """None in the profile, which all projects share: there is no telling whose they are."""
+    """The run folders in a results folder.
+
+    For the one in the QGIS profile the answer is empty. All unsaved projects share it, so its runs may be another's.
+    """
     if results == profile_results():
         return set()
     found = [*results.glob("*"), *results.glob(f"{SINGLE_RUNS}/*")]

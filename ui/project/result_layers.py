@@ -28,17 +28,17 @@ def placed_layers(project: Any) -> dict[str, Any]:
     """
     groups: dict[str, Any] = {}
     placed_by_user = set()
-    seen = set()
+    seen_views = set()  # each is a file and the key of a result layer
     for node in project.layerTreeRoot().findLayers():
         layer = node.layer()
         if layer is None:
             continue
         group = node.parent()
         view = (file_of_layer(layer), layer.customProperty(RESULT_PROPERTY))
-        if _belongs_to_report(layer, group):  # which shows one table in several styles
+        if _belongs_to_report(layer, group):  # a report shows one table in several styles, so views may repeat
             groups[layer.id()] = group
-        elif view not in seen and (layer.customProperty(WATER_PROPERTY) or _belongs_to_result(layer, group)):
-            seen.add(view)
+        elif view not in seen_views and (layer.customProperty(WATER_PROPERTY) or _belongs_to_result(layer, group)):
+            seen_views.add(view)
             groups[layer.id()] = group
         else:
             placed_by_user.add(layer.id())
@@ -49,12 +49,12 @@ def _belongs_to_result(layer: Any, group: Any) -> bool:
     """Whether this is a result's group, and the layer comes from the same file as most of the group does."""
     if not (layer.customProperty(RESULT_PROPERTY) and group.customProperty(RESULT_PROPERTY)):
         return False
-    files = Counter(file_of_layer(node.layer()) for node in group.findLayers() if node.layer())
-    return files[file_of_layer(layer)] == max(files.values())
+    layers_per_file = Counter(file_of_layer(node.layer()) for node in group.findLayers() if node.layer())
+    return layers_per_file[file_of_layer(layer)] == max(layers_per_file.values())
 
 
 def _belongs_to_report(layer: Any, group: Any) -> bool:
-    """Whether this is one of the layers of a report's maps. Their group is known only by its name."""
+    """Whether this is one of the layers of a report's maps. Their group is known only by its name, in any language."""
     is_from_quakecare = layer.customProperty(RESULT_PROPERTY) or layer.customProperty(WATER_PROPERTY)
     if not is_from_quakecare:
         return False

@@ -24,7 +24,7 @@ _OF_EVERY_JOB = (
     r"\.quakecare-.*",  # what a killed job has left
 )
 _OF_A_PLAN = (r"plan\.gpkg", r"summary\.json", r"instance\.json\.gz", r"solution\.json")
-_SINGLE_RUN = "single run"
+_SINGLE_RUN = "single run"  # stands for the job of a folder that is not named after one
 _OF_JOB = {
     "plan": (*_OF_A_PLAN, r"map\.png"),
     "what-if": _OF_A_PLAN,
@@ -78,8 +78,8 @@ def delete_runs(run_folders: Iterable[Path]) -> list[Path]:
 
 
 def _is_quakecare_file(path: Path, run_folder: Path) -> bool:
-    about = job_and_time(run_folder)
-    job = about[0] if about else _SINGLE_RUN
+    """Whether the job that made this folder writes a file of this name. A side file goes with its main file."""
+    job, _made_at = job_and_time(run_folder) or (_SINGLE_RUN, "")
     patterns = (*_OF_EVERY_JOB, *_OF_JOB.get(job, ()))
     name = _SIDE_FILE_ENDING.sub("", path.relative_to(run_folder).as_posix())
     return any(re.fullmatch(pattern, name) for pattern in patterns)

@@ -1,4 +1,9 @@
-"""The folders that the panel's jobs write, and what each of them needs from the others."""
+"""The folders that the panel's jobs write, and what each of them needs from the others.
+
+There are two kinds of *run folder*. A job's folder is named by its time and its job, as in ``2025-03-01-1430-plan``.
+A *single run* is one of the plans that make up a sweep or a comparison. Its folder's name ends in a hash of its
+content.
+"""
 
 from __future__ import annotations
 
@@ -15,31 +20,33 @@ from ...core.common.links import SINGLE_RUNS, plan_of_run
 from ..algorithms.study.project_study import STUDY_FILE
 
 RESULTS_FOLDER = "quakecare"  # beside the project
-BATCH_FILES = ("sweep.json", "comparison.json")
+BATCH_FILES = ("sweep.json", "comparison.json")  # each lists its single runs, with links to their plans
 _JOB_FOLDER = re.compile(r"(?P<day>\d{4}-\d\d-\d\d)-(?P<hour>\d\d)(?P<minute>\d\d)-(?P<job>[a-z]+(-if)?)(-\d+)*")
 _SINGLE_RUN_FOLDER = re.compile(r".+-[0-9a-f]{10}")
 
 
 def new_job_folder(results: Path, job: str) -> Path:
-    """A name for the folder of a job that starts now."""
+    """An unused path in ``results`` for the folder of a job that starts now. The folder is not made."""
     return free_path(results / f"{time.strftime('%Y-%m-%d-%H%M')}-{job}")
 
 
 def free_path(wanted: Path, taken: Iterable[Path] = ()) -> Path:
-    """This path or, if it is in use, the same with a number."""
+    """The path ``wanted`` or, if it exists or is ``taken``, the first free one of ``wanted-2``, ``wanted-3``, etc."""
     numbered = (Path(f"{wanted}-{number}") for number in itertools.count(2))
     reserved = set(taken)
     return next(path for path in itertools.chain([wanted], numbered) if not (path.exists() or path in reserved))
 
 
 def job_and_time(folder: Path) -> tuple[str, str] | None:
-    """What the panel made this folder for, and when. None for any other folder."""
-    name = _JOB_FOLDER.fullmatch(folder.name)
-    return (name["job"], f"{name['day']} {name['hour']}:{name['minute']}") if name else None
+    """The job and the time in a folder's name, such as ``("plan", "2025-03-01 14:30")``. None if it is no job's."""
+    parts = _JOB_FOLDER.fullmatch(folder.name)
+    if not parts:
+        return None
+    return parts["job"], f"{parts['day']} {parts['hour']}:{parts['minute']}"
 
 
 def is_single_run(folder: Path) -> bool:
-    """Whether it holds one run of a sweep or a comparison, or the working files of a stress test."""
+    """Whether a folder holds one run of a sweep or a comparison, or the working files of a stress test."""
     return folder.parent.name == SINGLE_RUNS and bool(_SINGLE_RUN_FOLDER.fullmatch(folder.name))
 
 
@@ -47,6 +54,12 @@ def run_folder_of(path: Path) -> Path | None:
     """The folder of the job or the single run that wrote this file, if one did."""
     folder = path.parent.parent if path.parent.name == "inputs" else path.parent
     return folder if job_and_time(folder) or is_single_run(folder) else None
+
+
+def run_folders_of(files: Iterable[Path]) -> set[Path]:
+    """The run folders that hold any of these files."""
+    folders = (run_folder_of(path) for path in files)
+    return {folder for folder in folders if folder}
 
 
 def swept_setting(run_folder: Path) -> str | None:
@@ -58,15 +71,19 @@ def swept_setting(run_folder: Path) -> str | None:
 
 
 def files_in(run_folder: Path) -> list[Path]:
-    """What a run has written, without the scratch files of runs and of SQLite."""
+    """The files in a run's folder and in its ``inputs``, without hidden files and SQLite's shared-memory files."""
     found = [*run_folder.glob("*"), *run_folder.glob("inputs/*")]
     return [path for path in found if path.is_file() and not (path.name.startswith(".") or path.name.endswith("-shm"))]
 
 
 def relinked(path: Path, rewrite: Callable[[Path], str]) -> Any:
-    """The content of a run's study, or of its table of runs, with each link to another file rewritten."""
+    """Read a run's study or one of the ``BATCH_FILES``, and return its JSON with each link to another file rewritten.
+
+    ``rewrite`` gets the full path that a link leads to, and returns the new link. The file itself is not changed.
+    """
 
     def rewrite_links(entry: dict[str, Any]) -> dict[str, Any]:
+        """Called for every object in the JSON. A layer's link is its ``path``, and a single run's is its ``plan``."""
         if path.name == STUDY_FILE and entry.get("path") and isinstance(entry["path"], str):
             return {**entry, "path": rewrite((path.parent / entry["path"]).resolve())}
         if path.name in BATCH_FILES and isinstance(entry.get("plan"), str):
@@ -77,36 +94,38 @@ def relinked(path: Path, rewrite: Callable[[Path], str]) -> Any:
 
 
 def files_linked_from(run_folder: Path) -> set[Path]:
-    """The layers of its study, and the plans of its single runs."""
+    """The existing files that a run links to: the layers of its study, and the plans of its single runs."""
     linked: set[Path] = set()
 
-    def note(target: Path) -> str:
+    def collect(target: Path) -> str:
         linked.add(target)
         return str(target)
 
     for name in (STUDY_FILE, *BATCH_FILES):
         with suppress(OSError, ValueError):  # few runs have all three
-            relinked(run_folder / name, note)
+            relinked(run_folder / name, collect)
     return {path for path in linked if path.exists()}
 
 
 def with_needed_runs(run_folders: Iterable[Path]) -> set[Path]:
-    """These folders, and all those that they link to, however indirectly."""
+    """These run folders, and all the run folders that they link to, however indirectly."""
     found: set[Path] = set()
     waiting = list(run_folders)
     while waiting:
         folder = waiting.pop()
         if folder not in found:
             found.add(folder)
-            waiting += filter(None, map(run_folder_of, files_linked_from(folder)))
+            waiting += run_folders_of(files_linked_from(folder))
     return found
 
 
 def size_bytes(paths: Iterable[Path]) -> int:
-    """Of these files, and of all that is in these folders."""
+    """The total size of these files, and of all that is in these folders. A file that cannot be read counts as 0."""
     total = 0
     for path in paths:
-        for file in path.rglob("*") if path.is_dir() else [path]:
+        entries = path.rglob("*") if path.is_dir() else [path]
+        for entry in entries:
             with suppress(OSError):
-                total += file.stat().st_size if file.is_file() else 0
+                if entry.is_file():
+                    total += entry.stat().st_size
     return total

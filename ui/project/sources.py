@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,13 +25,17 @@ from qgis.PyQt.QtXml import QDomDocument
 
 from ..algorithms.study.parameters import FILES
 
-_PATH_KEYS = (*FILES, "LOGO", "TEMPLATES", "results_folder")
+_PATH_KEYS = (*FILES, "LOGO", "TEMPLATES", "results_folder")  # the panel's values that hold a path
 _SOURCE = re.compile(r"(?P<archive_kind>/vsi\w+/)?(?P<path>[^|]*)(?P<options>.*)", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Source:
-    """A data source of QGIS, split around the file or folder that holds it."""
+    """A data source of QGIS, split around the file or folder that holds it.
+
+    In ``/vsizip//data/city.zip/roads.shp|layername=roads``, ``before`` is ``/vsizip/``, ``path`` is ``/data/city.zip``,
+    and ``after`` is the rest.
+    """
 
     before: str
     path: Path
@@ -39,30 +43,38 @@ class Source:
 
     @classmethod
     def parse(cls, text: str) -> Source | None:
-        """None for a service, a database or a file that is not there."""
+        """Split a data source or a full path. Returns None for a service, a database or a file that is not there."""
         parts = _SOURCE.fullmatch(text)
         if parts is None or not Path(parts["path"]).is_absolute():
             return None
         whole = Path(parts["path"])
         if not parts["archive_kind"]:
-            return cls("", whole.resolve(), parts["options"]) if _exists(whole) else None
+            return cls(before="", path=whole.resolve(), after=parts["options"]) if _exists(whole) else None
+        # The path goes on inside the archive, so the archive is the longest part of it that exists.
         archive = next((path for path in (whole, *whole.parents) if _exists(path)), None)
         if archive is None or archive.is_dir():
             return None
         member = "" if archive == whole else f"/{whole.relative_to(archive).as_posix()}"
-        return cls(parts["archive_kind"], archive.resolve(), member + parts["options"])
+        return cls(before=parts["archive_kind"], path=archive.resolve(), after=member + parts["options"])
 
     def at(self, path: Path) -> str:
-        """The same source, in a copy of its file."""
+        """The text of the same data source, for a copy of its file that lies at ``path``."""
         return f"{self.before}{path.as_posix()}{self.after}"
 
 
 def _exists(path: Path) -> bool:
-    return os.path.exists(path)  # noqa: PTH110 - Path.exists raises on a name too long, and on a drive that is barred
+    """Like ``Path.exists``, but it raises no error for a name that is too long, or for a drive that is barred."""
+    return os.path.exists(path)  # noqa: PTH110
+
+
+def _existing_paths(texts: Iterable[str]) -> set[Path]:
+    """The files and folders behind these data sources. A source that has none on disk is left out."""
+    sources = (Source.parse(text) for text in texts)
+    return {source.path for source in sources if source}
 
 
 def project_folder(project: Any) -> Path | None:
-    """None until the project is saved."""
+    """The folder of the project's file. None until the project is saved."""
     return Path(project.absolutePath()).resolve() if project.absolutePath() else None
 
 
@@ -72,6 +84,7 @@ def stated_path(layer: Any) -> str:
 
 
 def file_of_layer(layer: Any) -> Path | None:
+    """The file, archive or folder that holds a layer's data. None if it has none, or if that is missing."""
     source = Source.parse(stated_path(layer))
     return source.path if source else None
 
@@ -84,7 +97,7 @@ def embedded_files(layer: Any) -> set[Path]:
     providers = QgsProviderRegistry.instance()
     embedded = [table for table in definition.sourceLayers() if not table.isReferenced()]
     texts = [providers.decodeUri(table.provider(), table.source()).get("path") or "" for table in embedded]
-    return {source.path for source in map(Source.parse, texts) if source}
+    return _existing_paths(texts)
 
 
 def joined_tables(layer: Any) -> list[Any]:
@@ -94,40 +107,44 @@ def joined_tables(layer: Any) -> list[Any]:
 
 
 def pictures_of(layout: Any) -> list[Any]:
+    """The picture items of a print layout."""
     return [item for item in layout.items() if isinstance(item, QgsLayoutItemPicture)]
 
 
 def files_of_layout(layout: Any) -> set[Path]:
-    """The files of its pictures, and of the layers that its maps keep to."""
+    """The files of a print layout's pictures, and of the layers that its maps are locked to."""
     maps = [item for item in layout.items() if isinstance(item, QgsLayoutItemMap)]
     texts = [stated_path(layer) for item in maps for layer in item.layers()]
     texts += [picture.picturePath() for picture in pictures_of(layout)]
-    return {source.path for source in map(Source.parse, texts) if source}
+    return _existing_paths(texts)
 
 
 def files_drawn_with(project: Any) -> set[Path]:
-    """Every file that the layers and layouts would name in the project's file: data, symbols and pictures."""
+    """Every file that the layers and layouts would name in the project's file: data, symbols and pictures.
+
+    They are found by writing the layers and layouts to XML that is thrown away, and collecting each path that QGIS
+    writes. Files that come with QGIS are left out.
+    """
     texts: list[str] = []
 
-    def note(text: str) -> str:
+    def collect(text: str) -> str:
         texts.append(text)
         return text
 
     document = QDomDocument()
     context = QgsReadWriteContext()
     context.setPathResolver(project.pathResolver())
-    with paths_written_as(note):
+    with paths_written_as(collect):
         for layer in project.mapLayers().values():
             layer.writeLayerXml(document.createElement("maplayer"), document, context)
         project.layoutManager().writeXml(document)
-    part_of_qgis = Path(QgsApplication.pkgDataPath()).resolve()
-    paths = {source.path for source in map(Source.parse, texts) if source}
-    return {path for path in paths if path.is_file() and not path.is_relative_to(part_of_qgis)}
+    qgis_folder = Path(QgsApplication.pkgDataPath()).resolve()
+    return {path for path in _existing_paths(texts) if path.is_file() and not path.is_relative_to(qgis_folder)}
 
 
 @contextmanager
 def paths_written_as(rewrite: Callable[[str], str]) -> Iterator[None]:
-    """Meanwhile, each path that QGIS writes into a project goes through ``rewrite`` first."""
+    """Within this block, each path that QGIS writes into a project goes through ``rewrite`` first."""
     handle = QgsPathResolver.setPathWriter(rewrite)
     try:
         yield
@@ -136,7 +153,7 @@ def paths_written_as(rewrite: Callable[[str], str]) -> Iterator[None]:
 
 
 def with_paths(values: Mapping[str, Any], rewrite: Callable[[str], str]) -> dict[str, Any]:
-    """The panel's values with every path rewritten, those of the scenarios, the sweeps and the report too."""
+    """A copy of the panel's values with every path rewritten, those of the scenarios, sweeps and report too."""
     rewritten = {key: rewrite(value) if key in _PATH_KEYS and value else value for key, value in values.items()}
     if values.get("report"):
         rewritten["report"] = with_paths(values["report"], rewrite)
@@ -150,12 +167,12 @@ def with_paths(values: Mapping[str, Any], rewrite: Callable[[str], str]) -> dict
 
 
 def files_of_study(values: Mapping[str, Any]) -> set[Path]:
-    """The files, and the folder of templates, that the panel's values name."""
+    """The existing files, and the folder of templates, that the panel's values name. The results folder is left out."""
     texts: list[str] = []
 
-    def note(text: str) -> str:
+    def collect(text: str) -> str:
         texts.append(text)
         return text
 
-    with_paths({**values, "results_folder": None}, note)
-    return {source.path for source in map(Source.parse, texts) if source}
+    with_paths({**values, "results_folder": None}, collect)
+    return _existing_paths(texts)
