@@ -19,59 +19,69 @@ from ...core.common.words.wording import run_table
 from ...core.study.schema import StressOptions
 from ...core.study.spec import declared
 from ..maps.group import add_comparison_group, add_stress_group
-from .base import EngineAlgorithm, tell
-from .study.parameters import Setting, Values, described, setting_parameter
+from .base import EngineAlgorithm, log_messages
+from .study.parameters import Setting, Values, setting_parameter, with_help
 from .study.project_study import ProjectStudy, scenarios_parameter, study_parameters
 from .study_files import study_file_arguments, study_file_parameters
 
-USUAL_VALUES = "0, 2, 4, 6, 8, 10"
+USUAL_VALUES = "0, 2, 4, 6, 8, 10"  # the limits on sites that a sweep's dialog starts with
 
 
 class _Batch(EngineAlgorithm):
-    kind = ""  # the name of its files
+    """An algorithm that makes many *single runs* of one study, and sums them up in a GeoPackage and a chart.
 
-    def add_batch_parameters(self, own: list[Any], needed: str = "roads") -> None:
-        folder = QgsProcessingParameterFile.Behavior.Folder
-        runs = QgsProcessingParameterFile("RUNS_FOLDER", tr("Folder for the single runs"), folder, optional=True)
-        dask = QgsProcessingParameterString("DASK_ADDRESS", tr("Dask scheduler"), optional=True)
-        for definition in (
-            *study_parameters(needed=needed),
-            *own,
-            described(
-                runs, tr("Runs that it already holds are not repeated. By default, inside the results folder."), True
-            ),
-            described(dask, dask_help(), True),
-        ):
+    The single runs are kept in a folder of their own, so that a batch that was cut short can resume.
+    """
+
+    kind = ""  # the name of its result files, without their suffixes
+
+    def add_batch_parameters(self, further: list[Any], *, required_layer: str = "roads") -> None:
+        """Declare the study's parameters, then the ``further`` ones, and then those and the outputs of every batch."""
+        for definition in (*study_parameters(required_layer=required_layer), *further):
             self.addParameter(definition)
+        runs_folder = QgsProcessingParameterFile(
+            "RUNS_FOLDER", tr("Folder for the single runs"), QgsProcessingParameterFile.Behavior.Folder, optional=True
+        )
+        runs_help = tr("Runs that it already holds are not repeated. By default, inside the results folder.")
+        self.addParameter(with_help(runs_folder, runs_help, advanced=True))
+        dask = QgsProcessingParameterString("DASK_ADDRESS", tr("Dask scheduler"), optional=True)
+        self.addParameter(with_help(dask, dask_help(), advanced=True))
         self.add_output_parameters()
         self.addOutput(QgsProcessingOutputFile("RESULT", tr("Result GeoPackage")))
         self.addOutput(QgsProcessingOutputFile("CHART", tr("Chart")))
 
     def command(self, values: Values) -> list[str]:
+        """The engine's command for this kind of batch, with the options that only it has."""
         raise NotImplementedError
 
-    def gather(self, values: Values) -> None:
+    def read_inputs(self, values: Values) -> None:
+        """Read the study and build the command. If a study file is given, ``command`` names it and no layer is read."""
         self._study = None if values.given("STUDY") else ProjectStudy(values)
-        self._runs = values.read("File", "RUNS_FOLDER")
-        address = values.read("String", "DASK_ADDRESS")
-        self._command = self.command(values) + ([f"--dask={address}"] if address else [])
+        self._runs_folder = values.read("File", "RUNS_FOLDER")
+        self._command = self.command(values)
+        dask_address = values.read("String", "DASK_ADDRESS")
+        if dask_address:
+            self._command.append(f"--dask={dask_address}")
 
-    def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
-        places = [
-            *([str(self._study.write(folder, feedback))] if self._study else []),
-            "--out",
-            str(folder),
-            "--runs",
-            str(Path(self._runs or self.chosen_folder / SINGLE_RUNS).absolute()),
-        ]
-        result = self.engine([*self._command, *places], feedback, stoppable=True)["result"]
-        for row in (stress_table if self.kind == "stress" else run_table)(result):
+    def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
+        """Run the batch, and write its table and its headlines into the log."""
+        arguments = list(self._command)
+        if self._study:
+            arguments.append(str(self._study.write(folder, feedback)))
+        # By default the single runs lie in the chosen folder, not in this run's, so that the next run finds them.
+        runs_folder = Path(self._runs_folder or self.chosen_folder / SINGLE_RUNS).absolute()
+        arguments += ["--out", str(folder), "--runs", str(runs_folder)]
+        result = self.run_command(arguments, feedback, stoppable=True)["result"]
+
+        table = stress_table(result) if self.kind == "stress" else run_table(result)
+        for row in table:
             feedback.pushInfo(" | ".join(row))
-        tell(feedback, result["headlines"])
+        log_messages(feedback, result["headlines"])
         return {"RESULT": str(folder / f"{self.kind}.gpkg"), "CHART": str(folder / f"{self.kind}.png")}
 
 
 def dask_help() -> str:
+    """The help for the address of a Dask scheduler, which the panel shows too."""
     return tr(
         "Its address, such as tcp://host:8786. Its workers must see the same files. If blank, this computer's cores "
         "are used."
@@ -79,10 +89,13 @@ def dask_help() -> str:
 
 
 def values_help() -> str:
+    """The help for the values of a sweep, which the panel shows too."""
     return tr("A list with commas, such as 2, 4, 8.")
 
 
 class CompareAlgorithm(_Batch):
+    """Plans each scenario of a study, and can choose one set of sites for them all."""
+
     kind = "comparison"
 
     def name(self) -> str:
@@ -99,22 +112,26 @@ class CompareAlgorithm(_Batch):
         )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        shared = QgsProcessingParameterBoolean("SHARED", tr("Choose one set of sites for all scenarios"), True)
+        shared = QgsProcessingParameterBoolean(
+            "SHARED", tr("Choose one set of sites for all scenarios"), defaultValue=True
+        )
         self.add_batch_parameters(
             [
-                scenarios_parameter(False),
-                described(shared, tr("Sites are chosen before anyone knows which earthquake comes.")),
+                scenarios_parameter(optional=False),
+                with_help(shared, tr("Sites are chosen before anyone knows which earthquake comes.")),
             ]
         )
 
     def command(self, values: Values) -> list[str]:
         return ["compare", "--shared" if values.read("Boolean", "SHARED") else "--no-shared"]
 
-    def show(self, project: Any, outputs: dict[str, Any]) -> None:
+    def add_to_project(self, project: Any, outputs: dict[str, Any]) -> None:
         add_comparison_group(project, Path(outputs["RESULT"]))
 
 
 class SweepAlgorithm(_Batch):
+    """Plans a study once for each value of one of its parameters."""
+
     kind = "sweep"
 
     def name(self) -> str:
@@ -130,18 +147,22 @@ class SweepAlgorithm(_Batch):
         )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        key = QgsProcessingParameterString("KEY", tr("Parameter to vary"), "sites.max_open")
-        values = QgsProcessingParameterString("VALUES", tr("Values to try"), "0..10:2")
+        key = QgsProcessingParameterString("KEY", tr("Parameter to vary"), defaultValue="sites.max_open")
+        values = QgsProcessingParameterString("VALUES", tr("Values to try"), defaultValue="0..10:2")
         values.setGuiDefaultValueOverride(USUAL_VALUES)
         self.add_batch_parameters(
-            [described(key, tr("A key of the study, such as earthquake.magnitude.")), described(values, values_help())]
+            [with_help(key, tr("A key of the study, such as earthquake.magnitude.")), with_help(values, values_help())]
         )
 
     def command(self, values: Values) -> list[str]:
-        return ["sweep", f"--key={values.read('String', 'KEY')}", f"--values={values.read('String', 'VALUES')}"]
+        key = values.read("String", "KEY")
+        values_to_try = values.read("String", "VALUES")
+        return ["sweep", f"--key={key}", f"--values={values_to_try}"]
 
 
 class StressAlgorithm(_Batch):
+    """Tries a plan's sites in simulated earthquakes. The study comes from the layers, or from a study file."""
+
     kind = "stress"
 
     def name(self) -> str:
@@ -158,20 +179,22 @@ class StressAlgorithm(_Batch):
         )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        own = [setting_parameter(Setting("", *declaration)) for declaration in declared(StressOptions)]
-        for definition in (*own, *study_file_parameters(optional=True)):
+        for key, spec, default in declared(StressOptions):
+            self.addParameter(setting_parameter(Setting(section="", key=key, spec=spec, default=default)))
+        for definition in study_file_parameters(optional=True):
             self.addParameter(definition)
-        self.add_batch_parameters([], needed="")
+        self.add_batch_parameters([], required_layer="")  # a study file needs no layers
 
     def command(self, values: Values) -> list[str]:
+        study_arguments = study_file_arguments(values) if values.given("STUDY") else []
         return [
             "stress",
-            *(study_file_arguments(values) if values.given("STUDY") else []),
+            *study_arguments,
             f"--draws={values.read('Int', 'DRAWS')}",
             f"--seed={values.read('Int', 'SEED')}",
             f"--worst-weight={values.read('Double', 'WORST_WEIGHT')}",
             "--robust" if values.read("Boolean", "ROBUST") else "--no-robust",
         ]
 
-    def show(self, project: Any, outputs: dict[str, Any]) -> None:
+    def add_to_project(self, project: Any, outputs: dict[str, Any]) -> None:
         add_stress_group(project, Path(outputs["RESULT"]))

@@ -1,4 +1,4 @@
-"""Roads, hospitals and schools from OpenStreetMap."""
+"""The algorithm that gets roads, hospitals and schools from OpenStreetMap."""
 
 from __future__ import annotations
 
@@ -27,12 +27,23 @@ from ...core.common.osm_servers import NOMINATIM_URL, OVERPASS_URL
 from ...core.study.start import LAYERS_FILE
 from ..maps.group import layer_uri, new_group
 from ..maps.inputs import style_input
-from .base import EngineAlgorithm, tell
-from .study.parameters import Values, described
+from .base import EngineAlgorithm, log_messages
+from .study.parameters import Values, with_help
+
+# The options of the engine's command, by the ids of the parameters that give them.
+_TEXT_OPTIONS = {
+    "PLACE": "--place",
+    "EXTRACT": "--extract",
+    "ENDPOINT": "--endpoint",
+    "GEOCODER": "--geocoder",
+    "TIMEOUT_S": "--timeout",
+}
+_FLAG_OPTIONS = {"REFRESH": "--refresh", "SURROUNDINGS": "--surroundings"}
+_DEGREE_DECIMALS = 7  # about a centimetre, which is how precisely OpenStreetMap stores a point
 
 
 def fetched_layers() -> dict[str, tuple[str, str]]:
-    """Each layer's title, and the part that it plays in a study."""
+    """For each table of a download: its layer's title, and the id of the parameter that it fills in a study."""
     return {
         "hospitals": (tr("Hospitals"), "HOSPITALS"),
         "schools": (tr("Schools"), "CANDIDATES"),
@@ -41,6 +52,8 @@ def fetched_layers() -> dict[str, tuple[str, str]]:
 
 
 class FetchAlgorithm(EngineAlgorithm):
+    """Writes the OpenStreetMap data of an area into one GeoPackage, from a download or from a local extract."""
+
     def name(self) -> str:
         return "fetch"
 
@@ -55,95 +68,94 @@ class FetchAlgorithm(EngineAlgorithm):
         )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        polygons, seconds = [QgsProcessing.SourceType.TypeVectorPolygon], QgsProcessingParameterNumber.Type.Double
-        one_of = tr("Give one of an extent, polygons and a place name.")
-        for definition, text, advanced in (
-            (QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True), one_of, False),
-            (QgsProcessingParameterFeatureSource("POLYGONS", tr("Polygons"), polygons, optional=True), one_of, False),
-            (QgsProcessingParameterString("PLACE", tr("Place name"), optional=True), one_of, False),
-            (
-                QgsProcessingParameterFile("EXTRACT", tr("Local extract"), optional=True),
-                tr("An .osm.pbf or .osm file to read in place of a download."),
-                False,
-            ),
-            (
-                QgsProcessingParameterString("ENDPOINT", tr("Overpass server"), OVERPASS_URL),
-                tr("Where the data is downloaded from."),
-                True,
-            ),
-            (
-                QgsProcessingParameterString("GEOCODER", tr("Nominatim server"), NOMINATIM_URL),
-                tr("Where a place name is looked up."),
-                True,
-            ),
-            (
-                QgsProcessingParameterNumber("TIMEOUT_S", tr("Time-out (s)"), seconds, 180, minValue=1),
-                tr("How long a server may work on an answer."),
-                True,
-            ),
-            (
-                QgsProcessingParameterBoolean("REFRESH", tr("Download afresh"), False),
-                tr("Ignore what was downloaded before."),
-                True,
-            ),
-            (
-                QgsProcessingParameterNumber("MATCH", tr("Which match of the name"), defaultValue=1, minValue=0),
-                tr("Counted from 1. With 0, a name that has several matches is refused, and they are listed."),
-                True,
-            ),
-            (
-                QgsProcessingParameterBoolean("SURROUNDINGS", tr("Also neighbourhoods and water"), False),
-                tr("As further layers of the file, where they are mapped."),
-                True,
-            ),
-        ):
-            self.addParameter(described(definition, text, advanced))
+        for definition in (*_main_parameters(), *_advanced_parameters()):
+            self.addParameter(definition)
         self.add_output_parameters()
         self.addOutput(QgsProcessingOutputString("MESSAGE", tr("Summary")))
-        for key, (title, _) in fetched_layers().items():
-            self.addOutput(QgsProcessingOutputVectorLayer(key.upper(), title))
+        for table, (title, _role) in fetched_layers().items():
+            self.addOutput(QgsProcessingOutputVectorLayer(table.upper(), title))
 
-    def gather(self, values: Values) -> None:
-        degrees, self._area = QgsCoordinateReferenceSystem("EPSG:4326"), None
-        if sum(map(values.given, ("EXTENT", "POLYGONS", "PLACE"))) > 1:
+    def read_inputs(self, values: Values) -> None:
+        """Read the outline to fetch, if there is one, and turn the other parameters into the engine's options."""
+        ways_given = [name for name in ("EXTENT", "POLYGONS", "PLACE") if values.given(name)]
+        if len(ways_given) > 1:
             raise QuakeCareError("several_areas", "Give one of an extent, polygons and a place name.")
-        if values.given("EXTENT"):
-            self._area = self.parameterAsExtentGeometry(values.parameters, "EXTENT", values.context, degrees)
-        elif values.given("POLYGONS"):
-            request = QgsFeatureRequest().setDestinationCrs(degrees, values.context.transformContext())
-            shapes = [
-                feature.geometry().makeValid() for feature in values.read("Source", "POLYGONS").getFeatures(request)
-            ]
-            self._area = QgsGeometry.unaryUnion(shapes)
-        options = {
-            "place": "PLACE",
-            "extract": "EXTRACT",
-            "endpoint": "ENDPOINT",
-            "geocoder": "GEOCODER",
-            "timeout": "TIMEOUT_S",
-        }
-        self._arguments = [
-            f"--{option}={values.read('String', name)}" for option, name in options.items() if values.given(name)
+        self._outline = self._read_outline(values)
+        self._options = [
+            f"{option}={values.read('String', name)}" for name, option in _TEXT_OPTIONS.items() if values.given(name)
         ]
-        self._arguments += [f"--match={values.read('Int', 'MATCH')}"]
-        self._arguments += [f"--{name.lower()}" for name in ("REFRESH", "SURROUNDINGS") if values.read("Boolean", name)]
+        self._options.append(f"--match={values.read('Int', 'MATCH')}")
+        self._options += [option for name, option in _FLAG_OPTIONS.items() if values.read("Boolean", name)]
 
-    def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
-        area = []
-        if self._area is not None:  # as a file, because an outline can be longer than a command line
-            (folder / "area.geojson").write_text(self._area.asJson(7), encoding="utf-8")
-            area = ["--area", str(folder / "area.geojson")]
-        found = self.engine(["fetch", "--out", str(folder / LAYERS_FILE), *area, *self._arguments], feedback)
-        tell(feedback, [found["message"]])
-        return {
-            "MESSAGE": str(Message.from_json(found["message"])),
-            "SIZES": found["sizes"],
-            **{key.upper(): layer_uri(folder / LAYERS_FILE, key) for key in fetched_layers()},
-        }
+    def _read_outline(self, values: Values) -> Any:
+        """The extent, or the union of the polygons, as one geometry in degrees. None if neither is given."""
+        degrees = QgsCoordinateReferenceSystem("EPSG:4326")
+        if values.given("EXTENT"):
+            return self.parameterAsExtentGeometry(values.parameters, "EXTENT", values.context, degrees)
+        if values.given("POLYGONS"):
+            request = QgsFeatureRequest().setDestinationCrs(degrees, values.context.transformContext())
+            polygons = values.read("Source", "POLYGONS")
+            shapes = [feature.geometry().makeValid() for feature in polygons.getFeatures(request)]
+            return QgsGeometry.unaryUnion(shapes)
+        return None
 
-    def show(self, project: Any, outputs: dict[str, Any]) -> None:
+    def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
+        """Have the engine fetch the data. The output SIZES is not declared, because only the panel reads it."""
+        path = folder / LAYERS_FILE
+        arguments = ["fetch", "--out", str(path)]
+        if self._outline is not None:  # as a file, because an outline can be longer than a command line
+            outline_file = folder / "area.geojson"
+            outline_file.write_text(self._outline.asJson(_DEGREE_DECIMALS), encoding="utf-8")
+            arguments += ["--area", str(outline_file)]
+        done = self.run_command([*arguments, *self._options], feedback)
+        log_messages(feedback, [done["message"]])
+        layers = {table.upper(): layer_uri(path, table) for table in fetched_layers()}
+        return {"MESSAGE": str(Message.from_json(done["message"])), "SIZES": done["sizes"], **layers}
+
+    def add_to_project(self, project: Any, outputs: dict[str, Any]) -> None:
+        """Add the hospitals, the schools and the roads as a group, in the plain styles of inputs."""
         group = new_group(project, "OpenStreetMap")
-        for key, (title, role) in fetched_layers().items():
-            layer = QgsVectorLayer(outputs[key.upper()], title, "ogr")
-            style_input(layer, role, "name")
-            group.addLayer(project.addMapLayer(layer, False))
+        for table, (title, role) in fetched_layers().items():
+            layer = QgsVectorLayer(outputs[table.upper()], title, "ogr")
+            style_input(layer, role, name_field="name")
+            group.addLayer(project.addMapLayer(layer, addToLegend=False))
+
+
+def _main_parameters() -> list[Any]:
+    """The three ways to say which area is wanted, and the file that can take the place of a download."""
+    extent = QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True)
+    polygons = QgsProcessingParameterFeatureSource(
+        "POLYGONS", tr("Polygons"), [QgsProcessing.SourceType.TypeVectorPolygon], optional=True
+    )
+    place = QgsProcessingParameterString("PLACE", tr("Place name"), optional=True)
+    extract = QgsProcessingParameterFile("EXTRACT", tr("Local extract"), optional=True)
+    area_help = tr("Give one of an extent, polygons and a place name.")
+    return [
+        with_help(extent, area_help),
+        with_help(polygons, area_help),
+        with_help(place, area_help),
+        with_help(extract, tr("An .osm.pbf or .osm file to read in place of a download.")),
+    ]
+
+
+def _advanced_parameters() -> list[Any]:
+    """The servers to ask, and how and what to ask them."""
+    endpoint = QgsProcessingParameterString("ENDPOINT", tr("Overpass server"), defaultValue=OVERPASS_URL)
+    geocoder = QgsProcessingParameterString("GEOCODER", tr("Nominatim server"), defaultValue=NOMINATIM_URL)
+    timeout = QgsProcessingParameterNumber(
+        "TIMEOUT_S", tr("Time-out (s)"), QgsProcessingParameterNumber.Type.Double, defaultValue=180, minValue=1
+    )
+    refresh = QgsProcessingParameterBoolean("REFRESH", tr("Download afresh"), defaultValue=False)
+    match = QgsProcessingParameterNumber("MATCH", tr("Which match of the name"), defaultValue=1, minValue=0)
+    match_help = tr("Counted from 1. With 0, a name that has several matches is refused, and they are listed.")
+    surroundings = QgsProcessingParameterBoolean(
+        "SURROUNDINGS", tr("Also neighbourhoods and water"), defaultValue=False
+    )
+    return [
+        with_help(endpoint, tr("Where the data is downloaded from."), advanced=True),
+        with_help(geocoder, tr("Where a place name is looked up."), advanced=True),
+        with_help(timeout, tr("How long a server may work on an answer."), advanced=True),
+        with_help(refresh, tr("Ignore what was downloaded before."), advanced=True),
+        with_help(match, match_help, advanced=True),
+        with_help(surroundings, tr("As further layers of the file, where they are mapped."), advanced=True),
+    ]

@@ -15,13 +15,15 @@ from qgis.core import (
 from ...core.common.i18n import tr
 from ...core.common.messages import Message
 from ..maps.group import add_result_group, blockage_title, layer_uri, read_record
-from .base import EngineAlgorithm, tell
+from .base import EngineAlgorithm, log_messages
 from .study.keys import readable
 from .study.parameters import Values
 from .study.project_study import IMPACT_SECTIONS, ROAD_SECTIONS, ProjectStudy, study_parameters
 
 
 class DamageAlgorithm(EngineAlgorithm):
+    """Estimates what the earthquake does to the roads, from only the sections of a study that decide that."""
+
     def name(self) -> str:
         return "damage"
 
@@ -44,24 +46,29 @@ class DamageAlgorithm(EngineAlgorithm):
         self.addOutput(QgsProcessingOutputVectorLayer("DAMAGE", tr("Roads: capacity left")))
         self.addOutput(QgsProcessingOutputString("MESSAGE", tr("Summary")))
 
-    def gather(self, values: Values) -> None:
+    def read_inputs(self, values: Values) -> None:
         self._study = ProjectStudy(values, ROAD_SECTIONS)
 
-    def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
-        verdict = self.engine(["damage", str(self._study.write(folder, feedback)), "--out", str(folder)], feedback)[
-            "message"
-        ]
-        tell(feedback, [verdict])
-        return {"DAMAGE": layer_uri(folder / "damage.gpkg", "roads"), "MESSAGE": str(Message.from_json(verdict))}
+    def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
+        study_file = self._study.write(folder, feedback)
+        summary = self.run_command(["damage", str(study_file), "--out", str(folder)], feedback)["message"]
+        log_messages(feedback, [summary])
+        return {"DAMAGE": layer_uri(folder / "damage.gpkg", "roads"), "MESSAGE": str(Message.from_json(summary))}
 
-    def show(self, project: Any, outputs: dict[str, Any]) -> None:
-        path, titles = Path(outputs["OUTPUT"], "damage.gpkg"), {"roads": tr("Roads: capacity left")}
+    def add_to_project(self, project: Any, outputs: dict[str, Any]) -> None:
+        """Show the capacity that is left or, if the model estimates blockages, show those and leave it unticked."""
+        path = Path(outputs["OUTPUT"], "damage.gpkg")
+        titles = {"roads": tr("Roads: capacity left")}
+        hidden = []
         if read_record(path)["study"]["earthquake"]["road_damage"] == "fragility":
             titles = {"roads/blockage": blockage_title(), **titles}
-        add_result_group(project, path, tr("Road damage"), titles, tuple(titles)[1:])
+            hidden = ["roads"]
+        add_result_group(project, path, name=tr("Road damage"), titles=titles, hidden=hidden)
 
 
 class ImpactAlgorithm(EngineAlgorithm):
+    """Estimates each area's shaking and injured, from only the sections of a study that decide those."""
+
     def name(self) -> str:
         return "impact"
 
@@ -76,37 +83,40 @@ class ImpactAlgorithm(EngineAlgorithm):
         )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        for definition in study_parameters(IMPACT_SECTIONS, needed=""):
+        for definition in study_parameters(IMPACT_SECTIONS, required_layer=""):
             self.addParameter(definition)
         self.add_output_parameters()
         self.addOutput(QgsProcessingOutputVectorLayer("IMPACT", tr("Injured")))
         self.addOutput(QgsProcessingOutputFile("TABLE", tr("Table")))
         self.addOutput(QgsProcessingOutputString("MESSAGE", tr("Summary")))
 
-    def gather(self, values: Values) -> None:
+    def read_inputs(self, values: Values) -> None:
         self._study = ProjectStudy(values, IMPACT_SECTIONS)
 
-    def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
-        arguments = ["impact", str(self._study.write(folder, feedback)), "--out", str(folder)]
-        verdict = self.engine(arguments, feedback)["message"]
-        tell(feedback, [verdict])
+    def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
+        study_file = self._study.write(folder, feedback)
+        summary = self.run_command(["impact", str(study_file), "--out", str(folder)], feedback)["message"]
+        log_messages(feedback, [summary])
         return {
             "IMPACT": layer_uri(folder / "impact.gpkg", "areas"),
             "TABLE": str(folder / "impact.csv"),
-            "MESSAGE": str(Message.from_json(verdict)),
+            "MESSAGE": str(Message.from_json(summary)),
         }
 
-    def show(self, project: Any, outputs: dict[str, Any]) -> None:
+    def add_to_project(self, project: Any, outputs: dict[str, Any]) -> None:
+        """Show the injured of each area, with the shaking as an unticked layer below."""
         path = Path(outputs["OUTPUT"], "impact.gpkg")
         estimated = read_record(path)["impact"]["estimated"]
         titles = {
             "areas": tr("Injured: an estimate, a third to three times") if estimated else tr("Injured"),
             "areas/shaking": tr("Ground acceleration (g)"),
         }
-        add_result_group(project, path, tr("Shaking and the injured"), titles, ("areas/shaking",))
+        add_result_group(project, path, name=tr("Shaking and the injured"), titles=titles, hidden=["areas/shaking"])
 
 
 class CheckAlgorithm(EngineAlgorithm):
+    """Lists the problems in a study's inputs. Those that the engine finds are logged, and do not fail the run."""
+
     def name(self) -> str:
         return "check"
 
@@ -128,19 +138,19 @@ class CheckAlgorithm(EngineAlgorithm):
         self.addOutput(QgsProcessingOutputNumber("ERRORS", tr("Errors")))
         self.addOutput(QgsProcessingOutputNumber("WARNINGS", tr("Warnings")))
 
-    def gather(self, values: Values) -> None:
+    def read_inputs(self, values: Values) -> None:
         self._study = ProjectStudy(values)
 
-    def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
-        findings = self.engine(["check", str(self._study.write(folder, feedback)), "--out", str(folder)], feedback)[
-            "findings"
-        ]
+    def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
+        """Run the check, and log its errors and notes. The outputs count the errors and the warnings."""
+        study_file = self._study.write(folder, feedback)
+        findings = self.run_command(["check", str(study_file), "--out", str(folder)], feedback)["findings"]
         for error in findings["errors"]:
             feedback.reportError(readable(Message.from_json(error)))
-        tell(feedback, findings["notes"])
+        log_messages(feedback, findings["notes"])
         counts = {"ERRORS": len(findings["errors"]), "WARNINGS": len(findings["warnings"])}
         return {"PROBLEMS": layer_uri(folder / "check.gpkg", "problems"), **counts}
 
-    def show(self, project: Any, outputs: dict[str, Any]) -> None:
+    def add_to_project(self, project: Any, outputs: dict[str, Any]) -> None:
         titles = {"problems": tr("Problems"), "snaps": tr("Snaps"), "islands": tr("Road islands")}
-        add_result_group(project, Path(outputs["OUTPUT"], "check.gpkg"), tr("Input check"), titles)
+        add_result_group(project, Path(outputs["OUTPUT"], "check.gpkg"), name=tr("Input check"), titles=titles)

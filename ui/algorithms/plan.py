@@ -15,14 +15,19 @@ from qgis.core import (
 from ...core.common.i18n import tr
 from ..engine.resident import MAP_LAST
 from ..maps.group import add_plan_group, layer_titles, layer_uri
-from .base import EngineAlgorithm, tell
+from .base import EngineAlgorithm, log_messages
 from .study.parameters import Values
 from .study.project_study import ProjectStudy, study_parameters
 from .study_files import study_file_arguments, study_file_parameters
 
+_SUMMARY_OUTPUTS = ("status", "cost", "lower_bound", "share_served", "share_in_time")  # their ids are in capitals
+
 
 class _Planning(EngineAlgorithm):
+    """What the two algorithms share: their outputs, the run of the engine, and the plan's layer group."""
+
     def add_plan_outputs(self) -> None:
+        """Declare the results folder and the outputs: the GeoPackage, the main figures, and each of the layers."""
         self.add_output_parameters()
         self.addOutput(QgsProcessingOutputFile("PLAN", tr("Plan GeoPackage")))
         self.addOutput(QgsProcessingOutputString("STATUS", tr("Status")))
@@ -36,28 +41,32 @@ class _Planning(EngineAlgorithm):
         for layer, title in layer_titles().items():
             self.addOutput(QgsProcessingOutputVectorLayer(f"PLAN_{layer.upper()}", title))
 
-    def plan(self, arguments: list[str], folder: Path, feedback: Any) -> dict[str, Any]:
-        hurry = (
-            ["--no-map"]
-            if getattr(feedback, "is_live", False)
-            else []
-            if getattr(feedback, "waits_for_map", True)
-            else [MAP_LAST]
-        )
-        summary = self.engine(["run", *arguments, *hurry, "--out", str(folder)], feedback, stoppable=True)["summary"]
-        tell(feedback, summary["headlines"])
+    def make_plan(self, study_arguments: list[str], folder: Path, feedback: Any) -> dict[str, Any]:
+        """Have the engine plan the study that these arguments name, and return the algorithm's outputs."""
+        arguments = ["run", *study_arguments, *_map_options(feedback), "--out", str(folder)]
+        summary = self.run_command(arguments, feedback, stoppable=True)["summary"]
+        log_messages(feedback, summary["headlines"])
         path = folder / "plan.gpkg"
-        return {
-            "PLAN": str(path),
-            **{key.upper(): summary[key] for key in ("status", "cost", "lower_bound", "share_served", "share_in_time")},
-            **{f"PLAN_{layer.upper()}": layer_uri(path, layer) for layer in layer_titles()},
-        }
+        figures = {key.upper(): summary[key] for key in _SUMMARY_OUTPUTS}
+        layers = {f"PLAN_{layer.upper()}": layer_uri(path, layer) for layer in layer_titles()}
+        return {"PLAN": str(path), **figures, **layers}
 
-    def show(self, project: Any, outputs: dict[str, Any]) -> None:
+    def add_to_project(self, project: Any, outputs: dict[str, Any]) -> None:
         add_plan_group(project, Path(outputs["PLAN"]))
 
 
+def _map_options(feedback: Any) -> list[str]:
+    """The options that tell the engine when to draw map.png. Only the panel's feedback has the attributes read here."""
+    if getattr(feedback, "is_live", False):  # a click on the map started the run, so it must be quick
+        return ["--no-map"]
+    if getattr(feedback, "waits_for_map", True):  # as in the toolbox, where all the files appear together
+        return []
+    return [MAP_LAST]  # the panel gets the plan first, and the picture follows
+
+
 class PlanAlgorithm(_Planning):
+    """Plans the study that is made of project layers and of the algorithm's parameters."""
+
     def name(self) -> str:
         return "plan"
 
@@ -79,14 +88,17 @@ class PlanAlgorithm(_Planning):
             self.addParameter(definition)
         self.add_plan_outputs()
 
-    def gather(self, values: Values) -> None:
+    def read_inputs(self, values: Values) -> None:
         self._study = ProjectStudy(values)
 
-    def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
-        return self.plan([str(self._study.write(folder, feedback))], folder, feedback)
+    def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
+        study_file = self._study.write(folder, feedback)
+        return self.make_plan([str(study_file)], folder, feedback)
 
 
 class RunStudyAlgorithm(_Planning):
+    """Plans a study that is already a file."""
+
     def name(self) -> str:
         return "runstudy"
 
@@ -104,8 +116,8 @@ class RunStudyAlgorithm(_Planning):
             self.addParameter(definition)
         self.add_plan_outputs()
 
-    def gather(self, values: Values) -> None:
-        self._arguments = study_file_arguments(values)
+    def read_inputs(self, values: Values) -> None:
+        self._study_arguments = study_file_arguments(values)
 
-    def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
-        return self.plan(self._arguments, folder, feedback)
+    def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
+        return self.make_plan(self._study_arguments, folder, feedback)

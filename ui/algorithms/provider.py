@@ -14,12 +14,24 @@ from .report import ReportAlgorithm
 from .study_files import SaveStudyAlgorithm, UnpackAlgorithm
 
 _ALGORITHMS = (
-    *(PlanAlgorithm, RunStudyAlgorithm, ImpactAlgorithm, DamageAlgorithm, CheckAlgorithm, FetchAlgorithm),
-    *(CompareAlgorithm, SweepAlgorithm, StressAlgorithm, ReportAlgorithm, SaveStudyAlgorithm, UnpackAlgorithm),
+    PlanAlgorithm,
+    RunStudyAlgorithm,
+    ImpactAlgorithm,
+    DamageAlgorithm,
+    CheckAlgorithm,
+    FetchAlgorithm,
+    CompareAlgorithm,
+    SweepAlgorithm,
+    StressAlgorithm,
+    ReportAlgorithm,
+    SaveStudyAlgorithm,
+    UnpackAlgorithm,
 )
 
 
 class Provider(QgsProcessingProvider):
+    """Registers the algorithms with Processing, under ids such as ``quakecare:plan``."""
+
     def id(self) -> str:
         return "quakecare"
 

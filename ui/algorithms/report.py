@@ -1,8 +1,9 @@
-"""The municipal report: a print layout, an atlas and a dispatch workbook."""
+"""The algorithm that makes the municipal report: a print layout, an atlas and a dispatch workbook."""
 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -28,17 +29,25 @@ from ..report.atlas import write_atlas
 from ..report.contents import Report
 from ..report.exporting import export, page_count
 from ..report.maps import ReportLayers
-from ..report.sheets import SHORT_SIDES_MM, Look, Sheets, check_templates
+from ..report.sheets import SHORT_SIDES_MM, PageStyle, Sheets, check_templates
 from .base import EngineAlgorithm
-from .study.parameters import Values, described
+from .study.parameters import Values, with_help
 
 LANGUAGES = {"en": "English", "tr": "Türkçe"}
 PAPERS = tuple(SHORT_SIDES_MM)
 FORMATS = ("PDF", "PNG", "SVG")
-_LAID_OUT_FROM, _DRAWN_FROM = 25, 40  # per cent
+# Where the progress bar stands when the laying out begins, and when the export does.
+_LAYOUT_FROM_PERCENT = 25
+_EXPORT_FROM_PERCENT = 40
 
 
 class ReportAlgorithm(EngineAlgorithm):
+    """Makes the report of a finished plan, in a language that may differ from QGIS's.
+
+    On the task's thread, the engine writes the charts and the dispatch. Layouts can be built on the main thread only,
+    so the pages are laid out and exported afterwards, in ``finish``.
+    """
+
     def name(self) -> str:
         return "report"
 
@@ -53,132 +62,171 @@ class ReportAlgorithm(EngineAlgorithm):
         )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        def file(name: str, label: str, pattern: str) -> Any:
-            return QgsProcessingParameterFile(name, label, optional=name != "PLAN", fileFilter=f"{label} ({pattern})")
-
-        def choice(name: str, label: str, options: Any, default: str) -> Any:
-            return QgsProcessingParameterEnum(name, label, list(options), defaultValue=default, usesStaticStrings=True)
-
-        folder = QgsProcessingParameterFile.Behavior.Folder
-        for definition, text in (
-            (file("PLAN", tr("Plan GeoPackage"), "*.gpkg"), tr("The plan.gpkg of a run.")),
-            (file("COMPARISON", tr("Scenarios"), "*.gpkg"), tr("A comparison.gpkg, to add its pages.")),
-            (file("SWEEP", tr("Sweep"), "*.gpkg"), tr("A sweep.gpkg, to add its page.")),
-            (file("STRESS", tr("Stress test"), "*.gpkg"), tr("This plan's stress.gpkg, to add its pages.")),
-            (
-                QgsProcessingParameterString("TITLE", tr("Title"), optional=True),
-                tr("Such as the municipality's name; it heads every page."),
-            ),
-            (file("LOGO", tr("Logo"), "*.png *.jpg *.jpeg *.svg"), tr("A PNG, JPEG or SVG file.")),
-            (choice("LANGUAGE", tr("Language"), LANGUAGES, language()), tr("en is English, and tr Turkish.")),
-            (choice("PAPER", tr("Paper"), PAPERS, "A4"), tr("A3 has the same pages, larger.")),
-            (choice("FORMAT", tr("Format"), FORMATS, "PDF"), tr("PNG and SVG give a file for each page.")),
-            (
-                QgsProcessingParameterBoolean("ATLAS", tr("An atlas page for each open hospital"), True),
-                tr("Who comes, from where, and by which streets."),
-            ),
-            (
-                QgsProcessingParameterFile("TEMPLATES", tr("Templates"), folder, optional=True),
-                tr("A folder of templates that replace the plugin's own."),
-            ),
-        ):
-            self.addParameter(described(definition, text))
+        for definition in (*_result_parameters(), *_appearance_parameters()):
+            self.addParameter(definition)
         self.add_output_parameters()
         self.addOutput(QgsProcessingOutputFile("REPORT", tr("Report")))
         self.addOutput(QgsProcessingOutputFile("DISPATCH", tr("Dispatch")))
         self.addOutput(QgsProcessingOutputString("LAYOUT", tr("The layout's name")))
 
-    def gather(self, values: Values) -> None:
-        paths = {
-            name: Path(values.read("File", name)).absolute()
-            for name in ("PLAN", "COMPARISON", "SWEEP", "STRESS", "LOGO", "TEMPLATES")
-            if values.given(name)
-        }
-        if "LOGO" in paths and not QImageReader(str(paths["LOGO"])).canRead():
-            raise QuakeCareError(
-                "bad_logo", "The logo {path} cannot be read. Choose a PNG, JPEG or SVG file.", path=paths["LOGO"]
-            )
-        if "TEMPLATES" in paths and not any(paths["TEMPLATES"].glob("*.qpt")):
-            raise QuakeCareError(
-                "no_templates",
-                "{path} holds no .qpt template. Choose another folder, or none.",
-                path=paths["TEMPLATES"],
-            )
-        self._plan, self._analyses = (
-            paths["PLAN"],
-            [paths[name] for name in ("STRESS", "COMPARISON", "SWEEP") if name in paths],
-        )
-        self._look = Look(
-            values.read("String", "TITLE"),
-            str(paths.get("LOGO", "")),
-            values.read("String", "PAPER"),
-            paths.get("TEMPLATES"),
-        )
-        self._language, self._suffix = values.read("String", "LANGUAGE"), "." + values.read("String", "FORMAT").lower()
+    def read_inputs(self, values: Values) -> None:
+        """Read the parameters, and check the logo and the templates before any work is done."""
+        self._style = _read_page_style(values)
+        self._plan = values.path("PLAN")
+        self._analyses = [values.path(name) for name in ("STRESS", "COMPARISON", "SWEEP") if values.given(name)]
+        self._report_language = values.read("String", "LANGUAGE")
+        self._suffix = "." + values.read("String", "FORMAT").lower()
         self._with_atlas = values.read("Boolean", "ATLAS")
-        check_templates(self._look)
+        check_templates(self._style)
 
-    def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
-        arguments = [
-            "evidence",
-            str(self._plan),
-            "--out",
-            str(folder),
-            *(f"--analysis={path}" for path in self._analyses),
-        ]
-        self._evidence = self.engine(arguments, feedback, language_code=self._language)
+    def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
+        """Have the engine write the charts, the atlas's data and the dispatch, and keep its styles and tables."""
+        analysis_options = [f"--analysis={path}" for path in self._analyses]
+        arguments = ["evidence", str(self._plan), "--out", str(folder), *analysis_options]
+        self._evidence = self.run_command(arguments, feedback, language_code=self._report_language)
         feedback.setProgressText(tr("Laying out the pages"))
-        feedback.setProgress(_LAID_OUT_FROM)
-        self._feedback = feedback
+        feedback.setProgress(_LAYOUT_FROM_PERCENT)
+        self._task_feedback = feedback
         return {"DISPATCH": str(folder / "dispatch.xlsx")}
 
     def finish(self, project: Any, outputs: dict[str, Any]) -> None:
-        """Layouts can be built on the main thread only, so QGIS gets its turn between pages."""
-        home, folder, study = (
-            project or QgsProject(),
-            Path(outputs["OUTPUT"]),
-            read_record(self._plan)["summary"]["name"],
-        )
-        own_language, feedback = language(), self._feedback
+        """Lay the pages out, export them, keep the layouts in the project, and add REPORT and LAYOUT to ``outputs``.
 
-        def breathe() -> None:
-            with speaking(own_language):
-                QCoreApplication.processEvents()
-            if feedback.isCanceled():
-                raise CancelledError
+        Without a project, a temporary one holds the layouts. After an error or a cancel, the maps' layers are removed.
+        """
+        project = project or QgsProject()
+        folder = Path(outputs["OUTPUT"])
+        study_name = read_record(self._plan)["summary"]["name"]
+        progress = _Progress(self._task_feedback)
 
-        with speaking(self._language):
-            stem, manager = f"{tr('Report')}: {study}", home.layoutManager()
-            name = next(
-                free
-                for free in itertools.chain([stem], (f"{stem} ({n})" for n in itertools.count(2)))
-                if not manager.layoutByName(free)
-            )
-            layers, books = (
-                ReportLayers(home, name, self._evidence["styles"]),
-                {"report": Sheets(home, self._look, study, breathe)},
-            )
+        with speaking(self._report_language):
+            manager = project.layoutManager()
+            name = _free_layout_name(manager, f"{tr('Report')}: {study_name}")
+            layers = ReportLayers(project, name, self._evidence["styles"])
+
+            def new_sheets() -> Sheets:
+                return Sheets(project, self._style, footer=study_name, between_pages=progress.let_qgis_respond)
+
+            report = new_sheets()
+            layouts = {"report": report.layout}  # by the names of their files
             try:
-                Report(books["report"], layers, self._plan, folder, self._evidence).write(self._analyses)
+                Report(report, layers, plan=self._plan, folder=folder, evidence=self._evidence).write(self._analyses)
                 if self._with_atlas:
-                    books["atlas"] = Sheets(home, self._look, study, breathe)
-                    write_atlas(books["atlas"], layers, self._plan, folder)
-                done, total = 0, sum(page_count(sheets.layout) for sheets in books.values())
-                with staged(folder) as scratch:
-                    for file, sheets in books.items():
-                        with closing(export(sheets.layout, scratch / f"{file}{self._suffix}")) as pages:
-                            for _ in pages:
-                                done += 1
-                                with speaking(own_language):
-                                    feedback.setProgressText(
-                                        tr("Page {done} of {total}").format(done=done, total=total)
-                                    )
-                                feedback.setProgress(_DRAWN_FROM + (100 - _DRAWN_FROM) * done / total)
-                                breathe()
+                    atlas = new_sheets()
+                    write_atlas(atlas, layers, self._plan, folder)
+                    layouts["atlas"] = atlas.layout
+                self._export(layouts, folder, progress)
             except (QuakeCareError, CancelledError):
                 layers.discard()
                 raise
-            for file, sheets in books.items():
-                sheets.layout.setName(name if file == "report" else f"{name}, {tr('atlas')}")
-                manager.addLayout(sheets.layout)
-        outputs |= {"REPORT": str(folder / f"report{self._suffix}"), "LAYOUT": name}
+            for file_name, layout in layouts.items():
+                layout.setName(name if file_name == "report" else f"{name}, {tr('atlas')}")
+                manager.addLayout(layout)
+        outputs["REPORT"] = str(folder / f"report{self._suffix}")
+        outputs["LAYOUT"] = name
+
+    def _export(self, layouts: dict[str, Any], folder: Path, progress: _Progress) -> None:
+        """Export each layout under its key as the file's name. The files reach ``folder`` only once all are whole."""
+        total_pages = sum(page_count(layout) for layout in layouts.values())
+        pages_done = 0
+        with staged(folder) as scratch:
+            for file_name, layout in layouts.items():
+                with closing(export(layout, scratch / f"{file_name}{self._suffix}")) as pages:
+                    for _ in pages:
+                        pages_done += 1
+                        progress.show_export(pages_done, total_pages)
+                        progress.let_qgis_respond()
+
+
+class _Progress:
+    """Keeps QGIS responsive while the report occupies the main thread.
+
+    Make it before switching to the report's language, because what the user sees meanwhile stays in QGIS's language.
+    """
+
+    def __init__(self, feedback: Any) -> None:
+        self._feedback = feedback
+        self._qgis_language = language()
+
+    def let_qgis_respond(self) -> None:
+        """Let QGIS redraw and handle clicks. Raises ``CancelledError`` if the user has cancelled."""
+        with speaking(self._qgis_language):
+            QCoreApplication.processEvents()
+        if self._feedback.isCanceled():
+            raise CancelledError
+
+    def show_export(self, pages_done: int, total_pages: int) -> None:
+        """Show how many pages have been exported, in words and on the last stretch of the progress bar."""
+        with speaking(self._qgis_language):
+            self._feedback.setProgressText(tr("Page {done} of {total}").format(done=pages_done, total=total_pages))
+        self._feedback.setProgress(_EXPORT_FROM_PERCENT + (100 - _EXPORT_FROM_PERCENT) * pages_done / total_pages)
+
+
+def _free_layout_name(manager: Any, wanted: str) -> str:
+    """This name or, if a layout has it already, the same with the first free number, as in "Report (2)"."""
+    names = itertools.chain([wanted], (f"{wanted} ({number})" for number in itertools.count(2)))
+    return next(name for name in names if not manager.layoutByName(name))
+
+
+def _read_page_style(values: Values) -> PageStyle:
+    """Read the title, logo, paper and templates. An unreadable logo, or a folder without templates, is an error."""
+    logo = values.path("LOGO") if values.given("LOGO") else None
+    if logo and not QImageReader(str(logo)).canRead():
+        raise QuakeCareError("bad_logo", "The logo {path} cannot be read. Choose a PNG, JPEG or SVG file.", path=logo)
+    templates = values.path("TEMPLATES") if values.given("TEMPLATES") else None
+    if templates and not any(templates.glob("*.qpt")):
+        raise QuakeCareError(
+            "no_templates", "{path} holds no .qpt template. Choose another folder, or none.", path=templates
+        )
+    return PageStyle(
+        title=values.read("String", "TITLE"),
+        logo=str(logo) if logo else "",
+        paper=values.read("String", "PAPER"),
+        templates=templates,
+    )
+
+
+def _result_parameters() -> list[Any]:
+    """The parameters for the GeoPackages that the report describes. Only the plan is required."""
+    plan = _file_parameter("PLAN", tr("Plan GeoPackage"), "*.gpkg", optional=False)
+    comparison = _file_parameter("COMPARISON", tr("Scenarios"), "*.gpkg")
+    sweep = _file_parameter("SWEEP", tr("Sweep"), "*.gpkg")
+    stress = _file_parameter("STRESS", tr("Stress test"), "*.gpkg")
+    return [
+        with_help(plan, tr("The plan.gpkg of a run.")),
+        with_help(comparison, tr("A comparison.gpkg, to add its pages.")),
+        with_help(sweep, tr("A sweep.gpkg, to add its page.")),
+        with_help(stress, tr("This plan's stress.gpkg, to add its pages.")),
+    ]
+
+
+def _appearance_parameters() -> list[Any]:
+    """The parameters that decide how the report looks, and which files it comes as."""
+    title = QgsProcessingParameterString("TITLE", tr("Title"), optional=True)
+    logo = _file_parameter("LOGO", tr("Logo"), "*.png *.jpg *.jpeg *.svg")
+    report_language = _choice_parameter("LANGUAGE", tr("Language"), LANGUAGES, default=language())
+    paper = _choice_parameter("PAPER", tr("Paper"), PAPERS, default="A4")
+    file_format = _choice_parameter("FORMAT", tr("Format"), FORMATS, default="PDF")
+    atlas = QgsProcessingParameterBoolean("ATLAS", tr("An atlas page for each open hospital"), defaultValue=True)
+    templates = QgsProcessingParameterFile(
+        "TEMPLATES", tr("Templates"), QgsProcessingParameterFile.Behavior.Folder, optional=True
+    )
+    return [
+        with_help(title, tr("Such as the municipality's name; it heads every page.")),
+        with_help(logo, tr("A PNG, JPEG or SVG file.")),
+        with_help(report_language, tr("en is English, and tr Turkish.")),
+        with_help(paper, tr("A3 has the same pages, larger.")),
+        with_help(file_format, tr("PNG and SVG give a file for each page.")),
+        with_help(atlas, tr("Who comes, from where, and by which streets.")),
+        with_help(templates, tr("A folder of templates that replace the plugin's own.")),
+    ]
+
+
+def _file_parameter(name: str, label: str, patterns: str, *, optional: bool = True) -> Any:
+    """A parameter for a file, whose dialog shows the files that match these patterns."""
+    return QgsProcessingParameterFile(name, label, optional=optional, fileFilter=f"{label} ({patterns})")
+
+
+def _choice_parameter(name: str, label: str, options: Iterable[str], *, default: str) -> Any:
+    """A parameter whose value is the text of one of these options, and not its number."""
+    return QgsProcessingParameterEnum(name, label, list(options), defaultValue=default, usesStaticStrings=True)

@@ -1,4 +1,4 @@
-"""Between project layers and study files."""
+"""The algorithms that turn project layers into a study file and back, and the parameters that name such a file."""
 
 from __future__ import annotations
 
@@ -10,31 +10,40 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingOutputFile, QgsProces
 
 from ...core.common.i18n import tr
 from .base import EngineAlgorithm
-from .study.parameters import Values, described
+from .study.parameters import Values, with_help
 from .study.project_study import ProjectStudy, scenarios_parameter, study_parameters
 
 
 def study_filter() -> str:
+    """The filter by which a file dialog shows study files."""
     return tr("Studies") + " (*.toml *.json)"
 
 
-def study_file_parameters(optional: bool = False) -> list[Any]:
+def study_file_parameters(*, optional: bool = False) -> list[Any]:
+    """The parameters STUDY, for a study file, and DATA, for the folder of its data. DATA is always optional."""
     study = QgsProcessingParameterFile("STUDY", tr("Study file"), optional=optional, fileFilter=study_filter())
     data = QgsProcessingParameterFile(
         "DATA", tr("Data folder"), QgsProcessingParameterFile.Behavior.Folder, optional=True
     )
     return [
-        described(study, tr("It names the layers, their fields and the parameters.")),
-        described(data, tr("Needed only if the study's files are not beside it.")),
+        with_help(study, tr("It names the layers, their fields and the parameters.")),
+        with_help(data, tr("Needed only if the study's files are not beside it.")),
     ]
 
 
 def study_file_arguments(values: Values) -> list[str]:
-    paths = {name: str(Path(values.read("File", name)).absolute()) for name in ("STUDY", "DATA") if values.given(name)}
-    return [path if name == "STUDY" else f"--data={path}" for name, path in paths.items()]
+    """The engine's arguments for the study file and the data folder, as far as they are given."""
+    arguments = []
+    if values.given("STUDY"):
+        arguments.append(str(values.path("STUDY")))
+    if values.given("DATA"):
+        arguments.append(f"--data={values.path('DATA')}")
+    return arguments
 
 
 class SaveStudyAlgorithm(EngineAlgorithm):
+    """Writes the study and a copy of its layers into a folder. It does not start the engine."""
+
     def name(self) -> str:
         return "savestudy"
 
@@ -48,20 +57,23 @@ class SaveStudyAlgorithm(EngineAlgorithm):
         )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        for definition in (*study_parameters(), scenarios_parameter(True)):
+        for definition in (*study_parameters(), scenarios_parameter(optional=True)):
             self.addParameter(definition)
         self.add_output_parameters(loadable=False)
         self.addOutput(QgsProcessingOutputFile("STUDY", tr("Study file")))
 
-    def gather(self, values: Values) -> None:
+    def read_inputs(self, values: Values) -> None:
         self._study = ProjectStudy(values)
 
-    def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
+    def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
         return {"STUDY": str(self._study.write(folder, feedback))}
 
 
 class UnpackAlgorithm(EngineAlgorithm):
-    """The dock's way to open a study, and so not in the toolbox."""
+    """Turns a study file, or without one the example town, into layers that QGIS can show.
+
+    Only the panel uses it, so it is hidden from the toolbox. Its output PLAIN is the rewritten study, as JSON.
+    """
 
     def name(self) -> str:
         return "unpack"
@@ -70,8 +82,8 @@ class UnpackAlgorithm(EngineAlgorithm):
         return tr("Open a study")
 
     def flags(self) -> Any:
-        kinds = QgsProcessingAlgorithm.Flag
-        return super().flags() | kinds.FlagHideFromToolbox | kinds.FlagHideFromModeler
+        flag = QgsProcessingAlgorithm.Flag
+        return super().flags() | flag.FlagHideFromToolbox | flag.FlagHideFromModeler
 
     def shortHelpString(self) -> str:
         return tr(
@@ -83,9 +95,10 @@ class UnpackAlgorithm(EngineAlgorithm):
             self.addParameter(definition)
         self.add_output_parameters(loadable=False)
 
-    def gather(self, values: Values) -> None:
-        self._arguments = study_file_arguments(values)
+    def read_inputs(self, values: Values) -> None:
+        self._study_arguments = study_file_arguments(values)
 
-    def work(self, folder: Path, feedback: Any) -> dict[str, Any]:
+    def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
         feedback.setProgressText(tr("Reading the layers"))
-        return {"PLAIN": json.dumps(self.engine(["unpack", *self._arguments, "--out", str(folder)], feedback)["study"])}
+        done = self.run_command(["unpack", *self._study_arguments, "--out", str(folder)], feedback)
+        return {"PLAIN": json.dumps(done["study"])}

@@ -1,9 +1,14 @@
-"""Load a result GeoPackage as a layer group. The styles come from the file itself."""
+"""Load a result GeoPackage as a layer group. The styles come from the file itself.
+
+A layer's *key* is the name of its table, such as ``roads``. Where a table is shown in a style other than its default,
+the key is ``table/style``, such as ``roads/blockage``. A result's *kind* is its file's name, such as ``plan``.
+"""
 
 from __future__ import annotations
 
 import itertools
 import json
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +20,16 @@ from ...core.common.messages import QuakeCareError
 from ...core.common.versions import RUN_TABLE, has_entrances, require_readable
 from ...core.common.words.wording import class_label, most_urgent
 
-RESULT_PROPERTY, INPUTS_PROPERTY, _COVERED = "quakecare/result", "quakecare/inputs", "quakecare/covered"
-PLAN_KINDS = ("plan", "comparison", "stress")
+# These custom properties are saved with the project, and mark what QuakeCare has added to it.
+RESULT_PROPERTY = "quakecare/result"  # on a result's group it holds the kind, and on each of its layers the key
+INPUTS_PROPERTY = "quakecare/inputs"  # on a group of input layers
+_COVERED_PROPERTY = "quakecare/covered"  # on a group of inputs that was unticked for a result, and is to come back
+
+PLAN_KINDS = ("plan", "comparison", "stress")  # the kinds of result that show chosen sites
 
 
 def layer_titles() -> dict[str, str]:
-    """The plan's layers, top first."""
+    """The titles of a plan's layers by their keys, top layer first."""
     return {
         "sites": tr("Hospitals (size: patients)"),
         "entrances": tr("Entrances"),
@@ -34,15 +43,17 @@ def layer_titles() -> dict[str, str]:
 
 
 def blockage_title() -> str:
+    """The title of the layer ``roads/blockage``."""
     return tr("Roads: chance of being blocked")
 
 
 def layer_uri(path: Path, layer: str) -> str:
+    """The data source by which QGIS opens one table of a GeoPackage."""
     return f"{path}|layername={layer}"
 
 
 def read_record(path: Path) -> dict[str, Any]:
-    """What the run stored about itself: its study, summary, versions and input hashes."""
+    """Read what a run stored about itself in its GeoPackage: its study, summary, versions and input hashes."""
     if not path.exists():
         raise QuakeCareError(
             "result_gone", "The result {path} is not there. Bring its folder back, or run it again.", path=path
@@ -50,67 +61,92 @@ def read_record(path: Path) -> dict[str, Any]:
     table = QgsVectorLayer(layer_uri(path, RUN_TABLE), "", "ogr")
     if not table.isValid():
         raise QuakeCareError("not_a_result", "{path} is not a QuakeCare result. Choose a plan.gpkg.", path=path)
-    return require_readable({feature["key"]: json.loads(feature["value"]) for feature in table.getFeatures()}, path)
+    record = {row["key"]: json.loads(row["value"]) for row in table.getFeatures()}
+    return require_readable(record, path)
 
 
 def new_group(project: Any, name: str) -> Any:
+    """Add an empty group at the top of the layer tree. If its name is taken, it gets a number, as in "Plan (2)"."""
     root = project.layerTreeRoot()
     names = itertools.chain([name], (f"{name} ({number})" for number in itertools.count(2)))
-    return root.insertGroup(0, next(free for free in names if root.findGroup(free) is None))
+    free_name = next(candidate for candidate in names if root.findGroup(candidate) is None)
+    return root.insertGroup(0, free_name)
 
 
 def add_result_group(
-    project: Any, path: Path, name: str, titles: dict[str, str], hidden: tuple[str, ...] = (), group: Any = None
+    project: Any, path: Path, *, name: str, titles: dict[str, str], hidden: Collection[str] = (), group: Any = None
 ) -> Any:
-    """The file's layers that have features, top first, as a group of their own. A key may be ``layer/style``.
+    """Add a result's layers to the project as a group, hide all other results, and return the group.
 
-    Given a ``group``, they take the place of its own, and stay ticked as those were.
+    ``titles`` are by the layers' keys, top first, and the keys in ``hidden`` start unticked. A layer that is missing or
+    empty is left out. Given a ``group``, the layers replace its present ones, and are ticked as those were.
     """
     if group is None:
         group = new_group(project, name)
-    elif old := layers_in(group):
-        hidden = tuple(
-            key
-            for key in titles
-            if (not group.findLayer(old[key]).itemVisibilityChecked() if key in old else key in hidden)
-        )
-        project.removeMapLayers([layer.id() for layer in old.values()])
-    group.setCustomProperty(RESULT_PROPERTY, path.stem)
-    layers = {key: result_layer(path, key, title) for key, title in titles.items()}
-    layers = {key: layer for key, layer in layers.items() if layer.isValid() and layer.featureCount()}
-    project.addMapLayers(list(layers.values()), False)
+    elif old_layers := layers_in(group):
+        unticked = {key for key, layer in old_layers.items() if not group.findLayer(layer).itemVisibilityChecked()}
+        hidden = unticked | {key for key in hidden if key not in old_layers}
+        project.removeMapLayers([layer.id() for layer in old_layers.values()])
+    kind = path.stem
+    group.setCustomProperty(RESULT_PROPERTY, kind)
+
+    opened = {key: result_layer(path, key, title) for key, title in titles.items()}
+    layers = {key: layer for key, layer in opened.items() if layer.isValid() and layer.featureCount()}
+    project.addMapLayers(list(layers.values()), addToLegend=False)
     nodes = {key: group.addLayer(layer) for key, layer in layers.items()}
     for key, node in nodes.items():
         node.setItemVisibilityChecked(key not in hidden)
     show_only(project, group)
+
     for key, node in nodes.items():
-        expanded = key not in hidden and (key != "areas" or path.stem == "impact")
-        node.setExpanded(not expanded)  # the layer tree heeds only a change
-        node.setExpanded(expanded)
+        is_background = key == "areas" and kind != "impact"
+        show_legend = key not in hidden and not is_background
+        node.setExpanded(not show_legend)  # the layer tree heeds only a change
+        node.setExpanded(show_legend)
     return group
 
 
 def show_only(project: Any, shown: Any) -> None:
-    """Two results drawn over each other would mislead, and a plan redraws the inputs that the plugin added."""
+    """Tick and expand the result group ``shown``, and untick all others. With None, no result is shown.
+
+    Two results drawn over each other would mislead. Some results also redraw the inputs, so the groups of inputs that
+    the plugin added are unticked for as long as such a result is shown.
+    """
     covers_inputs = shown is not None and shown.customProperty(RESULT_PROPERTY) in (*PLAN_KINDS, "impact")
     for group in project.layerTreeRoot().findGroups():
         if group.customProperty(RESULT_PROPERTY):
             group.setItemVisibilityChecked(group is shown)
             group.setExpanded(False)  # the layer tree heeds only a change
             group.setExpanded(group is shown)
-        elif group.customProperty(INPUTS_PROPERTY) and (covers_inputs or group.customProperty(_COVERED)):
-            group.setCustomProperty(
-                _COVERED, "yes" if covers_inputs and (group.isVisible() or group.customProperty(_COVERED)) else ""
-            )
-            group.setItemVisibilityChecked(not covers_inputs)
+        elif group.customProperty(INPUTS_PROPERTY):
+            if covers_inputs:
+                _cover_inputs(group)
+            else:
+                _uncover_inputs(group)
+
+
+def _cover_inputs(group: Any) -> None:
+    """Untick a group of inputs. It is marked to come back, unless the user had unticked it already."""
+    is_wanted = group.isVisible() or group.customProperty(_COVERED_PROPERTY)
+    group.setCustomProperty(_COVERED_PROPERTY, "yes" if is_wanted else "")
+    group.setItemVisibilityChecked(False)
+
+
+def _uncover_inputs(group: Any) -> None:
+    """Tick a group of inputs again, if it was unticked for a result."""
+    if group.customProperty(_COVERED_PROPERTY):
+        group.setCustomProperty(_COVERED_PROPERTY, "")
+        group.setItemVisibilityChecked(True)
 
 
 def result_layer(path: Path, key: str, title: str) -> Any:
+    """Open one layer of a result, read-only and in the style that its key names. It is not added to the project."""
     table, _, style = key.partition("/")
     layer = QgsVectorLayer(layer_uri(path, table), title, "ogr")
     if style:
-        styles, document = QgsVectorLayer(layer_uri(path, "layer_styles"), "", "ogr"), QDomDocument()
-        for row in styles.getFeatures(f"f_table_name = '{table}' AND styleName = '{style}'"):
+        stored_styles = QgsVectorLayer(layer_uri(path, "layer_styles"), "", "ogr")
+        document = QDomDocument()
+        for row in stored_styles.getFeatures(f"f_table_name = '{table}' AND styleName = '{style}'"):
             document.setContent(row["styleQML"])
             layer.importNamedStyle(document)
     layer.setReadOnly(True)
@@ -119,42 +155,66 @@ def result_layer(path: Path, key: str, title: str) -> Any:
 
 
 def add_plan_group(project: Any, path: Path, group: Any = None) -> Any:
+    """Show a plan as a new group, or in place of the layers of ``group``. Returns the group.
+
+    The routes start unticked. So do the layers in further styles, except for the most urgent class's catchments.
+    """
     summary = read_record(path)["summary"]
-    views = street_titles(summary)
-    titles: dict[str, str] = {}
+    titles = _titles_of_plan(summary)
+    urgent_class, _measures = most_urgent(summary)
+    class_number = list(summary["classes"]).index(urgent_class) + 1
+    urgent_catchments = f"catchments/catchments_{class_number}"
+    hidden = ["routes", *(key for key in titles if "/" in key and key != urgent_catchments)]
+    name = tr("Plan: {name}").format(name=summary["name"])
+    return add_result_group(project, path, name=name, titles=titles, hidden=hidden, group=group)
+
+
+def _titles_of_plan(summary: dict[str, Any]) -> dict[str, str]:
+    """The titles of the layers that this plan has, by their keys and top first. Some tables come in several styles."""
+    titles = {}
     for key, title in layer_titles().items():
-        if key == "entrances" and not has_entrances(summary):
-            continue
-        titles |= {f"{key}/{style}": own for style, own in views.items()} if key == "catchments" else {key: title}
+        if key == "catchments":
+            for style, style_title in catchment_titles(summary).items():
+                titles[f"catchments/{style}"] = style_title
+        elif key != "entrances" or has_entrances(summary):
+            titles[key] = title
         if key == "roads" and summary.get("blockage"):
             titles["roads/blockage"] = blockage_title()
-    shown = f"catchments/catchments_{list(summary['classes']).index(most_urgent(summary)[0]) + 1}"
-    hidden = ("routes", *(key for key in titles if "/" in key and key != shown))
-    return add_result_group(project, path, tr("Plan: {name}").format(name=summary["name"]), titles, hidden, group)
+    return titles
 
 
-def street_titles(summary: dict[str, Any]) -> dict[str, str]:
-    """The views of the layer of catchments, by the names of their styles."""
+def catchment_titles(summary: dict[str, Any]) -> dict[str, str]:
+    """The titles of the styles of the table of catchments, by the styles' names.
+
+    Each injury class has two, numbered from 1: ``catchments_1`` shows where each street's injured go, and ``minutes_1``
+    how long that takes. A plan whose areas were not split into cells has none.
+    """
+    if not summary.get("cells"):
+        return {}
+    templates = {"catchments": tr("Catchments: {name}"), "minutes": tr("Minutes to care: {name}")}
     return {
-        f"{style}_{number}": title.format(name=class_label(name))
-        for style, title in (("catchments", tr("Catchments: {name}")), ("minutes", tr("Minutes to care: {name}")))
-        for number, name in enumerate(summary["classes"] if summary.get("cells") else (), 1)
+        f"{style}_{number}": template.format(name=class_label(class_name))
+        for style, template in templates.items()
+        for number, class_name in enumerate(summary["classes"], start=1)
     }
 
 
-def difference_title(entry: dict[str, Any]) -> str:
-    return tr("Longest trip, {to} less {first} (min)").format(to=entry["to"], first=entry["from"])
+def difference_title(difference: dict[str, Any]) -> str:
+    """The title of the map that shows how the longest trips differ between two scenarios of a comparison."""
+    return tr("Longest trip, {to} less {first} (min)").format(to=difference["to"], first=difference["from"])
 
 
 def add_comparison_group(project: Any, path: Path) -> Any:
+    """Show a comparison of scenarios as a new group. Of its maps of differences, only the first is ticked."""
     comparison = read_record(path)["comparison"]
-    differences = {entry["layer"]: difference_title(entry) for entry in comparison["differences"]}
+    differences = {difference["layer"]: difference_title(difference) for difference in comparison["differences"]}
     name = tr("Scenarios: {name}").format(name=comparison["name"])
     titles = {"chosen_sites": tr("Field hospitals (size: times chosen)"), **differences}
-    return add_result_group(project, path, name, titles, tuple(differences)[1:])
+    return add_result_group(project, path, name=name, titles=titles, hidden=list(differences)[1:])
 
 
 def stress_titles() -> dict[str, str]:
+    """The titles of a stress test's layers by their keys, top layer first."""
     return {
         "clear_first/clear_first": tr("Clear or strengthen first"),
         "sites/risk": tr("Hospitals: how often overrun or out of reach"),
@@ -164,18 +224,22 @@ def stress_titles() -> dict[str, str]:
 
 
 def add_stress_group(project: Any, path: Path) -> Any:
-    result = read_record(path)["stress"]
-    titles = {key: title for key, title in stress_titles().items() if result["robust"] or key != "sites/chosen"}
-    name = tr("Stress test: {name}").format(name=result["name"])
-    return add_result_group(project, path, name, titles, ("sites/chosen",))
+    """Show a stress test as a new group. Only a test that chose robust sites has the layer of chosen sites."""
+    stress = read_record(path)["stress"]
+    titles = stress_titles()
+    if not stress["robust"]:
+        del titles["sites/chosen"]
+    name = tr("Stress test: {name}").format(name=stress["name"])
+    return add_result_group(project, path, name=name, titles=titles, hidden=["sites/chosen"])
 
 
 def result_groups(project: Any) -> list[Any]:
+    """The groups at the top level of the layer tree that hold a result."""
     return [group for group in project.layerTreeRoot().findGroups() if group.customProperty(RESULT_PROPERTY)]
 
 
 def layers_in(group: Any) -> dict[str, Any]:
-    """A result group's layers by their keys, whatever the user has renamed them to."""
+    """A result group's layers by their keys, whatever the user has renamed them to. Other layers are left out."""
     layers = (node.layer() for node in group.findLayers())
     return {
         layer.customProperty(RESULT_PROPERTY): layer
@@ -185,4 +249,9 @@ def layers_in(group: Any) -> dict[str, Any]:
 
 
 def file_of(group: Any) -> Path | None:
-    return next((Path(layer.source().rpartition("|layername=")[0]) for layer in layers_in(group).values()), None)
+    """The GeoPackage that a result group shows, judging by its first layer. None if it has no result layers left."""
+    layers = list(layers_in(group).values())
+    if not layers:
+        return None
+    path, _, _table = layers[0].source().rpartition("|layername=")
+    return Path(path)

@@ -1,4 +1,7 @@
-"""Quiet styles for input layers that the plugin itself adds. A user's own layers are never restyled."""
+"""Plain styles for the input layers that the plugin itself adds. A user's own layers are never restyled.
+
+A *role* is the part that a layer plays in a study, such as ``ROADS``. Symbols and distances are in millimetres.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +26,7 @@ from ...core.common import palette
 from ...core.common.i18n import tr
 from .group import layer_uri
 
-WATER_PROPERTY = "quakecare/water"
+WATER_PROPERTY = "quakecare/water"  # the custom property that marks a layer of water that QuakeCare added
 
 _COLOURS = {
     "ROADS": "#b4b9be",
@@ -32,49 +35,76 @@ _COLOURS = {
     "FAULTS": palette.OVERFLOW,
     "BARRIERS": palette.OVERFLOW,
 }
+_AREA_FILL = "246,244,239,110"  # partly transparent, so that a base map shows through
+_LABEL_SIZE_PT = 8
+_HALO_MM = 0.7
 
 
 def water_layer(path: Path) -> Any:
+    """Open and style the table ``water`` of a GeoPackage. The layer is invalid if the file has no such table."""
     layer = QgsVectorLayer(layer_uri(path, "water"), tr("Water"), "ogr")
     if layer.isValid():
-        layer.setRenderer(
-            QgsSingleSymbolRenderer(QgsFillSymbol.createSimple({"color": palette.WATER, "outline_style": "no"}))
-        )
+        symbol = QgsFillSymbol.createSimple({"color": palette.WATER, "outline_style": "no"})
+        layer.setRenderer(QgsSingleSymbolRenderer(symbol))
         layer.setCustomProperty(WATER_PROPERTY, "yes")
     return layer
 
 
 def add_water(project: Any, path: Path) -> None:
-    """Beneath all else, and in no group, so that it stays under the results too."""
-    project.layerTreeRoot().addLayer(project.addMapLayer(water_layer(path), False))
+    """Add a GeoPackage's water to the project, beneath all else and in no group, so that it stays under results too."""
+    layer = project.addMapLayer(water_layer(path), addToLegend=False)
+    project.layerTreeRoot().addLayer(layer)
 
 
 def style_input(layer: Any, role: str, name_field: str | None) -> None:
-    colour, kinds = _COLOURS.get(role, palette.BORDER), QgsWkbTypes.GeometryType
-    if layer.geometryType() == kinds.LineGeometry:
-        symbol = QgsLineSymbol.createSimple({"color": colour, "width": "0.25" if role == "ROADS" else "0.7"})
-    elif layer.geometryType() == kinds.PolygonGeometry:
-        fill = {"color": "246,244,239,110", "style": "solid" if role == "AREAS" else "no"}  # a base map shows through
-        symbol = QgsFillSymbol.createSimple({**fill, "outline_color": colour, "outline_width": "0.3"})
-    elif layer.geometryType() == kinds.PointGeometry:
-        shape, size = ("cross_fill", "4") if role == "HOSPITALS" else ("circle", "1.6")
-        symbol = QgsMarkerSymbol.createSimple({"name": shape, "size": size, "color": colour, "outline_color": "white"})
-    else:
+    """Style a layer for its role. Areas and hospitals are labelled too, if they have the field ``name_field``."""
+    symbol = _symbol_for(layer, role)
+    if symbol is None:
         return
     layer.setRenderer(QgsSingleSymbolRenderer(symbol))
     if role in ("AREAS", "HOSPITALS") and name_field and layer.fields().indexOf(name_field) >= 0:
-        text, halo, labels = QgsTextFormat(), QgsTextBufferSettings(), QgsPalLayerSettings()
-        halo.setEnabled(True)
-        halo.setSize(0.7)
-        text.setBuffer(halo)
-        text.setSize(8)
-        text.setColor(QColor(palette.QUIET_INK if role == "AREAS" else palette.INK))
-        labels.fieldName, labels.dist = name_field, 3 * (role != "AREAS")
-        labels.priority, labels.autoWrapLength = (2, 16) if role == "AREAS" else (6, 24)
-        obstacle = labels.obstacleSettings()
-        obstacle.setIsObstacle(role != "AREAS")
-        obstacle.setFactor(2)  # so that no name covers a hospital
-        labels.setObstacleSettings(obstacle)
-        labels.setFormat(text)
-        layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+        layer.setLabeling(QgsVectorLayerSimpleLabeling(_name_labels(role, name_field)))
         layer.setLabelsEnabled(True)
+
+
+def _symbol_for(layer: Any, role: str) -> Any:
+    """The symbol that suits a layer's geometry and its role. None for a table without geometry."""
+    colour = _COLOURS.get(role, palette.BORDER)
+    geometry = layer.geometryType()
+    if geometry == QgsWkbTypes.GeometryType.LineGeometry:
+        return QgsLineSymbol.createSimple({"color": colour, "width": "0.25" if role == "ROADS" else "0.7"})
+    if geometry == QgsWkbTypes.GeometryType.PolygonGeometry:
+        fill = {"color": _AREA_FILL, "style": "solid" if role == "AREAS" else "no"}
+        return QgsFillSymbol.createSimple({**fill, "outline_color": colour, "outline_width": "0.3"})
+    if geometry == QgsWkbTypes.GeometryType.PointGeometry:
+        marker = {"name": "cross_fill", "size": "4"} if role == "HOSPITALS" else {"name": "circle", "size": "1.6"}
+        return QgsMarkerSymbol.createSimple({**marker, "color": colour, "outline_color": "white"})
+    return None
+
+
+def _name_labels(role: str, name_field: str) -> Any:
+    """The settings that label areas or hospitals by name. Where names compete for room, a hospital's wins."""
+    is_area = role == "AREAS"
+    labels = QgsPalLayerSettings()
+    labels.fieldName = name_field
+    labels.dist = 0 if is_area else 3  # from the feature
+    labels.priority = 2 if is_area else 6  # out of 10
+    labels.autoWrapLength = 16 if is_area else 24  # in characters
+    labels.setFormat(_text_with_halo(palette.QUIET_INK if is_area else palette.INK))
+
+    obstacle = labels.obstacleSettings()
+    obstacle.setIsObstacle(not is_area)
+    obstacle.setFactor(2)  # the highest, so that no name covers a hospital
+    labels.setObstacleSettings(obstacle)
+    return labels
+
+
+def _text_with_halo(colour: str) -> Any:
+    halo = QgsTextBufferSettings()
+    halo.setEnabled(True)
+    halo.setSize(_HALO_MM)
+    text_format = QgsTextFormat()
+    text_format.setBuffer(halo)
+    text_format.setSize(_LABEL_SIZE_PT)
+    text_format.setColor(QColor(colour))
+    return text_format

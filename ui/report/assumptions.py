@@ -12,10 +12,11 @@ from ...core.study.schema import InjuryClass
 from ...core.study.spec import Kind, declared
 from ..algorithms.study.keys import readable
 from ..algorithms.study.parameters import RESCUE_HOURS, SECTIONS, Setting, settings_of
-from .flow import Flow
+from .flow import SMALL_TEXT, Flow
 
-_SECTIONS = ("earthquake", "traffic", "rescue", "routes", "costs", "sites")
-_ALSO = (
+# The table of assumptions lists every setting of these sections, and the further settings below.
+_WHOLE_SECTIONS = ("earthquake", "traffic", "rescue", "routes", "costs", "sites")
+_FURTHER_SETTINGS = (
     "AREAS_INJURED_FACTOR",
     "AREAS_INJURY_RATE",
     "AREAS_POPULATION",
@@ -29,76 +30,114 @@ _ALSO = (
     "CANDIDATES_USABLE_SHARE",
     "CANDIDATES_AREA_PER_PATIENT_M2",
 )
-_HASH_LETTERS = 16
+_HASH_CHARACTERS = 16  # of an input's SHA-256, as far as it is printed
 
 
 def write_assumptions(flow: Flow, record: Mapping[str, Any]) -> None:
+    """Add a plan's proof, its warnings, and tables of its assumptions and its inputs. ``record`` is the plan's."""
     summary = record["summary"]
-    flow.heading(tr("The proof"))
+    flow.add_heading(tr("The proof"))
     proof = tr(
         "This plan costs {cost:,.2f}, and no plan that keeps to the same routes and limits can cost less than "
-        "{lower_bound:,.2f}: "
-        "a gap of {gap:.3%}. Cost is a weighted sum, per hour, of opened sites, travel, overflow and lateness, "
-        "not money. "
-        "The injured are taken to arrive evenly over {periods} hours."
+        "{lower_bound:,.2f}: a gap of {gap:.3%}. Cost is a weighted sum, per hour, of opened sites, travel, overflow "
+        "and lateness, not money. The injured are taken to arrive evenly over {periods} hours."
     )
-    flow.text(fill(proof, **summary))
-    made = tr("Made with QuakeCare {version}. The model follows Moslemi, Savaşaneril and Tural.")
-    flow.text(made.format(version=record["versions"]["quakecare"]), 0.9)
-    flow.heading(tr("Warnings"))
-    for text in [readable(Message.from_json(warning)) for warning in summary["warnings"]] or [
-        tr("There were no warnings.")
-    ]:
-        flow.text(text, 0.9)
-    flow.table(tr("Assumptions"), _assumptions(record["study"], summary), 0.68)
-    flow.table(tr("Inputs"), _inputs(record), 0.22, text_columns=3)
+    flow.add_text(fill(proof, **summary))
+    made_with = tr("Made with QuakeCare {version}. The model follows Moslemi, Savaşaneril and Tural.")
+    flow.add_text(made_with.format(version=record["versions"]["quakecare"]), size=SMALL_TEXT)
+
+    flow.add_heading(tr("Warnings"))
+    for warning in summary["warnings"]:
+        flow.add_text(readable(Message.from_json(warning)), size=SMALL_TEXT)
+    if not summary["warnings"]:
+        flow.add_text(tr("There were no warnings."), size=SMALL_TEXT)
+
+    flow.add_table(_assumption_table(record["study"], summary), heading=tr("Assumptions"), first_share=0.68)
+    flow.add_table(_input_table(record), heading=tr("Inputs"), first_share=0.22, text_columns=3)
 
 
-def _assumptions(study: Mapping[str, Any], summary: Mapping[str, Any]) -> Rows:
-    idle, used = _idle_keys(study, summary), {key: summary[key] for key in ("gamma", "magnitude") if key in summary}
-    rows = [[tr("Parameter"), tr("Value")], [tr("Preset"), choice_label(study.get("preset", "paper"))]]
-    rows += (
-        [[tr("Set otherwise than by the preset"), ", ".join(summary["overrides"])]] if summary.get("overrides") else []
-    )
-    used["split_km2"] = summary.get("cell_km2") or study["areas"].get("split_km2")
+def _assumption_table(study: Mapping[str, Any], summary: Mapping[str, Any]) -> Rows:
+    """A header, and then a label and a value for the preset, the settings, the injury classes and the closures."""
+    rows = [[tr("Parameter"), tr("Value")]]
+    rows.append([tr("Preset"), choice_label(study.get("preset", "paper"))])
+    if summary.get("overrides"):
+        rows.append([tr("Set otherwise than by the preset"), ", ".join(summary["overrides"])])
+    rows += _setting_rows(study, summary)
+    for injury_class in study["classes"]:
+        rows += _class_rows(injury_class)
+    if study["closures"]:
+        rows.append([tr("Closures"), str(len(study["closures"]))])
+    return rows
+
+
+def _setting_rows(study: Mapping[str, Any], summary: Mapping[str, Any]) -> Rows:
+    """A row for each of the listed settings that has a value and had an effect on the plan."""
+    without_effect = _keys_without_effect(study, summary)
+    # The engine may settle these itself, so the values that it really used take the place of the study's.
+    really_used = {key: summary[key] for key in ("gamma", "magnitude") if key in summary}
+    really_used["split_km2"] = summary.get("cell_km2") or study["areas"].get("split_km2")
+
+    rows = []
     for section in SECTIONS:
         for setting in settings_of(section):
-            value = used.get(setting.key, study.get(section, {}).get(setting.key))
-            unused = value in (None, []) or setting.key in idle
-            if setting.key == "rate_per_hour":
-                rows.append([RESCUE_HOURS.label, _shown(summary["periods"], Kind.NUMBER)])
-            elif (section in _SECTIONS or setting.id in _ALSO) and not unused:
-                rows.append([setting.full_label, _shown(value, setting.spec.kind)])
-    for injury in study["classes"]:
-        for key, spec, _ in declared(InjuryClass):
-            if spec.kind is Kind.NUMBER and key != "share" and (injury.get(key) or key == "lateness_cost"):
-                label = Setting("", key, spec, None).label
-                rows.append([f"{label}: {class_label(injury['name'])}", _shown(injury[key], Kind.NUMBER)])
-    return rows + ([[tr("Closures"), str(len(study["closures"]))]] if study["closures"] else [])
+            value = really_used.get(setting.key, study.get(section, {}).get(setting.key))
+            is_listed = section in _WHOLE_SECTIONS or setting.id in _FURTHER_SETTINGS
+            had_effect = value not in (None, []) and setting.key not in without_effect
+            if setting.key == "rate_per_hour":  # users know the rate of rescue as the hours that it takes
+                rows.append([RESCUE_HOURS.label, _value_text(summary["periods"], Kind.NUMBER)])
+            elif is_listed and had_effect:
+                rows.append([setting.full_label, _value_text(value, setting.spec.kind)])
+    return rows
 
 
-def _idle_keys(study: Mapping[str, Any], summary: Mapping[str, Any]) -> set[str]:
-    """Those that had no effect on this plan."""
-    idle = {"rupture_wkt", *(() if summary.get("estimated") else ("indoor_share",))}
-    idle |= {"gamma", "fit_gamma"} if summary["gamma"] is None else {"vs30", "mechanism"}
-    idle |= {"magnitude", "ground_motion", "vs30", "mechanism", "strike_deg"} if "shaking" in study else set()
-    return idle | (set() if summary.get("blockage") else {"bridge_class", "blocked_penalty_min"})
+def _class_rows(injury_class: Mapping[str, Any]) -> Rows:
+    """Rows for the window and the costs of one injury class. A zero is left out, unless it is the lateness cost."""
+    rows = []
+    for key, spec, _default in declared(InjuryClass):
+        if spec.kind is not Kind.NUMBER or key == "share":
+            continue
+        if injury_class.get(key) or key == "lateness_cost":
+            label = Setting(section="", key=key, spec=spec, default=None).label
+            value = _value_text(injury_class[key], Kind.NUMBER)
+            rows.append([f"{label}: {class_label(injury_class['name'])}", value])
+    return rows
 
 
-def _shown(value: Any, kind: Kind) -> str:
-    if kind is Kind.VALUE:
+def _keys_without_effect(study: Mapping[str, Any], summary: Mapping[str, Any]) -> set[str]:
+    """The keys of the settings that this plan's models did not read. The rupture's outline is never listed either."""
+    keys = {"rupture_wkt"}
+    if not summary.get("estimated"):  # the injured were given, not estimated from buildings
+        keys.add("indoor_share")
+    if summary["gamma"] is None:  # only the paper's model of ground motion has a gamma
+        keys |= {"gamma", "fit_gamma"}
+    else:
+        keys |= {"vs30", "mechanism"}
+    if "shaking" in study:  # the shaking came from a map
+        keys |= {"magnitude", "ground_motion", "vs30", "mechanism", "strike_deg"}
+    if not summary.get("blockage"):
+        keys |= {"bridge_class", "blocked_penalty_min"}
+    return keys
+
+
+def _value_text(value: Any, kind: Kind) -> str:
+    """A setting's value as it is printed, in the report's language."""
+    if kind is Kind.VALUE:  # a list of sites, such as those that must open, is only counted
         return str(len(value))
     if isinstance(value, list):
-        return "; ".join(_shown(item, kind) for item in value)
+        return "; ".join(_value_text(item, kind) for item in value)
     if kind is Kind.FLAG:
         return tr("yes") if value else tr("no")
-    return choice_label(value) if kind in (Kind.CHOICE, Kind.TEXT) else local_digits(f"{value:,.6g}")
+    if kind in (Kind.CHOICE, Kind.TEXT):
+        return choice_label(value)
+    return local_digits(f"{value:,.6g}")
 
 
-def _inputs(record: Mapping[str, Any]) -> Rows:
+def _input_table(record: Mapping[str, Any]) -> Rows:
+    """A header, and a row for each input: its part in the study, its name, and the start of its first file's hash."""
     rows = [[tr("Layer"), tr("Source"), "SHA-256"]]
-    for key, hashes in record["input_sha256"].items():
-        section, (file, digest) = key.partition(".")[0], next(iter(hashes.items()), ("", ""))
+    for key, hash_by_file in record["input_sha256"].items():
+        section = key.partition(".")[0]  # a longer key names a layer within a section, such as a joined one
+        file_name, sha256 = next(iter(hash_by_file.items()), ("", ""))
         title = record["study"][key].get("title") if key == section else None
-        rows.append([tr(SECTIONS[section].label), title or file, digest[:_HASH_LETTERS] + "…"])
+        rows.append([tr(SECTIONS[section].label), title or file_name, sha256[:_HASH_CHARACTERS] + "…"])
     return rows

@@ -19,83 +19,113 @@ from ...core.common.i18n import tr
 from ...core.common.versions import has_entrances
 from ..maps.group import layer_titles, read_record
 from .contents import credits_of
-from .flow import HEADER_SHADE, plain_grid
-from .maps import ReportLayers, add_locator, extent_of, furnish
+from .flow import HEADER_SHADE, set_plain_grid
+from .maps import ReportLayers, extent_of, set_up_locator, set_up_map
 from .sheets import Sheets, format_of, resized, set_format
 
-_LONG_NAME = 0.72  # a hospital's name may take two lines where a heading takes one
+_NAME_SIZE = 0.72  # as a share of a heading's size, because a hospital's name may take two lines
+_MAP_MARGIN_SHARE = 0.25  # around each page's feature
+_MOST_TABLE_ROWS = 1000  # far more than fit a page, so that QGIS's own limit drops none
+_FIELD_OF_LABEL = {"heading": "name", "text": "text", "page": "folio"}  # a folio is a page number, such as "2 / 9"
 
 
 def write_atlas(sheets: Sheets, layers: ReportLayers, plan: Path, folder: Path) -> None:
-    """The engine has already broken the table's lines and pages, in ``atlas.gpkg``."""
-    pages = layers.get(folder / "atlas.gpkg", "pages", "", tr("Atlas pages"))
-    arrivals = layers.get(folder / "atlas.gpkg", "arrivals", "arrivals", tr("Routes"))
+    """Lay out the one page that QGIS's atlas repeats for each open hospital, with a map and a table of arrivals.
+
+    The engine has written ``atlas.gpkg`` into ``folder``. Its table ``pages`` has a feature for each page, and
+    ``arrivals`` has the rows of the pages' tables, already broken into lines and pages.
+    """
+    atlas_file = folder / "atlas.gpkg"
+    pages = layers.get(atlas_file, "pages", style="", title=tr("Atlas pages"))
+    arrivals = layers.get(atlas_file, "arrivals", style="arrivals", title=tr("Routes"))
     items = sheets.new_page("", "atlas")
     record = read_record(plan)
+
     sheets.fill(items, credits=credits_of(record))
-    set_format(items["heading"], resized(format_of(items["heading"]), _LONG_NAME))
-    for name, field in (("heading", "name"), ("text", "text"), ("page", "folio")):
-        if name in items:
-            items[name].setText(f'[% "{field}" %]')
-    site = layers.get(plan, "sites", "atlas", tr("Hospital"))
-    ground = [
-        layers.get(plan, "roads", "plain", tr("Roads")),
-        layers.get(plan, "areas", "areas", layer_titles()["areas"]),
-    ]
-    served = [layers.get(plan, "catchments", "atlas", tr("Catchments"))] if record["summary"].get("cells") else []
-    entrances = [layers.get(plan, "entrances", "atlas", tr("Entrances"))] if has_entrances(record["summary"]) else []
-    furnish(
+    set_format(items["heading"], resized(format_of(items["heading"]), _NAME_SIZE))
+    for label_id, field in _FIELD_OF_LABEL.items():
+        if label_id in items:
+            items[label_id].setText(f'[% "{field}" %]')
+
+    hospital = layers.get(plan, "sites", style="atlas", title=tr("Hospital"))
+    roads = layers.get(plan, "roads", style="plain", title=tr("Roads"))
+    areas = layers.get(plan, "areas", style="areas", title=layer_titles()["areas"])
+    catchments = []
+    if record["summary"].get("cells"):
+        catchments.append(layers.get(plan, "catchments", style="atlas", title=tr("Catchments")))
+    entrances = []
+    if has_entrances(record["summary"]):
+        entrances.append(layers.get(plan, "entrances", style="atlas", title=tr("Entrances")))
+    set_up_map(
         sheets,
         items,
-        [site, *entrances, arrivals, *served, *ground, *layers.backdrop(plan)],
-        [arrivals, *entrances, *served],
-        extent_of([pages]),
-        titled=False,
+        layers=[hospital, *entrances, arrivals, *catchments, roads, areas, *layers.backdrop(plan)],
+        in_legend=[arrivals, *entrances, *catchments],
+        extent=extent_of([pages]),
+        legend_titles=False,
     )
-    add_locator(items, layers.locator(plan), extent_of([ground[1], pages]))
-    items["map"].setAtlasDriven(True)
-    items["map"].setAtlasScalingMode(QgsLayoutItemMap.AtlasScalingMode.Auto)
-    items["map"].setAtlasMargin(0.25)
-    atlas = sheets.layout.atlas()
+    set_up_locator(items, layers.locator(plan), extent_of([areas, pages]))
+    _repeat_for_each_page(sheets.layout, items["map"], pages)
+    _add_table(sheets, items["table"], arrivals)
+
+
+def _repeat_for_each_page(layout: Any, map_item: Any, pages: Any) -> None:
+    """Switch the layout's atlas on, with a page for each feature of ``pages``, and the map zoomed to that feature."""
+    map_item.setAtlasDriven(True)
+    map_item.setAtlasScalingMode(QgsLayoutItemMap.AtlasScalingMode.Auto)
+    map_item.setAtlasMargin(_MAP_MARGIN_SHARE)
+    atlas = layout.atlas()
     atlas.setCoverageLayer(pages)
     atlas.setPageNameExpression('"name"')
     atlas.setFilenameExpression("'atlas_' || lpad(@atlas_featurenumber, 3, '0')")
     atlas.setEnabled(True)
-    _add_table(sheets, items["table"], arrivals)
 
 
 def _add_table(sheets: Sheets, placeholder: Any, arrivals: Any) -> None:
-    text, place = format_of(placeholder), sheets.take(placeholder)
+    """Replace a label by the table of the arrivals on the atlas's present page. The label gives its place and font."""
+    text_format = format_of(placeholder)
+    rectangle = sheets.remove(placeholder)
     table = QgsLayoutItemAttributeTable.create(sheets.layout)
     sheets.layout.addMultiFrame(table)
     table.setVectorLayer(arrivals)
-    plain_grid(table, sheets.scale)
-    columns = []
-    for field, heading, share in (
-        ("area", tr("From"), 0.21),
-        ("class_label", tr("Class"), 0.095),
-        ("whole", tr("People"), 0.065),
-        ("minutes_text", tr("Minutes"), 0.07),
-        ("streets", tr("Route"), 0.51),
-    ):
-        columns.append(QgsLayoutTableColumn(heading))
-        columns[-1].setAttribute(field)
-        columns[-1].setWidth(share * place.width())
-        columns[-1].setVAlignment(Qt.AlignmentFlag.AlignTop)
-        columns[-1].setHAlignment(Qt.AlignmentFlag.AlignRight if share < 0.08 else Qt.AlignmentFlag.AlignLeft)
-    table.setColumns(columns)
+    set_plain_grid(table, sheets.scale)
+    table.setColumns(_columns(rectangle.width()))
     table.refreshAttributes()  # QGIS 3.22 would measure the old, wider rows against the new columns, and crash
-    table.setHeaderTextFormat(resized(text, 1, bold=True))
-    table.setContentTextFormat(text)
-    shade = QgsLayoutTableStyle()
-    shade.enabled, shade.cellBackgroundColor = True, HEADER_SHADE
-    table.setCellStyle(QgsLayoutTable.CellStyleGroup.HeaderRow, shade)
+
+    table.setHeaderTextFormat(resized(text_format, 1, bold=True))
+    table.setContentTextFormat(text_format)
+    header_style = QgsLayoutTableStyle()
+    header_style.enabled = True
+    header_style.cellBackgroundColor = HEADER_SHADE
+    table.setCellStyle(QgsLayoutTable.CellStyleGroup.HeaderRow, header_style)
     table.setWrapBehavior(QgsLayoutTable.WrapBehavior.WrapText)
     table.setEmptyTableBehavior(QgsLayoutTable.EmptyTableMode.ShowMessage)
     table.setEmptyTableMessage(tr("The plan sends nobody here."))
-    table.setMaximumNumberOfFeatures(1000)
+
+    table.setMaximumNumberOfFeatures(_MOST_TABLE_ROWS)
     table.setFeatureFilter("\"page\" = attribute(@atlas_feature, 'page')")
     table.setFilterFeatures(True)
     frame = QgsLayoutFrame(sheets.layout, table)
     table.addFrame(frame)
-    sheets.put(frame, place)
+    sheets.place(frame, rectangle)
+
+
+def _columns(table_width_mm: float) -> list[Any]:
+    """The columns of the table of arrivals. Their shares of the width leave some of it for the cells' margins."""
+    left = Qt.AlignmentFlag.AlignLeft
+    right = Qt.AlignmentFlag.AlignRight
+    columns = []
+    for field, heading, width_share, alignment in (
+        ("area", tr("From"), 0.21, left),
+        ("class_label", tr("Class"), 0.095, left),
+        ("whole", tr("People"), 0.065, right),
+        ("minutes_text", tr("Minutes"), 0.07, right),
+        ("streets", tr("Route"), 0.51, left),
+    ):
+        column = QgsLayoutTableColumn(heading)
+        column.setAttribute(field)
+        column.setWidth(width_share * table_width_mm)
+        column.setVAlignment(Qt.AlignmentFlag.AlignTop)
+        column.setHAlignment(alignment)
+        columns.append(column)
+    return columns

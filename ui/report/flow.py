@@ -1,4 +1,7 @@
-"""Stack text, tables and pictures down a page's body, and go on to a new page when it is full."""
+"""Stack text, tables and pictures down a page's body, and go on to a new page when it is full.
+
+The lengths below are our choices for the template's own paper. They are multiplied by ``Sheets.scale`` where used.
+"""
 
 from __future__ import annotations
 
@@ -17,147 +20,228 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QImageReader
 
-from ...core.common.i18n import tr
 from ...core.common.words.wording import Rows
-from .sheets import Sheets, font_of, format_of, literal, resized, set_format
+from .sheets import Sheets, escaped, font_of, format_of, resized, set_format
 
-_LINE_MM_PER_PT = 0.3528 * 1.25
-_CELL_MARGIN_MM, _GRID_MM = 0.8, 0.15
-_UNDER_HEADING_MM, _UNBROKEN_MM = 22, 60  # a headed table shorter than the latter stays on one page
-_SLACK = 0.96  # QGIS's own wrapping may be a little less tight than this estimate
+# Sizes of text, as multiples of that of the template's body.
+LARGE_TEXT = 1.15
+SMALL_TEXT = 0.9
+
 HEADER_SHADE = QColor(238, 245, 242)
+_GRID_COLOUR = QColor(200, 205, 210)
+
+_GAP_MM = 2.2  # below each item
+_CELL_MARGIN_MM = 0.8
+_GRID_MM = 0.15  # the width of a table's lines
+_HEADING_MM = 10  # the room that a heading takes
+_UNDER_HEADING_MM = 22  # the least room that a heading needs below it, or it goes to the next page
+_UNBROKEN_TABLE_MM = 60  # a table with a heading stays on one page if it is shorter than this
+_ABOVE_PICTURE_MM = 12  # kept free for a heading, when a picture is shrunk to fit the rest of a page
+
+# These are the same on any paper.
+_LINE_MM_PER_PT = 0.3528 * 1.25  # the millimetres in a point, times the spacing of lines
+_USABLE_WIDTH_SHARE = 0.96  # QGIS's own wrapping may be a little less tight than our estimate
+_SMALLEST_PICTURE_SHARE = 0.7  # a picture may shrink to this, because that is better than a page half empty
+_TABLE_SPARE_WIDTH_MM = 0.5
+_TABLE_SPARE_HEIGHT_MM = 1
+
+WrappedRow = list[list[str]]  # the lines of each cell in a table's row
 
 
 def wrapped(text: str, text_format: Any, width_mm: float) -> list[str]:
-    font, lines = font_of(text_format), [""]
+    """Break a text into lines that fit this width. There is always at least one line, which may be empty."""
+    font = font_of(text_format)
 
     def fits(line: str) -> bool:
-        return QgsLayoutUtils.textWidthMM(font, line) <= _SLACK * width_mm
+        return QgsLayoutUtils.textWidthMM(font, line) <= _USABLE_WIDTH_SHARE * width_mm
 
+    lines = [""]
     for word in text.split():
-        if fits(joined := f"{lines[-1]} {word}".strip()):
-            lines[-1] = joined
+        longer_line = f"{lines[-1]} {word}".strip()
+        if fits(longer_line):
+            lines[-1] = longer_line
             continue
-        lines += [""] if lines[-1] else []
-        for letter in word:  # a word too long for a line is broken too
-            lines += [] if fits(lines[-1] + letter) else [""]
+        if lines[-1]:
+            lines.append("")
+        for letter in word:  # a letter at a time, so that a word too long for a line is broken too
+            if not fits(lines[-1] + letter):
+                lines.append("")
             lines[-1] += letter
     return lines
 
 
-def plain_grid(table: Any, scale: float) -> None:
+def set_plain_grid(table: Any, scale: float) -> None:
+    """Give a table the report's cell margins, and thin grey lines between its rows only."""
     table.setCellMargin(_CELL_MARGIN_MM * scale)
     table.setGridStrokeWidth(_GRID_MM * scale)
-    table.setGridColor(QColor(200, 205, 210))
+    table.setGridColor(_GRID_COLOUR)
     table.setVerticalGrid(False)
 
 
 class Flow:
-    def __init__(self, sheets: Sheets, heading: str, template: str | None = None) -> None:
-        self._sheets, self._heading = sheets, heading
-        self._begin(template)
+    """A part of the report that starts on a new page. Each item that is added goes below the one before.
 
-    def _begin(self, template: str | None = None) -> None:
-        self.items = self._sheets.new_page(self._heading, template)
-        self._format = format_of(self.items["body"])
-        self._body = self._sheets.take(self.items.pop("body"))
-        self._y, self._gap = self._body.top(), 2.2 * self._sheets.scale
+    The template's label ``body`` gives the room and the font, and is itself removed. ``items`` are the present page's
+    other items, by their ids.
+    """
 
-    @property
-    def _room(self) -> float:
-        return self._body.bottom() - self._y
+    def __init__(self, sheets: Sheets, heading: str, *, template: str | None = None) -> None:
+        """Start the first page, with ``template`` laid over it. All the pages have this ``heading``."""
+        self._sheets = sheets
+        self._page_heading = heading
+        self._gap_mm = _GAP_MM * sheets.scale
+        self._start_page(template)
 
-    def _place(self, item: Any, height: float) -> None:
-        if height > self._room and self._y > self._body.top():
-            self._begin()
-        self._sheets.put(item, QRectF(self._body.left(), self._y, self._body.width(), height))
-        self._y += height + self._gap
-
-    def text(self, text: str, size: float = 1, bold: bool = False) -> None:
-        label, text_format = QgsLayoutItemLabel(self._sheets.layout), resized(self._format, size, bold)
-        label.setText(literal(text))
+    def add_text(self, text: str, *, size: float = 1, bold: bool = False) -> None:
+        """Add a paragraph, ``size`` times as large as the body's font. It is never split between pages."""
+        text_format = resized(self._body_format, size, bold=bold)
+        label = QgsLayoutItemLabel(self._sheets.layout)
+        label.setText(escaped(text))
         label.setHAlign(Qt.AlignmentFlag.AlignLeft)
         set_format(label, text_format)
         self._sheets.layout.addLayoutItem(label)
-        self._place(label, len(wrapped(text, text_format, self._body.width())) * text_format.size() * _LINE_MM_PER_PT)
+        line_count = len(wrapped(text, text_format, self._body.width()))
+        self._place(label, line_count * text_format.size() * _LINE_MM_PER_PT)
 
-    def heading(self, text: str, followed_by_mm: float = _UNDER_HEADING_MM) -> None:
-        if self._room < (followed_by_mm + 10) * self._sheets.scale:
-            self._begin()
-        self._y += self._gap * (self._y > self._body.top())
-        self.text(text, 1.15, bold=True)
+    def add_heading(self, text: str, *, followed_by_mm: float = _UNDER_HEADING_MM) -> None:
+        """Add a heading. It goes to a new page unless ``followed_by_mm``, before scaling, fits below it on this one."""
+        if self._room_mm < (followed_by_mm + _HEADING_MM) * self._sheets.scale:
+            self._start_page()
+        if not self._is_page_empty:
+            self._next_top_mm += self._gap_mm
+        self.add_text(text, size=LARGE_TEXT, bold=True)
 
-    def picture(self, path: Path, heading: str = "") -> None:
-        size, item = QImageReader(str(path)).size(), QgsLayoutItemPicture(self._sheets.layout)
-        height = min(self._body.width() * size.height() / size.width(), self._body.height() - 10 * self._sheets.scale)
-        if (room := self._room - 12 * self._sheets.scale) > 0.7 * height:  # smaller is better than a page half empty
-            height = min(height, room)
+    def add_picture(self, path: Path, *, heading: str = "") -> None:
+        """Add a picture as wide as the body. It is shrunk to fit a page, or a little to fit the rest of this one."""
+        scale = self._sheets.scale
+        size_px = QImageReader(str(path)).size()
+        height_at_full_width_mm = self._body.width() * size_px.height() / size_px.width()
+        height_mm = min(height_at_full_width_mm, self._body.height() - _HEADING_MM * scale)
+        room_mm = self._room_mm - _ABOVE_PICTURE_MM * scale
+        if room_mm > _SMALLEST_PICTURE_SHARE * height_mm:
+            height_mm = min(height_mm, room_mm)
+        picture = QgsLayoutItemPicture(self._sheets.layout)
         if heading:
-            self.heading(heading, height / self._sheets.scale)
-        self._sheets.layout.addLayoutItem(item)
-        item.setPicturePath(str(path))
-        self._place(item, height)
+            self.add_heading(heading, followed_by_mm=height_mm / scale)
+        self._sheets.layout.addLayoutItem(picture)
+        picture.setPicturePath(str(path))
+        self._place(picture, height_mm)
 
-    def table(
-        self, heading: str, rows: Rows, first_share: float = 0.4, text_columns: int = 1, this_page_only: bool = False
-    ) -> None:
-        """The header is repeated on each page; ``this_page_only`` counts the rows that do not fit instead."""
-        if len(rows) < 2 or (this_page_only and self._room < 34 * self._sheets.scale):
+    def add_table(self, rows: Rows, *, heading: str = "", first_share: float = 0.4, text_columns: int = 1) -> None:
+        """Add a table, over as many pages as it needs. Its first row is the header, which is repeated on each page.
+
+        The first column takes ``first_share`` of the width, and the others share the rest equally. The first
+        ``text_columns`` are aligned left, and the others right. A table with only a header is left out.
+        """
+        if len(rows) < 2:
             return
-        scale, count = self._sheets.scale, len(rows[0])
-        inner = self._body.width() - 2 * count * _CELL_MARGIN_MM * scale - 0.5
-        widths = [inner * first_share, *[inner * (1 - first_share) / (count - 1)] * (count - 1)]
-        formats = [resized(self._format, 0.9, bold=not number) for number in range(2)]
-        lines = [
-            [wrapped(cell, formats[number > 0], width) for cell, width in zip(row, widths)]
-            for number, row in enumerate(rows)
-        ]
-        line_mm, around_mm = formats[0].size() * _LINE_MM_PER_PT, (2 * _CELL_MARGIN_MM + _GRID_MM) * scale
-
-        def height(row: list[list[str]]) -> float:
-            return max(map(len, row)) * line_mm + around_mm
+        widths_mm = self._column_widths_mm(len(rows[0]), first_share)
+        table = _TableStyle(self._body_format, widths_mm, text_columns=text_columns, scale=self._sheets.scale)
+        header = table.wrap(rows[0], is_header=True)
+        waiting = [table.wrap(row, is_header=False) for row in rows[1:]]
 
         if heading:
-            whole_mm = sum(map(height, lines)) / scale + 1
-            self.heading(heading, whole_mm if whole_mm < _UNBROKEN_MM and not this_page_only else _UNDER_HEADING_MM)
-        waiting = lines[1:]
+            whole_mm = table.height_mm([header, *waiting]) / self._sheets.scale + _TABLE_SPARE_HEIGHT_MM
+            self.add_heading(heading, followed_by_mm=whole_mm if whole_mm < _UNBROKEN_TABLE_MM else _UNDER_HEADING_MM)
         while waiting:
-            part, room = [lines[0]], self._room - height(lines[0]) - 1
-            while waiting and (len(part) == 1 or height(waiting[0]) <= room):
-                room -= height(waiting[0])
-                part.append(waiting.pop(0))
-            if waiting and this_page_only:
-                part[-1], waiting = [[tr("and {count} more").format(count=len(waiting) + 1)], *[[""]] * (count - 1)], []
-            self._place(self._frame(part, widths, formats, text_columns, line_mm), sum(map(height, part)) + 1)
+            room_mm = self._room_mm - table.height_mm([header]) - _TABLE_SPARE_HEIGHT_MM
+            count = table.count_fitting(waiting, room_mm)
+            on_this_page = [header, *waiting[:count]]
+            waiting = waiting[count:]
+            frame = table.make_frame(self._sheets.layout, on_this_page)
+            self._place(frame, table.height_mm(on_this_page) + _TABLE_SPARE_HEIGHT_MM)
             if waiting:
-                self._begin()
+                self._start_page()
 
-    def _frame(
-        self,
-        rows: Sequence[list[list[str]]],
-        widths: list[float],
-        formats: list[Any],
-        text_columns: int,
-        line_mm: float,
-    ) -> Any:
-        def cell(row: int, column: int) -> Any:
-            made = QgsTableCell("\n".join(rows[row][column]))
-            made.setTextFormat(formats[row > 0])
-            made.setHorizontalAlignment(
-                Qt.AlignmentFlag.AlignLeft if column < text_columns else Qt.AlignmentFlag.AlignRight
-            )
-            if not row:
-                made.setBackgroundColor(HEADER_SHADE)
-            return made
+    def _column_widths_mm(self, column_count: int, first_share: float) -> list[float]:
+        """The width of the text in each column, without its margins, for a table that fills the body's width."""
+        margins_mm = 2 * column_count * _CELL_MARGIN_MM * self._sheets.scale
+        text_mm = self._body.width() - margins_mm - _TABLE_SPARE_WIDTH_MM
+        other_count = column_count - 1
+        other_width_mm = text_mm * (1 - first_share) / other_count
+        return [text_mm * first_share] + [other_width_mm] * other_count
 
-        layout = self._sheets.layout
+    def _start_page(self, template: str | None = None) -> None:
+        """Add a page, and go on at the top of its body."""
+        self.items = self._sheets.new_page(self._page_heading, template)
+        placeholder = self.items.pop("body")
+        self._body_format = format_of(placeholder)
+        self._body = self._sheets.remove(placeholder)
+        self._next_top_mm = self._body.top()
+
+    @property
+    def _room_mm(self) -> float:
+        """The height that is still free on this page."""
+        return self._body.bottom() - self._next_top_mm
+
+    @property
+    def _is_page_empty(self) -> bool:
+        return self._next_top_mm <= self._body.top()
+
+    def _place(self, item: Any, height_mm: float) -> None:
+        """Put an item below the last one, or on a new page if it does not fit. An empty page takes any item."""
+        if height_mm > self._room_mm and not self._is_page_empty:
+            self._start_page()
+        self._sheets.place(item, QRectF(self._body.left(), self._next_top_mm, self._body.width(), height_mm))
+        self._next_top_mm += height_mm + self._gap_mm
+
+
+class _TableStyle:
+    """The fonts and columns of one table. It wraps and measures the rows, and makes the part for each page."""
+
+    def __init__(self, body_format: Any, widths_mm: list[float], *, text_columns: int, scale: float) -> None:
+        self._header_format = resized(body_format, SMALL_TEXT, bold=True)
+        self._row_format = resized(body_format, SMALL_TEXT, bold=False)
+        self._widths_mm = widths_mm
+        self._text_columns = text_columns
+        self._scale = scale
+        self._line_mm = self._header_format.size() * _LINE_MM_PER_PT
+
+    def wrap(self, row: Sequence[str], *, is_header: bool) -> WrappedRow:
+        """Break each cell of a row into lines that fit its column."""
+        text_format = self._header_format if is_header else self._row_format
+        return [wrapped(cell, text_format, width_mm) for cell, width_mm in zip(row, self._widths_mm)]
+
+    def height_mm(self, rows: Sequence[WrappedRow]) -> float:
+        """The height of these rows together, with their margins and grid lines."""
+        around_text_mm = (2 * _CELL_MARGIN_MM + _GRID_MM) * self._scale
+        return sum(self._text_height_mm(row) + around_text_mm for row in rows)
+
+    def count_fitting(self, rows: Sequence[WrappedRow], room_mm: float) -> int:
+        """How many of the first rows fit this height. The very first always counts, so that a table gets on."""
+        for count, row in enumerate(rows):
+            row_mm = self.height_mm([row])
+            if count > 0 and row_mm > room_mm:
+                return count
+            room_mm -= row_mm
+        return len(rows)
+
+    def make_frame(self, layout: Any, rows: Sequence[WrappedRow]) -> Any:
+        """Add a table of these rows to the layout, and return its frame, still to be placed. Row 0 is the header."""
         table = QgsLayoutItemManualTable.create(layout)
         layout.addMultiFrame(table)
-        plain_grid(table, self._sheets.scale)
+        set_plain_grid(table, self._scale)
         table.setIncludeTableHeader(False)
-        table.setTableContents([[cell(row, column) for column in range(len(widths))] for row in range(len(rows))])
-        table.setColumnWidths(widths)
-        table.setRowHeights([max(map(len, row)) * line_mm for row in rows])
+        table.setTableContents([self._cells(row, is_header=index == 0) for index, row in enumerate(rows)])
+        table.setColumnWidths(self._widths_mm)
+        table.setRowHeights([self._text_height_mm(row) for row in rows])
         frame = QgsLayoutFrame(layout, table)
         table.addFrame(frame)
         return frame
+
+    def _text_height_mm(self, row: WrappedRow) -> float:
+        """The height of the text in a row's tallest cell."""
+        return max(len(lines) for lines in row) * self._line_mm
+
+    def _cells(self, row: WrappedRow, *, is_header: bool) -> list[Any]:
+        """One row as QGIS's cells: text to the left, numbers to the right, and the header bold and shaded."""
+        cells = []
+        for column, lines in enumerate(row):
+            cell = QgsTableCell("\n".join(lines))
+            cell.setTextFormat(self._header_format if is_header else self._row_format)
+            is_text = column < self._text_columns
+            cell.setHorizontalAlignment(Qt.AlignmentFlag.AlignLeft if is_text else Qt.AlignmentFlag.AlignRight)
+            if is_header:
+                cell.setBackgroundColor(HEADER_SHADE)
+            cells.append(cell)
+        return cells

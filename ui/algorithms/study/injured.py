@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from qgis.core import (
@@ -15,107 +16,135 @@ from qgis.core import (
 from ....core.common.i18n import tr
 from ....core.common.messages import QuakeCareError, suggestion
 from ....core.study.schema import DEFAULT_CLASSES
-from .parameters import Values, as_number, described
+from .parameters import Values, as_number, with_help
 
+# The columns of the tables CLASSES and CLASS_COSTS. All but "field" are keys of an injury class in a study.
 CLASS_KEYS = ("name", "field", "window_min", "lateness_cost", "share")
 COST_KEYS = ("name", "minute_cost", "late_minute_cost", "field_penalty_min")
 
 
-def class_headers() -> list[str]:
-    return [tr("Class"), tr("Field"), tr("Window (min)"), tr("Lateness cost"), tr("Share")]
-
-
 def injured_parameters() -> list[Any]:
-    def field(name: str, label: str, parent: str, several: bool = False) -> Any:
-        return QgsProcessingParameterField(name, label, None, parent, allowMultiple=several, optional=True)
+    """The parameters that go with the layer of areas, but do not follow from a study's declarations."""
+    return [*_class_parameters(), *_shape_parameters()]
 
-    shapes = QgsProcessingParameterFeatureSource(
-        "SHAPES", tr("Shapes for a table of areas"), [QgsProcessing.SourceType.TypeVectorAnyGeometry], optional=True
+
+def _class_parameters() -> list[Any]:
+    """The fields of the two usual injury classes, and the tables for the user's own classes and for their costs."""
+    heavy = _field_parameter("HEAVY_FIELD", tr("Areas: Heavily injured"), layer="AREAS")
+    moderate = _field_parameter("MODERATE_FIELD", tr("Areas: Moderately injured"), layer="AREAS")
+    class_headers = [tr("Class"), tr("Field"), tr("Window (min)"), tr("Lateness cost"), tr("Share")]
+    classes = QgsProcessingParameterMatrix(
+        "CLASSES", tr("Injury classes"), numberRows=2, headers=class_headers, optional=True
     )
-    aliases = QgsProcessingParameterMatrix(
-        "SHAPES_ALIASES", tr("Shapes: Aliases"), 1, headers=[tr("In the table"), tr("In the shapes")], optional=True
-    )
+    classes_help = tr("Your own classes and windows, in place of the heavily and the moderately injured.")
     cost_headers = [tr("Class"), tr("Minute cost"), tr("Late minute cost"), tr("Onward transfer")]
+    costs = QgsProcessingParameterMatrix(
+        "CLASS_COSTS", tr("Costs of the classes"), numberRows=2, headers=cost_headers, optional=True
+    )
+    costs_help = tr(
+        "What a minute of a trip costs, what a late one costs on top, and the onward transfer from a field "
+        "hospital. Blank cells follow the preset."
+    )
     return [
-        described(
-            field("HEAVY_FIELD", tr("Areas: Heavily injured"), "AREAS"),
-            tr("People who should reach care within 10 minutes."),
-        ),
-        described(
-            field("MODERATE_FIELD", tr("Areas: Moderately injured"), "AREAS"),
-            tr("People who should reach care within 30 minutes."),
-        ),
-        described(
-            QgsProcessingParameterMatrix("CLASSES", tr("Injury classes"), 2, headers=class_headers(), optional=True),
-            tr("Your own classes and windows, in place of the heavily and the moderately injured."),
-            advanced=True,
-        ),
-        described(
-            QgsProcessingParameterMatrix(
-                "CLASS_COSTS", tr("Costs of the classes"), 2, headers=cost_headers, optional=True
-            ),
-            tr(
-                "What a minute of a trip costs, what a late one costs on top, and the onward transfer from a field "
-                "hospital. Blank cells follow the preset."
-            ),
-            advanced=True,
-        ),
-        described(shapes, tr("Needed only if the areas are a table without geometry."), advanced=True),
-        described(
-            field("AREAS_KEY_FIELDS", tr("Shapes: Key fields of the table"), "AREAS", True),
-            tr("A code, or a district and a name."),
-            True,
-        ),
-        described(
-            field("SHAPES_KEY_FIELDS", tr("Shapes: Key fields of the shapes"), "SHAPES", True),
-            tr("In the same order as the table's."),
-            True,
-        ),
-        described(aliases, tr("Names that the two layers spell differently."), advanced=True),
-        described(
-            QgsProcessingParameterString("SHAPES_IGNORE_WORDS", tr("Shapes: Ignored words"), optional=True),
-            tr("Words left out when names are compared, such as Mahallesi."),
-            advanced=True,
-        ),
+        with_help(heavy, tr("People who should reach care within 10 minutes.")),
+        with_help(moderate, tr("People who should reach care within 30 minutes.")),
+        with_help(classes, classes_help, advanced=True),
+        with_help(costs, costs_help, advanced=True),
     ]
 
 
+def _shape_parameters() -> list[Any]:
+    """The parameters that join a table of areas, which has no geometry, to a layer of shapes."""
+    shapes = QgsProcessingParameterFeatureSource(
+        "SHAPES", tr("Shapes for a table of areas"), [QgsProcessing.SourceType.TypeVectorAnyGeometry], optional=True
+    )
+    table_keys = _field_parameter(
+        "AREAS_KEY_FIELDS", tr("Shapes: Key fields of the table"), layer="AREAS", several=True
+    )
+    shape_keys = _field_parameter(
+        "SHAPES_KEY_FIELDS", tr("Shapes: Key fields of the shapes"), layer="SHAPES", several=True
+    )
+    alias_headers = [tr("In the table"), tr("In the shapes")]
+    aliases = QgsProcessingParameterMatrix(
+        "SHAPES_ALIASES", tr("Shapes: Aliases"), numberRows=1, headers=alias_headers, optional=True
+    )
+    ignored_words = QgsProcessingParameterString("SHAPES_IGNORE_WORDS", tr("Shapes: Ignored words"), optional=True)
+    return [
+        with_help(shapes, tr("Needed only if the areas are a table without geometry."), advanced=True),
+        with_help(table_keys, tr("A code, or a district and a name."), advanced=True),
+        with_help(shape_keys, tr("In the same order as the table's."), advanced=True),
+        with_help(aliases, tr("Names that the two layers spell differently."), advanced=True),
+        with_help(ignored_words, tr("Words left out when names are compared, such as Mahallesi."), advanced=True),
+    ]
+
+
+def _field_parameter(name: str, label: str, *, layer: str, several: bool = False) -> Any:
+    """An optional parameter for one field, or several, of the layer in the parameter ``layer``."""
+    return QgsProcessingParameterField(
+        name, label, parentLayerParameterName=layer, allowMultiple=several, optional=True
+    )
+
+
 def read_classes(values: Values) -> tuple[list[dict[str, Any]], dict[str, str]]:
-    """The study's classes, and the field of each."""
-    fields = {"heavy": values.read("String", "HEAVY_FIELD"), "moderate": values.read("String", "MODERATE_FIELD")}
-    rows = values.rows("CLASSES", len(CLASS_KEYS))
-    classes: list[dict[str, Any]] = [{"name": injury.name} for injury in DEFAULT_CLASSES]
+    """Read the injury classes as a study holds them, and the field that counts each one's injured, by its name.
+
+    The classes come from the table CLASSES or, if that is empty, are the two usual ones. A class without a field is
+    left out of the fields.
+    """
+    usual_fields = {
+        "heavy": values.read("String", "HEAVY_FIELD"),
+        "moderate": values.read("String", "MODERATE_FIELD"),
+    }
+    rows = values.rows("CLASSES", width=len(CLASS_KEYS))
+    if rows and any(usual_fields.values()):
+        raise QuakeCareError(
+            "classes_twice", "Give the injured either in the two fields or in the table of classes, not in both."
+        )
+    classes: list[dict[str, Any]] = []
     if rows:
-        if any(fields.values()):
-            raise QuakeCareError(
-                "classes_twice", "Give the injured either in the two fields or in the table of classes, not in both."
-            )
-        fields = {str(row[0]): str(row[1]) for row in rows}
-        classes = [
-            {"name": str(row[0])}
-            | {key: as_number(cell, tr("Injury classes")) for key, cell in zip(CLASS_KEYS[2:], row[2:]) if cell != ""}
-            for row in rows
-        ]
-    by_name = {injury["name"]: injury for injury in classes}
-    for name, *cells in values.rows("CLASS_COSTS", len(COST_KEYS)):
-        if str(name) not in by_name:
+        field_by_class = {}
+        for name, field, *number_cells in rows:
+            field_by_class[str(name)] = str(field)
+            numbers = _numbers_by_key(CLASS_KEYS[2:], number_cells, label=tr("Injury classes"))
+            classes.append({"name": str(name), **numbers})
+    else:
+        field_by_class = usual_fields
+        classes = [{"name": injury_class.name} for injury_class in DEFAULT_CLASSES]
+    _add_costs(classes, values)
+    return classes, {name: field for name, field in field_by_class.items() if field}
+
+
+def _add_costs(classes: list[dict[str, Any]], values: Values) -> None:
+    """Write each row of the table CLASS_COSTS into the class that it names. An unknown name is an error."""
+    label = tr("Costs of the classes")
+    class_by_name = {injury_class["name"]: injury_class for injury_class in classes}
+    for name, *cost_cells in values.rows("CLASS_COSTS", width=len(COST_KEYS)):
+        if str(name) not in class_by_name:
             raise QuakeCareError(
                 "unknown_class",
                 '"{key}" names the unknown class "{name}". {hint}',
-                key=tr("Costs of the classes"),
+                key=label,
                 name=name,
-                hint=suggestion(str(name), by_name),
+                hint=suggestion(str(name), class_by_name),
             )
-        label = tr("Costs of the classes")
-        by_name[str(name)] |= {key: as_number(cell, label) for key, cell in zip(COST_KEYS[1:], cells) if cell != ""}
-    return classes, {name: field for name, field in fields.items() if field}
+        class_by_name[str(name)].update(_numbers_by_key(COST_KEYS[1:], cost_cells, label=label))
+
+
+def _numbers_by_key(keys: Sequence[str], cells: Sequence[Any], *, label: str) -> dict[str, float]:
+    """Pair keys with the numbers in these cells, and skip blank cells. ``label`` names the table in an error."""
+    return {key: as_number(cell, label) for key, cell in zip(keys, cells) if cell != ""}
 
 
 def read_join(values: Values) -> dict[str, Any]:
-    ours, theirs = values.fields("AREAS_KEY_FIELDS"), values.fields("SHAPES_KEY_FIELDS")
-    if not ours or len(ours) != len(theirs):
+    """Read how the table of areas is matched to the shapes, as the keys of a join in a study."""
+    table_fields = values.fields("AREAS_KEY_FIELDS")
+    shape_fields = values.fields("SHAPES_KEY_FIELDS")
+    if not table_fields or len(table_fields) != len(shape_fields):
         raise QuakeCareError(
             "join_fields", "Choose as many key fields in the shapes as in the table of areas, at least one."
         )
-    aliases = {str(name): str(alias) for name, alias in values.rows("SHAPES_ALIASES", 2)}
-    return {"on": dict(zip(ours, theirs)), "aliases": aliases, "ignore_words": values.words("SHAPES_IGNORE_WORDS")}
+    return {
+        "on": dict(zip(table_fields, shape_fields)),
+        "aliases": {str(name): str(alias) for name, alias in values.rows("SHAPES_ALIASES", width=2)},
+        "ignore_words": values.items("SHAPES_IGNORE_WORDS"),
+    }
