@@ -27,7 +27,7 @@ from ....core.study.rules import layers_of
 from ....core.study.schema import DamageStudy, Study
 from ....core.study.spec import Role, sections_with
 from ...project.sources import project_folder
-from .export import LayerExport
+from .export import LayerExport, prepare_export
 from .injured import injured_parameters, read_classes, read_join
 from .parameters import (
     FILES,
@@ -243,7 +243,7 @@ class ProjectStudy:
         if (name, layer_identity) not in self._exports:
             earlier_copies = sum(other_name == name for other_name, _ in self._exports)
             file_name = f"{name.lower()}_{earlier_copies + 1}" if earlier_copies else name.lower()
-            self._exports[name, layer_identity] = LayerExport(values, name, file_name)
+            self._exports[name, layer_identity] = prepare_export(values, name, file_name)
         return self._exports[name, layer_identity].keys
 
     def _keep_named_fields(self, study: DamageStudy) -> None:
