@@ -23,8 +23,9 @@ def review_changes(study: Study, variants: Mapping[str, Study], monitor: Monitor
         if reopened:
             monitor.warn_of_risk(
                 "closures_replaced",
-                'The closures of "{name}" replace the study\'s, so these are open in it: {names}. To keep them '
-                'closed, list its own under "add_closures".',
+                'The closures of the scenario "{name}" replace those of the study, so these roads are open in it: '
+                '{names}. To keep them closed, close them in that scenario too. In a study file, "add_closures" '
+                "does this.",
                 name=name,
                 names=listing(reopened),
             )
@@ -103,7 +104,8 @@ def warn_of_identical_runs(runs: Sequence[Run], monitor: Monitor) -> None:
             already_warned.add(later.name)
             monitor.warn(
                 "same_figures",
-                '"{name}" gives just the figures of "{other}", so this change has no effect on the plan: {keys}.',
+                'The scenario "{name}" gives the same figures as "{other}". So this change has no effect on the '
+                "plan: {keys}.",
                 name=later.name,
                 other=earlier.name,
                 keys=listing(keys),

@@ -30,8 +30,8 @@ def require_one_model(studies: Sequence[Study]) -> None:
     if len(settings) > 1:
         raise QuakeCareError(
             "scenarios_differ",
-            "To share sites, scenarios must have the same BPR α and β and the same rule for windows. Make them equal, "
-            "or compare them without a shared set.",
+            'To share one set of sites, all scenarios must have the same "traffic.alpha", "traffic.beta" and '
+            '"rescue.shared_windows". Make these equal, or compare the scenarios without choosing one set of sites.',
         )
 
 

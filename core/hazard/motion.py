@@ -173,9 +173,9 @@ class ShakingSource:
     def _warn_of_unused_settings(self, monitor: Monitor) -> None:
         """Warn of settings that the study changes, although its source of shaking ignores them.
 
-        Each formula ignores the other's settings: only Boore and others use the soil, and only the paper's formula has
-        the scale γ, which ``fit_gamma`` fits so that the worst-hit street keeps the least capacity. A map of shaking replaces the
-        whole earthquake, so the earthquake's own settings are then not reported one by one.
+        Each formula ignores the other's settings. Only Boore and others use the soil. Only the paper's formula has the
+        scale γ, which ``fit_gamma`` fits so that the worst-hit street keeps just the least capacity. A map of shaking
+        replaces the whole earthquake, so the earthquake's own settings are then not reported one by one.
         """
         quake = self.quake
         # ``Earthquake.vs30`` and ``Earthquake.gamma`` are the defaults.
@@ -276,8 +276,8 @@ def _from_map(shaking: GroundMotion, points: gpd.GeoDataFrame, monitor: Monitor,
     if outside.all() or (shaking.outside == "refuse" and not lenient):
         raise QuakeCareError(
             "outside_shaking",
-            "{layer} does not cover {places}. Check its CRS and extent; a value of 0 is taken for no data. If it "
-            'covers some, you can set "shaking.outside" to "nearest".',
+            "{layer} does not cover {places}. Check its CRS and extent. A value of 0 counts as no data. If it "
+            'covers part of the study, you can change "shaking.outside" to use the nearest value.',
             layer=shaking.title,
             places=_describe_places(points, outside),
         )

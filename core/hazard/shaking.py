@@ -83,8 +83,9 @@ def _warn_of_floor(lost_share: Floats, floor: float, fitted_gamma: float | None,
     if fitted_gamma is not None:
         monitor.warn(
             "survival_floor",
-            "{share:.1%} of the streets are shaken so hard that they sit at the lowest survival, {floor:g}, and so "
-            'look alike. To tell them apart, turn on "earthquake.fit_gamma", which would set γ to {gamma:.2f}.',
+            "{share:.1%} of the streets are shaken so hard that they keep only the least share of capacity allowed, "
+            "{floor:g}. The plan cannot tell which of them are worse. To tell them apart, turn on "
+            '"earthquake.fit_gamma", which would set the shaking scale γ to {gamma:.2f}.',
             share=at_floor.mean(),
             floor=floor,
             gamma=fitted_gamma,
@@ -92,7 +93,8 @@ def _warn_of_floor(lost_share: Floats, floor: float, fitted_gamma: float | None,
     else:
         monitor.warn(
             "measured_floor",
-            "{share:.1%} of the streets are shaken so hard that they sit at the lowest survival, {floor:g}.",
+            "{share:.1%} of the streets are shaken so hard that they keep only the least share of capacity allowed, "
+            "{floor:g}.",
             share=at_floor.mean(),
             floor=floor,
         )

@@ -178,7 +178,7 @@ def counted_once(table: Table, counts: Floats, monitor: Monitor) -> Bools:
     if (is_repeat & has_people).any():
         monitor.warn(
             "repeated_rows",
-            "{layer}, {rows}: the same as an earlier row, and counted once. If they are other people, give them "
+            "{layer}, {rows}: this repeats an earlier row, and was counted once. If it holds other people, give it "
             "another name.",
             layer=table.title,
             rows=table.describe(is_repeat & has_people),
@@ -189,7 +189,8 @@ def counted_once(table: Table, counts: Floats, monitor: Monitor) -> Bools:
     if is_sum_of_parts.any():
         monitor.warn(
             "area_beside_its_parts",
-            "{layer}, {rows}: the sum of the areas that lie in it, so only those were counted.",
+            "{layer}, {rows}: this polygon's figures are the sum of the areas inside it. Only those areas were "
+            "counted.",
             layer=table.title,
             rows=table.describe(is_sum_of_parts),
         )

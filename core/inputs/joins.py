@@ -85,7 +85,7 @@ class _LeftOutReporter:
             labels.append(" / ".join(text for text in distinct_texts if text))
         people_note: Message | str = ""
         if people:
-            people_note = Message("people_left_out", "With them go {people:,.0f} known people.", people=people)
+            people_note = Message("people_left_out", "Those rows hold at least {people:,.0f} people.", people=people)
         self.monitor.warn_of_risk(
             "rows_left_out",
             "{layer}: left out {count:,} {count:row that matches|rows that match} nothing in {other}: {names}. "
@@ -195,7 +195,7 @@ def _closest_match_hint(lost_key: Key, untaken: dict[Key, Spelling]) -> Message 
     closest = difflib.get_close_matches("/".join(lost_key), sorted(spelling_of), n=1)
     if not closest:
         return ""
-    return Message("closest_match", 'The nearest to the first is "{name}".', name=spelling_of[closest[0]])
+    return Message("closest_match", 'The name most like the first of them is "{name}".', name=spelling_of[closest[0]])
 
 
 def _require_all_taken(table: Table, other: Table, join: Join, left_out: _LeftOutReporter) -> None:

@@ -90,8 +90,8 @@ class Reader:
                 return path.absolute()
         raise QuakeCareError(
             "missing_file",
-            'The file "{path}" was not found in {folders}. Correct the path, or name the folder that holds it with '
-            "--data.",
+            'The file "{path}" was not found in {folders}. Correct the path, or choose the folder that holds it as '
+            "the data folder.",
             path=source.path,
             folders=as_written.parent if as_written.is_absolute() else listing(self.folders),
         )

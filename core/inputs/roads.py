@@ -138,8 +138,9 @@ def _stated_nodes(
         if table.texts(table.find("osm_turns")).any():
             monitor.warn(
                 "turns_lost",
-                "{layer}, {rows}: moved or drawn since the download, so the layer's turn restrictions are not used. "
-                "Fetch the roads again, and close roads with closures.",
+                "{layer}, {rows}: these roads were moved or drawn after the download, so none of the layer's turn "
+                "restrictions are used. Download the roads again. To close a road, use a closure and do not edit "
+                "the layer.",
                 layer=table.title,
                 rows=table.describe(wrong),
             )

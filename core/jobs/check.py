@@ -116,7 +116,7 @@ def _notes(situation: Situation) -> list[Message]:
     if inputs.estimated:
         notes.append(estimate_message(inputs.injured.sum()))
     notes.append(
-        Message("check_snaps", "Every place in the plan lies within {gap:.0f} m of its road.", gap=widest_gap_m)
+        Message("check_snaps", "Every site and area in the plan lies within {gap:.0f} m of a road.", gap=widest_gap_m)
     )
     return notes
 

@@ -118,8 +118,8 @@ def _require_scatter(study: Study) -> None:
     if needed_settings:
         raise QuakeCareError(
             "nothing_to_draw",
-            'The paper\'s formulas know one kind of earthquake only, so there is nothing to simulate. Set "preset" to '
-            '"recommended", or set: {keys}.',
+            "The stress test needs models that include chance, and those of the research paper behind QuakeCare do "
+            "not. Choose the recommended preset, or change these settings: {keys}.",
             keys=listing(needed_settings),
         )
 

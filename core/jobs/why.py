@@ -40,7 +40,9 @@ def explain_site(study: Study, wanted: str, reader: Reader) -> Message:
     plans = find_plans(situation, study.solver, reader.monitor)
     problem = plans.situation.problem
     if row not in problem.ends.site:
-        return Message("why_idle", "No route within the limits leads to {name}, or it has no room.", name=name)
+        return Message(
+            "why_idle", "{name} has no places, or no route within the allowed length leads to it.", name=name
+        )
 
     is_open = row in problem.sites[plans.plan.open]
     if is_open:
@@ -115,7 +117,11 @@ def _cost_message(plans: Plans, other: Plans) -> Message:
         return Message("why_other_people", "The two plans carry different people, so their costs cannot be compared.")
     extra_share = other.solution.cost / max(plans.solution.cost, 1e-300) - 1  # the cost may be 0
     if extra_share > max(plans.solution.gap, other.solution.gap, _LEAST_COST_SHARE):
-        return Message("why_dearer", "The plan costs {share:.1%} more.", share=extra_share)
+        return Message(
+            "why_dearer", "The plan's cost, which is a score and not money, is {share:.1%} higher.", share=extra_share
+        )
     if -extra_share > max(plans.solution.gap, _LEAST_COST_SHARE):
-        return Message("why_cheaper", "The plan costs {share:.1%} less.", share=-extra_share)
-    return Message("why_alike", "The cost is all but the same, so either will do.")
+        return Message(
+            "why_cheaper", "The plan's cost, which is a score and not money, is {share:.1%} lower.", share=-extra_share
+        )
+    return Message("why_alike", "The two plans have almost the same cost, so either will do.")

@@ -142,8 +142,8 @@ def _cell_size_km2(split_km2: float | None, settled_km2: float, monitor: Monitor
     coarser_km2 = math.ceil(_SIZE_STEPS_PER_KM2 * settled_km2 / _MOST_CELLS) / _SIZE_STEPS_PER_KM2
     monitor.warn(
         "coarser_cells",
-        "For speed, this large study is planned on cells of about {km2:g} km². Times are still worked out street by "
-        'street. For finer cells, set "areas.split_km2".',
+        "To save time, this large study sends people to sites in groups of streets of about {km2:g} km². Times are "
+        'still worked out street by street. For smaller groups, set "areas.split_km2".',
         km2=coarser_km2,
     )
     return coarser_km2

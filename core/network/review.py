@@ -77,8 +77,8 @@ def _warn_of_cut_off_places(cut_off: gpd.GeoDataFrame, monitor: Monitor) -> None
     for title, places in cut_off.groupby("layer", sort=False):
         monitor.warn_of_risk(
             "places_cut_off",
-            "{layer}: on roads that are not joined to the rest, so no ambulance can pass between: {names}. If they "
-            "are joined in truth, mend the gap in the roads.",
+            "{layer}: these lie on roads that are not joined to the rest of the network, so no ambulance can drive "
+            "between them and the rest: {names}. If the roads really do meet, close the gap in the road layer.",
             layer=title,
             names=named_places(places),
         )
@@ -89,14 +89,14 @@ def _warn_of_long_gaps(
 ) -> None:
     """Name the places that matter and were attached to a road a long way off, in one warning for each layer."""
     if timed:
-        how_counted = Message("gap_timed", "a stretch that is timed at 15 km/h")
+        how_counted = Message("gap_timed", "That distance is timed at 15 km/h.")
     else:
-        how_counted = Message("gap_untimed", "a stretch that travel times leave out")
+        how_counted = Message("gap_untimed", "The travel times leave that distance out.")
     is_far = (snaps.node >= 0) & (snaps.gap_m > NOTABLE_GAP_M) & matters
     for title, far in places[is_far].assign(gap_m=snaps.gap_m[is_far]).groupby("layer", sort=False):
         monitor.warn(
             "long_snaps",
-            "{layer}: up to {gap:.0f} m from the nearest usable road, {counted}: {names}.",
+            "{layer}: these lie up to {gap:.0f} m from the nearest usable road: {names}. {counted}",
             counted=how_counted,
             layer=title,
             gap=far["gap_m"].max(),

@@ -50,8 +50,9 @@ def build_streets(roads: RoadLines, source: Roads, title: str, monitor: Monitor)
     if unusable_share >= _NOTABLE_UNUSABLE_SHARE:
         monitor.warn(
             "road_islands",
-            "{layer}: {share:.0%} of the road length cannot be both reached and left. That is usual at the edge of an "
-            "extract; elsewhere, look for gaps and wrong one-ways.",
+            "{layer}: on {share:.0%} of the road length, an ambulance cannot both drive in and drive out again. "
+            "That is usual at the edge of the data. Elsewhere, look for gaps and for one-way streets that point the "
+            "wrong way.",
             layer=title,
             share=unusable_share,
         )
@@ -138,16 +139,17 @@ def _warn_of_crossings(noding: Noding, roads: gpd.GeoDataFrame, title: str, moni
     if noding.crossings_joined:
         monitor.warn(
             "crossings_joined",
-            "{layer}: lines that cross without a shared vertex were joined (features {pairs}). If some are overpasses, "
-            'name a bridge field, or set "crossings" to "separate".',
+            "{layer}: some lines cross without a shared vertex, and were joined into junctions (features {pairs}). "
+            'If they are overpasses, name a field that marks bridges, or change "crossings" to keep such lines '
+            "separate.",
             layer=title,
             pairs=pairs,
         )
     else:
         monitor.warn(
             "crossings_separate",
-            "{layer}: lines that cross without a shared vertex were taken for overpasses (features {pairs}). If they "
-            'are junctions, set "crossings" to "join".',
+            "{layer}: some lines cross without a shared vertex, and were treated as overpasses (features {pairs}). "
+            'If they are junctions, change "crossings" to join them.',
             layer=title,
             pairs=pairs,
         )

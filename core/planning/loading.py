@@ -134,8 +134,9 @@ def load_setting(
     if source.uses_paper_formula and not damage.is_counted.all():
         reader.monitor.warn(
             "paper_shaking_for_buildings",
-            "The paper's formula overstates the shaking several times, and the damage to buildings with it. Set "
-            '"earthquake.ground_motion" to "bssa14".',
+            "This study estimates the shaking with the formula of the research paper behind QuakeCare. That formula "
+            "overstates the shaking several times, and so also the damage to buildings. In "
+            '"earthquake.ground_motion", choose the model of Boore and others (2014).',
         )
     impact = damage.expected()
     areas = areas.assign(collapsed=impact.collapsed, mapped_collapses=damage.mapped_collapses)
@@ -202,7 +203,11 @@ def load_places(study: Study, reader: Reader, region: Region, streets: gpd.GeoDa
     site_layers = _read_site_layers(study, reader, struck)
     uses_homes = study.areas.origin == "spread" or study.areas.population or study.areas.knows_buildings
     if study.homes and not uses_homes:
-        reader.monitor.warn("homes_unused", 'The layer of homes has no effect, because "areas.origin" is not "spread".')
+        reader.monitor.warn(
+            "homes_unused",
+            "The layer of homes has no effect, because all trips start from one point in each area. To use "
+            'it, change "areas.origin" so that trips start along the streets.',
+        )
     if people is None or people.injured is None or reader.errors:
         # Only a reader that collects errors gets here, since any other has raised the error already.
         raise (reader.errors or [])[0]

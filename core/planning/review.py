@@ -65,8 +65,8 @@ def _warn_of_no_room(situation: Situation, monitor: Monitor) -> None:
     if not situation.problem.shortage.is_proven:
         monitor.warn_of_risk(
             "shortage_unproven",
-            "The search for the field hospitals that leave the fewest people out ended without a proof. Other sites "
-            "might have room for more. Exclude the candidates that you would not use, and plan again.",
+            "QuakeCare could not prove that these field hospitals leave the fewest people out. Other sites might "
+            "have room for more. Exclude the candidates that you would not use, and plan again.",
         )
 
 
@@ -100,7 +100,8 @@ def _warn_of_sites(situation: Situation, monitor: Monitor) -> None:
     if needed > places * (1 + 1e-9) and not instance.sites.temporary.all():
         monitor.warn_of_risk(
             "too_little_capacity",
-            "There are {people} injured and room for at most {places:,.0f}, so hospitals must overflow. {remedy}",
+            "There are {people} injured, but at most {places:,.0f} places. So hospitals will receive more people "
+            "than they have free beds. {remedy}",
             **people_message(needed, estimated=inputs.estimated),
             places=places,
             remedy=_more_room(instance),

@@ -119,7 +119,7 @@ def set_scene(study: Study, reader: Reader, roads: RoadMap, places: StruckPlaces
     """Attach the places to the roads, and work out what the earthquake does to those."""
     monitor = reader.monitor
     inputs = places.inputs
-    monitor.emit(Stage(Message("stage_network", "Attaching places to the roads"), 0.25))
+    monitor.emit(Stage(Message("stage_network", "Joining the sites and areas to the roads"), 0.25))
     network, network_key = _network(study, reader, roads, inputs)
     network = replace(network, entrances=network.entrances.not_barred_by(closing_shapes(inputs.hazards.barriers)))
     review_snaps(network, inputs, limit_m=study.routes.max_snap_m, timed=study.areas.door_to_door, monitor=monitor)
@@ -158,7 +158,7 @@ def _network(study: Study, reader: Reader, roads: RoadMap, inputs: Inputs) -> tu
     if not roads.streets["usable"].any():
         raise QuakeCareError(
             "no_round_trip",
-            "No road of {layer} can be both reached and left. Check its one-way field.",
+            "{layer} has no road that an ambulance can both drive into and out of. Check its one-way field.",
             layer=title_of(study.roads),
         )
     shapes = inputs.areas.geometry, inputs.sites.geometry, inputs.sites["entrance"]

@@ -30,7 +30,8 @@ def plan_headlines(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
     if summary["overflow"]:
         yield Message(
             "headline_overflow",
-            "Hospitals must admit {people} more than their free beds. These people count as without a place.",
+            "The hospitals receive {people} more injured than they have free beds. These people count as without a "
+            "place.",
             people=people_words(summary["overflow"], estimated=summary["estimated"]),
         )
     yield from _sites(summary, layers)
@@ -69,7 +70,8 @@ def _present_plan(given: Measures, summary: Summary) -> Message:
         )
     return Message(
         "headline_given",
-        "With the present plan's sites, {percent:g}% would be served, at a cost of {cost:,.1f} against {best:,.1f}.",
+        "With the present plan's sites, {percent:g}% would be served. Its cost would be {cost:,.1f}, against "
+        "{best:,.1f} for this plan. The cost is a score and not money, and lower is better.",
         percent=percent,
         cost=given["cost"],
         best=summary["cost"],
@@ -127,8 +129,8 @@ def _sites(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
     if len(likely_unusable):
         yield Message(
             "headline_unusable",
-            "Judging by the buildings around them, these will more likely than not be unusable, so plan on tents "
-            "in their grounds: {names}.",
+            "These field hospitals' buildings will probably be unusable, judging by the buildings around them: "
+            "{names}. Plan for tents in their grounds.",
             names=listing(likely_unusable["name"]),
         )
 
@@ -188,7 +190,9 @@ def _onward(measures: ClassMeasures, *, estimated: bool) -> Message:
 def _ambulances(summary: Summary) -> Message:
     """A sentence on how many ambulances the plan needs: over the study's hours of rescue, and over 12 hours."""
     count_in_12_hours = whole_up(summary["ambulances_needed_in_12_hours"])
-    in_12_hours = Message("in_12_hours", "Over 12 hours: at least {count:,}.", count=count_in_12_hours)
+    in_12_hours = Message(
+        "in_12_hours", "To carry everyone within 12 hours, it takes at least {count:,}.", count=count_in_12_hours
+    )
     return Message(
         "headline_ambulances",
         "It takes at least {count:,} {count:ambulance|ambulances}, if the rescue is spread evenly over {hours} "
@@ -214,7 +218,7 @@ def _risks(summary: Summary) -> Iterator[Message]:
 
 def blockage_message(expected: Blockage) -> Message:
     """Say how many streets we expect debris to block, and how many bridges to be shut."""
-    bridges = Message("no_bridges", "The roads mark no bridge.")
+    bridges = Message("no_bridges", "The road data marks no bridges, so damage to bridges is not counted.")
     if expected["bridges"]:
         bridges = Message(
             "bridges_shut",
@@ -222,7 +226,7 @@ def blockage_message(expected: Blockage) -> Message:
             shut=expected["bridges_shut"],
             count=expected["bridges"],
         )
-    debris = Message("no_debris_counted", "No debris is counted.")
+    debris = Message("no_debris_counted", "Streets blocked by debris are not counted.")
     if expected["streets_blocked"]:
         debris = Message(
             "streets_blocked",
@@ -234,12 +238,14 @@ def blockage_message(expected: Blockage) -> Message:
 
 def _method(summary: Summary) -> Message:
     """Say which preset was used, and whether times count from each door or from one point in each area."""
-    preset = Message("preset_paper", "Preset: paper.")
+    preset = Message("preset_paper", "This plan starts from the settings of the research paper behind QuakeCare.")
     if summary["preset"] == RECOMMENDED:
-        preset = Message("preset_recommended", "Preset: recommended.")
-    times = Message("from_one_point", "Times count from an area's starting point, and some streets take far longer.")
+        preset = Message("preset_recommended", "This plan uses the recommended preset.")
+    times = Message(
+        "from_one_point", "Trips are timed from one point in each area, so those from some streets take far longer."
+    )
     if summary["door_to_door"]:
-        times = Message("door_to_door", "Times are estimates from door to door.")
+        times = Message("door_to_door", "The times are estimates, from people's homes to the hospital or school.")
     return Message("headline_preset", "{preset} {times}", preset=preset, times=times)
 
 

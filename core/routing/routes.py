@@ -89,9 +89,9 @@ def find_routes(
     if chooser.capped:
         monitor.warn(
             "sites_capped",
-            "For speed, {count} of {total} {total:area|areas} got routes to only the nearest {cap} of the candidates, "
-            'and of the hospitals. The proven gap holds among those routes. Set "routes.nearest_sites" to 0 to lift '
-            "the cap.",
+            "To save time, {count} of {total} {total:area|areas} got routes to only their nearest {cap} candidates, "
+            "and as many hospitals. A plan that uses farther sites could be better. To try all sites, set "
+            '"routes.nearest_sites" to 0.',
             count=len(set(network.origins.area[sorted(chooser.capped)])),
             total=len(set(network.origins.area[origins])),
             cap=chooser.cap,

@@ -32,8 +32,8 @@ def obvious_obstacle(problem: ReducedProblem) -> Message | None:
     if len(instance.sites.required) > instance.max_temporary:
         return Message(
             "too_many_required",
-            "No plan is feasible: {count} {count:site|sites} must open, and at most {limit} may. Raise the limit, "
-            "or release some.",
+            "No plan is possible: {count} {count:site|sites} must open, but at most {limit} may. Raise the limit, "
+            "or require fewer sites.",
             count=len(instance.sites.required),
             limit=instance.max_temporary,
         )

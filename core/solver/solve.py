@@ -89,8 +89,8 @@ def _solution_of(search: Search) -> Solution:
     if not (search.finished or search.skip_proof):
         search.monitor.warn(
             "numerical_trouble",
-            "Numerical trouble ended the search before the gap was proven. The plan and the bound still hold. "
-            "Costs and capacities of more similar sizes may help.",
+            "Rounding errors stopped the search before it had proven the requested gap. The plan is valid, and so "
+            "is the gap that is shown. Costs and capacities of more similar sizes may help.",
         )
     return Solution(
         status=status,

@@ -169,8 +169,8 @@ def _require_minute_costs(data: Mapping[str, Any]) -> None:
         if isinstance(injury, Mapping) and "name" in injury and injury.get("minute_cost") is None:
             raise QuakeCareError(
                 "class_without_minute_cost",
-                'The class "{name}" needs a "minute_cost": what a minute of its trips weighs, where heavy cases have 4 '
-                "and moderate ones 1.",
+                'The injury class "{name}" has no cost for a minute of its trips. Give it one: heavy cases have 4, '
+                'and moderate cases have 1. In a study file, the key is "minute_cost".',
                 name=injury["name"],
             )
 

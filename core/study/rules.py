@@ -106,7 +106,7 @@ def _check_people(areas: Areas, *, has_roads: bool) -> None:
             )
     if not areas.path and (areas.population is None or fields_named(areas) or areas.joins):
         raise QuakeCareError(
-            "no_area_layer", 'Give the areas a layer ("path"), or give only "areas.population" and no fields.'
+            "no_area_layer", 'The areas have no layer. Choose one, or give only "areas.population" and name no fields.'
         )
     if areas.type_fields:
         for key in ("stock", "age_fields", "height_fields"):
@@ -138,7 +138,11 @@ def _check_injured(areas: Areas, classes: InjuryClasses, *, has_observed_damage:
     is_divided_by_severity = areas.estimates_injured and set(names) == {"heavy", "moderate"}
     shares_add_up = None not in shares and math.isclose(sum(share or 0 for share in shares), 1)
     if not is_divided_by_severity and not shares_add_up:
-        raise QuakeCareError("bad_shares", 'With a population field, give each class a "share"; they must add up to 1.')
+        raise QuakeCareError(
+            "bad_shares",
+            "When the injured come from the population, each injury class needs its share of them. The "
+            "shares must add up to 1.",
+        )
 
 
 def _check_counts(areas: Areas, rates: Mapping[str, object], names: list[str]) -> None:

@@ -653,7 +653,7 @@ class DamageStudy:
     preset: str = choice(
         "Preset",
         "A set of defaults for the other settings. Any value that you set yourself is kept. Choose “Recommended” to "
-        "plan for a city. Choose “The paper's” to reproduce the research paper that QuakeCare is based on.",
+        "plan for a city. Choose “Research paper” to reproduce the research paper that QuakeCare is based on.",
         default="paper",
         choices=("paper", "recommended"),
         advanced=False,

@@ -72,8 +72,8 @@ def assumptions(sizes: Mapping[str, int]) -> list[Message]:
     if sizes.get("hospitals"):
         hospitals = Message(
             "assumed_beds",
-            "A hospital whose beds are not mapped has {beds}, and half of all beds are free. Real counts would help "
-            "most, and so would removing hospitals that take no casualties.",
+            "We assume {beds} beds for each hospital whose beds are not mapped, and that half of all beds are free. "
+            "Real counts would help most. It would also help to remove hospitals that take no casualties.",
             beds=USUAL_BEDS,
         )
     else:
@@ -88,12 +88,14 @@ def assumptions(sizes: Mapping[str, int]) -> list[Message]:
         hospitals,
         Message(
             "assumed_buildings",
-            "All buildings follow one stock, so the injured may be a third to three times our estimate. Counts of "
-            "buildings by age and height, or an official scenario, would narrow that.",
+            "We assume the same mix of buildings everywhere, so the true number of injured may be from a third to "
+            "three times our estimate. Counts of buildings by age and height, or an official scenario, would narrow "
+            "that range.",
         ),
         Message(
             "assumed_people",
-            "People live evenly along the residential streets, in {areas}. A census by neighbourhood would place them.",
+            "We assume that people live evenly along the residential streets, in {areas}. The population of each "
+            "neighbourhood would show better where they live.",
             areas=areas,
         ),
         Message(
@@ -101,5 +103,9 @@ def assumptions(sizes: Mapping[str, int]) -> list[Message]:
             "Any school may open, and a quarter of its grounds can hold patients. Exclude those that cannot, or give "
             "real capacities.",
         ),
-        Message("assumed_soil", "The soil is stiff everywhere. Soft ground shakes harder, and a map of Vs30 shows it."),
+        Message(
+            "assumed_soil",
+            "We assume stiff soil everywhere. Soft ground shakes harder. A map of the soil's firmness "
+            "(Vs30) would show where it is.",
+        ),
     ]

@@ -44,7 +44,7 @@ def test_only_a_tested_engine_is_ready_and_it_survives_interruptions_and_upgrade
         install.install_engine(Log())
     assert settings.ready_python() is None and not list((tmp_path / "home").iterdir())
 
-    monkeypatch.setattr(install, "test_engine", lambda *_: [])
+    monkeypatch.setattr(install, "check_engine", lambda *_: [])
     (tmp_path / "home/engine-of-a-crashed-install").mkdir()
     install.install_engine(Log())
     python, log = settings.ready_python(), Log()
@@ -65,7 +65,7 @@ def host(installer, monkeypatch, tmp_path):
     """A Python that stands for QGIS's own, with its files as they are. The engine's test solve is left out."""
     install, _ = installer
     subprocess.run([sys.executable, "-m", "venv", "--copies", tmp_path / "host"], check=True)
-    monkeypatch.setattr(install, "test_engine", lambda *_: [])
+    monkeypatch.setattr(install, "check_engine", lambda *_: [])
     return tmp_path / "host/bin/python"
 
 

@@ -151,7 +151,12 @@ class SweepAlgorithm(_Batch):
         values = QgsProcessingParameterString("VALUES", tr("Values to try"), defaultValue="0..10:2")
         values.setGuiDefaultValueOverride(USUAL_VALUES)
         self.add_batch_parameters(
-            [with_help(key, tr("A key of the study, such as earthquake.magnitude.")), with_help(values, values_help())]
+            [
+                with_help(
+                    key, tr("The setting to vary, written as its key in a study file, such as earthquake.magnitude.")
+                ),
+                with_help(values, values_help()),
+            ]
         )
 
     def command(self, values: Values) -> list[str]:

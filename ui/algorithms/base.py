@@ -111,7 +111,9 @@ class EngineAlgorithm(QgsProcessingAlgorithm):
         """Add the parameter for the results folder and, if the results are ``loadable``, the one that loads them."""
         if loadable:
             load = QgsProcessingParameterBoolean("LOAD", tr("Add the results to the map"), defaultValue=True)
-            self.addParameter(with_help(load, tr("As a styled layer group of their own.")))
+            self.addParameter(
+                with_help(load, tr("Add the results to the map, in a group of their own and with their styles."))
+            )
         folder = QgsProcessingParameterFolderDestination("OUTPUT", tr("Results folder"))
         self.addParameter(
             with_help(folder, tr("If it already holds files, the results go into a new numbered folder inside it."))

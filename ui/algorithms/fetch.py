@@ -147,7 +147,10 @@ def _advanced_parameters() -> list[Any]:
     )
     refresh = QgsProcessingParameterBoolean("REFRESH", tr("Download afresh"), defaultValue=False)
     match = QgsProcessingParameterNumber("MATCH", tr("Which match of the name"), defaultValue=1, minValue=0)
-    match_help = tr("Counted from 1. With 0, a name that has several matches is refused, and they are listed.")
+    match_help = tr(
+        "If several places have this name, the number of the one to take, counted from 1. With 0, QuakeCare "
+        "stops and lists them."
+    )
     surroundings = QgsProcessingParameterBoolean(
         "SURROUNDINGS", tr("Also neighbourhoods and water"), defaultValue=False
     )
@@ -157,5 +160,9 @@ def _advanced_parameters() -> list[Any]:
         with_help(timeout, tr("How long a server may work on an answer."), advanced=True),
         with_help(refresh, tr("Ignore what was downloaded before."), advanced=True),
         with_help(match, match_help, advanced=True),
-        with_help(surroundings, tr("As further layers of the file, where they are mapped."), advanced=True),
+        with_help(
+            surroundings,
+            tr("Also write the neighbourhoods and the water as layers of the file, where they are mapped."),
+            advanced=True,
+        ),
     ]

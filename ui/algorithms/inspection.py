@@ -108,7 +108,9 @@ class ImpactAlgorithm(EngineAlgorithm):
         path = Path(outputs["OUTPUT"], "impact.gpkg")
         estimated = read_record(path)["impact"]["estimated"]
         titles = {
-            "areas": tr("Injured: an estimate, a third to three times") if estimated else tr("Injured"),
+            "areas": tr("Estimated injured (the true number may be a third to three times this)")
+            if estimated
+            else tr("Injured"),
             "areas/shaking": tr("Ground acceleration (g)"),
         }
         add_result_group(project, path, name=tr("Shaking and the injured"), titles=titles, hidden=["areas/shaking"])
@@ -152,5 +154,9 @@ class CheckAlgorithm(EngineAlgorithm):
         return {"PROBLEMS": layer_uri(folder / "check.gpkg", "problems"), **counts}
 
     def add_to_project(self, project: Any, outputs: dict[str, Any]) -> None:
-        titles = {"problems": tr("Problems"), "snaps": tr("Snaps"), "islands": tr("Road islands")}
+        titles = {
+            "problems": tr("Problems"),
+            "snaps": tr("Links to the roads"),
+            "islands": tr("Roads not joined to the rest"),
+        }
         add_result_group(project, Path(outputs["OUTPUT"], "check.gpkg"), name=tr("Input check"), titles=titles)

@@ -59,7 +59,7 @@ _TESTING_PERCENT = 90
 def install_engine(feedback: Any) -> list[Message]:
     """Set the engine up on the first Python on which it passes its test.
 
-    Returns what :func:`test_engine` found, and which extras are lacking: MOSEK has no wheel for Intel Macs.
+    Returns what :func:`check_engine` found, and which extras are lacking: MOSEK has no wheel for Intel Macs.
     """
     RESIDENT.close()  # on Windows, a running engine could not be replaced
     settings = Settings.load()
@@ -101,7 +101,7 @@ def _install_on(base: Sequence[str], settings: Settings, feedback: Any) -> list[
         python = folder / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
         pip = _make_environment(base, python, feedback.isCanceled)
         failed_extras = _install_libraries(pip, folder, settings, feedback)
-        notes = test_engine(feedback, str(python)) + failed_extras
+        notes = check_engine(feedback, str(python)) + failed_extras
         _mark_as_ready(python, home)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
@@ -146,7 +146,7 @@ def _mark_as_ready(python: Path, home: Path) -> None:
         (scratch / READY_FILE).write_text(json.dumps(ready), encoding="utf-8")
 
 
-def test_engine(feedback: Any, python: str | None = None) -> list[Message]:
+def check_engine(feedback: Any, python: str | None = None) -> list[Message]:
     """Have the engine plan the example town, and return its notes on which solvers work.
 
     Without a ``python``, the engine that is in use is tested.
@@ -285,6 +285,6 @@ def _remedy(output: str, settings: Settings) -> Message:
         )
     return Message(
         "install_other",
-        "There may be none for this computer, or for this Python yet. Try another Python, such as 3.12, in "
+        "The libraries may not exist yet for this computer or this Python. Try another Python, such as 3.12, in "
         "QuakeCare's settings.",
     )

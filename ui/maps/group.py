@@ -201,7 +201,9 @@ def catchment_titles(summary: dict[str, Any]) -> dict[str, str]:
 
 def difference_title(difference: dict[str, Any]) -> str:
     """The title of the map that shows how the longest trips differ between two scenarios of a comparison."""
-    return tr("Longest trip, {to} less {first} (min)").format(to=difference["to"], first=difference["from"])
+    return tr("Change in the longest trip, from {first} to {to} (min)").format(
+        to=difference["to"], first=difference["from"]
+    )
 
 
 def add_comparison_group(project: Any, path: Path) -> Any:
@@ -217,7 +219,7 @@ def stress_titles() -> dict[str, str]:
     """The titles of a stress test's layers by their keys, top layer first."""
     return {
         "clear_first/clear_first": tr("Clear or strengthen first"),
-        "sites/risk": tr("Hospitals: how often overrun or out of reach"),
+        "sites/risk": tr("Hospitals: how often over capacity or out of reach"),
         "sites/chosen": tr("Field hospitals (size: how often chosen)"),
         "streets/cut_off": tr("Streets: how often cut off from care"),
     }

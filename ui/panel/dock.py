@@ -327,7 +327,7 @@ class Dock(QgsDockWidget):
         self.results.show_result(path)
         self.hint.say(change)
 
-    def _on_busy(self, busy: bool) -> None:
+    def _on_busy(self, busy: bool) -> None:  # noqa: FBT001 - a Qt slot
         self.toolbar.setDisabled(busy)
         self.hint.setVisible(not busy or self.bench.runner.feedback.is_live)
         if busy:

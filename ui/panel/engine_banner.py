@@ -8,7 +8,7 @@ from qgis.PyQt.QtWidgets import QFrame, QPushButton, QVBoxLayout
 
 from ...core.common.i18n import tr
 from ...core.common.messages import Message
-from ..engine.install import install_engine, test_engine
+from ..engine.install import check_engine, install_engine
 from ..engine.settings import Settings, ready_python
 from .widgets.dialogs import SettingsDialog
 from .widgets.form import plain_label
@@ -36,7 +36,7 @@ class EngineBanner(QFrame):
         bench.runner.busy_changed.connect(self._show_if_needed)
         self._show_if_needed(busy=False)
 
-    def _show_if_needed(self, busy: bool) -> None:
+    def _show_if_needed(self, busy: bool) -> None:  # noqa: FBT001 - a Qt slot
         self.setHidden(busy or ready_python() is not None)
 
     def when_ready(self, then: Callable[[], None]) -> None:
@@ -65,7 +65,7 @@ class EngineBanner(QFrame):
         settings.save()
         has_changed = settings.python != before.python or settings.extras != before.extras
         needs_installing = reinstall or has_changed or not ready_python()
-        work = install_engine if needs_installing and not settings.use_as_it_is else test_engine
+        work = install_engine if needs_installing and not settings.use_as_it_is else check_engine
         self._bench.runner.call(tr("Set up the engine"), work, self._report_test)
 
     def _report_test(self, notes: list[Message]) -> None:

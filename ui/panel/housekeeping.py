@@ -74,7 +74,7 @@ class Housekeeping(QObject):
             self._project_files.add(self._project.fileName())
             self._offer_move_soon.start()
 
-    def _on_busy(self, is_busy: bool) -> None:
+    def _on_busy(self, is_busy: bool) -> None:  # noqa: FBT001 - a Qt slot
         """Look for runs to move after each job, because one that began before the first save ends in the profile."""
         if not is_busy and not self._bench.runner.feedback.is_live:
             self._offer_move_soon.start()

@@ -54,7 +54,7 @@ class Feedback(QgsProcessingFeedback):
         if text != self._bounds:
             self.told.emit(text)
 
-    def reportError(self, error: str, fatalError: bool = False) -> None:  # noqa: N803 - QGIS's name
+    def reportError(self, error: str, fatalError: bool = False) -> None:  # noqa: FBT001, FBT002, N803 - QGIS's
         """Keep the text, to show if the job fails without a message of QuakeCare's."""
         self.last_report = error
 
@@ -97,7 +97,7 @@ class _FunctionTask(QgsTask):
             pass
         return self._result is not None
 
-    def finished(self, succeeded: bool) -> None:
+    def finished(self, succeeded: bool) -> None:  # noqa: FBT001 - QGIS's signature
         self.executed.emit(succeeded, self._result)
 
 
@@ -122,7 +122,10 @@ class Runner(QFrame):
         self.stop_button.clicked.connect(self._request_stop)
         self.cancel_button.clicked.connect(self.cancel)
         self.bounds.setToolTip(
-            tr("The gap is how much cheaper than the best plan so far the best possible one could be.")
+            tr(
+                "The gap says how much better any plan could still be than the best one found so far. At "
+                "1%, no plan has a cost that is more than 1% lower."
+            )
         )
         self.setFrameShape(QFrame.Shape.StyledPanel)
         column = QVBoxLayout(self)
@@ -238,7 +241,7 @@ class Runner(QFrame):
         self.feedback.stop_requested = True
         self.stop_button.setEnabled(False)
 
-    def _ended(self, succeeded: bool, results: Any) -> None:
+    def _ended(self, succeeded: bool, results: Any) -> None:  # noqa: FBT001 - a Qt slot
         """Hand on the job's results, ask its question, or say why it failed. A cancelled job ends in silence."""
         self._task = None
         feedback = self.feedback  # taken now, because a slot of busy_changed could start the next job

@@ -126,7 +126,10 @@ class Workbench(QObject):
 
     def live_switch(self, group: Group) -> None:
         """Add the tick box "Plan again at every click"."""
-        about = tr("Each click on a school or a road plans again, to within 1%, and this line says what changed.")
+        about = tr(
+            "QuakeCare plans again each time that you click a school or a road, and this line says what "
+            "changed. For speed, these plans are only within 1% of the best."
+        )
         group.row("live", "", about, editors.flag_editor(tr("Plan again at every click"), group.setter("live")))
 
     def put_tools_away(self) -> None:

@@ -38,9 +38,10 @@ def write_assumptions(flow: Flow, record: Mapping[str, Any]) -> None:
     summary = record["summary"]
     flow.add_heading(tr("The proof"))
     proof = tr(
-        "This plan costs {cost:,.2f}, and no plan that keeps to the same routes and limits can cost less than "
-        "{lower_bound:,.2f}: a gap of {gap:.3%}. Cost is a weighted sum, per hour, of opened sites, travel, overflow "
-        "and lateness, not money. The injured are taken to arrive evenly over {periods} hours."
+        "The cost of a plan is a score, and not money. It adds up the open sites, the trips, the people without a "
+        "bed and the lateness, each with a weight, for one hour. This plan's cost is {cost:,.2f}. No plan with the "
+        "same routes and limits can cost less than {lower_bound:,.2f}, which is {gap:.3%} lower. We assume that the "
+        "injured are rescued at an even rate over {periods} hours."
     )
     flow.add_text(fill(proof, **summary))
     made_with = tr("Made with QuakeCare {version}. The model follows Moslemi, Savaşaneril and Tural.")
@@ -61,7 +62,7 @@ def _assumption_table(study: Mapping[str, Any], summary: Mapping[str, Any]) -> R
     rows = [[tr("Parameter"), tr("Value")]]
     rows.append([tr("Preset"), choice_label(study.get("preset", "paper"))])
     if summary.get("overrides"):
-        rows.append([tr("Set otherwise than by the preset"), ", ".join(summary["overrides"])])
+        rows.append([tr("Settings that differ from the preset"), ", ".join(summary["overrides"])])
     rows += _setting_rows(study, summary)
     for injury_class in study["classes"]:
         rows += _class_rows(injury_class)

@@ -226,7 +226,9 @@ class Report:
         for style, heading in catchment_titles(self._summary).items():
             if style.startswith("minutes"):
                 legend_title = tr("Minutes")
-                caption = tr("From each street's doors to the site that the plan gives it; an estimate.")
+                caption = tr(
+                    "The estimated minutes from the homes on each street to the site that the plan gives them."
+                )
             else:
                 legend_title = tr("Hospital")
                 caption = tr(
@@ -352,8 +354,9 @@ class Report:
         flow.add_table(stress_tables.clearing_table(stress), heading=tr("Clear or strengthen first"), first_share=0.44)
         flow.add_text(
             tr(
-                "Each line is what keeping that one open would gain, on average over all the earthquakes. The ranking "
-                "counts a person reconnected, or a bed regained, as two hours saved."
+                "Each row shows what keeping that one street or bridge open would gain, on average over all "
+                "simulated earthquakes. In the ranking, a person who regains a road to care, or a bed, counts as "
+                "two hours saved."
             ),
             size=SMALL_TEXT,
         )
@@ -365,24 +368,26 @@ class Report:
     def _add_appendix(self) -> None:
         """Add the plan against the baselines, followed by all that it rests on."""
         flow = Flow(self._sheets, tr("Appendix"))
-        flow.add_heading(tr("The plan against the baselines"))
+        flow.add_heading(tr("This plan against simpler plans"))
         for text in self._headlines("headline_given", "headline_preset", "headline_proven"):
             flow.add_text(text)
         flow.add_text(
             tr(
-                "“Ignoring congestion” is the best plan for shortest routes on empty roads. Under “Nearest site” its "
-                "sites open, and everyone goes to the nearest one with room. All are timed under real congestion. A "
-                "Gini of 0 means that everyone fares alike."
+                "The plan is compared with two simpler ones. “Ignoring congestion” is the best plan if the roads "
+                "were empty and everyone took the shortest route. “Nearest site” opens the same sites as that one, "
+                "and sends everyone to the nearest with room. All are timed in real congestion. The Gini figures "
+                "measure inequality: 0 means that all trips are equal."
             )
         )
         if self._summary["cost_parts"].get("trips"):  # the cost counts the minutes of every trip
             why_a_baseline_may_win = tr(
-                "The plan weighs minutes to full care, and any risk of blocked streets. So a baseline can have shorter "
-                "trips, by ending them in schools or by riskier routes."
+                "The plan counts the minutes until full care, and the risk of blocked streets. A simpler plan can "
+                "have shorter trips, because it ends them at schools or takes riskier routes."
             )
         else:
             why_a_baseline_may_win = tr(
-                "The plan weighs the worst lateness, not how many are late, so a baseline can have more people in time."
+                "The plan counts how late the slowest trip is, and not how many people are late. So a simpler plan "
+                "can have more people in time."
             )
         flow.add_text(why_a_baseline_may_win)
         flow.add_table(wording.baseline_table(self._summary, full=True))

@@ -96,8 +96,8 @@ def headlines(result: Mapping[str, Any]) -> Iterator[Message]:
     if plan["without_place"]["mean"] >= _LEAST_PEOPLE:
         yield Message(
             "stress_overflow",
-            "About {mean:,.0f} {mean:is|are} without a place on average, and at most {bad:,.0f} in 19 of 20 simulated "
-            "earthquakes.",
+            "On average, about {mean:,.0f} injured {mean:is|are} without a place. In 19 of 20 simulated "
+            "earthquakes, the number is at most {bad:,.0f}.",
             mean=whole_people(plan["without_place"]["mean"], estimated=True),
             bad=whole_people(plan["without_place"]["p95"], estimated=True),
         )
@@ -114,14 +114,18 @@ def headlines(result: Mapping[str, Any]) -> Iterator[Message]:
         yield _robust_verdict(result)
     if first := result["clear_first"][:3]:
         yield Message(
-            "stress_clear", "Clear or strengthen first: {names}.", names="; ".join(row["name"] for row in first)
+            "stress_clear",
+            "Clear or strengthen these streets and bridges first: {names}.",
+            names="; ".join(row["name"] for row in first),
         )
     yield Message(
         "stress_method",
         "These are estimates from {draws:,} simulated {draws:earthquake|earthquakes}, without the ambulances' own "
         "congestion. {few}",
         draws=result["draws"],
-        few=Message("stress_few", "So few say little of the bad ones.") if result["draws"] < _FEW_DAYS else "",
+        few=Message("stress_few", "That is too few to say much about the worst earthquakes.")
+        if result["draws"] < _FEW_DAYS
+        else "",
     )
 
 
@@ -146,8 +150,8 @@ def _robust_verdict(result: Mapping[str, Any]) -> Message:
     if not robust["better"]:
         return Message(
             "robust_no_better",
-            "Other sites did better in the earthquakes that chose them, but not clearly in fresh ones, so keep the "
-            "plan's.",
+            "Other sites did better in the simulated earthquakes that were used to choose them. They were not "
+            "clearly better in new ones, so keep the plan's sites.",
         )
     added = [name for site, name in robust_names.items() if site not in plan_names]
     dropped = [name for site, name in plan_names.items() if site not in robust_names]
@@ -160,8 +164,9 @@ def _robust_verdict(result: Mapping[str, Any]) -> Message:
     change = robust["against_plan"]["cost"]
     return Message(
         "robust_better",
-        "The robust sites hold up better. In fresh earthquakes they serve {robust:g}% on average, against the plan's "
-        "{plan:g}%, and their cost in minutes and missing beds is {least:.1%} to {most:.1%} lower. {moves}",
+        "The robust sites do better. In the test's simulated earthquakes, they serve {robust:g}% of the injured on "
+        "average, and the plan's sites serve {plan:g}%. Their cost, a score of minutes and missing beds, is "
+        "{least:.1%} to {most:.1%} lower. {moves}",
         robust=percent_down(robust["share_served"]["mean"]),
         plan=percent_down(result["plan"]["share_served"]["mean"]),
         least=-change["high"],

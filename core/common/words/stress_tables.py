@@ -127,7 +127,7 @@ def site_risk_table(result: Mapping[str, Any]) -> Rows:
     at_risk = [site for site in result["sites"] if site["open"] and risk(site) >= _LEAST_SITE_RISK]
     at_risk.sort(key=risk, reverse=True)
     rows = [[site["name"], percent(site["p_overrun"]), percent(site["p_out_of_reach"])] for site in at_risk]
-    return [[tr("Hospital"), tr("How often overrun"), tr("How often out of reach")], *rows]
+    return [[tr("Hospital"), tr("How often over capacity"), tr("How often out of reach")], *rows]
 
 
 def is_test_of(stress: Mapping[str, Any], plan: Mapping[str, Any]) -> bool:

@@ -38,10 +38,12 @@ def key_figures(summary: Mapping[str, Any]) -> list[KeyFigure]:
     opened = KeyFigure(fill(tr("{count:field hospital|field hospitals} to open"), count=count), number(count), INK)
     longest_trip = KeyFigure(tr("minutes for the longest trip"), number(summary["worst_minutes"], 1), INK)
     if "share_served" not in summary:
-        caption = tr("are driven in time, to a bed or to none")
+        caption = tr("arrive in time, whether or not they find a bed")
         return [KeyFigure(caption, share_text(summary["share_in_time"]), INK), opened, longest_trip]
 
-    served = _share_figure(tr("of the injured are served: a place, in time"), summary["share_served"])
+    served = _share_figure(
+        tr("of the injured are served: they arrive in time and have a place"), summary["share_served"]
+    )
     if len(summary["classes"]) == 1:
         return [served, opened, longest_trip]
     name, urgent = most_urgent(summary)
@@ -93,7 +95,7 @@ def choice_label(value: str) -> str:
         "streets": tr("Middle of the streets"),
         "centroid": tr("Centroid"),
         "spread": tr("Along the streets"),
-        "paper": tr("The paper's"),
+        "paper": tr("Research paper"),
         "recommended": tr("Recommended"),
         "refuse": tr("Stop with an error"),
         "nearest": tr("Use the nearest value"),
@@ -136,9 +138,9 @@ def estimate_message(people: float) -> Message:
     """Say that the number of injured is our estimate, and give its range."""
     return Message(
         "headline_estimate",
-        "The injured are estimated from the shaking and the buildings: about {people:,.0f}, and we would put the range "
-        "at {low:,.0f} to {high:,.0f}. A city's total is good to a factor of two or so; a neighbourhood's often is "
-        "not.",
+        "The injured are estimated from the shaking and the buildings. We estimate about {people:,.0f}, with a "
+        "range from {low:,.0f} to {high:,.0f}. The true total may lie outside that range. For one neighbourhood, "
+        "the error is often larger.",
         people=rough(people),
         low=rough(people / RANGE_FACTOR),
         high=rough(people * RANGE_FACTOR),
@@ -273,7 +275,7 @@ def _cost_cells(plan: Mapping[str, Any]) -> dict[str, str]:
         "opening": tr("Cost of opening sites"),
         "transport": tr("Cost of transport"),
         "trips": tr("Cost of minutes"),
-        "overflow": tr("Cost of overflow"),
+        "overflow": tr("Cost of people without a bed"),
         "lateness": tr("Cost of lateness"),
     }
     return {label: number(plan["cost_parts"][key], 1) for key, label in labels.items() if key in plan["cost_parts"]}
@@ -283,9 +285,9 @@ def _utilisation_cells(plan: Mapping[str, Any]) -> dict[str, str]:
     """The cells on how fully the plan uses the hospitals, the candidates and the roads."""
     return {
         tr("Hospitals in use"): percent(plan["active_hospital_share"]),
-        tr("Free beds used in those"): percent(plan["hospital_utilisation"]),
+        tr("Free beds used, in the hospitals in use"): percent(plan["hospital_utilisation"]),
         tr("Candidates opened"): percent(plan["opened_share"]),
-        tr("Capacity used in those"): percent(plan["field_hospital_utilisation"]),
+        tr("Places used, in the open field hospitals"): percent(plan["field_hospital_utilisation"]),
         tr("Mean traffic ÷ capacity"): number(plan["mean_congestion_ratio"], 3),
     }
 
@@ -296,8 +298,8 @@ def _fairness_cells(plan: Mapping[str, Any]) -> dict[str, str]:
     for name, row in plan["classes"].items():
         class_cells = {
             tr("Worst lateness (min)"): number(row["lateness_min"], 1),
-            tr("Gini of time"): number(row["gini_minutes"], 3),
-            tr("Gini of distance"): number(row["gini_distance"], 3),
+            tr("Inequality of trip times (Gini)"): number(row["gini_minutes"], 3),
+            tr("Inequality of distances (Gini)"): number(row["gini_distance"], 3),
         }
         cells |= {f"{label}: {class_label(name)}": cell for label, cell in class_cells.items()}
     return cells
@@ -360,7 +362,7 @@ def regret_table(shared: Mapping[str, Any]) -> Rows:
                 tr("Scenario"): row["name"],
                 tr("{measure} with shared sites").format(measure=share_label): share_text(row[share_key]),
                 tr("Weight"): percent(row["weight"]),
-                tr("Cost alone"): number(row["alone_cost"], 1),
+                tr("Cost with its own best sites"): number(row["alone_cost"], 1),
                 tr("Cost with shared sites"): number(row["cost"], 1),
                 tr("Regret"): number(row["regret"], 1),
             }
@@ -377,7 +379,7 @@ def chosen_table(comparison: Mapping[str, Any]) -> Rows:
         [site["name"], f"{site['times_chosen']} / {planned_count}", marks[site["shared"]]]
         for site in comparison["sites"]
     ]
-    return [[tr("Field hospital"), tr("Chosen alone"), tr("In the shared set")], *rows]
+    return [[tr("Field hospital"), tr("Scenarios that choose it"), tr("In the shared set")], *rows]
 
 
 def transposed(rows: Rows) -> Rows:

@@ -78,7 +78,7 @@ def shapes_of(table: Table) -> gpd.GeoSeries:
     if table.shapes is None:
         raise QuakeCareError(
             "no_coordinates",
-            '{layer} has no coordinates. Name its "x_field" and "y_field", or join it to a layer that has shapes.',
+            "{layer} has no coordinates. Name its X field and its Y field, or join it to a layer that has shapes.",
             layer=table.title,
         )
     return table.shapes

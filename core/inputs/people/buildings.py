@@ -61,7 +61,11 @@ def read_buildings(table: Table, source: Areas, population: Floats, monitor: Mon
         shares = _as_shares(table, by_type, monitor)
     stock_known = bool(source.stock or breakdowns)
     if not stock_known and source.estimates_injured:
-        monitor.warn("stock_assumed", 'The buildings were taken to be of mixed concrete. Set "areas.stock".')
+        monitor.warn(
+            "stock_assumed",
+            "The study does not say what kind the buildings are, so we assume a mix of concrete buildings. "
+            'To change that, set "areas.stock".',
+        )
 
     stated_count = _stated_count(table, source, breakdowns)
     assessed, is_assessed = _assessed_damage(table, source, stated_count)
@@ -125,7 +129,8 @@ def _as_shares(table: Table, breakdown: Floats, monitor: Monitor) -> Floats:
     if is_empty.any():
         monitor.warn(
             "no_buildings_counted",
-            "{layer}, {rows}: no buildings, so the mix of the other areas was used.",
+            "{layer}, {rows}: these areas have no buildings in the data, so they were given the other areas' mix of "
+            "buildings.",
             layer=table.title,
             rows=table.describe(is_empty),
         )

@@ -93,7 +93,8 @@ def _checked_unit(shaking: _FileShaking, study_unit: str, title: str, monitor: M
     if stated_unit and study_unit not in ("auto", stated_unit):
         raise QuakeCareError(
             "unit_conflict",
-            '{layer} says that it is in {stated}, but the study says {unit}. Set "shaking.unit" to "auto".',
+            '{layer} says that its unit is {stated}, but the study says {unit}. Change "shaking.unit" to the '
+            "automatic choice.",
             layer=title,
             stated=stated_unit,
             unit=study_unit,

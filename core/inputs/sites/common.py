@@ -74,8 +74,8 @@ def doubles_in(table: Table, source: CareSites, figures: Floats, monitor: Monito
     if not doubles.single.all():
         monitor.warn(
             "mapped_twice",
-            "{layer}, {rows}: mapped twice, and counted once with all that either states. If they are separate, "
-            'turn off "merge_doubles".',
+            "{layer}, {rows}: these sites seem to be mapped twice. Each was counted once, with the values of both "
+            'features. If they are separate sites, turn off "merge_doubles".',
             layer=table.title,
             rows=table.describe(~doubles.single),
         )

@@ -94,7 +94,7 @@ def read_hospitals(
     building_type = _types_to_shake(stated.building_type, damage_ratio, source)
     takes_default_ratio = np.isnan(damage_ratio) & (building_type < 0)
     if takes_default_ratio.any() and (source.damage_field or areas_give_damage):
-        default = Message("default_damage", "a damage ratio of {ratio:g}", ratio=float(source.damage_ratio))
+        default = Message("default_damage", "{ratio:g} as the share of beds lost", ratio=float(source.damage_ratio))
         warn_of_default(reader, table, takes_default_ratio, default)
     lost_share = np.where(takes_default_ratio, float(source.damage_ratio), np.nan_to_num(damage_ratio))
     standing_beds = beds * (1 - lost_share) * ~stated.disused
@@ -114,8 +114,8 @@ def read_hospitals(
     if open_without_emergency.any():
         reader.monitor.warn_of_risk(
             "no_emergency_department",
-            "{layer}: without an emergency department, but in the plan: {names}. Filter out those that cannot treat "
-            "the injured, or limit their classes.",
+            "{layer}: these hospitals have no emergency department, but the plan may use them: {names}. Filter out "
+            "those that cannot treat the injured, or limit the injury classes that they admit.",
             layer=table.title,
             names=named_places(hospitals[open_without_emergency]),
         )

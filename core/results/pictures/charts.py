@@ -100,7 +100,7 @@ def draw_fairness(path: Path, summary: dict[str, Any]) -> None:
             axes.set(title=_class_title(name), xlabel=tr("Mean trip (min)"), xlim=(0, 1.25 * longest_mean_min))
             tidy(axes)
         top = min(1.0, 1.25 * panels[0].get_ylim()[1] + 0.02)  # leaves room for the large outlines
-        panels[0].set(ylabel=tr("Gini of time"), ylim=(0, top))
+        panels[0].set(ylabel=tr("Inequality of trip times (Gini)"), ylim=(0, top))
         note = tr("Nearer the lower left is quicker and fairer.")
         figure.legend(handles=_plan_handles(list(plans)), loc="outside lower center", ncols=4, title=note)
 

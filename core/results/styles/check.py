@@ -14,13 +14,16 @@ from .symbols import marker
 def check_styles() -> Styles:
     """The styles of the problems, of the streets apart from the network, and of the lines from places to roads."""
     islands = _line_style(
-        tr("Cannot be both reached and left"),
+        tr("No way both in and out"),
         palette.OVERFLOW,
         fields=["source_id", "name"],
         tip_formats={"source_id": AS_TEXT},
     )
     snaps = _line_style(
-        tr("From a place to its road"), palette.class_colour(1), fields=["name", "snap_m"], tip_formats={"snap_m": 0}
+        tr("Link from a site or an area to its road"),
+        palette.class_colour(1),
+        fields=["name", "snap_m"],
+        tip_formats={"snap_m": 0},
     )
     return {"problems": {"check": _problem_style()}, "islands": {"check": islands}, "snaps": {"check": snaps}}
 

@@ -40,7 +40,7 @@ def _cut_off_style() -> str:
 
     rules = graded_rules("p_cut_off", palette.CHANCE_BREAKS, palette.CHANCE_COLOURS, line, as_percent=True)
     dots = symbol_layer("SimpleLine", line_color=rgba(palette.UNUSED), line_width=0.25, line_style="dot")
-    rules.append(Rule(tr("No way to care on any day"), '"p_cut_off" IS NULL', symbol("line", dots)))
+    rules.append(Rule(tr("No road to care even when nothing is blocked"), '"p_cut_off" IS NULL', symbol("line", dots)))
     aliases = field_aliases(["source_id", "name", "p_cut_off"])
     tip = map_tip("name", aliases, {"p_cut_off": 2})
     return style(rules, aliases=aliases, tip=tip, largest_first='-"p_cut_off"', display='"name"')

@@ -35,8 +35,8 @@ def why_mosek_fails() -> Message | None:
         return None
     return Message(
         "no_mosek_licence",
-        "MOSEK has no working licence: {cause} Name a licence file in QuakeCare's settings or in MOSEKLM_LICENSE_FILE, "
-        'or choose the back end "open".',
+        "MOSEK has no working licence: {cause} Name a licence file in QuakeCare's settings, or change "
+        '"solver.backend" to the free solvers, HiGHS and Clarabel.',
         cause=cause,
     )
 
@@ -89,7 +89,8 @@ def choose_backends(options: SolverOptions, monitor: Monitor) -> Backends:
         if mosek_for_everything:
             raise QuakeCareError(
                 "needs_mosek",
-                'The monolithic method and a MOSEK master need MOSEK. Choose the back end "mosek" or "auto".',
+                'The chosen method or master solver needs MOSEK. Change "solver.backend" to MOSEK, or to the '
+                "automatic choice.",
             )
         return _open_backends()
 
@@ -98,7 +99,10 @@ def choose_backends(options: SolverOptions, monitor: Monitor) -> Backends:
     if problem is not None:
         if mosek_is_required:
             raise QuakeCareError.saying(problem)
-        message = Message("open_backend", "No working MOSEK licence was found, so HiGHS and Clarabel solve this.")
+        message = Message(
+            "open_backend",
+            "No working MOSEK licence was found, so QuakeCare uses the free solvers, HiGHS and Clarabel.",
+        )
         monitor.emit(Notice(message, warning=False))
         return _open_backends()
 

@@ -54,7 +54,8 @@ def _task(program: LinearProgram | ConicProgram, integers: Bools | None = None) 
     except mosek.Error as error:
         raise QuakeCareError(
             "mosek_failed",
-            'MOSEK failed: {cause} Check its licence, or choose the back end "open".',
+            'MOSEK failed: {cause} Check its licence, or change "solver.backend" to the free solvers, HiGHS and '
+            "Clarabel.",
             cause=str(error).strip().splitlines()[0],
         ) from error
 

@@ -2,8 +2,6 @@
 
 It has a binary variable for each candidate site, and one for each column (a group of injured on a route) that can be
 late. All cost but that of opening sites is stood in for by surrogate variables, which the cuts hold up.
-
-A *group* is the injured of one class in one area. A *column* is a group on one route.
 """
 
 from __future__ import annotations

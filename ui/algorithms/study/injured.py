@@ -71,8 +71,16 @@ def _shape_parameters() -> list[Any]:
     ignored_words = QgsProcessingParameterString("SHAPES_IGNORE_WORDS", tr("Shapes: Ignored words"), optional=True)
     return [
         with_help(shapes, tr("Needed only if the areas are a table without geometry."), advanced=True),
-        with_help(table_keys, tr("A code, or a district and a name."), advanced=True),
-        with_help(shape_keys, tr("In the same order as the table's."), advanced=True),
+        with_help(
+            table_keys,
+            tr("The fields of the table that identify an area, such as a code, or a district and a name."),
+            advanced=True,
+        ),
+        with_help(
+            shape_keys,
+            tr("The matching fields in the layer of shapes, in the same order as those of the table."),
+            advanced=True,
+        ),
         with_help(aliases, tr("Names that the two layers spell differently."), advanced=True),
         with_help(ignored_words, tr("Words left out when names are compared, such as Mahallesi."), advanced=True),
     ]

@@ -79,7 +79,7 @@ class DataPage(Page):
             self._fetch,
         )
         check = bench.job_button(
-            self, "check", tr("Check inputs"), tr("List every problem in the data, without solving."), self._check
+            self, "check", tr("Check inputs"), tr("List every problem in the data, without making a plan."), self._check
         )
         self.column.addWidget(row_of(fetch, check))
         self.findings = Reading(bench)
@@ -159,7 +159,13 @@ class DataPage(Page):
             ("SHAPES_KEY_FIELDS", tr("Key of the shapes"), "SHAPES"),
         ):
             editor = editors.fields_editor(partial(state.layer, role), group.setter(name))
-            group.row(name, label, tr("A code, or a district and a name."), editor, when=has_shapes)
+            group.row(
+                name,
+                label,
+                tr("The fields of the table that identify an area, such as a code, or a district and a name."),
+                editor,
+                when=has_shapes,
+            )
         words = editors.text_editor(group.setter("SHAPES_IGNORE_WORDS"))
         about = tr("Words left out when names are compared, such as Mahallesi.")
         group.row("SHAPES_IGNORE_WORDS", tr("Ignored words"), about, words, when=has_shapes)
@@ -173,7 +179,12 @@ class DataPage(Page):
             "buildings": tr("Estimate from buildings"),
             "population": tr("Population × rate"),
         }
-        group.choice("injured_from", tr("Injured"), tr("How the layer says who needs a hospital."), modes)
+        group.choice(
+            "injured_from",
+            tr("Injured"),
+            tr("Choose how your layer gives the number of people who need a hospital."),
+            modes,
+        )
         for number in range(_MOST_CLASSES):
             self._add_class_field(group, number)
         for name in (*POPULATION_IDS, *RATE_IDS):
@@ -216,8 +227,9 @@ class DataPage(Page):
             _TABLE_KEYS,
             [tr("Class"), tr("Window\n(min)"), tr("Cost per\nmin late"), tr("Share")],
             tr(
-                "Each class's time window, the cost of each minute by which its worst trip is late, and its share of "
-                "population × rate."
+                "Each row is an injury class. Its window is the longest drive that counts as in time. Its costs are "
+                "weights for its minutes. Its share is its part of the injured, if those come from population × "
+                "rate."
             ),
         )
         self._add_class_table(
@@ -260,7 +272,7 @@ class DataPage(Page):
         findings = read_record(Path(outputs["OUTPUT"], "check.gpkg"))["findings"]
         self.findings.begin()
         if not findings["errors"]:
-            self.findings.sentence(tr("Nothing stands in the way of a run."))
+            self.findings.sentence(tr("The inputs have no errors. You can make the plan."))
         for kind, mark in (("errors", "error"), ("warnings", "warning"), ("notes", "")):
             self.findings.messages([Message.from_json(message) for message in findings[kind]], mark)
         self.findings.end()

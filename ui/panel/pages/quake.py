@@ -40,14 +40,14 @@ class QuakePage(Page):
             self,
             "damage",
             tr("Preview the roads"),
-            tr("Draw how much of its capacity each road keeps, without solving."),
+            tr("Draw how much of its capacity each road keeps, without making a plan."),
             self._preview_roads,
         )
         injured = bench.job_button(
             self,
             "impact",
             tr("Preview the injured"),
-            tr("Draw each neighbourhood's shaking and injured, without solving."),
+            tr("Draw each neighbourhood's shaking and injured, without making a plan."),
             lambda: bench.runner.run("impact", bench.impact_parameters, self._show_verdict),
         )
         self.column.addWidget(row_of(injured, roads))
@@ -151,7 +151,15 @@ class QuakePage(Page):
         group.wide(row_of(road, area))
         spec = next(spec for key, spec, _ in declared(Closure) if key == "speed_factor")
         speed = editors.number_editor(spec, group.setter("area_speed_factor"), default=lambda: 0.0)
-        group.row("area_speed_factor", f"{tr('Speed in a new area')} ({SHARE_UNIT})", tr("0 closes the roads."), speed)
+        group.row(
+            "area_speed_factor",
+            f"{tr('Speed left in a drawn area')} ({SHARE_UNIT})",
+            tr(
+                "The share of the usual speed that is left in the areas that you draw. 0 closes their roads, "
+                "and 0.5 halves the speed."
+            ),
+            speed,
+        )
         self._count = plain_label()
         self._undo = self.button(
             "undo_closure", tr("Undo"), tr("Take back the last click on the map."), partial(state.step, -1)

@@ -292,7 +292,7 @@ class ResultsPage(Page):
             reading.messages([headline for headline in headlines if headline.code not in (*_ALARMS, *_RISK_HEADLINES)])
         if self._add_fold("tables", tr("All the figures")):
             reading.table(tr("Injury classes"), wording.transposed(wording.class_table(summary)))
-            reading.table(tr("The plan against the baselines"), wording.baseline_table(summary, full=True))
+            reading.table(tr("This plan against simpler plans"), wording.baseline_table(summary, full=True))
 
     def _list_warnings(self, result: dict[str, Any]) -> None:
         """List the warnings that may put people at risk, and fold the others away."""

@@ -76,7 +76,9 @@ class RunPage(Page):
             and setting.section not in ("solver", "shaking")
         }
         labels = {"sites.max_open": "", **keys}  # puts that key first; its label comes from ``keys``
-        group.choice("KEY", tr("Parameter to vary"), tr("Any number of the study can be varied."), labels)
+        group.choice(
+            "KEY", tr("Parameter to vary"), tr("You can vary any setting of the study that is a number."), labels
+        )
         self.widgets["KEY"].view().setMinimumWidth(380)
         group.row("VALUES", tr("Values to try"), values_help(), editors.text_editor(group.setter("VALUES")))
         group.wide(

@@ -64,7 +64,7 @@ class SiteModel(QAbstractTableModel):
 
     def headerData(self, section: int, orientation: Any, role: int = _ROLE.DisplayRole) -> Any:
         if role == _ROLE.ToolTipRole and section == _GIVEN:
-            return tr("Tick the sites of your present plan to have it priced against the best one.")
+            return tr("Tick the sites of your present emergency plan, to compare them with QuakeCare's choice.")
         if role == _ROLE.DisplayRole and orientation == Qt.Orientation.Horizontal:
             return self._headers[section]
         return None
@@ -202,8 +202,8 @@ class SitesPage(Page):
             table,
             "sites",
             tr(
-                "Double-click a row to zoom to it. Tick the sites of your present plan to have it priced against the "
-                "best one."
+                "Double-click a row to zoom to it. Tick the sites of your present emergency plan, to compare them "
+                "with QuakeCare's choice."
             ),
         )
 

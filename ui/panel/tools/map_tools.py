@@ -244,7 +244,9 @@ class FaultTool(Tool):
         shape = QgsGeometry.fromPolylineXY(self._spots) if len(self._spots) > 1 else QgsGeometry.fromPointXY(point)
         wkt = self.in_degrees(shape).asWkt(_FAULT_DECIMALS)
         self.state.set(shaking_from="EARTHQUAKE_RUPTURE_WKT", EARTHQUAKE_RUPTURE_WKT=wkt)
-        self.told.emit(tr("Click on to draw the fault's whole length, which is truer. Right-click to begin again."))
+        self.told.emit(
+            tr("Keep clicking to draw the whole fault, which gives a better estimate. Right-click to begin again.")
+        )
 
     def clear(self) -> None:
         self._spots = []

@@ -91,7 +91,11 @@ class NewSiteDialog(Dialog):
     def __init__(self, name: str, parent: QWidget) -> None:
         super().__init__(tr("Add a site"), parent, tr("Add"))
         self.name = self.add(tr("Name"), QLineEdit(name))
-        self.capacity = self.add(tr("Capacity (patients)"), QSpinBox(), tr("Over the whole horizon."))
+        self.capacity = self.add(
+            tr("Capacity (patients)"),
+            QSpinBox(),
+            tr("The number of patients that the site can take in all, over the whole rescue."),
+        )
         self.capacity.setRange(1, 10**6)
         self.capacity.setValue(400)
         self.name.textChanged.connect(lambda text: self.accept_button.setEnabled(bool(text.strip())))
@@ -224,7 +228,13 @@ class SettingsDialog(Dialog):
         self.python = self.add_file("Python", saved.python, tr("Version 3.11 or newer. If blank, one is looked for."))
         self.as_it_is = self.add_flag(tr("That Python already has the engine's libraries"), checked=saved.use_as_it_is)
         self.wheels = self.add_file(
-            tr("Folder of wheels"), saved.wheels, tr("Install from these files, without the internet."), folder=True
+            tr("Folder of wheels"),
+            saved.wheels,
+            tr(
+                "A folder with the installation files (wheels) of the engine's libraries. Use it to set the "
+                "engine up without the internet."
+            ),
+            folder=True,
         )
         self.mosek = self.add_flag(tr("Add the MOSEK solver"), checked=saved.mosek)
         self.licence = self.add_file(tr("MOSEK licence file"), saved.mosek_licence, tr("Usually called mosek.lic."))
