@@ -59,6 +59,7 @@ def write_town(folder: Path) -> dict[str, Any]:
         "preset": "recommended",
         "earthquake": {"magnitude": 7.0, "fault_distance_km": 20},
         "roads": {"path": "roads.gpkg"},
+        "traffic": {"background_share": 0},  # so that a kilometre takes 2 minutes, and the sums can be done by hand
         "areas": {"path": "areas.gpkg", "injured_fields": {"heavy": "heavy", "moderate": "moderate"}},
         "hospitals": {"path": "hospitals.gpkg", "beds_field": "beds", "damage_ratio": 0},
         "candidates": {"path": "schools.gpkg", "capacity_field": "places"},
@@ -83,7 +84,7 @@ def print_figures(title: str, result: Result) -> None:
     costs = {part: round(cost * hours) for part, cost in summary["cost_parts"].items()}
     print(f"\n{title}: {summary['share_served']:.2%} served, {summary['outcome']}")
     print(f"Cost over {hours} hours: {summary['cost'] * hours:.0f} {costs}; for one hour: {summary['cost']:.1f}")
-    print(result.routes[["area", "class", "site", "people", "minutes"]].round(2).to_string(index=False))
+    print(result.routes[["area", "class", "site", "people", "minutes"]].round(4).to_string(index=False))
 
 
 def draw_town(axes: Axes, result: Result) -> None:
@@ -99,7 +100,7 @@ def draw_town(axes: Axes, result: Result) -> None:
     for name, heavy, moderate in zip(*AREAS.values(), strict=True):
         mark(name, f"{heavy} heavy\n{moderate} moderate", marker="o", fill="0.4")
     for site in result.sites.itertuples():
-        note = f"{site.capacity:.0f} places\n" + (f"{site.load:.0f} arrive" if site.open else "stays shut")
+        note = f"{site.capacity:.0f} places\n" + (f"{site.load:.0f} arrive" if site.open else "not opened")
         marker = "s" if site.kind == "temporary" else "P"
         mark(site.name, note, marker=marker, fill="#1b7837" if site.open else "white")
 
