@@ -17,6 +17,8 @@ from qgis_helpers import engine_processes, rows
 
 
 class Analyst(PanelUser):
+    """The steps are listed in test_application.py, with the earlier steps that each builds on."""
+
     def look_at_unfolded_pages(self):
         for name in ("data", "quake", "run"):
             page = getattr(self.dock, name)
@@ -30,7 +32,7 @@ class Analyst(PanelUser):
                 if not folded:
                     page.widget().grab().save(str(PICTURES / f"{name}-unfolded.png"))
 
-    def set_up(self):
+    def set_up_the_engine(self):
         from quakecare.ui.engine.settings import ready_python
 
         self.look("first")
@@ -41,9 +43,13 @@ class Analyst(PanelUser):
             self.look("installing")
             self.figures["set_up_s"] = self.finish()
             assert ready_python().startswith(str(WORK / "profiles")) and self.dock.banner.isHidden()
+
+    def try_to_plan_without_layers(self):
         self.press(self.dock.run, "plan")
         assert self.dock.problem.isVisible() and not self.runner.busy
         self.look("missing")
+
+    def open_the_example(self):
         QTest.mouseClick(self.dock.toolbar.widgetForAction(self.dock.commands["example"]), LEFT)
         self.finish()
         self.look("example")
@@ -56,12 +62,16 @@ class Analyst(PanelUser):
         self.figures["map_after_s"] = wait_until(self.dock.results.path.with_name("map.png").exists, 60)
         return self.dock.results.path
 
-    def click_schools(self, before):
-        sites = [site for site in rows(f"{before}|layername=sites") if site["kind"] == "temporary"]
-        busiest, idle = (
-            max(sites, key=lambda site: site["load"])["name"],
-            next(site["name"] for site in sites if not site["open"]),
-        )
+    def make_a_first_plan(self):
+        self.schools = self.state.layer("CANDIDATES")
+        self.untouched_schools = rows(self.schools.source())
+        self.first_plan = self.plan()
+        self.look("plan")
+
+    def click_schools(self):
+        sites = [site for site in rows(f"{self.first_plan}|layername=sites") if site["kind"] == "temporary"]
+        busiest = max(sites, key=lambda site: site["load"])["name"]
+        idle = next(site["name"] for site in sites if not site["open"])
         self.press(self.dock.sites, "site_tool")
         corners = [self.pixel(self.school(idle)) + QPoint(step, step) for step in (-75, 75)]
         QTest.mousePress(self.canvas.viewport(), LEFT, pos=corners[0])
@@ -77,10 +87,11 @@ class Analyst(PanelUser):
         self.click(QgsPointXY(483_300, 3_902_450))
         assert self.states() == {idle: "must_open", busiest: "excluded", added.name: "must_open"}
         self.look("sites")
-        return idle, busiest, added.name
+        self.required_sites = {idle, added.name}
+        self.excluded_site = busiest
 
-    def close_roads(self, before):
-        roads = QgsVectorLayer(f"{before}|layername=roads", "", "ogr")
+    def close_roads(self):
+        roads = QgsVectorLayer(f"{self.first_plan}|layername=roads", "", "ogr")
         busiest = max(
             (road for road in roads.getFeatures() if road["length_m"] > 150), key=lambda road: road["ambulance_flow"]
         )
@@ -95,16 +106,30 @@ class Analyst(PanelUser):
         self.press(self.dock.quake, "damage")
         self.finish()
         self.look("damage")
-        if os.environ.get("ANALYST_ANALYSES"):
-            self.state.set(injured_from="buildings", AREAS_POPULATION_FIELD="population")
+        self.closed_road_wkt = busiest.geometry().asWkt(1)
+
+    def estimate_the_injured(self):
+        self.state.set(injured_from="buildings", AREAS_POPULATION_FIELD="population")
+        try:
             self.press(self.dock.quake, "impact")
             self.finish()
             self.look("impact")
             assert "yaklaşık" in self.dock.quake.verdict.text()
+        finally:
             self.state.set(injured_from="counts")
-        return busiest.geometry().asWkt(1)
 
-    def explore(self, path):
+    def plan_as_clicked(self):
+        path = self.second_plan = self.plan()
+        opened = {site["name"] for site in rows(f"{path}|layername=sites") if site["open"]}
+        assert self.required_sites <= opened and self.excluded_site not in opened
+        roads = [road for road in QgsVectorLayer(f"{path}|layername=roads", "", "ogr").getFeatures() if road["closed"]]
+        assert len(roads) == 2 and self.closed_road_wkt in [road.geometry().asWkt(1) for road in roads]
+        assert not any(road["ambulance_flow"] for road in roads)
+        assert path != self.first_plan
+        assert rows(self.schools.source()) == self.untouched_schools and not self.schools.isModified()
+
+    def explore_the_routes(self):
+        path = self.second_plan
         self.look("results")
         sites = QgsVectorLayer(f"{path}|layername=sites", "", "ogr")
         site = next(sites.getFeatures("load > 1000 AND kind = 'temporary'"))
@@ -119,9 +144,20 @@ class Analyst(PanelUser):
         assert named == 2 + bool(site["likely_unusable"])  # in the answer, the table, and perhaps a warning
         self.look("routes")
 
-    def interrupt(self):
-        """The engine is held at its first plan, or it might finish before the click."""
+    def export_the_study(self):
+        self.dock.export_study(str(WORK / "exported"))
+        self.finish()
+        self.figures["cost"] = json.loads(self.second_plan.with_name("summary.json").read_text())["cost"]
+
+    def interrupt_a_long_search(self):
         self.state.set(SOLVER_GAP=0, SITES_MAX_OPEN=4, ROUTES_PER_PAIR=6, AREAS_INJURED_FACTOR=3)
+        try:
+            self.stop_and_cancel()
+        finally:
+            self.state.set(SOLVER_GAP=0.002, SITES_MAX_OPEN=12, ROUTES_PER_PAIR=2, AREAS_INJURED_FACTOR=1)
+
+    def stop_and_cancel(self):
+        """The engine is held at its first plan, or it might finish before the click."""
         for name in ("stop", "cancel"):
             groups = len(self.project.layerTreeRoot().findGroups())
             (engine,) = engine_processes(WORK)
@@ -142,12 +178,13 @@ class Analyst(PanelUser):
             assert bool(engine_processes(WORK)) == (name == "stop")
             assert len(self.project.layerTreeRoot().findGroups()) == groups + (name == "stop")
         assert json.loads((self.dock.results.path.parent / "summary.json").read_text())["status"] == "stopped"
-        self.state.set(SOLVER_GAP=0.002, SITES_MAX_OPEN=12, ROUTES_PER_PAIR=2, AREAS_INJURED_FACTOR=1)
 
-    def analyse(self):
+    def check_the_data(self):
         self.press(self.dock.data, "check")
         self.finish()
         self.look("check")
+
+    def compare_scenarios(self):
         for magnitude in (7.5, 7.7):
             self.dock.quake.widgets["EARTHQUAKE_MAGNITUDE"].setValue(magnitude)
             self.press(self.dock.run, "add_scenario")
@@ -157,7 +194,10 @@ class Analyst(PanelUser):
         result = json.loads(self.dock.results.path.with_suffix(".json").read_text())
         studies = [json.loads(Path(run["plan"]).with_name("study.json").read_text()) for run in result["runs"]]
         assert [study["earthquake"]["magnitude"] for study in studies] == [7.5, 7.7]
-        self.dock.results._add_plan(Path(result["runs"][0]["plan"]))
+        self.plan_of_a_scenario = Path(result["runs"][0]["plan"])
+
+    def report_on_a_scenario(self):
+        self.dock.results._add_plan(self.plan_of_a_scenario)
         self.press(self.dock.results, "report")
         wait_until(QApplication.activeModalWidget, 5)
         QApplication.activeModalWidget().atlas.setChecked(False)
@@ -166,18 +206,21 @@ class Analyst(PanelUser):
         (designer,) = self.iface.openLayoutDesigners()
         assert designer.layout().pageCollection().pageCount() >= 11
         designer.close()
+
+    def sweep_the_number_of_sites(self):
         self.dock.run.widgets["sweep_up_to"].setValue(2)
         self.press(self.dock.run, "sweep_counts")
         self.finish()
         self.look("sweep")
+
+    def accept_the_settings(self):
         self.dock.commands["settings"].trigger()
         self.accept_dialog("settings")
         self.finish()
 
-    def use_processing_dialogs(self):
+    def use_the_processing_dialog(self):
         """QGIS's own dialogs fill in every blank parameter in ways of their own."""
         import processing
-        from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 
         layers = {name: self.state.layer(name).id() for name in ("ROADS", "AREAS", "HOSPITALS", "FAULTS")}
         given = {
@@ -194,6 +237,10 @@ class Analyst(PanelUser):
         QTest.mouseClick(dialog.runButton(), LEFT)
         wait_until(lambda: dialog.results().get("PLAN"), 40)
         dialog.close()
+
+    def use_the_batch_dialog(self):
+        from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
         algorithm = QgsApplication.processingRegistry().createAlgorithmById("quakecare:runstudy")
         batch = BatchAlgorithmDialog(algorithm, parent=self.window)
         batch.show()
@@ -206,7 +253,7 @@ class Analyst(PanelUser):
         wait_until(batch.runButton().isEnabled, 20)
         batch.close()
 
-    def reopen(self):
+    def reopen_the_project(self):
         before, states = self.state.parameters(), self.states()
         assert self.project.write(str(WORK / "town.qgz"))
         self.iface.newProject(False)
@@ -217,8 +264,10 @@ class Analyst(PanelUser):
         assert self.dock.data.widgets["AREAS"].currentLayer().name() == "neighbourhoods"
         assert self.dock.results.path.exists()
 
-    def fetch(self):
+    def fetch_the_map_extent(self):
         self.iface.newProject(False)
+        # The dock turns to its first page a moment later, which would hide a button that was about to be pressed.
+        wait_until(lambda: self.dock.tabs.currentWidget() is self.dock.start, 5)
         self.project.setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
         self.canvas.setExtent(QgsRectangle(3_211_000, 5_009_000, 3_215_500, 5_011_500))
         with serving(bakirkoy_reply()) as (url, requests):
@@ -234,6 +283,8 @@ class Analyst(PanelUser):
         assert len(requests) == 1 and "OpenStreetMap" in self.state["CREDITS"]
         assert self.state.layer("ROADS").featureCount() > 1000 and self.state["HOSPITALS_BEDS_FIELD"] == "beds"
         assert [site.name for site in self.dock.sites.model.sites] == ["Çınar İlkokulu"]
+
+    def fetch_one_of_two_places_with_the_same_name(self):
         with serving(namesakes()) as (geocoder, _), serving(bakirkoy_reply()) as (url, requests):
             self.dock.bench.fetch(
                 {"PLACE": "Fatih", "GEOCODER": geocoder, "ENDPOINT": url}, self.dock.data._use_fetched
@@ -245,11 +296,11 @@ class Analyst(PanelUser):
             self.accept_dialog("which-place")
             self.finish()
         assert self.dock.hint.text().startswith("Fatih, Marmara (")
+
+    def unload_the_plugin_during_a_run(self):
         self.project.setDirty(False)
         assert self.iface.addProject(str(WORK / "town.qgz"))
         QTest.qWait(200)
-
-    def unload(self):
         self.press(self.dock.run, "plan")
         wait_until(lambda: engine_processes(WORK))
         items = len(self.canvas.scene().items())
@@ -263,34 +314,6 @@ class Analyst(PanelUser):
         assert not engine_processes(WORK)
         self.iface.newProject(False)
         QTest.qWait(100)
-
-    def work(self):
-        self.set_up()
-        self.look_at_unfolded_pages()
-        schools = self.state.layer("CANDIDATES")
-        untouched, before = rows(schools.source()), self.plan()
-        self.look("plan")
-        idle, busiest, added = self.click_schools(before)
-        closed = self.close_roads(before)
-        after = self.plan()
-        opened = {site["name"] for site in rows(f"{after}|layername=sites") if site["open"]}
-        assert {idle, added} <= opened and busiest not in opened
-        roads = [road for road in QgsVectorLayer(f"{after}|layername=roads", "", "ogr").getFeatures() if road["closed"]]
-        assert len(roads) == 2 and closed in [road.geometry().asWkt(1) for road in roads]
-        assert not any(road["ambulance_flow"] for road in roads)
-        assert before != after and rows(schools.source()) == untouched and not schools.isModified()
-        self.explore(after)
-        self.dock.export_study(str(WORK / "exported"))
-        self.finish()
-        self.figures["cost"] = json.loads((after.parent / "summary.json").read_text())["cost"]
-        self.interrupt()
-        if os.environ.get("ANALYST_ANALYSES"):
-            self.analyse()
-            self.use_processing_dialogs()
-        self.reopen()
-        if os.environ.get("QUAKECARE_DATA") and not os.environ.get("ANALYST_ANALYSES"):
-            self.fetch()
-        self.unload()
 
 
 begin(Analyst)

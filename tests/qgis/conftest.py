@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from bare_window import BareWindow
 from qgis.core import QgsApplication, QgsProject
-from qgis_helpers import command_line
+from qgis_helpers import command_line, pictures_folder
 from shared_data import ROOT
 
 
@@ -51,6 +51,26 @@ def plugin(tmp_path_factory):
     loaded.unload()
 
 
+@pytest.fixture(autouse=True)
+def spare_the_engine(plugin, request, monkeypatch):
+    """Leave out work that only costs time here. The walks through the real application leave out nothing.
+
+    A plan gets no ``map.png``, unless the test is marked ``draws_map``. A stress test starts no further processes.
+    """
+    from quakecare.ui.engine.resident import MAP_LAST, RESIDENT
+
+    run_as_asked = RESIDENT.run
+
+    def run(arguments, *callbacks):
+        if "run" in arguments and not request.node.get_closest_marker("draws_map"):
+            arguments = [*(word for word in arguments if word != MAP_LAST), "--no-map"]
+        if "stress" in arguments:
+            arguments = [*arguments, "--workers=1"]
+        return run_as_asked(arguments, *callbacks)
+
+    monkeypatch.setattr(RESIDENT, "run", run)
+
+
 @pytest.fixture
 def project():
     yield QgsProject.instance()
@@ -76,6 +96,4 @@ def demo(tmp_path_factory):
 @pytest.fixture
 def pictures(tmp_path):
     """Where tests leave their pictures; set QUAKECARE_PICTURES to keep them."""
-    folder = Path(os.environ.get("QUAKECARE_PICTURES", tmp_path))
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
+    return pictures_folder(tmp_path)

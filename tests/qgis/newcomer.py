@@ -4,29 +4,33 @@ import os
 import shutil
 import signal
 import time
+from unittest import mock
 
 from panel_user import PICTURES, WORK, PanelUser, begin, wait_until
 from qgis.core import QgsPointXY
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication
-from qgis_helpers import engine_processes, rows
+from qgis_helpers import engine_processes, keep_two_neighbourhoods, rows
 
 
 class Newcomer(PanelUser):
-    """From an empty project and an extract to the report, and then some quick what-ifs."""
+    """From an empty project and an extract to the report, and then some quick what-ifs.
 
-    steps = 1  # the toolbar's button
+    The steps are listed in test_application.py. ``actions`` counts what the user has had to click or type.
+    """
+
+    actions = 1  # the toolbar's button
 
     def press(self, page, name):
-        self.steps += 1 + (self.dock.tabs.currentWidget() is not page)
+        self.actions += 1 + (self.dock.tabs.currentWidget() is not page)
         super().press(page, name)
 
     def enter(self, setter, value):
-        self.steps += 1
+        self.actions += 1
         setter(value)
 
-    def start(self):
+    def read_an_extract(self):
         page = self.dock.start
         self.look("start-empty")
         self.press(page, "place")
@@ -35,6 +39,9 @@ class Newcomer(PanelUser):
         self.enter(self.accept_dialog, "start-dialog")
         self.finish()
         self.look("start-fetched")
+
+    def answer_the_questions_and_plan(self):
+        page = self.dock.start
         self.enter(page.widgets["AREAS_POPULATION"].setValue, 90_000)
         self.press(page, "fault_tool")
         box = self.canvas.extent()
@@ -48,6 +55,8 @@ class Newcomer(PanelUser):
         self.press(page, "plan")
         self.finish()
         self.look("start-plan")
+
+    def compare_the_panel_with_the_plan(self):
         sites = rows(f"{self.dock.results.path}|layername=sites")
         planned = {site["source_id"]: site for site in sites if site["kind"] == "temporary"}
         for site in self.dock.sites.model.sites:
@@ -56,7 +65,7 @@ class Newcomer(PanelUser):
         ruined = [site["name"] for site in sites if site["open"] and site["likely_unusable"]]
         assert ruined and self.dock.results.reading.toPlainText().count(ruined[0]) > 1  # the table, and a warning
 
-    def report(self):
+    def make_the_report(self):
         ticks, timer = [], QTimer(interval=50)
         timer.timeout.connect(lambda: ticks.append((time.monotonic(), self.runner.stage.text())))
         self.press(self.dock.results, "report")
@@ -67,10 +76,13 @@ class Newcomer(PanelUser):
         (report,) = WORK.glob("profiles/**/report.pdf")
         shutil.copy(report, PICTURES)
         shutil.copy(report.with_name("atlas.pdf"), PICTURES)
-        self.figures |= {"steps": self.steps, "longest_stall_s": max(b[0] - a[0] for a, b in zip(ticks, ticks[1:]))}
-        assert self.steps <= 15 and len({text for _, text in ticks}) > 12  # QGIS had its turn at every page
+        self.figures |= {"actions": self.actions, "longest_stall_s": max(b[0] - a[0] for a, b in zip(ticks, ticks[1:]))}
+        assert self.actions <= 15 and len({text for _, text in ticks}) > 12  # QGIS had its turn at every page
         self.iface.openLayoutDesigners()[0].close()
 
+    def cancel_a_second_report(self):
+        reports = list(WORK.glob("profiles/**/report.pdf"))
+        timer = QTimer(interval=50)
         layouts, layers = len(self.project.layoutManager().layouts()), len(self.project.mapLayers())
         self.press(self.dock.results, "report")
         self.accept_dialog("report-dialog")
@@ -79,21 +91,25 @@ class Newcomer(PanelUser):
         self.finish()
         timer.stop()
         assert (layouts, layers) == (len(self.project.layoutManager().layouts()), len(self.project.mapLayers()))
-        assert list(WORK.glob("profiles/**/report.pdf")) == [report]
+        assert list(WORK.glob("profiles/**/report.pdf")) == reports
 
     def settle(self):
         QTest.qWait(20)
         wait_until(lambda: self.dock.what_if.settled)
         return {site["name"] for site in rows(f"{self.dock.results.path}|layername=sites") if site["open"]}
 
-    def what_if(self):
+    def switch_what_ifs_on(self):
         self.iface.newProject(False)
         self.dock.open_study(None)
         self.finish()
         QTest.qWait(200)
         self.press(self.dock.sites, "site_tool")
         self.dock.sites.widgets["live"].click()
-        opened, groups = self.settle(), len(self.project.layerTreeRoot().findGroups())
+        assert self.settle()
+
+    def exclude_schools_in_quick_succession(self):
+        opened = self.settle()
+        groups = len(self.project.layerTreeRoot().findGroups())
         schools = sorted(opened & {site.name for site in self.dock.sites.model.sites})
         for name in schools[:5]:
             for _ in range(2):
@@ -103,21 +119,31 @@ class Newcomer(PanelUser):
         assert len(self.project.layerTreeRoot().findGroups()) == groups and len(list(WORK.glob("**/*what-if*"))) == 1
         assert self.dock.problem.isHidden() and ";" in self.dock.hint.toolTip()
         self.look("what-if")
+        self.excluded_schools = schools[:5]
 
+    def go_on_after_a_crash_of_the_engine(self):
+        schools = self.excluded_schools
         self.click(self.school(schools[0]))
         wait_until(lambda: self.runner.busy and self.runner.feedback.progress() > 0)
         (engine,) = engine_processes(WORK)
         os.kill(engine, signal.SIGKILL)
-        assert self.settle().isdisjoint(schools[:5]) and self.dock.problem.isVisible()
+        assert self.settle().isdisjoint(schools) and self.dock.problem.isVisible()
         self.click(self.school(schools[0]))
         assert schools[0] in self.settle() and self.dock.problem.isHidden()
-        self.dock.sites.widgets["live"].click()
 
-    def work(self):
-        self.start()
-        self.report()
-        self.what_if()
-        self.press(self.dock.results, "stress")
+    def run_a_stress_test(self):
+        """The button always asks for 1,000 earthquakes, so a smaller number is slipped into its job."""
+        keep_two_neighbourhoods(self.state)
+        self.click(self.school(self.dock.sites.model.sites[0].name))
+        self.settle()
+        self.dock.sites.widgets["live"].click()  # which switches the what-ifs off
+        run_as_asked = self.runner.run
+
+        def run(algorithm, parameters, *arguments, **options):
+            run_as_asked(algorithm, lambda: parameters() | {"DRAWS": 100}, *arguments, **options)
+
+        with mock.patch.object(self.runner, "run", run):
+            self.press(self.dock.results, "stress")
         self.finish()
         self.look("stress")
         assert self.dock.results.path.name == "stress.gpkg" and engine_processes(WORK)

@@ -6,6 +6,7 @@ import os
 import sys
 import time
 import traceback
+from contextlib import suppress
 from pathlib import Path
 
 import qgis.utils
@@ -80,7 +81,7 @@ class PanelUser:
     def accept_dialog(self, picture):
         QTest.mouseClick(self.look_at_dialog(picture).buttons.buttons()[0], LEFT)
 
-    def look(self, name, keep_messages=False):
+    def look(self, name, *, keep_messages=False):
         """Take a picture, and check that nothing in the dock is clipped or unexplained."""
         QTest.qWait(150)
         wait_until(lambda: not self.canvas.isDrawing())
@@ -102,21 +103,63 @@ class PanelUser:
         assert all(widget.toolTip() for widget in page.widgets.values())
         assert all(self.dock.toolbar.widgetForAction(action).isVisible() for action in self.dock.commands.values())
 
+    def recover(self):
+        """Clear away the dialogs and the job that a failed step has left, so that the next step can begin."""
+        dialog = QApplication.activeModalWidget()
+        if dialog:
+            dialog.close()
+        for designer in self.iface.openLayoutDesigners():
+            designer.close()
+        if hasattr(self, "runner"):  # not once the plugin is unloaded
+            self.runner.cancel()
+            wait_until(lambda: not self.runner.busy, 30)
 
-def _work_and_quit(user_class):
-    faulthandler.enable(sys.__stderr__)  # so that a crash of QGIS says which step caused it
-    faults, figures = [], {}
+
+def _faults_of(user, step):
+    """Take one step of a walk, and return its tracebacks, with those of the plugin's slots."""
+    faults = []
     sys.excepthook = lambda *fault: faults.append("".join(traceback.format_exception(*fault)))
     try:
-        user = user_class()
-        figures = user.figures
-        user.work()
+        getattr(user, step)()
     except BaseException:
         faults.append(traceback.format_exc())
-        qgis.utils.iface.mainWindow().grab().save(str(PICTURES / "failure.png"))
-    (WORK / "outcome.json").write_text(json.dumps({"faults": faults, **figures}))
+        user.window.grab().save(str(PICTURES / f"failure-{step}.png"))
+        with suppress(Exception):  # the next step will fail, and say why
+            user.recover()
+    return faults
+
+
+def _walk(user):
+    """Take the steps that walks.py asks for, but for those that build on one that has not passed.
+
+    The outcome is written after every step, so that a crash of QGIS loses only the steps after it.
+    """
+    outcome = {"faults": {}, "skipped": {}, "seconds": {}, "figures": user.figures}
+    passed = set()
+    for step, needs in json.loads(os.environ["ANALYST_STEPS"]).items():
+        lacking = [need for need in needs if need not in passed]
+        if lacking:
+            outcome["skipped"][step] = lacking
+        else:
+            started = time.monotonic()
+            outcome["faults"][step] = _faults_of(user, step)
+            outcome["seconds"][step] = round(time.monotonic() - started, 1)
+            if not outcome["faults"][step]:
+                passed.add(step)
+        (WORK / "outcome.json").write_text(json.dumps(outcome))
+
+
+def _walk_and_quit(user_class):
+    def give_up(*fault):
+        traceback.print_exception(*fault, file=sys.__stderr__)
+        os._exit(1)
+
+    faulthandler.enable(sys.__stderr__)  # so that a crash of QGIS says which step caused it
+    sys.excepthook = give_up  # for a fault outside the steps, as in opening the panel
+    _walk(user_class())
     os._exit(0)
 
 
 def begin(user_class):
-    QTimer.singleShot(500, lambda: _work_and_quit(user_class))
+    """Let a user walk through the panel once QGIS has started, and then end QGIS."""
+    QTimer.singleShot(500, lambda: _walk_and_quit(user_class))

@@ -29,7 +29,7 @@ class Log(QgsProcessingFeedback):
     def pushWarning(self, text):
         self.warnings.append(text)
 
-    def reportError(self, text, fatal=False):
+    def reportError(self, text, fatal=False):  # noqa: FBT002 - QGIS passes it by position
         self.errors.append(text)
 
 
@@ -53,6 +53,13 @@ def command_line(*arguments):
     launch = [os.environ["QUAKECARE_PYTHON"], "-I", ROOT / "core" / "launch.py"]
     done = subprocess.run([*launch, *arguments], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def pictures_folder(default):
+    """The folder that QUAKECARE_PICTURES names, or else the default."""
+    folder = Path(os.environ.get("QUAKECARE_PICTURES", default))
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
 
 
 def add_layer(uri, name, provider="ogr"):
@@ -83,6 +90,11 @@ def town_parameters(demo, out):
         "RESCUE_RATE_PER_HOUR": 0.083,
         "OUTPUT": str(out),
     }
+
+
+def keep_two_neighbourhoods(state):
+    """Shrink the example town in the panel. Choosing robust sites for all of it takes most of a minute."""
+    assert state.layer("AREAS").setSubsetString("name IN ('Westcliff', 'Saltmarsh')")
 
 
 def rows(uri):
