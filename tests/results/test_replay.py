@@ -1,5 +1,7 @@
 """The stated figures against a replay that shares no code with the engine."""
 
+import tomllib
+
 import geopandas as gpd
 import pytest
 from pytest import approx
@@ -13,8 +15,9 @@ pytestmark = [pytest.mark.slow, pytest.mark.shared_cache]
 PAPERS_QUAKE = {"earthquake.ground_motion": "paper", "earthquake.road_damage": "paper"}
 
 
-def bakirkoy(out, changes):
-    study = changed(api.load_study(ROOT / "examples/istanbul/bakirkoy.toml"), changes)
+def bakirkoy(out, changes, *, preset="recommended"):
+    example = tomllib.loads((ROOT / "examples/istanbul/bakirkoy.toml").read_text(encoding="utf-8"))
+    study = changed(api.study_from_dict(example | {"preset": preset}), changes)
     return api.run_study(study, out, data=data_folder() / "istanbul").summary
 
 
@@ -41,10 +44,17 @@ def test_the_demo(tmp_path):
 
 
 def test_bakirkoy_under_the_papers_shaking_beats_the_papers_plan(tmp_path):
+    """Both plans have the same hospitals, schools and earthquake, and both are replayed from every door."""
     like_the_paper = {"candidates.area_per_patient_m2": 1.3, "sites.max_open": 4, "costs.opening": 0}
     summary = bakirkoy(tmp_path, like_the_paper | PAPERS_QUAKE | {"classes.heavy.field_penalty_min": 0})
     mean, _, in_time = replayed(summary, tmp_path)["heavy"]
     assert mean <= 7.1 and in_time >= 0.772
+
+    papers = bakirkoy(tmp_path / "paper", like_the_paper, preset="paper")
+    assert not papers["door_to_door"] and len(papers["open_sites"]) == len(summary["open_sites"])
+    window_min = summary["classes"]["heavy"]["window_min"]
+    papers_mean, _, papers_in_time = figures(replay(tmp_path / "paper/plan.gpkg"), "heavy", window_min)
+    assert mean < papers_mean and in_time > papers_in_time
 
 
 def test_bakirkoy_fills_its_hospitals_with_heavy_cases_and_its_sites_hold_with_finer_cells_and_a_stronger_quake(

@@ -1,11 +1,13 @@
 import gzip
 import hashlib
 import json
+from collections import Counter
 
 import geopandas as gpd
 import numpy as np
 import pyogrio
 import pytest
+import shapely
 from commands import checked_cost, quakecare
 from pytest import approx
 from scipy.spatial.distance import pdist
@@ -14,6 +16,41 @@ from shared_data import ROOT, data_folder
 from quakecare import __version__, api
 from quakecare.core.results.pictures import overview
 from quakecare.core.results.pictures.figures import set_apart
+
+
+def spots_of(line):
+    return [tuple(spot) for spot in np.round(line.coords, 2)]
+
+
+def assert_flows_lead_from_homes_to_sites(path):
+    """Account for every person in the layer of flows, but for rounding.
+
+    Each site's entrances take in exactly its load. Nobody vanishes anywhere else, and people join the flow at a spot
+    only as far as they live on the streets that meet there.
+    """
+    sites, flows, entrances, roads, homes = (
+        gpd.read_file(path, layer=name) for name in ("sites", "flows", "entrances", "roads", "catchments")
+    )
+    loads = sites[sites["load"] > 0].set_index("site_id")["load"]
+    assert entrances.groupby("site_id")["people"].sum().to_dict() == approx(loads.to_dict())
+
+    joining = Counter()  # for each spot, those who leave it less those who arrive
+    for flow in flows.itertuples():
+        start, *_, end = spots_of(flow.geometry)
+        joining[start] += flow.people
+        joining[end] -= flow.people
+    for entrance in entrances.itertuples():
+        joining[spots_of(entrance.geometry)[0]] += entrance.people
+
+    living_beside = Counter()
+    homes = homes[homes["site_id"] >= 0]
+    # A stretch of homes may lie on more than one road, where an entrance has cut its street.
+    along = shapely.line_interpolate_point(homes.geometry.to_numpy()[:, None], [0.01, 0.5, 0.99], normalized=True)
+    for home, road in roads.sindex.query(shapely.multipoints(along), predicate="dwithin", distance=0.01).T:
+        living_beside[spots_of(roads.geometry[road])[-1]] += homes["people"].iloc[home]
+        if not roads["two_way"][road]:  # which has no second row for the other direction
+            living_beside[spots_of(roads.geometry[road])[0]] += homes["people"].iloc[home]
+    assert {spot: people for spot, people in joining.items() if not -1e-4 < people < living_beside[spot] + 1e-4} == {}
 
 
 def assert_layers_agree(folder):
@@ -27,7 +64,12 @@ def assert_layers_agree(folder):
     assert sites["open"][sites["load"] > 0].all()
     assert routes.length.to_numpy() == approx(1000 * routes["length_km"].to_numpy(), rel=1e-3, abs=0.1)
     person_m = routes["people"] @ routes.length
-    assert flows["people"] @ flows.length == approx(person_m, rel=0.1 if summary["cells"] else 1e-6)
+    if summary["cells"]:
+        assert_flows_lead_from_homes_to_sites(folder / "plan.gpkg")
+        # Routes begin at one spot of each cell and flows at every door, so their lengths can only be alike.
+        assert flows["people"] @ flows.length == approx(person_m, rel=0.1)
+    else:
+        assert flows["people"] @ flows.length == approx(person_m)
     assert roads["ambulance_flow"] @ roads.length * summary["periods"] == approx(person_m)
     if not summary["door_to_door"]:
         assert roads["ambulance_flow"] @ roads["minutes"] == approx(routes["people_per_hour"] @ routes["minutes"])
