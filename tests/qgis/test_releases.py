@@ -94,5 +94,13 @@ def test_a_stored_guided_start_opens_with_all_its_results_and_plans_again(releas
     assert results.path.is_relative_to(folder / "quakecare/runs")
 
     window.press(window.dock.start, "plan")
-    cost = read_json(results.path.with_name("summary.json"))["cost"]
-    assert_same_but_for_entrances(cost, read_json(tmp_path / "expected.json")["started"]["cost"], files["plan"].parent)
+    summary = read_json(results.path.with_name("summary.json"))
+    cost = summary["cost"]
+    stored_cost = read_json(tmp_path / "expected.json")["started"]["cost"]
+    if release == "0.2.0":
+        # The town has too few places. They are now kept for the heavy cases, whose trips to a school cost more.
+        assert cost / stored_cost == pytest.approx(1.034, abs=0.002)
+        assert summary["classes"]["heavy"]["outcome"]["without_place"] == pytest.approx(0, abs=1e-6)
+        cost -= summary["cost_parts"]["trips"]
+        stored_cost -= read_json(files["plan"].with_name("summary.json"))["cost_parts"]["trips"]
+    assert_same_but_for_entrances(cost, stored_cost, files["plan"].parent)
