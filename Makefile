@@ -1,22 +1,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo quick test test-engine test-qgis qgis lint zip
+.PHONY: demo quick test test-engine test-qgis test-qgis-application test-qgis-library qgis lint zip
 
 demo: .venv/engine-ready
 	$(BIN)/quakecare demo --out out/demo
 
 quick: .venv/tools-ready
-	$(BIN)/pytest -n 2 -m "not slow"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 test: test-engine test-qgis
 
-# Under make -j these yield to the QGIS tests, which are the longer chain and cannot use a second core.
+# Under make -j these yield to the QGIS tests. Those often wait, and these fill the gaps on either core.
 test-engine: .venv/tools-ready
-	nice $(BIN)/pytest -n 2
+	nice $(BIN)/pytest -n 2 --dist worksteal
 
-test-qgis: .venv/tools-ready qgis
-	scripts/test_qgis.sh
+# Two halves of about the same length, which make -j runs side by side.
+test-qgis: test-qgis-application test-qgis-library
+
+test-qgis-application: .venv/tools-ready qgis
+	scripts/test_qgis.sh tests/qgis/test_application.py
+
+test-qgis-library: .venv/tools-ready qgis
+	scripts/test_qgis.sh --ignore tests/qgis/test_application.py
 
 qgis:
 	scripts/need_qgis.sh

@@ -10,4 +10,5 @@ scripts/need_qgis.sh
 export QUAKECARE_PYTHON=${QUAKECARE_PYTHON:-$PWD/.venv/bin/python}
 export PYTHONPATH=$PWD/tests:$PWD/tests/qgis
 [[ ${1:-} == tests/* ]] || set -- tests/qgis "$@"
-exec xvfb-run -a -s '-screen 0 1366x768x24' "$python" -m pytest -c tests/qgis/pytest.ini "$@"
+# Two runs that start together must not both pick the first free display.
+exec xvfb-run -n $((100 + $$ % 900)) -a -s '-screen 0 1366x768x24' "$python" -m pytest -c tests/qgis/pytest.ini "$@"

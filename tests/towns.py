@@ -46,7 +46,7 @@ def lonlat(x, y):
     return frame([(x, y)]).to_crs(4326).geometry[0].coords[0]
 
 
-def osm(ways, nodes, relations=(), nodes_last=False):
+def osm(ways, nodes, relations=(), *, nodes_last=False):
     """Ways are (nodes, tags), residential unless they say otherwise, and numbered from 1. A node is (x, y) or
     (x, y, tags), and a relation ([(type, ref, role)], tags).
     """
@@ -77,7 +77,7 @@ def osm(ways, nodes, relations=(), nodes_last=False):
     return f'<?xml version="1.0" encoding="UTF-8"?><osm version="0.6">{body}</osm>'
 
 
-def seaside(path, boundaries=(), sites=True, coast=(60, 61)):
+def seaside(path, boundaries=(), *, sites=True, coast=(60, 61)):
     """A 3 km square of streets, with the sea 300 m south of it. ``boundaries`` are names with their west and east."""
     nodes = {1 + 7 * row + column: (500 * column, 500 * row) for row in range(7) for column in range(7)}
     ways = [(range(1 + 7 * row, 8 + 7 * row), {"name": f"Street {row}"}) for row in range(7)]

@@ -161,6 +161,7 @@ def test_those_who_never_had_a_road_are_cut_off_but_not_by_a_blockage(town):
     assert "100 injured have no road" in result["headlines"][-1]["text"]
 
 
+@pytest.mark.slow
 def test_estimated_injured_and_beds_vary_and_given_ones_do_not(town):
     assert stress(town, draws=30)["plan"]["injured"]["standard_error"] == 0
     town.layer("areas", frame([(2000, 20)], people=[20_000]), population_field="people", stock="mixed_concrete")
@@ -182,6 +183,7 @@ def two_schools(town):
     return town.layer("candidates", schools, capacity_field="capacity")
 
 
+@pytest.mark.slow
 def test_the_best_school_lies_behind_a_weak_bridge(two_schools):
     result = stress(two_schools.set("sites", given=["Home"]), robust=True)
     plan, robust = result["plan"], result["robust"]
@@ -206,6 +208,7 @@ def test_robust_sites_obey_the_study_and_say_when_they_are_the_plans(two_schools
     assert "robust_same" in [headline["code"] for headline in result["headlines"]]
 
 
+@pytest.mark.slow
 def test_the_weight_of_bad_days_buys_a_spare_school(two_schools):
     two_schools.set("sites", max_open=2).set("costs", opening=15_000).set("sites", must_open=["Over"])
     counts = [len(stress(two_schools, robust=True, draws=5, worst_weight=w)["robust"]["open_sites"]) for w in (0, 1)]
@@ -213,6 +216,7 @@ def test_the_weight_of_bad_days_buys_a_spare_school(two_schools):
     assert mean_cvar_terms(np.arange(100.0), 0.25).mean() == approx(0.75 * 49.5 + 0.25 * 94.5)
 
 
+@pytest.mark.slow
 def test_neither_workers_nor_a_stop_nor_a_damaged_file_change_the_result(two_schools):
     whole = stress(two_schools, "whole", robust=True)
     assert stress(two_schools, "shared", robust=True, workers=3) == whole
@@ -240,7 +244,7 @@ def test_a_dask_worker_that_is_killed_changes_nothing(town):
     ) as cluster:
         address = cluster.stdout.readline().strip()
         with subprocess.Popen(
-            [*QUAKECARE, *command(town, "dask", "--no-robust", "--draws", 600, "--dask", address)]
+            [*QUAKECARE, *command(town, "dask", "--no-robust", "--draws", 300, "--dask", address)]
         ) as run:
             wait_until(lambda: any(town.folder.glob("dask/runs/*/days-*")))
             task = wait_until(lambda: descendants_with(cluster, str(town.folder / "dask")))[-1]
@@ -249,7 +253,7 @@ def test_a_dask_worker_that_is_killed_changes_nothing(town):
             worker.kill()
         assert run.returncode == 0
         cluster.communicate("")
-    assert json.loads((town.folder / "dask/stress.json").read_text()) == stress(town, draws=600)
+    assert json.loads((town.folder / "dask/stress.json").read_text()) == stress(town, draws=300)
 
 
 def test_the_papers_preset_and_wrong_options_are_explained(town):

@@ -31,7 +31,7 @@ def km(town):
     return approx(min(town.route_km()), abs=3e-3)
 
 
-def elements(own, nodes=NODES, geom=False):
+def elements(own, nodes=NODES, *, geom=False):
     spots = {id_: dict(zip(("lon", "lat"), lonlat(*spot[:2]), strict=True)) for id_, spot in nodes.items()}
     found = [{"type": "node", "id": id_, **spot} for id_, spot in spots.items() if not geom]
     for id_, (refs, marks) in enumerate(own, 1):

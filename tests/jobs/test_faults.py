@@ -81,14 +81,11 @@ def test_a_full_or_read_only_disk(town, rerun, mount, expected):
 def test_a_plan_handed_over_before_its_map_never_lies_beside_the_old_map(town, rerun):
     out, seen = town.folder / "out", []
     study = api.study_from_dict(town.study)
-    run(
-        study,
-        [town.folder],
-        out,
-        export_instance=False,
-        monitor=api.Monitor(),
-        before_map=lambda _: seen.extend(path.name for path in out.iterdir()),
-    )
+
+    def note_the_files(_):
+        seen.extend(path.name for path in out.iterdir())
+
+    run(study, [town.folder], out, export_instance=False, monitor=api.Monitor(), before_map=note_the_files)
     assert sorted(seen) == ["plan.gpkg", "summary.json"]
     assert cost_in(town) == 400
 

@@ -62,6 +62,7 @@ def begun(town, seed, preset):
     return rng, choices
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_after_any_edits_a_warm_answer_is_a_cold_runs(town, monkeypatch, seed):
     rng, choices = begun(town, seed, "recommended")

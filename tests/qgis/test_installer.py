@@ -12,6 +12,30 @@ from qgis.core import QgsNetworkAccessManager, QgsSettings
 from qgis_helpers import Log
 
 
+@pytest.fixture(scope="module")
+def folder_with_pip(tmp_path_factory):
+    environment = tmp_path_factory.mktemp("pip")
+    subprocess.run([sys.executable, "-m", "venv", environment], check=True)
+    return next(environment.glob("lib/*/site-packages"))
+
+
+@pytest.fixture
+def lent_pip(folder_with_pip, monkeypatch):
+    """Lend each new environment a pip, because ``ensurepip`` takes five seconds to compile one."""
+    from quakecare.ui.engine import install
+
+    run_as_asked = install.run_process
+
+    def run_process(command, *callbacks):
+        if command[-1] != "ensurepip":
+            return run_as_asked(command, *callbacks)
+        packages = next(Path(command[0]).parent.parent.glob("lib/*/site-packages"))
+        (packages / "pip").symlink_to(folder_with_pip / "pip")
+        return 0, []
+
+    monkeypatch.setattr(install, "run_process", run_process)
+
+
 @pytest.fixture
 def installer(monkeypatch, tmp_path):
     """One tiny package from a folder of wheels stands for the engine's libraries."""
@@ -35,6 +59,7 @@ def installer(monkeypatch, tmp_path):
         QgsSettings().remove(group)
 
 
+@pytest.mark.usefixtures("lent_pip")
 def test_only_a_tested_engine_is_ready_and_it_survives_interruptions_and_upgrades(installer, monkeypatch, tmp_path):
     from quakecare.core.common.messages import QuakeCareError
     from quakecare.ui.engine.process import CancelledError
@@ -64,7 +89,7 @@ def test_only_a_tested_engine_is_ready_and_it_survives_interruptions_and_upgrade
 def host(installer, monkeypatch, tmp_path):
     """A Python that stands for QGIS's own, with its files as they are. The engine's test solve is left out."""
     install, _ = installer
-    subprocess.run([sys.executable, "-m", "venv", "--copies", tmp_path / "host"], check=True)
+    subprocess.run([sys.executable, "-m", "venv", "--copies", "--without-pip", tmp_path / "host"], check=True)
     monkeypatch.setattr(install, "check_engine", lambda *_: [])
     return tmp_path / "host/bin/python"
 
@@ -97,6 +122,7 @@ def test_a_python_that_is_steered_all_the_same_installs_nothing(installer, host,
     assert homes_of_the_library(tmp_path) == []
 
 
+@pytest.mark.usefixtures("lent_pip")
 def test_an_engine_whose_base_python_has_gone_is_offered_again(installer, host, tmp_path):
     install, settings = installer
     settings.Settings(python=str(host), wheels=str(tmp_path)).save()
@@ -106,6 +132,7 @@ def test_an_engine_whose_base_python_has_gone_is_offered_again(installer, host, 
     assert python.exists() and settings.ready_python() is None
 
 
+@pytest.mark.usefixtures("lent_pip")
 def test_an_extra_without_a_wheel_leaves_a_working_engine(installer, host, tmp_path):
     install, settings = installer
     settings.Settings(wheels=str(tmp_path), mosek=True).save()
@@ -127,6 +154,7 @@ def test_the_proxy_is_the_network_managers_whatever_its_settings_are_called(inst
     assert environment["no_proxy"] == "localhost"
 
 
+@pytest.mark.usefixtures("lent_pip")
 def test_downloads_go_through_the_proxy_of_qgis(installer, monkeypatch):
     from quakecare.core.common.messages import QuakeCareError
 

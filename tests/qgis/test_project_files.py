@@ -23,7 +23,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QLabel, QTextBrowser
-from qgis_helpers import Log, add_layer, click_link, town_parameters
+from qgis_helpers import Log, add_layer, click_link, keep_two_neighbourhoods, town_parameters
 from released import unzipped
 
 # 0.3 g everywhere in the seaside town, as an ASCII grid in degrees
@@ -406,12 +406,14 @@ def test_moving_the_runs_out_of_the_profile_spares_the_files_of_the_user(window,
     shutil.rmtree(unpacked)
 
 
+@pytest.mark.draws_map
 def test_every_file_that_a_job_writes_is_known_and_goes(window, project, tmp_path):
     """If this fails after a job has gained a file, add its name to ui/project/run_files.py."""
     dock = window.dock
     assert project.write(str(tmp_path / "town.qgz"))
     dock.open_study(None)
     window.finish()
+    keep_two_neighbourhoods(window.state)
     window.state.set(sweep_up_to=1)
     for job in ("check", "damage", "impact"):
         dock.bench.runner.run(job, dock.bench.parameters, lambda _: None)
@@ -453,97 +455,107 @@ def add_virtual_layer(query, *embedded):
     add_layer(definition.toString(), "mine", "virtual")
 
 
-def build_on(sites, work, *, window, project, folder):
-    """Do one kind of work with a plan's layer of sites, and return the words that the dialog should have for it."""
-    sites.setName("sites")
-    (folder / "table.csv").write_text("name,beds\nQuay,40\n")
-    if work == "duplicate outside":
-        duplicate(sites, project, project.layerTreeRoot())
-    elif work == "duplicate inside":
-        duplicate(sites, project, group_of(project, "Plan"))
-    elif work == "duplicate in another result":
-        duplicate(sites, project, group_of(project, "Stress"))
-    elif work == "virtual layer":
+class Work:
+    """Each method builds on a plan's layer of sites, and returns the words that the dialog should have for that."""
+
+    MINE = "The layer “mine”"
+
+    def __init__(self, window, project, folder):
+        self.window = window
+        self.project = project
+        self.folder = folder
+        self.sites = group_of(project, "Plan").findLayers()[0].layer()
+        self.sites.setName("sites")
+        self.table_file = folder / "table.csv"
+        self.table_file.write_text("name,beds\nQuay,40\n")
+
+    def duplicate_outside(self):
+        duplicate(self.sites, self.project, self.project.layerTreeRoot())
+        return self.MINE
+
+    def duplicate_inside(self):
+        duplicate(self.sites, self.project, group_of(self.project, "Plan"))
+        return self.MINE
+
+    def duplicate_in_another_result(self):
+        duplicate(self.sites, self.project, group_of(self.project, "Stress"))
+        return self.MINE
+
+    def virtual_layer(self):
         add_virtual_layer("select * from sites")
-    elif work == "embedded in a virtual layer":
-        add_virtual_layer("select * from embedded", "embedded", sites.source(), "ogr")
-    elif work == "vrt":
-        source = f"<SrcDataSource>{sites.source().partition('|')[0]}</SrcDataSource>"
+        return self.MINE
+
+    def embedded_in_a_virtual_layer(self):
+        add_virtual_layer("select * from embedded", "embedded", self.sites.source(), "ogr")
+        return self.MINE
+
+    def vrt(self):
+        source = f"<SrcDataSource>{self.sites.source().partition('|')[0]}</SrcDataSource>"
         vrt = f'<OGRVRTDataSource><OGRVRTLayer name="sites">{source}</OGRVRTLayer></OGRVRTDataSource>'
-        (folder / "mine.vrt").write_text(vrt)
-        add_layer(folder / "mine.vrt", "mine")
-    elif work == "join to it":
-        join(add_layer(folder / "table.csv", "mine"), sites, "name")
-    elif work == "join onto it":
-        join(sites, add_layer(folder / "table.csv", "table"), "name")
+        (self.folder / "mine.vrt").write_text(vrt)
+        add_layer(self.folder / "mine.vrt", "mine")
+        return self.MINE
+
+    def join_to_it(self):
+        join(add_layer(self.table_file, "mine"), self.sites, "name")
+        return self.MINE
+
+    def join_onto_it(self):
+        join(self.sites, add_layer(self.table_file, "table"), "name")
         return "The layer “sites”"
-    elif work == "relation":
+
+    def relation(self):
         relation = QgsRelation()
         relation.setId("beds")
         relation.setName("beds")
-        relation.setReferencedLayer(sites.id())
-        relation.setReferencingLayer(add_layer(folder / "table.csv", "mine").id())
+        relation.setReferencedLayer(self.sites.id())
+        relation.setReferencingLayer(add_layer(self.table_file, "mine").id())
         relation.addFieldPair("name", "name")
-        project.relationManager().addRelation(relation)
+        self.project.relationManager().addRelation(relation)
         return "The layer “"  # each end names the other
-    elif work == "edits":
-        sites.setReadOnly(False)
-        assert sites.startEditing()
-        assert sites.changeAttributeValue(1, sites.fields().indexOf("name"), "Mine")
+
+    def edits(self):
+        self.sites.setReadOnly(False)
+        assert self.sites.startEditing()
+        assert self.sites.changeAttributeValue(1, self.sites.fields().indexOf("name"), "Mine")
         return "The layer “sites”, which is being edited"
-    elif work == "table in a layout":
-        layout = QgsPrintLayout(project)
+
+    def table_in_a_layout(self):
+        layout = QgsPrintLayout(self.project)
         layout.setName("mine")
         table = QgsLayoutItemAttributeTable.create(layout)
-        table.setVectorLayer(sites)
+        table.setVectorLayer(self.sites)
         layout.addMultiFrame(table)
         table.addFrame(QgsLayoutFrame(layout, table))
-        project.layoutManager().addLayout(layout)
+        self.project.layoutManager().addLayout(layout)
         return "The layout “mine”"
-    elif work == "map theme":
+
+    def map_theme(self):
         theme = QgsMapThemeCollection.MapThemeRecord()
-        theme.addLayerRecord(QgsMapThemeCollection.MapThemeLayerRecord(sites))
-        project.mapThemeCollection().insert("mine", theme)
+        theme.addLayerRecord(QgsMapThemeCollection.MapThemeLayerRecord(self.sites))
+        self.project.mapThemeCollection().insert("mine", theme)
         return "The map theme “mine”"
-    elif work == "input of the study":
-        window.state.set_layer("HOSPITALS", sites)
+
+    def input_of_the_study(self):
+        self.window.state.set_layer("HOSPITALS", self.sites)
         return "The study"
-    elif work == "project in its folder":
-        shutil.copy(folder / "project.qgz", next(folder.glob("quakecare/*-plan")) / "mine.qgz")
+
+    def project_in_its_folder(self):
+        shutil.copy(self.folder / "project.qgz", next(self.folder.glob("quakecare/*-plan")) / "mine.qgz")
         return "The project “mine.qgz”"
-    return "The layer “mine”"
 
 
-@pytest.mark.parametrize(
-    "work",
-    [
-        "duplicate outside",
-        "duplicate inside",
-        "duplicate in another result",
-        "virtual layer",
-        "embedded in a virtual layer",
-        "vrt",
-        "join to it",
-        "join onto it",
-        "relation",
-        "edits",
-        "table in a layout",
-        "map theme",
-        "input of the study",
-        "project in its folder",
-    ],
-)
+@pytest.mark.parametrize("work", [name for name in vars(Work) if name.islower() and not name.startswith("_")])
 def test_a_run_that_the_user_has_built_on_is_needed(window, project, folder, work):
-    sites = group_of(project, "Plan").findLayers()[0].layer()
-    expected = build_on(sites, work, window=window, project=project, folder=folder)
-    if work == "virtual layer":  # whose query names the layer only by its name
+    expected = getattr(Work(window, project, folder), work)()
+    if work == "virtual_layer":  # whose query names the layer only by its name
         assert project.write()
         reopen(window, project)
     layers = {name for name, layer in project.mapLayers().items() if "-stress/" not in layer.source()}
     needed = remove_runs(window, tick_all=True)
     assert needed["plan"].startswith(expected)
     assert "plan" in jobs_in(folder) and layers <= project.mapLayers().keys()
-    assert work == "project in its folder" or jobs_in(folder) == ["fetch", "plan"]
+    assert work == "project_in_its_folder" or jobs_in(folder) == ["fetch", "plan"]
 
 
 def test_a_layer_from_one_plan_of_a_sweep_needs_the_sweep(window, folder):
