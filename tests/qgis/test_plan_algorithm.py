@@ -32,7 +32,7 @@ def test_project_layers_give_the_command_lines_plan_as_a_styled_group(project, d
         "Entrances",
         "Ambulance flows (width: people)",
         "Routes",
-        *(f"{view}: {name}" for view in ("Catchments", "Minutes to care") for name in ("heavy", "moderate")),
+        *(f"{view}: {name}" for view in ("Catchments", "Minutes of the drive") for name in ("heavy", "moderate")),
         "Roads: traffic ÷ capacity",
         "Roads: chance of being blocked",
         "Areas",

@@ -191,7 +191,7 @@ def catchment_titles(summary: dict[str, Any]) -> dict[str, str]:
     """
     if not summary.get("cells"):
         return {}
-    templates = {"catchments": tr("Catchments: {name}"), "minutes": tr("Minutes to care: {name}")}
+    templates = {"catchments": tr("Catchments: {name}"), "minutes": tr("Minutes of the drive: {name}")}
     return {
         f"{style}_{number}": template.format(name=class_label(class_name))
         for style, template in templates.items()

@@ -375,8 +375,8 @@ class Report:
             tr(
                 "The plan is compared with two simpler ones. “Ignoring congestion” is the best plan if the roads "
                 "were empty and everyone took the shortest route. “Nearest site” opens the same sites as that one, "
-                "and sends everyone to the nearest with room. All are timed in real congestion. The Gini figures "
-                "measure inequality: 0 means that all trips are equal."
+                "and sends everyone to the nearest with room. All are timed in the same estimated congestion. The "
+                "Gini figures measure inequality: 0 means that all trips are equal."
             )
         )
         if self._summary["cost_parts"].get("trips"):  # the cost counts the minutes of every trip
