@@ -46,7 +46,7 @@ class QuakeCarePlugin:
         self.iface.addToolBarIcon(self.action)
         self.iface.addPluginToMenu("QuakeCare", self.action)
 
-    def _show_dock(self, visible: bool) -> None:
+    def _show_dock(self, visible: bool) -> None:  # noqa: FBT001 - a Qt slot
         """Show or hide the panel. Showing it also starts the engine, so that the first job need not wait for that."""
         if self.dock is None:  # built on first use, so that QGIS starts no slower
             from .ui.panel.dock import Dock
