@@ -84,6 +84,7 @@ def test_the_messages_in_stored_results_are_still_translated(stored):
         assert len(worded) > 3 and [text for text in worded if tr(text) == text] == []
 
 
+@pytest.mark.slow
 def test_stored_results_give_their_charts_and_dispatch(stored):
     analyses = ["--analysis", "comparison/comparison.gpkg", "--analysis", "sweep/sweep.gpkg"]
     done = quakecare("evidence", "plan/plan.gpkg", *analyses, "--out", "out", cwd=stored)

@@ -69,6 +69,7 @@ def without_scatter(town):
     return town.text("shaking", "grid.xml", text)
 
 
+@pytest.mark.slow
 def test_a_bridge_is_shut_on_the_share_of_days_that_the_formula_gives(town):
     situation = town.prepare()
     world = world_of(situation, seed=0)
@@ -118,6 +119,7 @@ def test_a_day_without_scatter_or_blockage_is_the_plans_day(town):
     assert days["share_cut_off"]["p95"] == 0 and days["mean_minutes"]["standard_error"] == approx(0)
 
 
+@pytest.mark.slow
 def test_debris_cuts_off_those_behind_it_in_a_dead_end(town):
     """With r blockages to expect, a door a share x of the way in is free with chance exp(-r x)."""
     town.roads([[(0, 0), (200, 0)], [(200, 0), (3000, 0)]], name=["Close", "Road"], highway=["residential", "primary"])
@@ -202,6 +204,7 @@ def test_the_best_school_lies_behind_a_weak_bridge(two_schools):
     )
 
 
+@pytest.mark.slow
 def test_robust_sites_obey_the_study_and_say_when_they_are_the_plans(two_schools):
     result = stress(two_schools.set("sites", must_open=["Over"]), robust=True, draws=20)
     assert result["robust"]["open_sites"] == result["plan"]["open_sites"] and not result["robust"]["better"]
@@ -256,6 +259,7 @@ def test_a_dask_worker_that_is_killed_changes_nothing(town):
     assert json.loads((town.folder / "dask/stress.json").read_text()) == stress(town, draws=300)
 
 
+@pytest.mark.slow
 def test_the_papers_preset_and_wrong_options_are_explained(town):
     assert "draws" in quakecare(*command(town, "out", "--draws", 0)).stderr
     town.study["preset"] = "paper"

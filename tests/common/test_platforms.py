@@ -82,6 +82,7 @@ def test_osmium_is_never_given_a_path_outside_ascii(monkeypatch, tmp_path):
     assert not opened
 
 
+@pytest.mark.slow
 def test_output_that_is_redirected_keeps_turkish_letters_under_a_code_page_without_them(town):
     town.study["name"] = "Bakırköy İlçesi"
     (town.folder / "study.json").write_text(json.dumps(town.study))

@@ -66,6 +66,7 @@ def as_source(town, source, short_cut):
 
 
 @pytest.mark.parametrize("source", ["xml", "json", "json geom", "columns", "other_tags", "graphml"])
+@pytest.mark.slow
 def test_every_source_reads_the_tags_alike(town, source):
     for short_cut, expected in (
         ({"highway": "pedestrian", "emergency": "yes"}, SHORT),

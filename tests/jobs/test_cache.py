@@ -82,6 +82,7 @@ CHANGES = {
 
 @pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize("undone", [False, True])
+@pytest.mark.slow
 def test_no_stale_entry_is_ever_used(city, monkeypatch, cache, change, undone):
     studies = [(copy.deepcopy(city.study), {path: path.read_bytes() for path in city.folder.glob("*.gpkg")})]
     CHANGES[change](city)
@@ -121,6 +122,7 @@ def test_a_new_site_needs_only_its_own_routes(city, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_sites_that_come_and_go_leave_no_trace(town, monkeypatch, seed):
     rng, lines = np.random.default_rng(seed), grid(7, 600)
     spots = list(map(tuple, rng.uniform(0, 3600, (60, 2))))

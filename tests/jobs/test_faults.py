@@ -56,6 +56,7 @@ def test_killed_at_each_stage(town, rerun):
     ],
     ids=["full", "read-only"],
 )
+@pytest.mark.slow
 def test_a_full_or_read_only_disk(town, rerun, mount, expected):
     if subprocess.run([*OWN_MOUNTS, "true"], check=False).returncode and not os.environ.get("CI"):
         pytest.skip("needs a mount namespace")
@@ -96,6 +97,7 @@ def test_the_command_does_not_wait_for_an_abandoned_thread():
     assert done.stdout.startswith("quakecare")
 
 
+@pytest.mark.slow
 def test_two_runs_at_once(town, rerun):
     (town.folder / "other.json").write_text(json.dumps({**town.study, "costs": {"transport": 3}}))
     commands = rerun, [*rerun[:-3], town.folder / "other.json", *rerun[-2:]]

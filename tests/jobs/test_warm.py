@@ -80,6 +80,7 @@ def test_after_any_edits_a_warm_answer_is_a_cold_runs(town, monkeypatch, seed):
 
 @pytest.mark.parametrize("preset", ["paper", "recommended"])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_a_proof_without_alternatives_holds_with_them(town, seed, preset):
     begun(town, seed, preset)
     town.set("traffic", vehicle_spacing_m=[15, 200][seed % 2]).set("solver", gap=0.002)
@@ -132,6 +133,7 @@ def test_a_change_is_put_in_words(town):
     assert what_changed(before, after) == "As many served; 2.0 more minutes for heavy cases; Oak opens instead."
 
 
+@pytest.mark.slow
 def test_the_resident_engine_sees_edits_outlives_errors_and_ends_when_idle_or_alone(town):
     def ask(*arguments):
         print(json.dumps([*map(str, arguments), "--events"]), file=engine.stdin, flush=True)

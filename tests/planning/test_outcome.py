@@ -179,6 +179,7 @@ def test_neither_empty_land_nor_a_cut_changes_the_injured(tmp_path_factory, seed
 
 @settings(max_examples=4)
 @given(SEEDS)
+@pytest.mark.slow
 def test_the_mean_of_many_simulated_earthquakes_is_the_expected_one(tmp_path_factory, seed):
     situation = random_town(tmp_path_factory.mktemp("town"), seed).prepare()
     world = world_of(situation, seed=seed)

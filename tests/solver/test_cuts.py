@@ -79,6 +79,7 @@ def inside(search, node, values):
     return values if fits else None
 
 
+@pytest.mark.slow
 def test_the_default_methods_cuts_and_branches(monkeypatch):
     made, splits, checked, rng = [], [], Counter(), np.random.default_rng(0)
 

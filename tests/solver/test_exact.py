@@ -46,6 +46,7 @@ def test_the_default_method(seed):
 
 
 @pytest.mark.parametrize("accelerations", [(), *((name,) for name in ACCELERATIONS), ACCELERATIONS], ids=str)
+@pytest.mark.slow
 def test_classic_benders(accelerations):
     for seed in range(18):
         assert_agrees(seed, replace(OPTIONS, method="classic", accelerations=accelerations))

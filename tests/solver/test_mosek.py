@@ -75,6 +75,7 @@ def test_mosek_notices_one_flipped_sign(beta, which):
 
 @pytest.mark.parametrize("beta", [1.5, 2, 4])
 @pytest.mark.parametrize("options", METHODS, ids=str)
+@pytest.mark.slow
 def test_every_method_through_real_tasks_with_a_stand_in_optimizer(monkeypatch, options, beta):
     tasks = []
     monkeypatch.setattr(backend, "licence_problem", lambda: None)
