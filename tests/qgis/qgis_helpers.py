@@ -29,7 +29,7 @@ class Log(QgsProcessingFeedback):
     def pushWarning(self, text):
         self.warnings.append(text)
 
-    def reportError(self, text, fatal=False):  # noqa: FBT002 - QGIS passes it by position
+    def reportError(self, text, *_, **__):
         self.errors.append(text)
 
 
