@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,15 +24,17 @@ _MOST_VALUES = 200
 _NUMBER = r"\d+(?:\.\d+)?"
 _RANGE = re.compile(rf"(?P<first>{_NUMBER})\s*(?:\.\.|to)\s*(?P<last>{_NUMBER})(?:\s*(?::|by)\s*(?P<step>{_NUMBER}))?")
 
+Value = float | bool | str
 
-def parse_values(text: str) -> list[Any]:
+
+def parse_values(text: str) -> list[Value]:
     """Read the values of a sweep from what the user typed. Repeated values are dropped.
 
     The text is a list with commas, or with semicolons, and then a comma is a decimal mark. An item is a number,
     ``true``, ``false``, a word, or a range such as ``0 to 10 by 2`` or ``0..10:2``.
     """
     items = text.replace(",", ".").split(";") if ";" in text else text.split(",")
-    values: list[Any] = []
+    values: list[Value] = []
     for item in items:
         if item.strip():
             values += _values_of(item.strip())
@@ -46,13 +49,17 @@ def parse_values(text: str) -> list[Any]:
     return values
 
 
-def _values_of(item: str) -> list[Any]:
-    """The values that one item of the list stands for: all those of a range, or else a single one."""
-    found = _RANGE.fullmatch(item)
-    if found:
-        step = float(found["step"] or 1)
-        if step:
-            return _range_values(float(found["first"]), float(found["last"]), step)
+def _values_of(item: str) -> Sequence[Value]:
+    """The values that one item of the list stands for: those of a range, whose step is 1 unless given, or just one."""
+    if found := _RANGE.fullmatch(item):
+        first = float(found["first"])
+        last = float(found["last"])
+        step = 1.0 if found["step"] is None else float(found["step"])
+        if step == 0 or last < first:
+            raise QuakeCareError(
+                "bad_values", 'The range "{text}" must go upwards in steps above 0, as "0 to 10 by 2" does.', text=item
+            )
+        return _range_values(first, last, step)
     if item in ("true", "false"):
         return [item == "true"]
     try:
@@ -68,7 +75,7 @@ def _range_values(first: float, last: float, step: float) -> list[float]:
     return np.round(first + step * np.arange(count), 9).tolist()
 
 
-def sweep(study: Study, key: str, values: list[Any], reader: Reader, out: Path, cluster: Cluster) -> dict[str, Any]:
+def sweep(study: Study, key: str, values: list[Value], reader: Reader, out: Path, cluster: Cluster) -> dict[str, Any]:
     """Plan a study for each value of ``key``, write the results into ``out``, and return ``sweep.json``'s content."""
     require_writable(out)
     names = [f"{value:.10g}" if isinstance(value, float) else str(value).lower() for value in values]

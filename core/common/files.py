@@ -16,7 +16,8 @@ from .scratch import clear_dead, scratch_in
 
 _STALE_LOCK_S = 3  # a swap takes milliseconds, so a lock that lasts this long is a dead run's
 _LOCK_POLL_S = 0.02
-_IN_USE = (5, 32)  # the error numbers by which Windows says that another program holds a file
+# Windows answers "access denied" (5) or "sharing violation" (32) when another program holds a file.
+_IN_USE = (5, 32)
 _PAUSES_FOR_A_FILE_S = (0.05, 0.2, 0.75)  # between the attempts to move such a file
 
 # The folders within a scratch folder.
@@ -153,7 +154,7 @@ def _swap(folder: Path, scratch: Path, outdated: set[str]) -> None:
 
 
 def _move(source: Path, target: Path) -> None:
-    """Move a file, and try again if Windows says that it is in use.
+    """Move a file or a folder, over any file at ``target``, and try again if Windows says that it is in use.
 
     Virus scanners and sync clients hold a new file for a moment.
     """
@@ -165,7 +166,7 @@ def _move(source: Path, target: Path) -> None:
             if getattr(error, "winerror", None) not in _IN_USE:
                 raise
             time.sleep(pause_s)
-    source.replace(target)
+    source.replace(target)  # the last attempt lets its error through
 
 
 def _mend_swap(scratch: Path) -> None:

@@ -1,6 +1,7 @@
 """How the streets hang together: which form the network, which are slips in the data, and which are truly cut off.
 
-A *part* is a set of streets that are joined to each other, whatever their one-ways.
+A *part* is a set of streets that are joined to each other, whatever their one-ways. A *zone* is a set of nodes that
+public streets join, and a part's *main zone* is the one with the greatest length of them.
 """
 
 from __future__ import annotations
@@ -45,6 +46,7 @@ def without_private_shortcuts(streets: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     public_m = np.bincount(street_zones[~private, 0], length_m[~private], node_count).astype(float)
     main_zones = _main_zones(zone_of_node, connected_labels(node_count, ends), public_m)
     private_rows = np.flatnonzero(private)[np.argsort(length_m[private], kind="stable")]
+    # There cannot be more zones than nodes.
     private_m, is_needed = _search_private_streets(
         street_zones[private_rows], length_m[private_rows], main_zones, zone_count=node_count
     )
@@ -74,21 +76,23 @@ def _search_private_streets(
 ) -> tuple[Floats, Bools]:
     """Find the shortest ways over private streets from the main zones to all others.
 
-    ``street_zones`` (street × 2) and ``length_m`` describe the private streets, shortest first. Returns the metres to
-    each zone, and whether each street lies on one of those ways.
+    ``street_zones`` (street × 2) and ``length_m`` describe the private streets, and must be sorted by length, the
+    shortest first. Returns the metres to each zone, which are infinite if no way leads there, and whether each street
+    is part of the way found. Of equally short ways, only one is found.
     """
-    links = np.sort(street_zones, axis=1)
-    _, first_of_link = np.unique(links, axis=0, return_index=True)
-    is_shortest = np.zeros(len(links), dtype=bool)  # among the streets between the same two zones
-    is_shortest[first_of_link] = True
-    graph = sparse.csr_array(
-        (length_m[is_shortest], links[is_shortest].T.astype(np.int32)), shape=(zone_count, zone_count)
-    )
-    private_m, predecessor, _ = csgraph.dijkstra(
+    zone_pairs = np.sort(street_zones, axis=1)
+    # A sparse matrix would add up the streets between the same two zones, so only the first, and shortest, is kept.
+    _, first_of_pair = np.unique(zone_pairs, axis=0, return_index=True)
+    is_kept = np.zeros(len(zone_pairs), dtype=bool)
+    is_kept[first_of_pair] = True
+    ends = zone_pairs[is_kept].T.astype(np.int32)  # scipy's graph searches want 32-bit indices
+    graph = sparse.csr_array((length_m[is_kept], ends), shape=(zone_count, zone_count))
+    private_m, previous_zone, _ = csgraph.dijkstra(
         graph, directed=False, indices=main_zones, return_predecessors=True, min_only=True
     )
-    low, high = links.T
-    return private_m, is_shortest & ((predecessor[low] == high) | (predecessor[high] == low))
+    one_zone, other_zone = zone_pairs.T
+    is_on_a_way = (previous_zone[one_zone] == other_zone) | (previous_zone[other_zone] == one_zone)
+    return private_m, is_kept & is_on_a_way
 
 
 def _cut_into_dead_ends(streets: gpd.GeoDataFrame, cut_share: Floats, *, first_new_node: int) -> list[gpd.GeoDataFrame]:

@@ -48,8 +48,8 @@ def obvious_obstacle(problem: ReducedProblem) -> Message | None:
     if needed > places * (1 + _ROUNDING_MARGIN):
         return Message(
             "too_few_places",
-            "No plan is feasible: {needed:,.6g} injured can reach only field hospitals, and those that may open hold "
-            "at most {places:,.6g}. {remedy}",
+            "No plan is possible: {needed:,.6g} injured can reach only field hospitals, and those that may open "
+            "hold at most {places:,.6g}. {remedy}",
             remedy=_remedy(problem),
             needed=needed,
             places=places,
@@ -65,13 +65,13 @@ def _explain_stranded(problem: ReducedProblem, stranded_groups: Ints) -> Message
     if instance.max_temporary == 0 and all_have_some_route:
         return Message(
             "no_site_may_open",
-            "No plan is feasible: {needed:,.6g} injured have no route to a permanent hospital, and 0 field hospitals "
-            "may open. Allow some to open, or add a hospital.",
+            "No plan is possible: {needed:,.6g} injured have no route to a permanent hospital, and 0 field "
+            "hospitals may open. Allow some to open, or add a hospital.",
             needed=problem.demand[stranded_groups].sum(),
         )
     return Message(
         "no_route",
-        "No plan is feasible: these injured have no route to a site that can open: {groups}. Add routes or sites.",
+        "No plan is possible: these injured have no route to a site that can open: {groups}. Add routes or sites.",
         groups=listing(f"areas[{area[group]}] {instance.classes.name[injury[group]]}" for group in stranded_groups),
     )
 
@@ -100,7 +100,7 @@ def find_any_plan(search: Search) -> Message | None:
     needed, places = _needed_and_available_places(problem)
     return Message(
         "places_out_of_reach",
-        "No plan is feasible: {needed:,.6g} injured can reach only field hospitals. Those that may open could hold "
+        "No plan is possible: {needed:,.6g} injured can reach only field hospitals. Those that may open could hold "
         "{places:,.6g}, but not within every area's reach. Allow longer routes. {remedy}",
         remedy=_remedy(problem),
         needed=needed,

@@ -186,6 +186,12 @@ def test_values_to_try(text, values):
     assert parse_values(text) == values
 
 
+@pytest.mark.parametrize("text", ["1, 2, 10 to 0", "1, 5 to 4", "1, 0 to 10 by 0"])
+def test_a_range_that_leads_nowhere_is_refused(text):
+    with pytest.raises(api.QuakeCareError, match="must go upwards"):
+        parse_values(text)
+
+
 def compared(town, *scenarios):
     town.study["scenarios"] = [{"name": name, **scenario} for name, scenario in zip("AB", scenarios, strict=True)]
     (town.folder / "study.json").write_text(json.dumps(town.study))

@@ -1,4 +1,4 @@
-"""Possible days: their statistics, towns whose answer is known, and the workers that share them."""
+"""Simulated earthquakes: their statistics, towns whose answer is known, and the workers that share them."""
 
 import json
 import math
@@ -268,4 +268,4 @@ def test_the_papers_preset_and_wrong_options_are_explained(town):
     assert all(key in refused.stderr for key in ("earthquake.ground_motion", "earthquake.road_damage", "recommended"))
     town.set("earthquake", ground_motion="bssa14", road_damage="fragility")
     done = quakecare(*command(town, "out", "--draws", 1))
-    assert "In 9 of 10 simulated earthquakes" in done.stdout and "So few say little" in done.stdout
+    assert "In 9 of 10 simulated earthquakes" in done.stdout and "too few to say much" in done.stdout

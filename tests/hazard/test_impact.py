@@ -67,7 +67,7 @@ def test_a_stock_by_hand_and_without_roads(town):
     assert {key: float(row[key]) for key in expected} == approx(expected, rel=1e-3)
     assert (row["source_id"], row["name"]) == ("1", "'=Old town")
     assert 205 < heavy + moderate < 215
-    assert "about 210, and we would put the range at 70 to 630" in said and "one for every 6 people" in said
+    assert "about 210, with a range from 70 to 630" in said and "one for every 6 people" in said
 
 
 def test_ages_and_heights_are_the_types_that_they_stand_for(town):
@@ -134,7 +134,7 @@ def test_hospitals_lose_beds_only_where_the_study_is_silent_and_schools_are_flag
     assert list(sites["capacity"]) == approx([450, 500 * (1 - beyond(0.49)), 500 * (1 - beyond(0.26)), 500], rel=1e-3)
     assert sites["p_unusable"][3] == approx(0.7 * beyond(0.26) + 0.3 * beyond(0.21), rel=1e-3)
     assert list(sites["likely_unusable"]) == [False, False, False, True]
-    assert any("tents in their grounds: School" in line["text"] for line in summary["headlines"])
+    assert any("around them: School. Plan for tents" in line["text"] for line in summary["headlines"])
     assert town.set("hospitals", damage_ratio=0).prepare().scene.inputs.sites["capacity"][1] == 500
 
 
@@ -245,7 +245,9 @@ def test_a_join_takes_a_code_from_a_label_and_names_what_it_leaves_out(town):
         town.set("areas", joins=[join]).prepare()
     areas = town.set("areas", joins=[join | {"unmatched": "leave_out"}]).prepare().scene.inputs.areas
     assert list(areas["population"]) == [1000, 500]
-    assert "40999" in town.warning("rows_left_out") and "Gone-40777. With them go 250" in town.warning("rows_left_out")
+    assert "40999" in town.warning("rows_left_out") and "Gone-40777. Those rows hold at least 250" in town.warning(
+        "rows_left_out"
+    )
 
     town.text("areas", "areas.csv", "code,lon,lat\n40139.0,{},{}\n".format(*lonlat(500, 0)))
     town.set("areas", x_field="lon", y_field="lat", population_field="people", stock="timber", joins=[join])

@@ -47,7 +47,7 @@ def test_an_epicentre_is_a_fault_of_no_length(shaken):
 
 def test_a_shakemap_states_its_own_unit(shaken):
     assert survival(shaken.text("shaking", "grid.xml", GRID.format(doctype=""))) == [0.62]
-    with pytest.raises(QuakeCareError, match="says that it is in %g"):
+    with pytest.raises(QuakeCareError, match="says that its unit is %g"):
         shaken.set("shaking", unit="g").prepare()
 
 
@@ -105,7 +105,7 @@ def test_a_stated_unit_wins_and_faint_shaking_is_named(shaken):
 
 def test_zeros_amid_shaking_are_no_data(shaken):
     halves = frame([shapely.box(-99, -99, 3099, 99), shapely.box(-99, 99, 3099, 999)], pga=[0, 0.4])
-    with pytest.raises(QuakeCareError, match="0 is taken for no data"):
+    with pytest.raises(QuakeCareError, match="0 counts as no data"):
         shaken.layer("shaking", halves, unit="g").prepare()
 
 

@@ -42,7 +42,7 @@ def test_by_code_however_it_is_stored(joined):
     ("name", "expected"),
     [
         ("ŞENLİKKÖY", 'match nothing in shapes.gpkg: "ŞENLİKKÖY" (2). Add an alias'),
-        ("Şenlikköy", 'The nearest to the first is "Şenlik Mahallesi"'),
+        ("Şenlikköy", 'The name most like the first of them is "Şenlik Mahallesi"'),
         ("Yenimahalle", "shapes.gpkg has several features for Yenimahalle"),
     ],
 )

@@ -153,7 +153,7 @@ def test_must_open_excluded_and_added_sites(town):
     assert opened() == ["Far", "Park"]
     with pytest.raises(QuakeCareError, match='Did you mean "Next"'):
         town.set("sites", must_open=["Nest"]).prepare()
-    with pytest.raises(QuakeCareError, match="2 sites must open, and at most 1 may"):
+    with pytest.raises(QuakeCareError, match="2 sites must open, but at most 1 may"):
         town.set("sites", must_open=["Next", "Far"], max_open=1).run()
 
 

@@ -86,10 +86,10 @@ def why(town):
 def test_why_a_school_opens_or_stays_shut(why):
     without = why("Near")
     assert without.startswith("Without Near: ") and "more minutes for heavy cases; Far opens." in without
-    assert without.endswith("The plan costs 1000.0% more.")
+    assert without.endswith("is 1000.0% higher.")
     assert why("Far") == (
         "With Far open: as many served; the same minutes for heavy cases; no other site changes. "
-        "The plan costs 100.0% more."
+        "The plan's cost, which is a score and not money, is 100.0% higher."
     )
     assert why("Shut") == "Shut is excluded in this study."
     with pytest.raises(api.QuakeCareError, match="Nowhere"):

@@ -201,7 +201,7 @@ def test_why_agrees_with_a_run_that_excludes_or_requires_the_site(tmp_path_facto
     before = town.run()
     is_open = name in [site["name"] for site in before["open_sites"]]
     after = town.set("sites", **{"excluded" if is_open else "must_open": [name]}).run()
-    if said.startswith("No route"):
+    if "no route within the allowed length" in said:
         assert name not in set(town.result("routes")["site"])
         return
     assert said.startswith(f"Without {name}" if is_open else f"With {name} open")

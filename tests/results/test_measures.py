@@ -88,7 +88,7 @@ def test_a_given_set_is_priced_against_the_optimum(town):
     )
     summary = town.set("sites", given=["Far"]).run()
     assert (summary["cost"], summary["given"]["cost"]) == approx((50, 150), rel=1e-4)
-    assert any("150.0 against 50.0" in headline["text"] for headline in summary["headlines"])
+    assert any("150.0, against 50.0" in headline["text"] for headline in summary["headlines"])
 
 
 @settings(max_examples=60)

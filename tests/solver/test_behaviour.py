@@ -121,7 +121,7 @@ def test_a_site_that_must_open_is_paid_for_and_counts_against_the_limit():
     solution = api.solve(instance_from_dict(instance_to_dict(instance_from_dict(data))))
     assert (solution.plan.open.tolist(), solution.cost) == ([0, 1, 2], approx(55))
     assert api.solve(instance_from_dict({**data, "max_temporary": 2})).status == "infeasible"
-    assert "1 site must open, and at most 0 may" in str(
+    assert "1 site must open, but at most 0 may" in str(
         api.solve(instance_from_dict({**data, "max_temporary": 0})).reason
     )
 

@@ -153,5 +153,6 @@ def test_without_a_licence_auto_says_so_and_mosek_is_an_error(tmp_path):
     for option in (("--backend", "mosek"), ("--method", "monolithic"), ("--master", "mosek")):
         done = quakecare(*arguments, *option, cwd=tmp_path)
         assert (done.returncode, done.stderr.strip()[:35]) == (1, "Error: MOSEK has no working licence")
+        assert "MOSEKLM_LICENSE_FILE" in done.stderr
     assert not (tmp_path / "solution.json").exists()
-    assert "HiGHS and Clarabel solve this" in quakecare(*arguments, cwd=tmp_path).stdout
+    assert "uses the free solvers" in quakecare(*arguments, cwd=tmp_path).stdout

@@ -54,7 +54,8 @@ def test_a_change_takes_the_defaults_that_follow_from_it():
 
 
 @pytest.mark.parametrize(
-    ("preset", "expected"), [("recommended", '"burns" needs a "minute_cost"'), ("paper", r"classes\[1\].lateness_cost")]
+    ("preset", "expected"),
+    [("recommended", '"burns" has no cost .* "minute_cost"'), ("paper", r"classes\[1\].lateness_cost")],
 )
 def test_a_class_of_another_name_says_what_it_weighs(preset, expected):
     areas = {"path": "a", "injured_fields": {"burns": "b"}}

@@ -27,7 +27,7 @@ def proxy_variables() -> dict[str, str]:
 
 
 def _url_of(proxy: QNetworkProxy) -> str:
-    """The proxy as ``scheme://user:password@host:port``, without the parts that it lacks."""
+    """The proxy as a URL, with its login if it has one."""
     scheme = "socks5h" if proxy.type() == QNetworkProxy.ProxyType.Socks5Proxy else "http"
     login = f"{quote(proxy.user(), safe='')}:{quote(proxy.password(), safe='')}@" if proxy.user() else ""
     port = f":{proxy.port()}" if proxy.port() else ""

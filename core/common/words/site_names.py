@@ -7,14 +7,16 @@ from collections.abc import Sequence
 
 from ..i18n import tr
 
-STREET_WITHIN_M = 300  # our assumption: a street that is farther from a site does not lend it its name
+# Our assumption: a street that is farther from a site does not lend it its name. Callers then pass "" as the street.
+STREET_WITHIN_M = 300
 
 
 def names_by_place(*, hospital: bool, places: Sequence[tuple[float, str, str]]) -> list[str]:
-    """Make up names, such as "Site on Elm Street", for hospitals or for candidates that have none.
+    """Make up names, such as "Site on Elm Street", for hospitals or for possible field hospitals that have none.
 
-    Each place is a longitude, the nearest named street and the neighbourhood. The street is preferred, and a place
-    with neither gets an empty name. Places that would have the same name are numbered from the west.
+    ``places`` has, for each site, its longitude, the nearest named street and the name of its area. The street is
+    preferred, and a site with neither gets an empty name. Of sites that would have the same name, the westernmost keeps
+    it, and the others get "(2)", "(3)" and so on.
     """
     on_street = tr("Hospital on {name}") if hospital else tr("Site on {name}")
     in_area = tr("Hospital in {name}") if hospital else tr("Site in {name}")

@@ -27,6 +27,9 @@ def readable_path(path: Path) -> Iterator[Path]:
 
     That is ``path`` itself, unless pyogrio would misread it. The files are then linked or copied into a temporary
     folder. If the file's name is at fault, and not only its folder, they are renamed to ``layer.*`` as well.
+
+    Where links work and no name changes, the whole folder is linked, because a file in GDAL's virtual format (VRT)
+    names the other files that it reads.
     """
     if not _is_misread(path):
         yield path
@@ -34,17 +37,17 @@ def readable_path(path: Path) -> Iterator[Path]:
     with temporary_folder() as scratch:
         must_rename = _is_misread(Path(scratch, path.name))
         for neighbour in path.absolute().parent.iterdir():
-            has_same_stem = neighbour.name.lower().startswith(f"{path.stem.lower()}.")
-            belongs_to_layer = has_same_stem or neighbour.name == path.name
+            is_companion = neighbour.name.lower().startswith(f"{path.stem.lower()}.")  # roads.dbf, roads.shp.xml
+            belongs_to_layer = is_companion or neighbour.name == path.name
             if must_rename and not belongs_to_layer:
                 continue
-            # Other files are linked too, because a VRT may name its neighbours.
             suffixes = neighbour.name[len(path.stem) :]
             alias = Path(scratch, f"layer{suffixes}" if must_rename else neighbour.name)
             with suppress(OSError):  # Windows lets few users make links
                 alias.symlink_to(neighbour)
-            if belongs_to_layer and not alias.exists():
-                copy = shutil.copytree if neighbour.is_dir() else shutil.copyfile
+            is_linked = alias.exists()
+            if belongs_to_layer and not is_linked:
+                copy = shutil.copytree if neighbour.is_dir() else shutil.copyfile  # a geodatabase is a folder
                 copy(neighbour, alias)
         yield Path(scratch, f"layer{path.suffix}" if must_rename else path.name)
 
