@@ -29,7 +29,7 @@ def assert_agrees(seed, options):
     solution = solve_instance(instance, options, api.Monitor(events.append))
     assert solution.status == truth["status"]
     if truth["status"] == "infeasible":
-        assert str(solution.reason).startswith("No plan is feasible")
+        assert str(solution.reason).startswith("No plan is possible")
         return
     evaluation = evaluate(instance, solution.plan)
     assert evaluation.feasible
