@@ -62,8 +62,12 @@ git ls-files -z --cached --others --exclude-standard | tar --null -cT - --ignore
 [ -z "${QUAKECARE_DATA:-}" ] || cp -r "$QUAKECARE_DATA" "$drive/data"
 [ -z "${QUAKECARE_BENCHMARK:-}" ] || cp -r "$QUAKECARE_BENCHMARK" "$drive/benchmark"
 
+# These tests run a Dask cluster, or hunt for a worker in order to kill it. Under Wine, the whole computer has gone down
+# three times on reaching them, for a cause that is not known. tests/engine covers the ending of workers.
+left_out='not dask and not test_a_run_that_is_killed_loses_no_other'
+
 inside wine --version
 # Python cannot start under Wine on every kind of standard stream, but it can on pipes.
 true | inside env --chdir=/wine/drive_c/checkout/quakecare \
   QUAKECARE_DATA="${QUAKECARE_DATA:+C:\\data}" QUAKECARE_BENCHMARK="${QUAKECARE_BENCHMARK:+C:\\benchmark}" \
-  QUAKECARE_WHEELS='C:\wheels' wine 'C:\Python\python.exe' -m pytest "$@" 2>&1 | cat
+  QUAKECARE_WHEELS='C:\wheels' wine 'C:\Python\python.exe' -m pytest -k "$left_out" "$@" 2>&1 | cat

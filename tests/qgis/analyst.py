@@ -114,7 +114,7 @@ class Analyst(PanelUser):
             self.press(self.dock.quake, "impact")
             self.finish()
             self.look("impact")
-            assert "yaklaşık" in self.dock.quake.verdict.text()
+            assert "Yaklaşık" in self.dock.quake.verdict.text()
         finally:
             self.state.set(injured_from="counts")
 
