@@ -36,7 +36,7 @@ _LOCATOR_FACTOR_WITHOUT_BASE_MAP = 1.3
 # The codes of the headlines in each part of the first page. Those that end in "in_time" are from earlier releases.
 _OPENING_CODES = ("headline_served", "headline_overflow", "headline_unreachable")
 _OUTCOME_CODES = ("headline_open_none", "headline_in_time", "headline_class", "headline_field")
-_DETAIL_CODES = ("headline_ambulances", "headline_worst", "headline_unusable")
+_DETAIL_CODES = ("headline_worst", "headline_unusable")
 _DOUBT_CODES = ("headline_estimate", "headline_unproven")
 _BLOCKAGE_CODES = ("headline_blockage", "headline_risk")  # further doubts, which a stress test's headlines replace
 _STRESS_OPENING_CODES = ("stress_served", "stress_in_time")
@@ -254,6 +254,8 @@ class Report:
         """Add the tables of the classes and the hospitals, and the charts of their loads and of the travel times."""
         flow = Flow(self._sheets, tr("Hospitals and their load"))
         flow.add_table(wording.class_table(self._summary), first_share=0.13)
+        for text in self._headlines("headline_ambulances"):
+            flow.add_text(text)
         flow.add_table(self._hospital_table, first_share=0.36, text_columns=2)
         flow.add_picture(self._folder / "loads.png", heading=tr("Load against capacity"))
 
