@@ -32,6 +32,7 @@ SCHOOLS = {"name": ["School A", "School B"], "places": [120, 120]}
 CASES = {
     "With no field hospital": {"max_open": 0},
     "The best plan": {},
+    "With School B only": {"must_open": ["School B"], "max_open": 1},
     "With both schools open": {"must_open": SCHOOLS["name"]},
 }
 DRAWN_CASES = ("With no field hospital", "The best plan")
@@ -100,7 +101,7 @@ def draw_town(axes: Axes, result: Result) -> None:
     for name, heavy, moderate in zip(*AREAS.values(), strict=True):
         mark(name, f"{heavy} heavy\n{moderate} moderate", marker="o", fill="0.4")
     for site in result.sites.itertuples():
-        note = f"{site.capacity:.0f} places\n" + (f"{site.load:.0f} arrive" if site.open else "not opened")
+        note = f"{site.capacity:.0f} places\n" + (f"{site.load:.0f} from home" if site.open else "not opened")
         marker = "s" if site.kind == "temporary" else "P"
         mark(site.name, note, marker=marker, fill="#1b7837" if site.open else "white")
 
@@ -139,6 +140,7 @@ def draw(results: dict[str, Result]) -> None:
         axes.set_axis_off()
         draw_town(axes, result)
         draw_trips(axes, result)
+    figure.supxlabel("Only first trips are shown. The heavy cases at School A go on to the hospital later.", fontsize=9)
     figure.savefig(PICTURE, dpi=110)
 
 
