@@ -72,8 +72,10 @@ def find_plans(situation: Situation, options: SolverOptions, monitor: Monitor) -
     clock = _Clock(time.monotonic())
     earlier_warning_count = len(monitor.warnings)
     plans = _search(situation, options, monitor, clock)
+    is_cut_short = False
     for _ in range(1 + MOST_WIDENINGS):
         if plans.solution.status != "optimal":
+            is_cut_short = _urgent_cases_lack_beds(plans)
             break
         with clock.paused():
             fuller = _posed_more_fully(plans, monitor)
@@ -83,11 +85,18 @@ def find_plans(situation: Situation, options: SolverOptions, monitor: Monitor) -
         try:
             newer = _search(fuller, options, side_monitor, clock)
         except QuakeCareError:  # no time was left to find any plan
+            is_cut_short = True
             break
         if not _replaces(newer, plans):
             break
         plans = newer
         monitor.warnings[earlier_warning_count:] = side_monitor.warnings
+    if is_cut_short:
+        monitor.warn_of_risk(
+            "places_unsettled",
+            "Places are short, and the search ended before it had tried every way to use them. Another plan may give "
+            "more people a place, or more of the urgent cases. Give the search more time.",
+        )
     review_situation(plans.situation, monitor)
     return plans
 
@@ -95,12 +104,7 @@ def find_plans(situation: Situation, options: SolverOptions, monitor: Monitor) -
 def _posed_more_fully(plans: Plans, monitor: Monitor) -> Situation | None:
     """The situation for a further search, or None if the plans show no need for one."""
     situation = plans.situation
-    chosen_plans = [plans.plan]
-    if present := plans.rivals.get("given"):
-        chosen_plans.append(present.plan)
-    if not situation.has_corridors and any(
-        needs_corridors(situation.problem, plan, situation.overflow_weight) for plan in chosen_plans
-    ):
+    if _urgent_cases_lack_beds(plans):
         return situation.with_corridors()
 
     further = sites_with_room_beyond_range(situation, plans.plan)
@@ -109,6 +113,17 @@ def _posed_more_fully(plans: Plans, monitor: Monitor) -> Situation | None:
     wider = situation.with_longer_routes(further, monitor)
     has_more_choices = wider.problem.instance.routes.eligible.sum() > situation.problem.instance.routes.eligible.sum()
     return wider if has_more_choices else None
+
+
+def _urgent_cases_lack_beds(plans: Plans) -> bool:
+    """Whether the best or the present plan leaves urgent cases without a bed, at no higher a cost than for others."""
+    situation = plans.situation
+    if situation.has_corridors:
+        return False
+    chosen_plans = [plans.plan]
+    if present := plans.rivals.get("given"):
+        chosen_plans.append(present.plan)
+    return any(needs_corridors(situation.problem, plan, situation.overflow_weight) for plan in chosen_plans)
 
 
 def _replaces(newer: Plans, older: Plans) -> bool:

@@ -74,8 +74,9 @@ def test_a_zips_members_get_names_that_windows_takes(tmp_path):
 
 def test_osmium_is_never_given_a_path_outside_ascii(monkeypatch, tmp_path):
     path = tmp_path / "Ayşe.osm.pbf"
-    with osmium.SimpleWriter(str(path)) as writer:
+    with osmium.SimpleWriter(str(tmp_path / "ascii.osm.pbf")) as writer:
         writer.add_node(osmium.osm.mutable.Node(id=1, location=(29, 41)))
+    (tmp_path / "ascii.osm.pbf").rename(path)
     opened = []
     monkeypatch.setattr(osmium.io.File, "__init__", lambda _, name, *__: opened.append(name))
     assert OsmFile(path, "roads").locations({1}) == {1: (29, 41)}

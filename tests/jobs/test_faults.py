@@ -4,6 +4,7 @@ import json
 import os
 import sqlite3
 import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -57,6 +58,7 @@ def test_killed_at_each_stage(town, rerun):
     ids=["full", "read-only"],
 )
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="mounts the disk with Linux's unshare")
 def test_a_full_or_read_only_disk(town, rerun, mount, expected):
     if subprocess.run([*OWN_MOUNTS, "true"], check=False).returncode and not os.environ.get("CI"):
         pytest.skip("needs a mount namespace")

@@ -25,6 +25,7 @@ from quakecare.core.common.words.rounding import whole_people
 from quakecare.core.common.words.wording import key_figures
 from quakecare.core.inputs.reader import Reader
 from quakecare.core.jobs.why import explain_site
+from quakecare.core.planning import plans
 from quakecare.core.planning.plans import find_plans
 from quakecare.core.planning.situation import prepare
 from quakecare.core.results.journeys import Journeys
@@ -321,11 +322,30 @@ def test_an_unlikely_scenario_does_not_claim_the_only_shared_school(island):
     assert cut["outcome"]["without_place"] == approx(50)
 
 
-def test_when_places_are_short_the_heavy_cases_get_them_in_a_plan_and_in_a_stress_test(town):
+def short_of_places(town):
     recommended(town).areas([(1500, 0)], heavy=100, moderate=300)
     town.hospitals([(2500, 0)], beds=[50]).set("hospitals", free_share=1, damage_ratio=0)
     town.layer("candidates", frame([(1400, 0)], places=[130]), capacity_field="places")
-    summary = town.run()
+    return town
+
+
+def test_a_plan_warns_if_no_time_was_left_to_keep_the_places_for_the_heavy_cases(town, monkeypatch):
+    search = plans._search
+
+    def out_of_time_for_a_second_search(situation, *arguments):
+        if situation.has_corridors:
+            raise api.QuakeCareError("no_plan_yet", "No time is left.")
+        return search(situation, *arguments)
+
+    monkeypatch.setattr(plans, "_search", out_of_time_for_a_second_search)
+    summary = short_of_places(town).run()
+    assert summary["classes"]["heavy"]["share_served"] < 1
+    assert "Give the search more time" in town.warning("places_unsettled")
+
+
+def test_when_places_are_short_the_heavy_cases_get_them_in_a_plan_and_in_a_stress_test(town):
+    summary = short_of_places(town).run()
+    assert "places_unsettled" not in [warning["code"] for warning in summary["warnings"]]
     assert summary["classes"]["heavy"]["share_served"] == approx(1)
     assert summary["classes"]["heavy"]["at_hospitals"] == approx(50)
     assert (summary["outcome"]["without_place"], summary["overflow"]) == approx((220, 220))
