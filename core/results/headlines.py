@@ -30,8 +30,8 @@ def plan_headlines(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
     if summary["overflow"]:
         yield Message(
             "headline_overflow",
-            "The hospitals receive {people} more injured than they have free beds. These people count as without a "
-            "place.",
+            "The hospitals must admit {people} more injured than they have free beds. These people count as without "
+            "a place.",
             people=people_words(summary["overflow"], estimated=summary["estimated"]),
         )
     yield from _sites(summary, layers)

@@ -47,7 +47,7 @@ def test_the_urgent_get_the_near_beds_at_equal_cost(town):
 
 def test_overflow_is_not_one_too_many(town):
     summary = town.hospitals([(2500, 0)], beds=[180]).set("rescue", rate_per_hour=0.019).run()
-    assert any("receive 10 more" in headline["text"] for headline in summary["headlines"])
+    assert any("admit 10 more" in headline["text"] for headline in summary["headlines"])
 
 
 def test_a_new_plan_does_not_leave_an_old_dispatch_beside_it(town):
