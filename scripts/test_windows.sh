@@ -54,6 +54,8 @@ if [ "$(cat "$drive/libraries" 2>/dev/null)" != "$wanted" ]; then
   echo 'C:\checkout' >"$drive/Python/Lib/site-packages/quakecare.pth"
   echo "$wanted" >"$drive/libraries"
 fi
+# The test of packaging builds a wheel, and pip under Wine is given no index to fetch the build's tools from.
+[ -d "$drive/build-tools" ] || pip_for_windows download --dest "$drive/build-tools" setuptools
 
 rm -rf "$drive/checkout" "$drive/data" "$drive/benchmark"
 mkdir -p "$drive/checkout/quakecare"
@@ -70,4 +72,5 @@ inside wine --version
 # Python cannot start under Wine on every kind of standard stream, but it can on pipes.
 true | inside env --chdir=/wine/drive_c/checkout/quakecare \
   QUAKECARE_DATA="${QUAKECARE_DATA:+C:\\data}" QUAKECARE_BENCHMARK="${QUAKECARE_BENCHMARK:+C:\\benchmark}" \
-  QUAKECARE_WHEELS='C:\wheels' wine 'C:\Python\python.exe' -m pytest -k "$left_out" "$@" 2>&1 | cat
+  QUAKECARE_WHEELS='C:\wheels' PIP_NO_INDEX=1 PIP_FIND_LINKS='C:\build-tools' \
+  wine 'C:\Python\python.exe' -m pytest -k "$left_out" "$@" 2>&1 | cat

@@ -21,13 +21,12 @@ def test_the_wheel_is_whole_and_runs_the_demo_elsewhere(tmp_path):
     subprocess.run([sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", tmp_path, source], check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
-        modules = {
-            f"quakecare/{path.relative_to(ROOT)}" for part in ("core", "ui") for path in (ROOT / part).rglob("*.py")
-        }
+        files = [path for part in ("core", "ui") for path in (ROOT / part).rglob("*.py")]
+        modules = {f"quakecare/{path.relative_to(ROOT).as_posix()}" for path in files}
         assert modules <= set(wheel.namelist())
     script = "import quakecare.core.cli as cli; print(cli.__file__); cli.main()"
     done = subprocess.run(
-        [sys.executable, "-c", script, "demo"], cwd=tmp_path / "site", capture_output=True, text=True, check=True
+        [sys.executable, "-c", script, "demo"], cwd=tmp_path / "site", capture_output=True, encoding="utf-8", check=True
     )
     assert done.stdout.startswith(str(tmp_path / "site"))
     assert (tmp_path / "site" / "quakecare-demo" / "plan.gpkg").exists()
