@@ -15,7 +15,7 @@ from ...common.messages import QuakeCareError
 from ...planning.beyond_range import LEAST_ROOM_PEOPLE, MOST_WIDENINGS
 from ...planning.outcome import overflow_of
 from ...solver.backends.highs import HighsLinear
-from ...solver.backends.programs import LinearProgram
+from ...solver.backends.programs import Basis, LinearProgram
 from .trips import Trips, TripTable
 
 # The program is scaled to these totals, at which the solver's tolerances are far below one person.
@@ -116,10 +116,26 @@ def _fill_places(trips: Trips, rows: Ints, saving: Floats) -> tuple[Floats, Floa
         row_lower=np.full(len(limits), -np.inf),
         row_upper=limits,
     )
-    result = HighsLinear().solve(program, None, lambda: False)
+    start = _best_trips_basis(trips.group[rows], saving, row_count=len(limits))
+    result = HighsLinear().solve(program, start, interrupt=lambda: False)
     if result is None:
         raise QuakeCareError(
             "day_unsolved",
             "Numerical trouble kept one simulated earthquake from being solved. Costs of more similar sizes may help.",
         )
     return people_unit * result.values.clip(0), cost_unit * (-result.duals[group_count:]).clip(0)
+
+
+def _best_trips_basis(group: Ints, saving: Floats, *, row_count: int) -> Basis:
+    """Where the simplex method starts: each group takes the trip that saves the most, whether or not there is room.
+
+    That is optimal but for the full sites, so the method only has to move people away from those. ``group`` and
+    ``saving`` are per trip, and the program's first rows are the groups'.
+    """
+    best_first = np.argsort(-saving, kind="stable")
+    groups_with_a_trip, first_of_group = np.unique(group[best_first], return_index=True)
+    is_best_trip = np.zeros(len(group), dtype=bool)
+    is_best_trip[best_first[first_of_group]] = True
+    row_has_slack = np.ones(row_count, dtype=bool)
+    row_has_slack[groups_with_a_trip] = False
+    return Basis(variables=is_best_trip, rows=row_has_slack)
