@@ -119,7 +119,10 @@ class Bench:
 
     def stress(self) -> None:
         """The memory is that of the largest process; there is one more for each core."""
-        for name, options in (("1,000 simulated earthquakes in Bakırköy", ["--no-robust"]), ("The same, with robust sites", [])):
+        for name, options in (
+            ("1,000 simulated earthquakes in Bakırköy", ["--no-robust"]),
+            ("The same, with robust sites", []),
+        ):
             usage = measured(
                 [*QUAKECARE, "stress", *self._afresh(api.load_study(EXAMPLES / "bakirkoy.toml")), *options]
             )
