@@ -16,6 +16,7 @@ from ...planning.beyond_range import LEAST_ROOM_PEOPLE, MOST_WIDENINGS
 from ...planning.outcome import overflow_of
 from ...solver.backends.highs import HighsLinear
 from ...solver.backends.programs import Basis, LinearProgram
+from ...solver.reduced import least_per_group
 from .trips import Trips, TripTable
 
 # The program is scaled to these totals, at which the solver's tolerances are far below one person.
@@ -132,10 +133,9 @@ def _best_trips_basis(group: Ints, saving: Floats, *, row_count: int) -> Basis:
     That is optimal but for the full sites, so the method only has to move people away from those. ``group`` and
     ``saving`` are per trip, and the program's first rows are the groups'.
     """
-    best_first = np.argsort(-saving, kind="stable")
-    groups_with_a_trip, first_of_group = np.unique(group[best_first], return_index=True)
+    best_trips = least_per_group(group, columns=np.arange(len(group)), values=-saving, count=1)
     is_best_trip = np.zeros(len(group), dtype=bool)
-    is_best_trip[best_first[first_of_group]] = True
+    is_best_trip[best_trips] = True
     row_has_slack = np.ones(row_count, dtype=bool)
-    row_has_slack[groups_with_a_trip] = False
+    row_has_slack[group[best_trips]] = False
     return Basis(variables=is_best_trip, rows=row_has_slack)
