@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 import shapely
+import validation_beds
 from matplotlib.ticker import NullFormatter
 
 from quakecare.core.common import palette
@@ -17,8 +18,8 @@ from quakecare.core.common.events import Monitor
 from quakecare.core.hazard import blockage, bssa14
 from quakecare.core.hazard.motion import paper_pga_g
 from quakecare.core.inputs.formats.crs import true_lengths_m
-from quakecare.core.inputs.quake.copernicus import read_observed
 from quakecare.core.inputs.quake.hazards import read_faults
+from quakecare.core.inputs.quake.survey import read_observed
 from quakecare.core.inputs.reader import Reader
 from quakecare.core.inputs.region import Region
 from quakecare.core.jobs.impact import estimate_impact
@@ -44,8 +45,8 @@ def stations(data):
     columns = {
         "km": km,
         "recorded": table["PGA_VALUE"].to_numpy(),
-        "bssa14": bssa14.median_g(faults.magnitude, "strike_slip", km, table["VS30"].to_numpy())[0],
-        "paper": paper_pga_g(6.5, faults.magnitude, km),
+        "bssa14": bssa14.median_g(faults.stated.magnitude, "strike_slip", km, table["VS30"].to_numpy())[0],
+        "paper": paper_pga_g(6.5, faults.stated.magnitude, km),
     }
     return pd.DataFrame(columns).query("km <= 200 and recorded > 0")
 
@@ -177,7 +178,7 @@ def page(shaken, injured, streets):
     rates = [best_rate(streets["collapses"], streets[key]) for key in ("marked", "closed")]
     return f"""# How far the estimates can be trusted
 
-This page compares QuakeCare's estimates with recordings, with a city's own scenario and with a survey. No plan of QuakeCare's has been
+This page compares QuakeCare's estimates with recordings, with a city's own figures and with a survey. No plan of QuakeCare's has been
 tried in a real earthquake. The command `python benchmarks/validation.py DATA` writes the page, and the [glossary](glossary.md) explains its words.
 
 ## Shaking
@@ -229,4 +230,6 @@ if __name__ == "__main__":
         estimates = {vs30: neighbourhoods(folder, Path(scratch), vs30=vs30) for vs30 in (400, 560, 760)}
     found = stations(folder), estimates, surveyed_streets(folder)
     plot(ROOT / "docs" / "pictures", found[0], estimates[560], found[2])
-    (ROOT / "docs" / "validation.md").write_text(page(*found), encoding="utf-8")
+    (ROOT / "docs" / "validation.md").write_text(
+        page(*found) + "\n" + validation_beds.section(folder), encoding="utf-8"
+    )

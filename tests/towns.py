@@ -39,7 +39,8 @@ def shape(value):
 
 
 def frame(shapes, **columns):
-    return gpd.GeoDataFrame(columns, geometry=[shape(value) for value in shapes], crs=_UnlistedCrs(CRS))
+    geometry = [shape(value) for value in shapes]
+    return gpd.GeoDataFrame(columns, index=range(len(geometry)), geometry=geometry, crs=_UnlistedCrs(CRS))
 
 
 def lonlat(x, y):

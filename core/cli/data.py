@@ -25,7 +25,8 @@ Extract = Annotated[Path | None, typer.Option(help="Read this .osm.pbf or .osm f
 Endpoint = Annotated[str, typer.Option(help="The Overpass server.")]
 Geocoder = Annotated[str, typer.Option(help="The Nominatim server that finds a place.")]
 Match = Annotated[int, typer.Option(min=0, help="Which of the places of that name; 0 lists them, if several.")]
-_TIMEOUT_S = 180  # how long an OpenStreetMap server may work on an answer
+Timeout = Annotated[float, typer.Option(min=0.1, help="Seconds that a server may work on an answer.")]
+_TIMEOUT_S = 180
 
 
 def check(
@@ -79,7 +80,7 @@ def fetch(
     extract: Extract = None,
     endpoint: Endpoint = OVERPASS_URL,
     geocoder: Geocoder = NOMINATIM_URL,
-    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds that a server may work on an answer.")] = _TIMEOUT_S,
+    timeout: Timeout = _TIMEOUT_S,
     refresh: Annotated[bool, typer.Option("--refresh", help="Download even what is in the cache.")] = False,
     match: Match = 1,
     surroundings: Annotated[bool, typer.Option("--surroundings", hidden=True)] = False,
@@ -108,7 +109,7 @@ def fetch(
 def start(
     *,
     out: Annotated[Path, typer.Option(help="The folder for study.json and its layers.")],
-    population: Annotated[float, typer.Option(help="How many people live there.")],
+    population: Annotated[str, typer.Option(help="How many people live there.")],
     fault: Annotated[str, typer.Option(help='"longitude,latitude" of an epicentre, or several with ; for a fault.')],
     magnitude: Annotated[float, typer.Option(help="The earthquake's magnitude.")],
     stock: Annotated[str, typer.Option(help="mixed_concrete, old_masonry, modern_concrete or timber.")] = USUAL_STOCK,
@@ -117,6 +118,7 @@ def start(
     extract: Extract = None,
     endpoint: Endpoint = OVERPASS_URL,
     geocoder: Geocoder = NOMINATIM_URL,
+    timeout: Timeout = _TIMEOUT_S,
     match: Match = 1,
 ) -> None:
     """Write a first study from OpenStreetMap alone, and say what it assumes."""
@@ -130,10 +132,12 @@ def start(
             place=place,
             match=match,
             extract=extract,
-            overpass=Service(url=endpoint, timeout_s=_TIMEOUT_S),
-            geocoder=Service(url=geocoder, timeout_s=_TIMEOUT_S),
+            overpass=Service(url=endpoint, timeout_s=timeout),
+            geocoder=Service(url=geocoder, timeout_s=timeout),
         )
-        lines = write_first_study(where, out, population, stock, fault, magnitude, monitor)
+        lines = write_first_study(
+            where, out, population_text=population, stock=stock, fault=fault, magnitude=magnitude, monitor=monitor
+        )
     show_warnings(monitor.warnings)
     for line in lines:
         say(line)

@@ -138,11 +138,12 @@ def assess_risk(
 
 
 def _surveyed_ruins(source: ShakingSource) -> Objects:
-    """The points of the buildings that a survey of damage found collapsed; empty without a survey."""
+    """The points of the single buildings that a survey of damage found collapsed; empty without a survey."""
     observed = source.hazards.observed
     if not observed or observed.buildings is None:
         return np.zeros(0, dtype=object)
-    return observed.buildings.geometry[observed.buildings["state"] == _COLLAPSED].to_numpy()
+    buildings = observed.buildings
+    return buildings.geometry[(buildings["state"] == _COLLAPSED) & (buildings["block_m2"] == 0)].to_numpy()
 
 
 def search_minutes(uncut: StreetShaking, traffic: Traffic, network: Network, damage: Damage) -> Floats:

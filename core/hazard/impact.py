@@ -17,7 +17,7 @@ from ..arrays import Bools, Floats, Objects
 from ..common.events import Monitor
 from ..inputs.people.buildings import Buildings
 from ..inputs.places import named_places
-from ..inputs.quake.copernicus import Observed
+from ..inputs.quake.survey import Observed
 from ..study.layers import DAMAGE_STATES
 from ..study.schema import InjuryClasses
 from . import hazus
@@ -26,6 +26,7 @@ from .motion import Motion, ShakingSource
 
 _POINT_REACH_M = 1000  # a surveyed building belongs to an area that is a point, if it is this near
 _MUCH_HARDER = 1.5  # the ratio of shaking within one area at which we assume that it matters where its people live
+_GROUND_PER_BUILDING_M2 = 400  # in a block, where nothing tells how many buildings it has; our assumption
 _COLLAPSED = -1  # the last state of damage
 _SEVERITIES = ("moderate", "heavy")
 
@@ -101,26 +102,34 @@ def building_damage(
     Counts come from an ``observed`` survey, for the pieces that it covers. An area that the survey does not touch uses
     the counts in the layer of areas, if it has any.
     """
-    seen = np.zeros_like(buildings.assessed)  # area × state
+    seen = in_blocks = np.zeros_like(buildings.assessed)  # area × state
     surveyed = np.zeros(len(exposure.area), dtype=bool)  # per piece
     if observed is not None and observed.buildings is not None:
         shapes = areas.geometry.to_numpy()
-        seen = _count_graded_buildings(shapes, observed.buildings)
-        is_surveyed_point = (shapely.area(shapes) == 0) & seen.any(axis=1)
+        graded = _with_their_areas(observed.buildings, shapes)
+        is_block = graded["block_m2"] > 0
+        seen = _by_area_and_state(graded[~is_block], 1, len(areas))
+        has_damage = np.isin(np.arange(len(areas)), graded["area"][graded["state"] >= 0])
+        is_surveyed_point = (shapely.area(shapes) == 0) & has_damage
         surveyed = exposure.surveyed | is_surveyed_point[exposure.area]
+        surveyed_count = buildings.count * exposure.sum_by_area(exposure.share * surveyed)
+        single_count = np.bincount(graded["area"][~is_block], minlength=len(areas))
+        in_blocks = _buildings_in_blocks(graded[is_block], surveyed_count - single_count)
     is_unsurveyed = exposure.sum_by_area(exposure.share * surveyed) == 0
     uses_layer_counts = buildings.is_assessed & is_unsurveyed
     return BuildingDamage(
         exposure=exposure,
         motion=motion,
         is_counted=surveyed | uses_layer_counts[exposure.area],
-        buildings=replace(buildings, assessed=np.where(uses_layer_counts[:, None], buildings.assessed, seen)),
+        buildings=replace(
+            buildings, assessed=np.where(uses_layer_counts[:, None], buildings.assessed, seen + in_blocks)
+        ),
         mapped_collapses=seen[:, _COLLAPSED],
     )
 
 
-def _count_graded_buildings(area_shapes: Objects, graded: gpd.GeoDataFrame) -> Floats:
-    """Count the buildings that a survey has graded, as area × state of damage.
+def _with_their_areas(graded: gpd.GeoDataFrame, area_shapes: Objects) -> gpd.GeoDataFrame:
+    """Give each building or block that a survey has graded its ``area``, and drop those that have none.
 
     A building belongs to its nearest area, if it lies inside that, or if that area is only a point.
     """
@@ -128,10 +137,30 @@ def _count_graded_buildings(area_shapes: Objects, graded: gpd.GeoDataFrame) -> F
         graded.geometry.to_numpy(), _POINT_REACH_M, return_distance=True, all_matches=False
     )
     belongs = (gap_m == 0) | (shapely.area(area_shapes)[area] == 0)
-    state = graded["state"].to_numpy()[building]
-    counts = np.zeros((len(area_shapes), len(DAMAGE_STATES)))
-    np.add.at(counts, (area[belongs], state[belongs]), 1)
+    return graded.iloc[building[belongs]].assign(area=area[belongs])
+
+
+def _by_area_and_state(graded: gpd.GeoDataFrame, building_count: Floats | int, area_count: int) -> Floats:
+    """Add up the buildings that the damaged ones of these features stand for, as area × state of damage."""
+    state = graded["state"].to_numpy()
+    counts = np.zeros((area_count, len(DAMAGE_STATES)))
+    np.add.at(counts, (graded["area"].to_numpy(), state.clip(0)), building_count * (state >= 0))
     return counts
+
+
+def _buildings_in_blocks(blocks: gpd.GeoDataFrame, count_by_area: Floats) -> Floats:
+    """Estimate the damaged buildings in graded blocks, as area × state. All take the grade of their block.
+
+    If a survey shows undamaged blocks too, it shows them all, so each area's ``count_by_area`` buildings are shared
+    among its blocks by size. Otherwise, or if that count is not known, the size alone gives the number.
+    """
+    area = blocks["area"].to_numpy()
+    block_m2 = blocks["block_m2"].to_numpy()
+    building_count = block_m2 / _GROUND_PER_BUILDING_M2
+    most_count = count_by_area[area].clip(0) * block_m2 / np.bincount(area, block_m2)[area]
+    if (blocks["state"] < 0).any():
+        building_count = np.where(np.isnan(most_count), building_count, most_count)
+    return _by_area_and_state(blocks, np.fmin(building_count, most_count).clip(1), len(count_by_area))
 
 
 def class_shares(classes: InjuryClasses) -> Floats:

@@ -25,9 +25,10 @@ from ..inputs.formats.crs import true_lengths_m
 from ..inputs.formats.table import spots_of
 from ..inputs.quake.ground_motion import GroundMotion
 from ..inputs.quake.hazards import Hazards
+from ..inputs.quake.stated_quake import StatedQuake
 from ..inputs.region import centres
 from ..study.schema import Earthquake
-from ..study.spec import Assumed
+from ..study.spec import Assumed, AssumedChoice
 from . import bssa14
 from .rupture import along_strike, usual_length_km
 
@@ -36,6 +37,7 @@ PGA = 0
 SA1 = 1
 
 _LARGE_MAGNITUDE = 6.5  # from here on, we take a rupture to be too long for its epicentre to stand for it
+_DEEPEST_CRUSTAL_KM = 25  # we assume that a deeper earthquake may lie in a subduction zone
 _SAME_MAGNITUDE = 0.051  # a smaller difference may come from rounding to one decimal
 
 # Where nothing gives the scatter, we assume that of a large earthquake, nearby, on firm ground.
@@ -91,10 +93,21 @@ class ShakingSource:
     @property
     def magnitude(self) -> float:
         """The study's magnitude; or, if that is only the default, the one that the layer of faults states."""
-        faults = self.hazards.faults
-        if faults and faults.magnitude and isinstance(self.quake.magnitude, Assumed):
-            return faults.magnitude
+        if self._stated.magnitude and isinstance(self.quake.magnitude, Assumed):
+            return self._stated.magnitude
         return float(self.quake.magnitude)
+
+    @property
+    def mechanism(self) -> str:
+        """The study's mechanism; or, if that is only the default, the one that the layer of faults states."""
+        if self._stated.mechanism and isinstance(self.quake.mechanism, AssumedChoice):
+            return self._stated.mechanism
+        return self.quake.mechanism
+
+    @property
+    def _stated(self) -> StatedQuake:
+        """What the layer of faults says of the earthquake."""
+        return self.hazards.faults.stated if self.hazards.faults else StatedQuake()
 
     def at(self, places: gpd.GeoDataFrame, monitor: Monitor, *, lenient: bool = False) -> Motion:
         """Find the shaking at some places.
@@ -119,7 +132,7 @@ class ShakingSource:
         else:
             vs30 = self._vs30(points, monitor)
             _warn_of_range(self.magnitude, fault_km, vs30, monitor)
-            median_g = bssa14.median_g(self.magnitude, self.quake.mechanism, fault_km, vs30)
+            median_g = bssa14.median_g(self.magnitude, self.mechanism, fault_km, vs30)
             tau, phi = bssa14.scatter(self.magnitude, fault_km, vs30)
         return Motion(median_g=median_g, tau=tau, phi=phi)
 
@@ -129,6 +142,7 @@ class ShakingSource:
         if self.hazards.motion is None:
             self._warn_of_magnitude(monitor)
             self._warn_of_bare_epicentre(monitor)
+            self._warn_of_mechanism_and_depth(monitor)
 
     @property
     def _uses_bssa14(self) -> bool:
@@ -144,7 +158,7 @@ class ShakingSource:
     @cached_property
     def _rupture_km(self) -> float:
         """The length of fault that such an earthquake usually breaks."""
-        return usual_length_km(self.magnitude, self.quake.mechanism)
+        return usual_length_km(self.magnitude, self.mechanism)
 
     def _fault_km(self, shapes: Objects, crs: pyproj.CRS) -> Floats:
         """The distance from each shape to the nearest fault. Without faults, all get the study's one distance."""
@@ -193,7 +207,7 @@ class ShakingSource:
     def _warn_of_magnitude(self, monitor: Monitor) -> None:
         """Warn if neither the study nor the layer of faults gives a magnitude, or if both do and they differ."""
         faults = self.hazards.faults
-        stated = faults.magnitude if faults else None
+        stated = self._stated.magnitude
         is_default = isinstance(self.quake.magnitude, Assumed)
         if is_default and stated is None:
             monitor.warn_of_risk(
@@ -208,6 +222,29 @@ class ShakingSource:
                 layer=faults.title,
                 stated=stated,
                 magnitude=self.quake.magnitude,
+            )
+
+    def _warn_of_mechanism_and_depth(self, monitor: Monitor) -> None:
+        """Warn if the layer of faults states another mechanism than the study, or a depth that no formula fits."""
+        faults = self.hazards.faults
+        if faults is None:
+            return
+        if self._uses_bssa14 and faults.stated.mechanism not in (None, self.mechanism):
+            monitor.warn(
+                "mechanisms_differ",
+                '{layer} states the mechanism "{stated}", but the study\'s "{mechanism}" was used. To follow the '
+                'layer, leave "earthquake.mechanism" unset.',
+                layer=faults.title,
+                stated=faults.stated.mechanism,
+                mechanism=self.mechanism,
+            )
+        if (faults.stated.depth_km or 0) > _DEEPEST_CRUSTAL_KM:
+            monitor.warn_of_risk(
+                "deep_earthquake",
+                "{layer} states a depth of {km:g} km. The shaking model is for shallow earthquakes, and can give a "
+                "quarter of a deep one's shaking. Use a ShakeMap.",
+                layer=faults.title,
+                km=faults.stated.depth_km,
             )
 
     def _warn_of_bare_epicentre(self, monitor: Monitor) -> None:
@@ -295,7 +332,7 @@ def _from_map(shaking: GroundMotion, points: gpd.GeoDataFrame, monitor: Monitor,
 
 def _read_map(shaking: GroundMotion, spots: gpd.GeoSeries) -> Motion:
     """The map's shaking at some spots, which is NaN off the map. Where it has no SA(1.0), we take the PGA for that."""
-    pga_g = shaking.sample(spots) * shaking.g_per_unit
+    pga_g = shaking.pga_g(spots)
     sa1_g = pga_g if shaking.sa1_g is None else shaking.sa1_g(spots)
     median_g = np.array([pga_g, np.where(np.isnan(sa1_g), pga_g, sa1_g)])
     tau, phi = _usual_scatter(len(spots))

@@ -10,7 +10,8 @@ import hashlib
 import itertools
 import json
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar, TypeVarTuple
@@ -24,11 +25,15 @@ from ..cache import key_of, remembered
 from ..common.events import Monitor
 from ..common.files import file_errors, with_home
 from ..common.messages import Message, QuakeCareError, listing
+from ..study.grids import is_grid_file
 from ..study.layers import CareSites, Hospitals, Layer, Roads, fields_named
 from .formats.archives import unzipped
+from .formats.companions import files_of
 from .formats.crs import MOST_LONGITUDE, WGS84, parse_crs, shapes_of
 from .formats.delimited import WORKBOOK_SUFFIXES, read_csv, read_workbook
+from .formats.kinds import refuse_other_kind
 from .formats.limits import MOST_FILE_BYTES, require_at_most
+from .formats.rasters import Raster, opened_raster
 from .formats.table import Table
 from .formats.vector import read_vector
 from .formats.xml_files import refuse_entities
@@ -43,13 +48,6 @@ Ts = TypeVarTuple("Ts")
 
 _TEXT_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _XML_SUFFIXES = (".gml", ".kml", ".gpx", ".xml")
-# The further files that a layer may consist of, by the suffix of its main file.
-_COMPANION_SUFFIXES = {
-    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
-    ".gpkg": (".gpkg-wal",),
-    ".tab": (".dat", ".map", ".id"),
-    ".mif": (".mid",),
-}
 _MOST_COORDINATE = 1e8  # we assume that no CRS has larger ones
 
 
@@ -97,15 +95,19 @@ class Reader:
         )
 
     def files(self, source: Layer) -> list[Path]:
-        """List the files that make up a layer: those in its folder, or its file and the companions that hold data."""
-        path = self.locate(source)
-        if path.is_dir():
-            return sorted(file for file in path.iterdir() if file.is_file())
-        companions = []
-        for suffix in _COMPANION_SUFFIXES.get(path.suffix.lower(), ()):
-            companions += [path.with_suffix(suffix), path.with_suffix(suffix.upper())]
-        distinct_companions = dict.fromkeys(companions)  # on Windows, paths that differ in case are equal
-        return [path, *(file for file in distinct_companions if file.exists() and file.stat().st_size)]
+        """List all the files that a layer is read from."""
+        return files_of(self.locate(source), title_of(source))
+
+    def is_grid(self, source: Layer) -> bool:
+        """Whether a layer is a raster or a ShakeMap grid, and not features or a table."""
+        return bool(source.path) and is_grid_file(self.locate(source), source.layer)
+
+    @contextmanager
+    def raster(self, source: Layer) -> Iterator[Raster]:
+        """Open a layer that is a raster, also if it is packed."""
+        title = title_of(source)
+        with unzipped(self.locate(source), source, title) as (path, _), opened_raster(path, source, title) as raster:
+            yield raster
 
     def read(self, source: Layer, also_wanted: Iterable[str] = ()) -> Table:
         """Read the rows that pass a layer's filter, with points made from its X and Y fields if it names them.
@@ -116,11 +118,14 @@ class Reader:
 
     def hashes(self, source: Layer) -> dict[str, str]:
         """Return the SHA-256 of each of a layer's files, by file name. A reader hashes each file only once."""
-        for path in self.files(source):
+        hashes: dict[str, str] = {}
+        for position, path in enumerate(self.files(source)):
             if path not in self._digests:
                 with file_errors(path), path.open("rb") as file:
                     self._digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
-        return {path.name: self._digests[path] for path in self.files(source)}
+            name_is_taken = path.name in hashes  # the tiles of a virtual raster may lie in different folders
+            hashes[f"{path.name} ({position})" if name_is_taken else path.name] = self._digests[path]
+        return hashes
 
     def key(self, *layers: Layer | None) -> str:
         """Make a cache key for some layers and those joined to them. None stands for a layer that the study lacks.
@@ -184,11 +189,13 @@ def _without_folders(source: Layer) -> Layer:
 def _open_table(path: Path, source: Layer, title: str, wanted_fields: set[str], monitor: Monitor) -> Table:
     """Read a file in the way that suits its format and, for OpenStreetMap data, the kind of layer that is wanted."""
     suffix = path.suffix.lower()
+    if suffix in (*_TEXT_TABLE_SUFFIXES, *WORKBOOK_SUFFIXES, *_XML_SUFFIXES, ".json", ".geojson"):
+        refuse_other_kind(path, title)  # other files are looked at only once GDAL has failed, which reads more kinds
     if suffix in _TEXT_TABLE_SUFFIXES:
         cells = read_csv(path, source, title, wanted_fields, monitor)
         return Table(source=source, title=title, cells=cells, shapes=None, row_word="row")
     if suffix in WORKBOOK_SUFFIXES:
-        cells = read_workbook(path, source, title, wanted_fields)
+        cells = read_workbook(path, source, title, wanted_fields, monitor)
         return Table(source=source, title=title, cells=cells, shapes=None, row_word="row")
     if isinstance(source, Roads) and suffix == ".graphml":
         return read_graphml(path, source, title)
@@ -197,6 +204,12 @@ def _open_table(path: Path, source: Layer, title: str, wanted_fields: set[str], 
     if isinstance(source, CareSites) and is_osm_file(path):
         amenity = "hospital" if isinstance(source, Hospitals) else "school"
         return read_osm_places(OsmFile(path, title), source, amenity)
+    if suffix != ".xml" and is_grid_file(path):
+        raise QuakeCareError(
+            "raster_for_features",
+            "{layer} is a raster, but points, lines or polygons are needed here. Choose another layer.",
+            layer=title,
+        )
     if suffix in _XML_SUFFIXES:
         refuse_entities(path, title)
     return with_tag_columns(read_vector(path, source, title, monitor), wanted_fields)

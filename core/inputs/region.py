@@ -15,7 +15,7 @@ from ..arrays import Bools, Floats, Objects
 from ..cache import key_of
 from ..common.messages import QuakeCareError
 from .formats.crs import WGS84, in_degrees, require_near, shapes_of
-from .formats.rasters import apply_affine
+from .formats.rasters import Raster, apply_affine
 from .formats.table import Table
 from .reader import with_valid_shapes
 
@@ -92,10 +92,10 @@ class Region:
                 other=self.anchor,
             ) from error
 
-    def window_in(self, raster: Any, raster_crs: Any, title: str, *, margin_m: float = 0) -> Any:
+    def window_in(self, raster: Raster, *, margin_m: float = 0) -> Any:
         """Return the rasterio window of a raster that covers the roads and the study area, with a margin round them.
 
-        It is an error if the raster, which messages call ``title``, covers none of that.
+        It is an error if the raster covers none of that.
         """
         from rasterio.windows import Window
 
@@ -103,13 +103,13 @@ class Region:
         if self.boundary:
             shapes.append(self.boundary)
         boxes = gpd.GeoSeries(shapes, crs=self.crs).envelope.buffer(margin_m, join_style="mitre")
-        outlines = boxes.segmentize(_OUTLINE_STEP_M).to_crs(raster_crs)
+        outlines = boxes.segmentize(_OUTLINE_STEP_M).to_crs(raster.crs)
         x, y = shapely.get_coordinates(outlines.to_numpy()).T
-        columns, rows = apply_affine(~raster.transform, x, y)
-        window = Window.from_slices(_cell_range(rows, raster.height), _cell_range(columns, raster.width))
+        columns, rows = apply_affine(~raster.dataset.transform, x, y)
+        window = Window.from_slices(_cell_range(rows, raster.whole.height), _cell_range(columns, raster.whole.width))
         if not window.width or not window.height:
             raise QuakeCareError(
-                "raster_elsewhere", "{layer} does not cover the roads. Check its CRS and extent.", layer=title
+                "raster_elsewhere", "{layer} does not cover the roads. Check its CRS and extent.", layer=raster.title
             )
         return window
 

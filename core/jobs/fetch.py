@@ -6,13 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import geopandas as gpd
-import numpy as np
-import pandas as pd
 import shapely
 
 from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, require_writable, staged
-from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError
 from ..common.scratch import temporary_folder
 from ..inputs.formats.crs import WGS84, in_degrees, metric_crs, shapes_of, true_areas_m2
@@ -24,20 +21,15 @@ from ..inputs.osm.obstacles import GATES_FIELD, KIND_FIELD
 from ..inputs.osm.overpass import Service, download_extract
 from ..inputs.osm.places import read_osm_places
 from ..inputs.osm.roads import ALWAYS_KEPT_TAGS, read_osm_roads
-from ..inputs.osm.surroundings import read_neighbourhoods, read_water
+from ..inputs.osm.water import read_water
 from ..inputs.reader import Reader, require_rows, with_valid_shapes
-from ..inputs.region import centres
-from ..inputs.sites.common import stated_numbers
-from ..inputs.sites.doubles import find_doubles
-from ..inputs.sites.hospitals import BED_FIELDS
 from ..results.geopackage import write_layers
 from ..study.layers import Layer, Roads
 from ..study.start import OBSTACLES_LAYER, found_message
+from .fetched_places import hospital_frame, neighbourhood_frame, school_frame
 
 _LARGEST_DOWNLOAD_KM2 = 10_000
 _MARGIN_M = 500  # of roads around an area, because routes between two places in it often leave it a little
-_PLACE_FIELDS = ("osm_id", "name", "beds", "emergency", "building", "operator")  # written even if they are blank
-_MOST_BEDS = 1e5  # a higher count is taken for a mistake
 _EDGE_DEGREES = 0.001  # about 100 m: the box around the roads is widened by this much
 _WATER_MARGIN_SHARE = 1 / 16  # of that box's perimeter, which is a quarter of its mean side
 
@@ -140,8 +132,8 @@ def fetch(
 
     layers = {
         "roads": (_road_frame(roads), "LineString"),
-        "hospitals": (_place_frame(hospitals), "Point"),
-        "schools": (_place_frame(schools), "Point"),
+        "hospitals": (hospital_frame(hospitals, monitor), "Point"),
+        "schools": (school_frame(schools, monitor), "Point"),
     }
     for name, (frame, _) in layers.items():
         if not len(frame):
@@ -182,13 +174,11 @@ def _surroundings(file: OsmFile, area: shapely.Geometry | None, roads: Table) ->
 
     Without an area there is no boundary, and the box around the roads is what is divided into neighbourhoods.
     """
-    lines = shapes_of(roads).to_numpy()
-    street_middles = shapely.line_interpolate_point(lines, 0.5, normalized=True)
-    road_box = shapely.box(*shapely.total_bounds(lines)).buffer(_EDGE_DEGREES, join_style="mitre")
+    road_box = shapely.box(*shapes_of(roads).total_bounds).buffer(_EDGE_DEGREES, join_style="mitre")
     water_box = road_box.buffer(road_box.length * _WATER_MARGIN_SHARE, join_style="mitre")
     return {
         "boundary": gpd.GeoDataFrame(geometry=[area] if area else [], crs=WGS84),
-        "neighbourhoods": read_neighbourhoods(file, area or road_box, street_middles, tr("Other streets")),
+        "neighbourhoods": neighbourhood_frame(file, area or road_box, roads),
         "water": read_water(file, water_box),
     }
 
@@ -209,29 +199,3 @@ def _obstacle_frame(table: Table) -> gpd.GeoDataFrame:
     """The layer of obstacles, each with its kind and its gates."""
     cells = table.cells[["osm_id", KIND_FIELD, GATES_FIELD]].reset_index(drop=True)
     return gpd.GeoDataFrame(cells, geometry=shapes_of(table).to_numpy(), crs=WGS84)
-
-
-def _place_frame(table: Table) -> gpd.GeoDataFrame:
-    """The layer of hospitals or of schools: one point per place, at its entrance or centre, with its grounds' area.
-
-    A place is often mapped more than once, say as its grounds and as a building in them. Such doubles become one row.
-    """
-    shapes = shapes_of(table)
-    cells = table.cells.replace("", None).rename_axis("osm_id").reset_index()
-    beds = stated_numbers(table, None, BED_FIELDS, _MOST_BEDS)
-    metric_shapes = shapes.to_crs(metric_crs(shapes)) if len(table) else shapes
-    doubles = find_doubles(metric_shapes.to_numpy(), table.names(), beds, names_differ=False)
-    is_main = doubles.single  # the one row that stands for each place
-    main_row = doubles.whole
-
-    # Each field takes the first value that is not blank. The main rows are put first, so that their values win.
-    main_first = pd.concat([cells[is_main], cells[~is_main]])
-    merged = main_first.groupby(np.append(main_row[is_main], main_row[~is_main])).first()
-    entrances = shapely.from_wkt(merged.pop("entrance_wkt").to_numpy(dtype=object, na_value=None))
-    merged = merged.loc[:, [key in _PLACE_FIELDS or merged[key].notna().any() for key in merged]]
-    area_m2 = true_areas_m2(shapes)[is_main]
-    merged = merged.assign(
-        beds=doubles.added_up(beds)[is_main], grounds_m2=np.where(area_m2 > 0, area_m2.round(), np.nan)
-    )
-    points = np.where(shapely.is_missing(entrances), centres(shapes.to_numpy()[is_main]), entrances)
-    return gpd.GeoDataFrame(merged, geometry=points, crs=WGS84)

@@ -17,7 +17,6 @@ from ..common.messages import Message, QuakeCareError
 from ..common.words.rounding import rough
 from ..common.words.wording import RANGE_FACTOR, estimate_message
 from ..inputs.formats.crs import WGS84, in_degrees, metric_crs, shapes_of
-from ..inputs.formats.rasters import opened_raster
 from ..inputs.joins import read_joined
 from ..inputs.people.areas import People
 from ..inputs.reader import Reader, require_rows, title_of, with_valid_shapes
@@ -27,7 +26,7 @@ from ..results.geopackage import write_geopackage
 from ..results.layers import impact_keys
 from ..results.spreadsheets import write_csv
 from ..results.styles.layers import impact_styles
-from ..study.layers import Areas, is_grid_file
+from ..study.layers import Areas
 from ..study.schema import DamageStudy, InjuryClasses
 
 _GEOPACKAGE = "impact.gpkg"
@@ -87,7 +86,7 @@ def _without_missing_layers(study: DamageStudy, areas: Areas, reader: Reader) ->
     """
     if areas.population is not None:
         return study
-    optional_keys = ("homes",) if is_grid_file(Path(areas.path)) else ("homes", "roads")
+    optional_keys = ("homes",) if reader.is_grid(areas) else ("homes", "roads")
     for key in optional_keys:
         layer = getattr(study, key)
         if not layer:
@@ -109,9 +108,9 @@ def _without_missing_layers(study: DamageStudy, areas: Areas, reader: Reader) ->
 def _region_without_roads(study: DamageStudy, areas: Areas, reader: Reader) -> Region:
     """The region of a study without roads: that of its study area if it has one, and otherwise that of its areas."""
     source = study.study_area or areas
-    if source is areas and is_grid_file(Path(areas.path)):
-        with opened_raster(reader.locate(areas), areas, title_of(areas)) as (raster, crs):
-            degrees = gpd.GeoSeries([shapely.box(*raster.bounds)], crs=crs).to_crs(WGS84)
+    if source is areas and reader.is_grid(areas):
+        with reader.raster(areas) as raster:
+            degrees = gpd.GeoSeries([shapely.box(*raster.dataset.bounds)], crs=raster.crs).to_crs(WGS84)
     else:
         table = read_joined(reader, areas)[0] if source is areas else reader.read(source)
         degrees = shapes_of(in_degrees(with_valid_shapes(require_rows(table))))

@@ -25,14 +25,14 @@ from ..inputs.formats.table import Table
 from ..inputs.joins import read_joined
 from ..inputs.people.homes import read_home_table
 from ..inputs.people.population_grid import read_population_grid
-from ..inputs.quake.hazards import stated_magnitude
+from ..inputs.quake.stated_quake import stated_quake
 from ..inputs.reader import Reader, title_of
 from ..inputs.region import Region
 from ..inputs.sites.roster import Roster
-from ..planning.loading import input_files, load_streets
+from ..planning.loading import credits_for, input_files, load_streets
 from ..results.geopackage import write_layers
 from ..study.file import scenario_study
-from ..study.layers import USUAL_FIELDS, Areas, Homes, Layer, Places, Shaking, Soil, fields_named, is_grid_file
+from ..study.layers import USUAL_FIELDS, Areas, Homes, Layer, Places, Shaking, Soil, fields_named
 from ..study.parse import to_plain
 from ..study.schema import Study
 from ..study.spec import declared
@@ -101,6 +101,7 @@ class _Converter:
     def plain_study(self, study: Study) -> dict[str, Any]:
         """One study as plain data, with each layer's reading keys replaced by those of a plain layer."""
         data = to_plain(study)
+        data["credits"] = credits_for(study, self._reader)  # a copy does not show where its data came from
         for key, source in vars(study).items():
             if isinstance(source, Layer) and source.path:
                 identity = _identity(key, source)
@@ -110,29 +111,44 @@ class _Converter:
                 data[key] = meaning | self._converted[identity]
 
         if study.faults and "magnitude" not in data["earthquake"]:  # the panel always has one
-            data["earthquake"]["magnitude"] = stated_magnitude(self._reader, self._reader.read(study.faults))
-        if study.homes and is_grid_file(Path(study.homes.path)):
+            data["earthquake"]["magnitude"] = stated_quake(self._reader, self._reader.read(study.faults)).magnitude
+        if study.homes and self._reader.is_grid(study.homes):
             data["homes"].setdefault("weight_field", "band_1")  # the field in which the copy has the grid's values
         if study.candidates:
             self._name_sites_by_id(study, study.candidates, data)
+        if study.hospitals and study.hospitals.changes:
+            self._name_hospitals_by_id(study.hospitals, data["hospitals"])
         return data
 
     def _name_sites_by_id(self, study: Study, candidates: Layer, data: dict[str, Any]) -> None:
         """In the lists of ``data["sites"]``, replace each name or id by its feature id in the plain layer."""
         table = self._read(candidates)
-        is_copied = data["candidates"]["path"] == str(self._copies_file)
-        # The features of a copy are numbered anew, from 1.
-        feature_ids = np.arange(1, len(table) + 1) if is_copied else table.cells.index.to_numpy()
+        feature_ids = self._feature_ids(table, data["candidates"])
         for key in _SITE_LISTS:
             ids = []
             for wanted in data["sites"][key]:
-                ids += _site_ids(Roster.of(table, study.sites.added), feature_ids, wanted, key)
+                ids += _site_ids(Roster.of(table, study.sites.added), feature_ids, wanted, f"sites.{key}")
             data["sites"][key] = ids
+
+    def _name_hospitals_by_id(self, hospitals: Layer, section: dict[str, Any]) -> None:
+        """In the changes to hospitals, replace each name or id by its feature id in the plain layer."""
+        table = self._read(hospitals)
+        feature_ids = self._feature_ids(table, section)
+        section["changes"] = [
+            {**change, "hospital": feature_id}
+            for change in section["changes"]
+            for feature_id in _site_ids(Roster.of(table, ()), feature_ids, change["hospital"], "hospitals.changes")
+        ]
+
+    def _feature_ids(self, table: Table, section: dict[str, Any]) -> Ints:
+        """The id that each row has in its plain layer. The features of a copy are numbered anew, from 1."""
+        is_copied = section["path"] == str(self._copies_file)
+        return np.arange(1, len(table) + 1) if is_copied else table.cells.index.to_numpy()
 
     def _read(self, source: Layer) -> Table:
         """Read a layer as a plan would, with its filter and joins. A grid of people becomes features near the roads."""
         reader = self._reader
-        if isinstance(source, (Areas, Homes)) and is_grid_file(Path(source.path)):
+        if isinstance(source, (Areas, Homes)) and reader.is_grid(source):
             region = Region.around(load_streets(self._base_study.roads, self._base_study.traffic, reader).streets)
             if isinstance(source, Homes):
                 return read_home_table(reader, source, region)
@@ -148,10 +164,12 @@ class _Converter:
         """
         path = self._reader.locate(source)
         as_it_is = {"path": str(path), "layer": source.layer, "title": source.title or source.layer or path.stem}
-        if key == "observed" or (isinstance(source, (Shaking, Soil)) and is_grid_file(path)):
+        if key == "observed" or (isinstance(source, (Shaking, Soil)) and self._reader.is_grid(source)):
             return as_it_is | {"crs": source.crs}
         needs_converting = any(getattr(source, name, None) for name in _CONVERTING_KEYS)
-        if path.suffix.lower() in _PLAIN_FORMATS and not needs_converting:
+        # QGIS opens a rupture file, and a copy of its features would lose what its head says of the earthquake.
+        formats = (*_PLAIN_FORMATS, ".json", ".geojson") if key == "faults" else _PLAIN_FORMATS
+        if path.suffix.lower() in formats and not needs_converting:
             return as_it_is
         name = key if key not in self.copies else f"{key}_{len(self.copies)}"
         self.copies[name] = _copy_of(self._read(source))
@@ -165,11 +183,11 @@ def _identity(key: str, source: Layer) -> str:
 
 
 def _site_ids(roster: Roster, feature_ids: Ints, wanted: str | float, key: str) -> list[str]:
-    """The ids of the candidates that one entry of the list ``sites.<key>`` stands for.
+    """The ids of the sites that one entry of the study's list ``key`` stands for.
 
     The roster lists the layer's features first. The sites that the study adds follow them, and keep their ids.
     """
-    rows = roster.find(wanted, f"sites.{key}")
+    rows = roster.find(wanted, key)
     return [str(feature_ids[row] if row < len(feature_ids) else roster.ids[row]) for row in rows]
 
 

@@ -7,17 +7,17 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, require_writable, staged
-from ..common.messages import Message
+from ..common.messages import Message, listing
 from ..inputs.reader import Reader
 from ..model.plan import Solution
 from ..model.writing import instance_to_dict, solution_to_dict, write_json
-from ..planning.loading import input_files, load_water, provenance
+from ..planning.loading import credits_for, input_files, load_water, provenance
 from ..planning.plans import find_plans
 from ..planning.situation import prepare
 from ..results.geopackage import write_layers, write_plan
@@ -29,6 +29,7 @@ from ..study.schema import Study
 OUTPUTS = ("plan.gpkg", "summary.json", "map.png", "instance.json.gz", "solution.json")
 # What ``report_parts.py`` makes from a plan. These are removed when that plan is replaced.
 _MADE_FROM_A_PLAN = ("dispatch.csv", "dispatch.xlsx", "atlas.gpkg", "times.png", "fairness.png", "loads.png")
+_LAST_EUROPEAN_LETTER = "\u04ff"  # matplotlib's own font has the Latin, Greek and Cyrillic letters up to this one
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ def run(
     if (out / "plan.gpkg").exists():
         outdated += _MADE_FROM_A_PLAN
     refuse_overwriting((out / name for name in outdated), input_files(study, reader))
+    study = replace(study, credits=credits_for(study, reader))
     record = provenance(study, reader)
 
     plans = find_plans(prepare(study, reader, alternatives=export_instance), study.solver, monitor)
@@ -74,6 +76,7 @@ def run(
     journeys = Journeys(situation, plans.plan)
     rivals = {key: Journeys(rival.situation, rival.plan) for key, rival in plans.rivals.items()}
     layers = plan_layers(journeys)
+    _warn_of_missing_fonts([study.name, *layers.areas["name"], *layers.sites["name"]], monitor)
     summary = summarise(plans.solution, journeys, rivals, layers, monitor.warnings)
     with staged(out, outdated) as folder:
         write_plan(
@@ -98,6 +101,22 @@ def run(
         with staged(out) as folder:
             _draw_map(folder, study, layers, summary)
     return RunResult(out, summary, plans.solution)
+
+
+def _warn_of_missing_fonts(names: list[str], monitor: Monitor) -> None:
+    """Warn of names that the maps will show as boxes, because this computer has no font for their script."""
+    unusual_names = [name for name in dict.fromkeys(names) if max(name, default="") > _LAST_EUROPEAN_LETTER]
+    if not unusual_names:
+        return
+    from ..results.pictures.fonts import without_font  # matplotlib is slow to load
+
+    if undrawable := without_font(unusual_names):
+        monitor.warn(
+            "font_missing",
+            "This computer has no font for the letters of these names, so the maps show boxes in their place: {names}. "
+            "Install a font for their script, such as one of the free Noto fonts.",
+            names=listing(undrawable),
+        )
 
 
 def _draw_map(folder: Path, study: Study, layers: PlanLayers, summary: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from ..common.events import Monitor
 from ..common.files import require_writable, staged
 from ..common.messages import Message, QuakeCareError
+from ..inputs.formats.numerals import parse_count
 from ..study.file import study_from_dict
 from ..study.start import LAYERS_FILE, assumptions, first_study, require_sites
 from .fetch import Where, fetch_layers
@@ -17,14 +18,15 @@ _STUDY_FILE = "study.json"
 
 
 def write_first_study(
-    where: Where, out: Path, population: float, stock: str, fault: str, magnitude: float, monitor: Monitor
+    where: Where, out: Path, *, population_text: str, stock: str, fault: str, magnitude: float, monitor: Monitor
 ) -> list[Message]:
     """Fetch a place's layers, and write them into the folder ``out`` with a study that uses them.
 
-    ``stock`` is the kind of buildings, and ``fault`` is an epicentre or a line as the command line takes it. Returns
-    messages that say what was found and assumed, and what to do next. Existing files are never overwritten.
+    The population and the fault are as they were typed, and ``stock`` is the kind of buildings. Returns messages that
+    say what was found and assumed, and what to do next. Existing files are never overwritten.
     """
     name = _study_name(where)
+    population = _population(population_text)
     quake = {"magnitude": magnitude, "rupture_wkt": _fault_as_wkt(fault)}
 
     def study_for(sizes: dict[str, int]) -> dict[str, Any]:
@@ -44,7 +46,20 @@ def write_first_study(
         text = json.dumps(study_for(sizes), ensure_ascii=False, indent=2)
         (folder / _STUDY_FILE).write_text(text, encoding="utf-8")
     next_step = Message("start_next", "The study is {path}. Plan it with: quakecare run", path=out / _STUDY_FILE)
-    return [found, *assumptions(sizes), next_step]
+    people = Message("population_given", "The study has {people:,.0f} people.", people=population)
+    return [found, people, *assumptions(sizes), next_step]
+
+
+def _population(text: str) -> float:
+    """Read a population as people write it, such as 50000, 50,000 or 50.000."""
+    try:
+        return parse_count(text.strip())
+    except ValueError:
+        raise QuakeCareError(
+            "bad_population",
+            'The population "{text}" is not a number. Write digits only, such as 50000.',
+            text=text[:60],
+        ) from None
 
 
 def _study_name(where: Where) -> str:

@@ -91,11 +91,12 @@ def with_cells(
     centre = np.select([~exits_before.served, ~exits.served], [_CUT_OFF_BEFORE, _CUT_OFF_BY_CLOSURES], centre)
     origins, starts, cell_of_stretch = _cell_origins(stretches, centre.astype(int), node_xy)
 
-    if inputs.homes is not None and stretches.by_length.any():
+    lacks_homes = stretches.by_length & (inputs.injured.sum(axis=1) > 0)[stretches.area]
+    if inputs.homes is not None and lacks_homes.any():
         monitor.warn(
             "areas_without_homes",
             "The layer of homes has none in these areas, so their people were spread along their streets: {names}.",
-            names=named_places(inputs.areas.iloc[np.unique(stretches.area[stretches.by_length])]),
+            names=named_places(inputs.areas.iloc[np.unique(stretches.area[lacks_homes])]),
         )
     cells = Cells(
         stretches=stretches,

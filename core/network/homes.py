@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 
 from ..arrays import Bools, Floats, Ints, Objects, spans
-from .origins import HOME_STREETS
 from .snapping import Cuts, doorstep_streets
+from .villages import THROUGH_ROADS
 
 # These values are our assumptions.
 _LONGEST_STRETCH_M = 250
@@ -34,16 +34,22 @@ class Stretches:
 
 
 def home_streets(streets: gpd.GeoDataFrame) -> Bools:
-    """Which streets people live on: the residential ones or, where those are few, all that can have doors.
+    """Which streets people live on: those of homes and of villages or, where those are few, all that can have doors.
 
     Streets that are not joined to the network never count.
     """
     habitable = doorstep_streets(streets) & _joined_to_network(streets)
-    residential = habitable & streets["road_class"].isin(HOME_STREETS).to_numpy()
+    residential = habitable & streets["lived_on"].to_numpy()
     length_m = streets.length.to_numpy()
     if length_m[residential].sum() > _LEAST_RESIDENTIAL_SHARE * length_m[habitable].sum():
         return residential
     return habitable
+
+
+def country_roads(streets: gpd.GeoDataFrame) -> Bools:
+    """Which streets are not known to have homes, but could have a village along them."""
+    is_through_road = streets["road_class"].isin(THROUGH_ROADS).to_numpy()
+    return is_through_road & doorstep_streets(streets) & _joined_to_network(streets) & ~home_streets(streets)
 
 
 def _joined_to_network(streets: gpd.GeoDataFrame) -> Bools:
@@ -103,7 +109,7 @@ def find_stretches(areas: Objects, streets: gpd.GeoDataFrame, homes: gpd.GeoData
     residential streets or, in an area without those, along all streets. Stretches with nobody on them are left out.
     """
     area, street, line = _clip_streets(areas, streets)
-    residential = streets["road_class"].isin(HOME_STREETS).to_numpy()[street]
+    residential = streets["lived_on"].to_numpy()[street]
     area_has_residential = np.isin(area, area[residential])
     weight = shapely.length(line) * (residential | ~area_has_residential)
     by_length = np.ones(len(area), dtype=bool)

@@ -16,8 +16,7 @@ import shapely
 from ..arrays import Bools, Floats, Ints, Objects
 from ..study.layers import Areas
 from .snapping import doorstep_streets
-
-HOME_STREETS = ("residential", "living_street")
+from .villages import RESIDENTIAL
 
 # These values are our assumptions.
 _SAMPLE_M = 50  # streets are weighed in pieces of at most this length
@@ -61,7 +60,7 @@ def place_origins(areas: gpd.GeoDataFrame, streets: gpd.GeoDataFrame, source: Ar
     lines = habitable.geometry.to_numpy()
     part = habitable["part"].to_numpy()
     public = ~habitable["private"].to_numpy()
-    residential = habitable["road_class"].isin(HOME_STREETS).to_numpy() & public
+    residential = habitable["road_class"].isin(RESIDENTIAL).to_numpy() & public
     tree = shapely.STRtree(lines)
 
     origins: list[_Origin] = []

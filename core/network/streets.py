@@ -19,6 +19,7 @@ from ..study.layers import Roads
 from .bans import Run, banned_runs
 from .noding import Noding, Segments, node_lines
 from .parts import with_parts, without_private_shortcuts
+from .villages import lived_on
 
 _NOTABLE_UNUSABLE_SHARE = 0.02  # of the road length; our assumption of what is worth a warning
 
@@ -27,7 +28,8 @@ _NOTABLE_UNUSABLE_SHARE = 0.02  # of the road length; our assumption of what is 
 class RoadMap:
     """The streets of a study, before any place is attached to them."""
 
-    streets: gpd.GeoDataFrame  # each with its end nodes ``tail`` and ``head``, and the columns of ``parts.with_parts``
+    # Each has its end nodes ``tail`` and ``head``, whether it is ``lived_on``, and the columns of ``parts.with_parts``.
+    streets: gpd.GeoDataFrame
     obstacles: Obstacles
     bans: list[Run]  # the turn restrictions, as runs of streets that no route may follow
 
@@ -46,6 +48,7 @@ def build_streets(roads: RoadLines, source: Roads, title: str, monitor: Monitor)
     else:
         streets = _joined_by_geometry(lines, replace(source, crossings=roads.crossings), title, monitor)
     streets = with_parts(without_private_shortcuts(streets))
+    streets = streets.assign(lived_on=lived_on(streets))
     unusable_share = streets.length[~streets["usable"]].sum() / streets.length.sum()
     if unusable_share >= _NOTABLE_UNUSABLE_SHARE:
         monitor.warn(

@@ -19,6 +19,7 @@ import shapely
 from ..arrays import Floats
 from ..cache import key_of, remembered
 from ..common.events import Stage
+from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError
 from ..hazard.exposure import locate_people
 from ..hazard.impact import BuildingDamage, building_damage, class_shares, shake_people
@@ -27,21 +28,21 @@ from ..hazard.site_damage import BedLoss, shake_sites
 from ..inputs.formats.crs import WGS84, shapes_of
 from ..inputs.loaded import Inputs
 from ..inputs.osm.files import OsmFile, is_osm_file
-from ..inputs.osm.surroundings import read_water
+from ..inputs.osm.water import read_water
 from ..inputs.people.areas import People, read_areas
-from ..inputs.people.homes import read_homes
-from ..inputs.people.total import along
+from ..inputs.people.homes import divided_among, read_homes
+from ..inputs.people.total import Dwellings, along
 from ..inputs.places import with_distinct_names, with_place_names
-from ..inputs.quake.copernicus import read_observed
 from ..inputs.quake.ground_motion import read_ground_motion
 from ..inputs.quake.hazards import Hazards, read_barriers, read_closures, read_faults, read_polygons, read_zones
 from ..inputs.quake.soil import read_soil
+from ..inputs.quake.survey import read_observed
 from ..inputs.reader import Reader, title_of
 from ..inputs.region import Region
 from ..inputs.roads import read_roads
 from ..inputs.sites.candidates import read_candidates
 from ..inputs.sites.hospitals import read_hospitals
-from ..network.homes import home_streets
+from ..network.homes import country_roads, home_streets
 from ..network.streets import RoadMap, build_streets
 from ..study.layers import Hospitals, Layer, Roads, StudyArea
 from ..study.parse import to_plain
@@ -108,6 +109,8 @@ def load_setting(
     source = ShakingSource(study.earthquake, _read_hazards(study, reader, region))
     homes = reader.attempt(read_homes, reader, study.homes, region) if study.homes else None
     people = reader.attempt(_read_people, study, reader, region, streets, homes)
+    if homes is not None and people is not None:
+        homes = divided_among(people.areas.geometry.to_numpy(), homes)
     struck = StruckPeople(region=region, source=source, people=people, homes=homes, building_damage=None)
     if reader.errors:
         return struck
@@ -174,10 +177,12 @@ def _read_people(
 
     def read() -> People:
         dwellings = None
-        if areas.population and homes is not None:
-            dwellings = homes.set_geometry(homes.representative_point()).assign(name="")
-        elif areas.population and streets is not None:
-            dwellings = along(streets[home_streets(streets)])
+        if areas.population and streets is not None:
+            dwellings = Dwellings(
+                homes=homes,
+                home_streets=along(streets[home_streets(streets)]),
+                country_roads=along(streets[country_roads(streets)]),
+            )
         with_buildings = areas.knows_buildings or study.observed is not None
         return read_areas(reader, areas, study.classes, region, dwellings, with_buildings=with_buildings)
 
@@ -312,3 +317,12 @@ def input_hashes(study: DamageStudy, reader: Reader) -> dict[str, dict[str, str]
 def provenance(study: DamageStudy, reader: Reader) -> dict[str, Any]:
     """What a result records of how it was made: the whole study, and the hashes of its input files."""
     return {"study": to_plain(study), "input_sha256": input_hashes(study, reader)}
+
+
+def credits_for(study: DamageStudy, reader: Reader) -> str:
+    """The study's credits, with OpenStreetMap's added if the study reads its data and does not name it."""
+    paths = [reader.locate(layer) for _, layer in layers_of(study)]
+    reads_osm = any(is_osm_file(path) or path.name == LAYERS_FILE or path.suffix == ".graphml" for path in paths)
+    if not reads_osm or "openstreetmap" in study.credits.lower():
+        return study.credits
+    return f"{study.credits} {tr('Map data © OpenStreetMap contributors (ODbL).')}".strip()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 from .spec import (
     REQUIRED,
@@ -25,7 +24,6 @@ from .spec import (
 
 Values = tuple["str | float", ...]
 OSM_SUFFIXES = (".osm", ".pbf", ".osm.gz", ".osm.bz2")
-GRID_SUFFIXES = (".xml", ".tif", ".tiff", ".asc", ".img", ".bil", ".flt", ".nc", ".sdat")
 _MODES = ("emergency", "motorcar", "motor_vehicle", "vehicle")  # the kinds of traffic that an ambulance belongs to
 _WAYS = ("forward", "backward")
 # The OpenStreetMap tags that say whether and how an ambulance may use a road.
@@ -40,10 +38,12 @@ ROAD_TAGS = (
     ),
     *("impassable", "status", "smoothness", "4wd_only", "destroyed", "collapsed", "abandoned", "disused", "damage"),
 )
-# The OpenStreetMap tags that describe a hospital or a school, and say whether it is still in use.
+# The OpenStreetMap tags that describe a hospital or a school, say what kind it is, and say whether it is still in use.
 PLACE_TAGS = (
     *("name", "beds", "capacity:beds", "emergency", "building", "disused", "abandoned", "destroyed", "ruins"),
-    *("disused:amenity", "abandoned:amenity", "status", "operational_status", "opening_hours"),
+    *("disused:amenity", "abandoned:amenity", "status", "operational_status", "opening_hours", "health_facility:bed"),
+    *("amenity", "healthcare", "healthcare:speciality", "health_facility:type", "social_facility", "aeroway"),
+    *("school", "school:type", "sport"),
 )
 OVERTURE_FIELDS = ("class", "subtype", "subclass", "names", "access_restrictions", "road_flags", "level_rules")
 # The fields that are found by their usual names when the study names none.
@@ -57,9 +57,16 @@ USUAL_FIELDS = (
         "osm_to",
         "osm_turns",
         "grounds_m2",
+        "footprint_m2",
+        "takes_casualties",
+        "seems_to_be",
         "entrance_wkt",
         "mag",
         "magnitude",
+        "mech",
+        "rake",
+        "depth",
+        "depth_km",
         "bridge_along",
     ),
 )
@@ -487,6 +494,20 @@ class CareSites(Places):
 
 
 @dataclass(frozen=True)
+class HospitalChange:
+    """What the user knows better about one hospital than its layer does."""
+
+    hospital: str = text("Hospital", "The hospital's id or its name.", default=REQUIRED)
+    in_service: bool | None = flag(
+        "In service",
+        "Whether the hospital takes the injured. If you do not set it, that follows from what the layer says.",
+    )
+    beds: float | None = number(
+        "Beds", "The hospital's total number of beds, in place of the layer's or our estimate.", low=0, high=1e5
+    )
+
+
+@dataclass(frozen=True)
 class Hospitals(CareSites):
     """The permanent hospitals, and how many of their beds the injured can use."""
 
@@ -499,7 +520,7 @@ class Hospitals(CareSites):
     default_beds: float | None = number(
         "Beds where blank",
         "The number of beds to assume for a hospital whose count is blank. If you do not set it, a blank count is an "
-        "error.",
+        "error, except in OpenStreetMap's data. There QuakeCare estimates the beds from the hospital's size.",
         low=0,
         high=1e5,
         advanced=False,
@@ -539,6 +560,13 @@ class Hospitals(CareSites):
         "Building type field",
         "The field that holds each hospital's own HAZUS type of building, such as C1M-MC. It is used to estimate the "
         "beds that the hospital loses.",
+    )
+    changes: tuple[HospitalChange, ...] = section(
+        HospitalChange,
+        "Changes to hospitals",
+        "Your own corrections to single hospitals. The layer itself stays as it is.",
+        default=(),
+        shape=Shape.LIST,
     )
 
 
@@ -612,10 +640,10 @@ class Shaking(Layer):
     )
     unit: str = choice(
         "PGA unit",
-        "The unit of the peak ground acceleration: g, the acceleration of gravity, or per cent of g. The automatic "
-        "choice works only for a ShakeMap grid, which states its unit.",
+        "The unit of the map's values: g, the acceleration of gravity; per cent of g; cm/s² or m/s²; the natural "
+        "logarithm of g; or Modified Mercalli intensity (MMI). The automatic choice works if the file states its unit.",
         default="auto",
-        choices=("auto", "g", "%g"),
+        choices=("auto", "g", "%g", "cm/s2", "m/s2", "ln(g)", "mmi"),
     )
     band: int | None = integer(
         "Raster band",
@@ -666,11 +694,6 @@ class Barriers(Layer):
 def is_usual_field(name: str) -> bool:
     """Whether QuakeCare finds a field of this name by itself. Exports may write a tag's colon as "_", or drop it."""
     return re.sub("[:_]", "", name.lower()) in _USUAL_KEYS
-
-
-def is_grid_file(path: Path) -> bool:
-    """Whether a file is a ShakeMap grid or a raster, and not a layer of features."""
-    return path.suffix.lower() in GRID_SUFFIXES
 
 
 def fields_named(source: Layer) -> set[str]:

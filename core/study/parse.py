@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from ..common.messages import Message, QuakeCareError, suggestion
-from .spec import REQUIRED, Assumed, Kind, Shape, Spec, declared
+from .spec import REQUIRED, Assumed, AssumedChoice, Kind, Shape, Spec, declared
 
 T = TypeVar("T")
 
@@ -41,7 +41,11 @@ def to_plain(value: Any) -> Any:
     """Turn a section into plain data that :func:`parse_section` reads back. Unset and assumed values are left out."""
     if dataclasses.is_dataclass(value):
         items = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {key: to_plain(item) for key, item in items.items() if not (item is None or isinstance(item, Assumed))}
+        return {
+            key: to_plain(item)
+            for key, item in items.items()
+            if not (item is None or isinstance(item, (Assumed, AssumedChoice)))
+        }
     if isinstance(value, Mapping):
         return {key: to_plain(item) for key, item in value.items()}
     if isinstance(value, (tuple, list)):

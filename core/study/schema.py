@@ -12,7 +12,21 @@ from typing import Any
 
 from ..common.versions import STUDY_VERSION
 from .layers import Areas, Barriers, Candidates, Homes, Hospitals, Layer, Roads, Shaking, Soil, StudyArea, Values, Zones
-from .spec import REQUIRED, Assumed, Kind, Role, Shape, choice, declare, flag, integer, number, section, text
+from .spec import (
+    REQUIRED,
+    Assumed,
+    AssumedChoice,
+    Kind,
+    Role,
+    Shape,
+    choice,
+    declare,
+    flag,
+    integer,
+    number,
+    section,
+    text,
+)
 
 BRIDGE_CLASSES = tuple(f"HWB{number}" for number in range(1, 29))
 _ROADS_HELP = "The streets that ambulances drive on: an OpenStreetMap file, a GraphML file or a line layer."
@@ -124,8 +138,9 @@ class Earthquake:
     mechanism: str = choice(
         "Mechanism",
         "How the two sides of the fault move: past each other (strike-slip), apart (normal) or together (reverse). "
-        "It changes the estimated shaking and the length of the rupture.",
-        default="strike_slip",
+        "It changes the estimated shaking and the length of the rupture. If you do not set it, QuakeCare takes "
+        "the one that the fault layer states, or else strike-slip.",
+        default=AssumedChoice("strike_slip"),
         choices=("strike_slip", "normal", "reverse", "unknown"),
     )
     vs30: float = number(
@@ -691,8 +706,8 @@ class DamageStudy:
         Layer,
         "Observed damage",
         "Damage that was mapped from above after a real earthquake: a grading product of the Copernicus Emergency "
-        "Management Service, as downloaded. Its damaged roads are closed, and its damaged buildings replace the "
-        "estimate.",
+        "Management Service, as downloaded, or a layer of graded buildings. Its damaged roads are closed, and its "
+        "damaged buildings replace the estimate.",
         roles=(Role.PEOPLE, Role.ROAD_DAMAGE, Role.SCENARIO),
     )
     zones: Zones | None = section(

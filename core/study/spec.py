@@ -27,6 +27,13 @@ class Assumed(float):
         return f"Assumed({float(self)})"
 
 
+class AssumedChoice(str):
+    """Like ``Assumed``, for a default that is one of a parameter's choices."""
+
+    def __repr__(self) -> str:
+        return f"AssumedChoice({str(self)!r})"
+
+
 class Kind(Enum):
     """The type of a parameter's value. The texts are those that docs/parameters.md shows."""
 

@@ -15,7 +15,6 @@ OBSTACLES_LAYER = "road_obstacles"  # in that file: railways, rivers, shores, cl
 
 # What a first study assumes where OpenStreetMap does not say. ``assumptions`` tells the user.
 USABLE_GROUNDS = 0.25  # the share of a school's grounds that can hold patients
-USUAL_BEDS = 100  # of a hospital whose beds are not mapped
 USUAL_STOCK = "mixed_concrete"  # the kind of buildings
 
 _MARGIN_M = 500  # around the study area; a download's roads reach as far
@@ -45,7 +44,7 @@ def first_study(
         "roads": layer("roads", tr("Roads")),
         "study_area": layer("boundary", tr("Study area"), margin_m=_MARGIN_M),
         "areas": {**neighbourhoods, "population": population, "stock": stock},
-        "hospitals": layer("hospitals", tr("Hospitals"), beds_field="beds", default_beds=USUAL_BEDS),
+        "hospitals": layer("hospitals", tr("Hospitals"), beds_field="beds"),
         "candidates": layer("schools", tr("Schools"), usable_share=USABLE_GROUNDS),
     }
     return {key: value for key, value in study.items() if value is not None}
@@ -72,16 +71,17 @@ def assumptions(sizes: Mapping[str, int]) -> list[Message]:
     if sizes.get("hospitals"):
         hospitals = Message(
             "assumed_beds",
-            "We assume {beds} beds for each hospital whose beds are not mapped, and that half of all beds are free. "
-            "Real counts would help most. It would also help to remove hospitals that take no casualties.",
-            beds=USUAL_BEDS,
+            "Where a hospital's beds are not mapped, we assume them from its size. We also assume that half of all "
+            "beds are free. Real counts would help most. Check too which places take casualties.",
         )
     else:
         hospitals = Message(
             "assumed_no_hospital", "No hospital is mapped here. Add those nearby: that would help most."
         )
     if sizes.get("neighbourhoods"):
-        areas = Message("mapped_areas", "{count} mapped neighbourhoods", count=sizes["neighbourhoods"])
+        areas = Message(
+            "mapped_areas", "{count} areas that follow the mapped neighbourhoods", count=sizes["neighbourhoods"]
+        )
     else:
         areas = Message("grid_areas", "a grid of squares, as no neighbourhoods are mapped")
     return [

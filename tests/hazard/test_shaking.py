@@ -46,7 +46,7 @@ def test_an_epicentre_is_a_fault_of_no_length(shaken):
 
 
 def test_a_shakemap_states_its_own_unit(shaken):
-    assert survival(shaken.text("shaking", "grid.xml", GRID.format(doctype=""))) == [0.62]
+    assert survival(shaken.text("shaking", "grid.xml", GRID.format(doctype=""))) == [0.677]  # 0.85 × 0.4 g
     with pytest.raises(QuakeCareError, match="says that its unit is %g"):
         shaken.set("shaking", unit="g").prepare()
 
@@ -61,9 +61,9 @@ def test_rasters_polygons_and_points_in_either_unit(shaken, value, unit):
 @pytest.mark.parametrize(
     ("value", "unit", "expected"),
     [
-        (40, "g", "looks like PGA in %g"),
+        (40, "g", "could be in: %g, cm/s2, m/s2"),
         (0.4, "auto", 'set "shaking.unit"'),
-        (900, "%g", "divide it by 981"),
+        (900, "%g", "could be in: cm/s2"),
     ],
 )
 def test_the_wrong_unit_is_caught(shaken, value, unit, expected):

@@ -175,6 +175,10 @@ def restriction(kind, first, via, last, **more):
         (restriction("no_straight_on", 2, 2, 1), SHORT),
         (restriction("no_straight_on", 1, 2, 2, **{"except": "psv;emergency"}), SHORT),
         (restriction("", 1, 2, 2, **{"restriction:hgv": "no_straight_on"}), SHORT),
+        (restriction("no_straight_on", 1, 2, 2, type="restriction:hgv"), SHORT),
+        (restriction("no_straight_on", 1, 2, 2, type="restriction:motorcar"), ROUND),
+        (restriction("no_straight_on", 1, 2, 2, hour_on="07:00", hour_off="09:00"), SHORT),
+        (restriction("no_straight_on", 1, 2, 2, **{"restriction:conditional": "none @ (Sa,Su)"}), SHORT),
         (restriction("only_straight_on", 1, 2, 2), SHORT),
         (restriction("only_u_turn", 1, 2, 1), ROUND),
         (restriction("only_left_turn", 1, 2, 99), SHORT),
@@ -272,3 +276,9 @@ def test_a_guessed_field_that_does_not_fit_is_named_and_not_used(town, columns, 
 def test_a_named_field_that_does_not_fit_is_refused(town):
     with pytest.raises(QuakeCareError, match=r'"kind" holds "A"\. Its values are A, B, C'):
         town.roads(CROSS, kind=list("ABC")).set("roads", bridge_field="kind").prepare()
+
+
+def test_a_ferry_is_left_out_and_named(town):
+    ferry = ([1, 5], {"highway": "", "route": "ferry", "name": "Island Line"})
+    town.text("roads", "roads.osm", osm([*ways({"access": "no"}), ferry], NODES))
+    assert km(town) == ROUND and "Island Line" in town.warning("ferries_left_out")

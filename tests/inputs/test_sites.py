@@ -50,7 +50,9 @@ def test_openstreetmaps_beds_and_emergency_departments(town):
     }
     town.text("hospitals", "town.osm", osm([([1, 2], {})], nodes), default_beds=30)
     assert sites(town, "capacity") == {"Home": 6, "General": 400, "Vague": 15, "Old": 0}
-    assert "Home." in town.warning("no_emergency_department") and "Vague" in town.warning("default_used")
+    assert "Home (no emergency department)." in town.warning("no_emergency_department") and "Vague" in town.warning(
+        "default_used"
+    )
     with pytest.raises(QuakeCareError, match="no count of beds"):
         town.layer("hospitals", frame([(900, 0)])).prepare()
 
@@ -103,7 +105,7 @@ def test_names_that_repeat_get_their_id_or_their_layer(town):
 
 def test_a_name_that_is_another_sites_id_is_not_guessed_at(town):
     town.layer("candidates", frame([(700, 0), (900, 0)], name=["2", "17"]))
-    with pytest.raises(QuakeCareError, match='name of one candidate and the id of another, "17"'):
+    with pytest.raises(QuakeCareError, match='name of one site and the id of another, "17"'):
         town.set("sites", must_open=[2]).prepare()
     for wanted, name in (("name:2", "2"), ("id:2", "17"), (17, "17")):
         assert sites(town.set("sites", must_open=[wanted]), "state")[name] == "must_open"

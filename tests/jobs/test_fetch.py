@@ -112,3 +112,28 @@ def test_an_unsorted_extract_gives_all_three_layers(tmp_path):
     sizes = fetch(None, data_folder() / "baltimore" / "baltimore.osm.pbf", tmp_path / "a.gpkg", Monitor())
     assert min(sizes.values()) >= 7
     assert "Johns Hopkins Hospital" in set(gpd.read_file(tmp_path / "a.gpkg", layer="hospitals")["name"])
+
+
+def nominatim_feature(name, category, kind, shape):
+    properties = {"display_name": name, "category": category, "type": kind}
+    return {"properties": properties, "geometry": shape.__geo_interface__, "bbox": shape.buffer(0.04).bounds}
+
+
+STATION = nominatim_feature("Station", "railway", "station", shapely.box(29, 41, 29.001, 41.001))
+TOWN_POINT = nominatim_feature("Town", "place", "town", shapely.Point(29, 41))
+
+
+@pytest.mark.parametrize(
+    ("features", "expected"),
+    [
+        ([STATION, TOWN_POINT], "Town (mapped only as a point, so we take a box of 60 km²"),
+        ([TOWN_POINT, nominatim_feature("Borough", "boundary", "administrative", AREA)], "Borough (3.74 km²)"),
+        ([STATION], 'mapped as "station"'),
+    ],
+)
+def test_a_town_goes_before_a_station_of_its_name(tmp_path, features, expected):
+    with serving({"features": features}) as (geocoder, _), serving(SMALL) as (url, _):
+        done = quakecare(
+            "fetch", "--place", "X", "--endpoint", url, "--geocoder", geocoder, "--out", tmp_path / "a.gpkg"
+        )
+    assert expected in done.stdout and "several matches" not in done.stdout

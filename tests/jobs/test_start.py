@@ -48,7 +48,7 @@ def test_an_extract_a_population_and_an_epicentre_give_a_plan(tmp_path):
 def test_mapped_neighbourhoods_are_used_and_what_they_leave_is_one_more(tmp_path):
     boundaries = [("West", -100, 750), ("Middle", 750, 1750), ("East", 1750, 2750)]
     done = start(seaside(tmp_path / "town.osm", boundaries, coast=(61, 60)), tmp_path / "study")
-    assert "4 mapped neighbourhoods" in done.stdout, done.stderr
+    assert "4 areas that follow the mapped" in done.stdout, done.stderr
     areas = layer(tmp_path / "study/openstreetmap.gpkg", "neighbourhoods")
     assert areas["name"].tolist()[:3] == ["East", "Middle", "West"]
     assert areas.geometry[3].intersects(shapely.Point(2990, 1500))

@@ -8,7 +8,7 @@ from unittest import mock
 
 from panel_user import PICTURES, WORK, PanelUser, begin, wait_until
 from qgis.core import QgsPointXY
-from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication
 from qgis_helpers import engine_processes, keep_two_neighbourhoods, rows
@@ -50,14 +50,29 @@ class Newcomer(PanelUser):
                 self.click, QgsPointXY(box.xMinimum() + across * box.width(), box.yMinimum() + box.height() / 20)
             )
         self.enter(page.widgets["EARTHQUAKE_MAGNITUDE"].setValue, 6.8)
+        self.correct_the_hospitals(page.widgets["hospitals"].model())
         self.look("start")
         assert page.assumed.text().count("\n\n") == 4 and self.state["EARTHQUAKE_RUPTURE_WKT"].startswith("LineString")
         self.press(page, "plan")
         self.finish()
         self.look("start-plan")
 
+    def correct_the_hospitals(self, model):
+        """Give the first hospital its real beds, and try the tick of the last."""
+        last = model.index(model.rowCount() - 1, 0)
+        ticked = model.data(last, Qt.ItemDataRole.CheckStateRole)
+        model.setData(last, None, Qt.ItemDataRole.CheckStateRole)
+        assert model.data(last, Qt.ItemDataRole.CheckStateRole) != ticked
+        self.state.step(-1)
+        assert model.setData(model.index(0, 1), "420") and not model.setData(model.index(0, 1), "many")
+
     def compare_the_panel_with_the_plan(self):
         sites = rows(f"{self.dock.results.path}|layername=sites")
+        hospitals = {site["source_id"]: site for site in sites if site["kind"] != "temporary"}
+        for hospital, mark in self.dock.start.widgets["hospitals"].model().rows:
+            free_beds = (mark.beds or hospital.beds or hospital.assumed_beds) / 2 * hospital.takes_casualties
+            planned = hospitals[hospital.id]
+            assert abs(planned["capacity"] - free_beds * (1 - planned["p_unusable"])) < 1
         planned = {site["source_id"]: site for site in sites if site["kind"] == "temporary"}
         for site in self.dock.sites.model.sites:
             assert planned[site.id]["name"].startswith(self.state.candidates.name_of(site))

@@ -3,7 +3,7 @@ from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib.image import imread
 
-from quakecare.core.results.pictures import figures
+from quakecare.core.results.pictures import figures, fonts
 
 
 def write_font(path):
@@ -28,8 +28,24 @@ def write_font(path):
 def test_a_letter_that_the_usual_font_lacks_comes_from_an_installed_one(tmp_path, monkeypatch):
     (tmp_path / "broken.ttf").write_bytes(b"no font")
     monkeypatch.setattr(
-        figures, "_installed_fonts", lambda: [str(tmp_path / "broken.ttf"), write_font(tmp_path / "squares.ttf")]
+        fonts, "_installed_fonts", lambda: [str(tmp_path / "broken.ttf"), write_font(tmp_path / "squares.ttf")]
     )
     with figures.picture(tmp_path / "name.png", (2, 2), dpi=72, fitted=False) as figure:
         figure.text(0.1, 0.2, "校", size=100)
     assert abs(np.sum(imread(tmp_path / "name.png")[..., 0] < 0.5) - 80 * 80) < 300
+
+
+def ink(path, style):
+    with figures.picture(path, (3, 1), dpi=72, fitted=False) as figure:
+        figure.text(0.1, 0.3, "کوی یاس", size=30, style=style)
+    return imread(path)
+
+
+def test_arabic_is_set_upright_because_the_slanted_font_would_draw_boxes(tmp_path):
+    assert np.array_equal(ink(tmp_path / "a.png", "italic"), ink(tmp_path / "b.png", "normal"))
+
+
+def test_a_name_that_no_font_can_draw_is_warned_of(town, monkeypatch):
+    monkeypatch.setattr(fonts, "_installed_fonts", list)
+    town.areas([(500, 20), (900, 20)], name=["बेलापुर", "کوی یاس"]).run()
+    assert "बेलापुर" in town.warning("font_missing") and "یاس" not in town.warning("font_missing")

@@ -6,7 +6,7 @@ the id of a layer's parameter, such as ``ROADS``.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Callable
 
 from qgis.core import (
@@ -20,8 +20,8 @@ from qgis.core import (
 
 from ...core.common.i18n import tr
 from ...core.common.words.site_names import STREET_WITHIN_M, names_by_place
-from ..algorithms.study.parameters import is_blank
 from .choices import Site
+from .features import number_in, place_of, text_in
 
 # Values of OpenStreetMap's "highway" tag whose ways do not lend their name to a site.
 _NOT_STREETS = (
@@ -102,9 +102,9 @@ def _utm_zone_of(sites: list[Site]) -> Any:
 
 def _usable_m2(feature: Any, shape_in_metres: Any, value: Lookup) -> float:
     """The room for patients: a share of the site's area, or the study's default if no area is known."""
-    area_m2 = _number(feature, value("CANDIDATES_AREA_FIELD"))
+    area_m2 = number_in(feature, value("CANDIDATES_AREA_FIELD"))
     if area_m2 is None:
-        area_m2 = shape_in_metres.area() or _number(feature, "grounds_m2") or None
+        area_m2 = shape_in_metres.area() or number_in(feature, "grounds_m2") or None
     if area_m2 is None:
         return value("CANDIDATES_DEFAULT_AREA_M2")
     return area_m2 * value("CANDIDATES_USABLE_SHARE")
@@ -146,7 +146,7 @@ class _Surroundings:
         """The name of the nearest named street, or blank if none is near. Ties go to the name that sorts first."""
         streets = []
         for road in self._features("ROADS", spot.boundingBox().buffered(STREET_WITHIN_M)):
-            name = _text(road, self._value("ROADS_NAME_FIELD") or "name")
+            name = text_in(road, self._value("ROADS_NAME_FIELD") or "name")
             if name and _is_street(road):
                 streets.append((round(road.geometry().distance(spot), 6), name))
         distance_m, name = min(streets, default=(0, ""))
@@ -156,7 +156,7 @@ class _Surroundings:
         """The name of the neighbourhood that holds this point, or blank."""
         for area in self._features("AREAS", spot.boundingBox().buffered(1)):
             if area.geometry().contains(spot):
-                return _text(area, self._value("AREAS_NAME_FIELD") or "name")
+                return text_in(area, self._value("AREAS_NAME_FIELD") or "name")
         return ""
 
     def _features(self, role: str, box: QgsRectangle | None = None) -> Any:
@@ -173,7 +173,7 @@ class _Surroundings:
 
 def _is_street(road: Any) -> bool:
     """In a layer without OpenStreetMap's "highway" field, every line is a street."""
-    return road.fields().lookupField("highway") < 0 or _text(road, "highway") not in _NOT_STREETS
+    return road.fields().lookupField("highway") < 0 or text_in(road, "highway") not in _NOT_STREETS
 
 
 def _transformed(shape: Any, transform: Any) -> Any:
@@ -185,33 +185,7 @@ def _transformed(shape: Any, transform: Any) -> Any:
     return shape
 
 
-def _cell(feature: Any, name: str | None) -> Any:
-    """A feature's value in a field. None if it is blank, or if there is no such field."""
-    index = feature.fields().lookupField(name or "")
-    return None if index < 0 or is_blank(feature[index]) else feature[index]
-
-
-def _text(feature: Any, name: str) -> str:
-    return " ".join(str(_cell(feature, name) or "").split())
-
-
-def _number(feature: Any, name: str | None) -> float | None:
-    cell = _cell(feature, name)
-    return cell if isinstance(cell, (int, float)) else None
-
-
 def _site_of(feature: Any, value: Lookup) -> Site | None:
     """The site for a feature whose shape is in degrees. None if it has no shape."""
-    shape = feature.geometry()
-    if shape.isEmpty():
-        return None
-    inside = shape.pointOnSurface()
-    centre = shape.boundingBox().center() if inside.isEmpty() else inside.asPoint()
-    name = _cell(feature, value("CANDIDATES_NAME_FIELD") or "name")
-    return Site(
-        id=str(feature.id()),
-        name=str(name or ""),
-        longitude=centre.x(),
-        latitude=centre.y(),
-        capacity=_number(feature, value("CANDIDATES_CAPACITY_FIELD")),
-    )
+    place = place_of(feature, value("CANDIDATES_NAME_FIELD"))
+    return Site(**asdict(place), capacity=number_in(feature, value("CANDIDATES_CAPACITY_FIELD"))) if place else None

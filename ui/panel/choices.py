@@ -1,4 +1,4 @@
-"""What the analyst has clicked: the states of sites, added sites and closures. None of it touches a user's layer.
+"""What the analyst has clicked: sites, hospitals and closures. None of it touches a user's layer.
 
 A *feature* is a site as the layer of candidates has it. A *mark* is a copy of a feature that remembers what the analyst
 chose for it: that it must open, is excluded, or is *given*, which means part of the analyst's present plan.
@@ -9,26 +9,52 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Callable
+from typing import Any, Callable, TypeVar
 
 from ...core.common.messages import QuakeCareError, listing
+from ...core.study.layers import HospitalChange
 from ...core.study.schema import Closure
+from ...core.study.spec import declared
 
 STATES = ("candidate", "must_open", "excluded")  # in the order in which clicks cycle through them
 _SAME_SPOT_DECIMALS = 6  # about ten centimetres
 
 
 @dataclass(frozen=True)
-class Site:
-    """A place where a field hospital could open.
-
-    ``id`` is the feature's id, or +1, +2 and so on for a site that was added by hand.
-    """
+class Place:
+    """What tells a feature from the others in its layer."""
 
     id: str
     name: str
     longitude: float
     latitude: float
+
+    @cached_property
+    def spot(self) -> tuple[float, float]:
+        """The longitude and latitude, rounded so that they can be compared."""
+        return round(self.longitude, _SAME_SPOT_DECIMALS), round(self.latitude, _SAME_SPOT_DECIMALS)
+
+
+@dataclass(frozen=True)
+class HospitalMark(Place):
+    """What the analyst has set for a hospital. With None, the layer decides."""
+
+    in_service: bool | None = None
+    beds: float | None = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Its values by their keys in the study's ``hospitals.changes``, in that order."""
+        return {key: getattr(self, key) for key, _, _ in declared(HospitalChange) if key != "hospital"}
+
+
+@dataclass(frozen=True)
+class Site(Place):
+    """A place where a field hospital could open.
+
+    ``id`` is the feature's id, or +1, +2 and so on for a site that was added by hand.
+    """
+
     capacity: float | None = None
     state: str = "candidate"
     given: bool = False
@@ -38,11 +64,6 @@ class Site:
         """Whether the site was added by hand, and so is in no layer."""
         return self.id.startswith("+")
 
-    @cached_property
-    def spot(self) -> tuple[float, float]:
-        """The longitude and latitude, rounded so that they can be compared."""
-        return round(self.longitude, _SAME_SPOT_DECIMALS), round(self.latitude, _SAME_SPOT_DECIMALS)
-
     @property
     def marked(self) -> bool:
         """Whether the analyst has made it anything but a plain candidate."""
@@ -50,12 +71,39 @@ class Site:
 
 
 # The ways to tell which feature a mark belongs to, the surest first.
-_MATCHING_KEYS: tuple[Callable[[Site], object], ...] = (
+_MATCHING_KEYS: tuple[Callable[[Place], object], ...] = (
     lambda site: (site.id, site.spot),
     lambda site: (site.name, site.spot),
     lambda site: site.spot,
     lambda site: site.name or site,  # sites without a name are not namesakes
 )
+Mark = TypeVar("Mark", bound=Place)
+
+
+def _matched(marks: Sequence[Mark], features: Sequence[Place]) -> tuple[dict[int, Mark], list[Mark]]:
+    """Find each mark's feature. Returns the marks by the rows of their features, and those whose feature is gone.
+
+    Editing a shapefile renumbers its features, so an id alone proves nothing. Each way of matching is tried in turn on
+    the marks that are left, and counts only if exactly one unmatched feature fits.
+    """
+    mark_by_row: dict[int, Mark] = {}
+    unmatched_marks = list(marks)
+    for key_of in _MATCHING_KEYS:
+        if not unmatched_marks:
+            break
+        rows_by_key: dict[object, list[int]] = {}
+        for row, feature in enumerate(features):
+            if row not in mark_by_row:
+                rows_by_key.setdefault(key_of(feature), []).append(row)
+        still_unmatched = []
+        for mark in unmatched_marks:
+            rows = rows_by_key.pop(key_of(mark), [])
+            if len(rows) == 1:
+                mark_by_row[rows[0]] = mark
+            else:
+                still_unmatched.append(mark)
+        unmatched_marks = still_unmatched
+    return mark_by_row, unmatched_marks
 
 
 @dataclass(frozen=True)
@@ -65,6 +113,7 @@ class Choices:
     marks: tuple[Site, ...] = ()  # features that are not plain candidates
     added: tuple[Site, ...] = ()
     closures: tuple[Closure, ...] = ()
+    hospitals: tuple[HospitalMark, ...] = ()
 
     @classmethod
     def from_plain(cls, data: Mapping[str, Any]) -> Choices:
@@ -73,33 +122,16 @@ class Choices:
             marks=tuple(Site(**site) for site in data["marks"]),
             added=tuple(Site(**site) for site in data["added"]),
             closures=tuple(Closure(**closure) for closure in data["closures"]),
+            hospitals=tuple(HospitalMark(**mark) for mark in data.get("hospitals", ())),
         )
 
     def applied(self, features: Sequence[Site]) -> tuple[list[Site], list[Site]]:
-        """Put the marks on the features. Returns all the sites with their states, and the marks whose feature is gone.
-
-        Editing a shapefile renumbers its features, so an id alone proves nothing. Each way of matching is tried in
-        turn on the marks that are left, and counts only if exactly one unmatched feature fits.
-        """
+        """Put the marks on the features. Returns all the sites with their states, and the marks left over."""
+        mark_by_row, lost_marks = _matched(self.marks, features)
         sites = list(features)
-        unmatched_features = dict(enumerate(features))
-        unmatched_marks = list(self.marks)
-        for key_of in _MATCHING_KEYS:
-            if not unmatched_marks:
-                break
-            rows_by_key: dict[object, list[int]] = {}
-            for row, feature in unmatched_features.items():
-                rows_by_key.setdefault(key_of(feature), []).append(row)
-            still_unmatched = []
-            for mark in unmatched_marks:
-                rows = rows_by_key.pop(key_of(mark), [])
-                if len(rows) == 1:
-                    feature = unmatched_features.pop(rows[0])
-                    sites[rows[0]] = replace(feature, state=mark.state, given=mark.given)
-                else:
-                    still_unmatched.append(mark)
-            unmatched_marks = still_unmatched
-        return [*sites, *self.added], unmatched_marks
+        for row, mark in mark_by_row.items():
+            sites[row] = replace(sites[row], state=mark.state, given=mark.given)
+        return [*sites, *self.added], lost_marks
 
     def changing(self, features: Sequence[Site], ids: Iterable[str], **changes: Any) -> Choices:
         """The choices after the sites with these ids get a new ``state`` or ``given``. Lost marks are kept."""
@@ -112,6 +144,34 @@ class Choices:
     def with_added(self, added: Iterable[Site]) -> Choices:
         """The choices with these as the only added sites, numbered afresh from +1."""
         return replace(self, added=tuple(replace(site, id=f"+{number}") for number, site in enumerate(added, 1)))
+
+    def hospital_marks(self, features: Sequence[Place]) -> list[HospitalMark]:
+        """A mark for each feature of the layer of hospitals. It sets nothing unless the analyst has."""
+        mark_by_row, _ = _matched(self.hospitals, features)
+        return [
+            HospitalMark(
+                id=feature.id,
+                name=feature.name,
+                longitude=feature.longitude,
+                latitude=feature.latitude,
+                **(mark_by_row[row].settings if row in mark_by_row else {}),
+            )
+            for row, feature in enumerate(features)
+        ]
+
+    def changing_hospital(self, features: Sequence[Place], hospital_id: str, **changes: Any) -> Choices:
+        """The choices after one hospital gets new settings. Marks whose hospital is gone are dropped."""
+        marks = [replace(mark, **changes) if mark.id == hospital_id else mark for mark in self.hospital_marks(features)]
+        return replace(self, hospitals=tuple(mark for mark in marks if set(mark.settings.values()) != {None}))
+
+    def hospital_cells(self, features: Sequence[Place]) -> list[Any]:
+        """The changes to hospitals as Processing takes a table: one flat list of cells, row after row."""
+        mark_by_row, _ = _matched(self.hospitals, features)
+        return [
+            "" if cell is None else cell
+            for row, mark in sorted(mark_by_row.items())
+            for cell in (f"id:{features[row].id}", *mark.settings.values())
+        ]
 
     def closure_cells(self) -> list[Any]:
         """The closures as Processing takes a table: one flat list of cells, row after row."""

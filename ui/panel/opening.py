@@ -12,7 +12,7 @@ from typing import Any
 from qgis.core import QgsVectorLayer
 
 from ...core.common.messages import QuakeCareError
-from ...core.study.layers import is_grid_file
+from ...core.study.grids import is_grid_file
 from ...core.study.schema import Closure
 from ...core.study.spec import Kind, Shape
 from ..algorithms.study.parameters import FILES
@@ -61,7 +61,7 @@ def open_study(state: State, study: Mapping[str, Any]) -> None:
             {"name": scenario["name"], "weight": scenario["weight"], "changes": state.earthquake() | changes}
         )
     state.replace_all(StoredStudy({**values, "scenarios": scenarios}))
-    state.choose(_choices(study, state.features()))
+    state.choose(_with_hospital_changes(_choices(study, state.features()), study, state))
 
 
 def _choices(study: Mapping[str, Any], features: list[Site]) -> Choices:
@@ -73,6 +73,14 @@ def _choices(study: Mapping[str, Any], features: list[Site]) -> Choices:
     return choices.changing(features, map(str, sites["given"]), given=True)
 
 
+def _with_hospital_changes(choices: Choices, study: Mapping[str, Any], state: State) -> Choices:
+    """Add the study's changes to hospitals, which it names by their features' ids, to the choices."""
+    for change in study.get("hospitals", {}).get("changes", ()):
+        settings = {key: value for key, value in change.items() if key != "hospital"}
+        choices = choices.changing_hospital(state.hospitals, change["hospital"], **settings)
+    return choices
+
+
 def _closures(study: Mapping[str, Any]) -> Choices:
     return Choices(closures=tuple(Closure(**closure) for closure in study["closures"]))
 
@@ -80,6 +88,7 @@ def _closures(study: Mapping[str, Any]) -> Choices:
 def _load_for_parameters(state: State, study: Mapping[str, Any], layers: _Layers) -> dict[str, Any]:
     """Replace the panel's study with this one, and return the Processing parameters that it then has."""
     state.replace_all(StoredStudy(_panel_values(study, layers), _closures(study)))
+    state.choose(_with_hospital_changes(state.choices, study, state))
     return state.parameters(with_sites=False)
 
 
@@ -123,7 +132,9 @@ def _source_values(study: Mapping[str, Any], layers: _Layers) -> dict[str, str]:
     values = {}
     for section in filter(study.get, _LAYERS_TOP_FIRST):
         source = study[section]
-        if section in file_parameters and (section == "observed" or is_grid_file(Path(source["path"]))):
+        if section in file_parameters and (
+            section == "observed" or is_grid_file(Path(source["path"]), source["layer"])
+        ):
             if source["crs"]:  # the study supplies a CRS for the file, and the panel has no parameter for that
                 raise QuakeCareError(
                     "raster_without_crs",

@@ -26,6 +26,7 @@ from ..project.sources import with_paths
 from . import guesses
 from .candidates import CandidateFeatures, read_candidates
 from .choices import Choices, Site
+from .hospitals import Hospital, read_hospitals
 from .missing import LAYER_IDS, Missing, missing_inputs
 from .stored_study import SETTINGS, USUAL_CLASSES, StoredStudy, entry_of, only_set, read_study, write_study
 
@@ -79,6 +80,7 @@ class State(QObject):
         self._stored = StoredStudy()  # as the project holds it, and so without guesses
         self._entry = ""  # the project's text for it
         self._candidates: CandidateFeatures | None = None
+        self._hospitals: list[Hospital] | None = None
         self._watched: list[tuple[Any, Callable[..., None]]] = []  # layers, each with the slot for its edits
         # QGIS announces a change of joins while it is still rebuilding the layer, which must not be read yet.
         self._reread_soon = QTimer(self, singleShot=True, interval=0, timeout=self._reread_sites)
@@ -179,8 +181,8 @@ class State(QObject):
         self._values.update(values | only_set(all_but_classes, preset))
 
     def _announce(self, names: Iterable[str]) -> None:
-        """Signal that these values have changed. The candidates are read again if they may depend on one."""
-        if any(name.startswith(("CANDIDATES", "STUDY_AREA")) or name in LAYER_IDS for name in names):
+        """Signal that these values have changed. The sites are read again if they may depend on one."""
+        if any(name.startswith(("CANDIDATES", "HOSPITALS", "STUDY_AREA")) or name in LAYER_IDS for name in names):
             self._reread_sites()
         else:
             self.changed.emit()
@@ -249,6 +251,17 @@ class State(QObject):
         if self._candidates is None:
             self._candidates = read_candidates(self.layer, self.__getitem__, self.project)
         return self._candidates
+
+    @property
+    def hospitals(self) -> list[Hospital]:
+        """The features of the layer of hospitals, without the analyst's choices."""
+        if self._hospitals is None:
+            self._hospitals = read_hospitals(self.layer("HOSPITALS"), self.__getitem__, self.project)
+        return self._hospitals
+
+    def change_hospital(self, hospital_id: str, **changes: Any) -> None:
+        """Put a hospital in or out of service, or correct its figures, as one step that can be undone."""
+        self.choose(self.choices.changing_hospital(self.hospitals, hospital_id, **changes))
 
     # What the algorithms get.
 
@@ -336,6 +349,7 @@ class State(QObject):
         values["CLASSES"] = [injury.get(key, "") for injury in rows for key in CLASS_KEYS]
         values["CLASS_COSTS"] = [injury.get(key, "") for injury in rows for key in COST_KEYS]
         values["CLOSURES"] = self.choices.closure_cells()
+        values["HOSPITALS_CHANGES"] = self.choices.hospital_cells(self.hospitals)
         values["SCENARIOS"] = [
             cell for row in self["scenarios"] for cell in self._scenario_cells(row, values["CLASSES"])
         ]
@@ -424,9 +438,10 @@ class State(QObject):
         self._entry = entry_of(self.project)
 
     def _reread_sites(self, *_: object) -> None:
-        """Forget the candidates, follow the study's present layers, and tell the pages."""
+        """Forget the sites, follow the study's present layers, and tell the pages."""
         self._watch([role for role in LAYER_IDS if self.layer(role)])
         self._candidates = None
+        self._hospitals = None
         self.changed.emit()
         self.sites_changed.emit()
 
@@ -458,7 +473,8 @@ class State(QObject):
                 with suppress(RuntimeError, TypeError):  # the layer is deleted
                     getattr(layer, signal).disconnect(slot)
         self._watched = [
-            (self.layer(role), self._reread_sites if role == "CANDIDATES" else self._on_edit) for role in roles
+            (self.layer(role), self._reread_sites if role in ("CANDIDATES", "HOSPITALS") else self._on_edit)
+            for role in roles
         ]
         for layer, slot in self._watched:
             for signal in EDIT_SIGNALS:

@@ -90,6 +90,9 @@ def choice_label(value: str) -> str:
     """The readable name of a value that a study's parameter can take. An unknown value is shown as it is."""
     return {
         "auto": tr("Automatic"),
+        "cm/s2": "cm/s²",
+        "m/s2": "m/s²",
+        "mmi": tr("Intensity (MMI)"),
         "join": tr("Join them"),
         "separate": tr("Overpasses"),
         "streets": tr("Middle of the streets"),

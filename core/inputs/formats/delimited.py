@@ -24,12 +24,11 @@ from ...common.events import Monitor
 from ...common.files import read_bytes
 from ...common.messages import QuakeCareError, suggestion
 from ...study.layers import Layer
+from .annotations import Row, is_hxl_row, without_notes
 from .decoding import decode
 from .limits import MOST_SHEET_CELLS, MOST_TABLE_BYTES, MOST_TABLE_ROWS, require_at_most
 from .numerals import BLANKS, is_number
 from .text import cell_text, fold
-
-Row = tuple[int, list[Any]]  # the line number, from 1, and the cells
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 UNNAMED_COLUMN = "column {}"  # a column with no heading is named by its position, from 1
@@ -66,7 +65,7 @@ def read_csv(path: Path, source: Layer, title: str, wanted_fields: set[str], mon
     declared = re.match(r'"?sep=(.)', text)
     separator = declared[1] if declared else _guess_separator(text, title, wanted_fields)
     rows = list(_split_rows(text, separator, title, strict=True))
-    return _frame_from_rows(rows, title, wanted_fields)
+    return _frame_from_rows(rows, title, wanted_fields, monitor)
 
 
 def _guess_separator(text: str, title: str, wanted_fields: set[str]) -> str:
@@ -106,7 +105,7 @@ def _split_rows(text: str, separator: str, title: str, *, strict: bool) -> Itera
             ) from error
 
 
-def read_workbook(path: Path, source: Layer, title: str, wanted_fields: set[str]) -> pd.DataFrame:
+def read_workbook(path: Path, source: Layer, title: str, wanted_fields: set[str], monitor: Monitor) -> pd.DataFrame:
     """Read one sheet of a workbook into a frame of raw cells, indexed by row number.
 
     If the study names no sheet, the one whose header has the most wanted fields is read. A tie is an error.
@@ -128,7 +127,7 @@ def read_workbook(path: Path, source: Layer, title: str, wanted_fields: set[str]
         matches = {name: _best_header_score(rows, wanted_fields).wanted_names for name, rows in sheets.items()}
         sheet_names = [name for name in sheets if matches[name] == max(matches.values())]
     chosen_name = choose_layer(source, title, sheet_names)
-    return _frame_from_rows(sheets[chosen_name], title, wanted_fields)
+    return _frame_from_rows(sheets[chosen_name], title, wanted_fields, monitor)
 
 
 def _refuse_oversized_workbook(path: Path, title: str) -> None:
@@ -253,10 +252,11 @@ def _header_position(rows: list[Row], wanted_fields: set[str]) -> int:
     return scores.index(max(scores))
 
 
-def _frame_from_rows(rows: list[Row], title: str, wanted_fields: set[str]) -> pd.DataFrame:
+def _frame_from_rows(rows: list[Row], title: str, wanted_fields: set[str], monitor: Monitor) -> pd.DataFrame:
     """Make a frame of the data under the header, indexed by line number.
 
-    Blank rows, title rows and subheadings are dropped. So is a column that has neither a heading nor a value.
+    Blank rows, title rows, subheadings, rows of HXL tags and notes below the data are dropped. So is a column that
+    has neither a heading nor a value.
     """
     require_at_most(len(rows), MOST_TABLE_ROWS, title)
     rows = [(line, cells) for line, cells in rows if any(map(cell_text, cells))]
@@ -266,7 +266,8 @@ def _frame_from_rows(rows: list[Row], title: str, wanted_fields: set[str]) -> pd
     _, header_cells = rows[header_position]
     header = [cell_text(cell) for cell in header_cells]
 
-    body = _cells_by_line(rows[header_position + 1 :], header, title)
+    data_rows = [(line, cells) for line, cells in rows[header_position + 1 :] if not is_hxl_row(cells)]
+    body = _cells_by_line(without_notes(data_rows, header, title, monitor), header, title)
     frame = pd.DataFrame(list(body.values()), index=list(body), columns=range(len(header)), dtype=object)
     used_columns = [column for column, name in enumerate(header) if name or any(map(cell_text, frame[column]))]
     names = [header[column] or UNNAMED_COLUMN.format(column + 1) for column in used_columns]

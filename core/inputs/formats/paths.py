@@ -15,6 +15,8 @@ from pyogrio.util import vsi_path
 
 from ...common.scratch import temporary_folder
 
+_GML_SUFFIXES = (".gml", ".xml")
+
 
 def _is_misread(path: Path) -> bool:
     """Whether pyogrio would take this path for a URL, or for a member of an archive."""
@@ -25,13 +27,14 @@ def _is_misread(path: Path) -> bool:
 def readable_path(path: Path) -> Iterator[Path]:
     """Yield a path at which pyogrio can read this file, with its companions (such as a shapefile's .dbf) beside it.
 
-    That is ``path`` itself, unless pyogrio would misread it. The files are then linked or copied into a temporary
-    folder. If the file's name is at fault, and not only its folder, they are renamed to ``layer.*`` as well.
+    That is ``path`` itself, unless pyogrio would misread it, or GDAL would leave a .gfs file beside it. The files are
+    then linked or copied into a temporary folder. If the file's name is at fault, and not only its folder, they are
+    renamed to ``layer.*`` as well.
 
     Where links work and no name changes, the whole folder is linked, because a file in GDAL's virtual format (VRT)
     names the other files that it reads.
     """
-    if not _is_misread(path):
+    if not _is_misread(path) and path.suffix.lower() not in _GML_SUFFIXES:
         yield path
         return
     with temporary_folder() as scratch:

@@ -21,6 +21,7 @@ from ...study.layers import Layer
 from .crs import parse_crs
 from .decoding import readable_geojson
 from .delimited import choose_layer
+from .kinds import refuse_other_kind
 from .limits import MOST_FEATURES, MOST_FILE_BYTES, require_at_most
 from .paths import readable_path
 from .table import Table
@@ -38,6 +39,7 @@ def read_vector(path: Path, source: Layer, title: str, monitor: Monitor) -> Tabl
             with readable_path(path) as safe_path:
                 frame = _read_with_gdal(safe_path, source, title, monitor)
     except (RuntimeError, ValueError, OSError, shapely.errors.GEOSException) as error:
+        refuse_other_kind(path, title)
         raise QuakeCareError(
             "unreadable_layer",
             "{layer} cannot be read: {cause}. Check that the file is whole, or export it again as a GeoPackage.",
@@ -72,6 +74,8 @@ def _read_with_gdal(path: Path, source: Layer, title: str, monitor: Monitor) -> 
         else:
             content = path
             layer_names = [name for name, _ in pyogrio.list_layers(path) if name != _QGIS_STYLES_TABLE]
+            if not layer_names:
+                raise ValueError("it holds no layer of features")
             layer = choose_layer(source, title, layer_names)
             encoding = source.encoding
         if path.suffix.lower() in (".gpkg", ".shp", ".fgb"):  # these know their count without a scan

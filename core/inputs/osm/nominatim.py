@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+from dataclasses import dataclass
+from typing import Any
 
 import geopandas as gpd
 import shapely
@@ -13,6 +15,39 @@ from ..formats.crs import WGS84, true_areas_m2
 from .overpass import Service
 
 _MOST_MATCHES = 10
+_SETTLEMENT_CATEGORIES = ("boundary", "place")  # Nominatim's words; others are stations, parks, shops and the like
+# Kinds of place that Nominatim knows as points, but that are no settlements.
+_NOT_SETTLEMENTS = ("house", "houses", "postcode", "square", "farm", "plot", "locality", "isolated_dwelling")
+_VILLAGE_RADIUS_DEGREES = 0.02  # about 2 km
+_LARGEST_TOWN_KM2 = 2000  # we assume that a larger boundary round a town is that of its province
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Match:
+    """One place of the name that was asked for."""
+
+    title: str
+    shape: shapely.Geometry  # in degrees: its boundary or, for a point, the box that Nominatim draws round it
+    km2: float
+    category: str  # such as "boundary" or "railway"
+    kind: str  # such as "administrative" or "station"
+    is_point: bool
+
+    @property
+    def is_settlement(self) -> bool:
+        """Whether it is a town, a district or the like. A geocoder that gives no category is trusted."""
+        return self.category in (*_SETTLEMENT_CATEGORIES, "") and self.kind not in _NOT_SETTLEMENTS
+
+    def described(self) -> Message:
+        """Its full name and its size."""
+        if self.is_point:
+            return Message(
+                "place_as_point",
+                "{name} (mapped only as a point, so we take a box of {km2:,.0f} km² around it)",
+                name=self.title,
+                km2=self.km2,
+            )
+        return Message("place", "{name} ({km2:,.2f} km²)", name=self.title, km2=self.km2)
 
 
 def find_place(name: str, match: int, geocoder: Service, monitor: Monitor) -> tuple[shapely.Geometry, Message]:
@@ -20,19 +55,14 @@ def find_place(name: str, match: int, geocoder: Service, monitor: Monitor) -> tu
 
     ``match`` chooses among places of that name, counting from 1. With 0, there must be only one.
     """
-    titles = _titles_by_boundary(name, geocoder, monitor)
-    if not titles:
+    found = _matches(name, geocoder, monitor)
+    if not found:
         raise QuakeCareError(
             "unknown_place",
             'OpenStreetMap has no boundary for "{name}". Add the city and the country, or use the map extent.',
             name=name,
         )
-    shapes = list(titles)
-    areas_m2 = true_areas_m2(gpd.GeoSeries(shapes, crs=WGS84))
-    places = [
-        Message("place", "{name} ({km2:,.2f} km²)", name=title, km2=area_m2 / 1e6)
-        for title, area_m2 in zip(titles.values(), areas_m2, strict=True)
-    ]
+    places = [place.described() for place in found]
     matches = "\n".join(f"{number}. {place}" for number, place in enumerate(places, 1))
     if match > len(places) or (match == 0 and len(places) > 1):
         raise QuakeCareError(
@@ -47,17 +77,63 @@ def find_place(name: str, match: int, geocoder: Service, monitor: Monitor) -> tu
             name=name,
             matches=matches,
         )
-    return shapes[chosen], places[chosen]
+    if not found[chosen].is_settlement:
+        monitor.warn_of_risk(
+            "not_a_settlement",
+            'OpenStreetMap knows no town or district called "{name}". What was taken is mapped as "{kind}". If you '
+            "meant something else, add the country, or use the map extent.",
+            name=name,
+            kind=found[chosen].kind,
+        )
+    return found[chosen].shape, places[chosen]
 
 
-def _titles_by_boundary(name: str, geocoder: Service, monitor: Monitor) -> dict[shapely.Geometry, str]:
-    """The full name of each match that is a polygon, in the geocoder's order. Equal boundaries count once."""
+def _matches(name: str, geocoder: Service, monitor: Monitor) -> list[_Match]:
+    """The places of this name, in the geocoder's order. Equal boundaries count once.
+
+    A station or a park is offered only if no settlement has the name. A town's point gives way to its boundary.
+    """
     query = {"q": name, "format": "geojson", "polygon_geojson": "1", "limit": str(_MOST_MATCHES)}
-    titles: dict[shapely.Geometry, str] = {}
+    by_shape: dict[shapely.Geometry, _Match] = {}
     for feature in geocoder.ask("GET", query, monitor, list_key="features")["features"]:
-        shape = shapely.from_geojson(json.dumps(feature.get("geometry")), on_invalid="ignore")
-        if shape is not None and shape.area > 0:
-            title = (feature.get("properties") or {}).get("display_name") or name
-            title_on_one_line = " ".join(str(title).split())
-            titles.setdefault(shapely.make_valid(shape), title_on_one_line)
-    return titles
+        if match := _match_of(feature, name):
+            by_shape.setdefault(match.shape, match)
+    settlements = [match for match in by_shape.values() if match.is_settlement]
+    outlines = [match.shape for match in settlements if not match.is_point and match.km2 <= _LARGEST_TOWN_KM2]
+
+    def has_boundary_too(match: _Match) -> bool:
+        return match.is_point and any(outline.contains(match.shape.centroid) for outline in outlines)
+
+    return [match for match in settlements if not has_boundary_too(match)] or list(by_shape.values())
+
+
+def _match_of(feature: dict[str, Any], name: str) -> _Match | None:
+    """Read one feature of the reply. None if it is neither a polygon nor the point of a settlement."""
+    properties = feature.get("properties") or {}
+    category = str(properties.get("category") or properties.get("class") or "")
+    kind = str(properties.get("type") or "")
+    shape = shapely.from_geojson(json.dumps(feature.get("geometry")), on_invalid="ignore")
+    is_point = shape is not None and shape.geom_type == "Point"
+    if is_point and category == "place" and kind not in _NOT_SETTLEMENTS:
+        shape = _box_round(shape, feature.get("bbox"))
+    if shape is None or not shape.area > 0:
+        return None
+    shape = shapely.make_valid(shape)
+    return _Match(
+        title=" ".join(str(properties.get("display_name") or name).split()),
+        shape=shape,
+        km2=true_areas_m2(gpd.GeoSeries([shape], crs=WGS84))[0] / 1e6,
+        category=category,
+        kind=kind,
+        is_point=is_point,
+    )
+
+
+def _box_round(point: shapely.Point, bbox: Any) -> shapely.Geometry:
+    """The box that Nominatim gives a point by its kind of place, but at least a village's."""
+    least = point.buffer(_VILLAGE_RADIUS_DEGREES).envelope
+    try:
+        stated = shapely.box(*map(float, bbox))
+    except (TypeError, ValueError):
+        return least
+    return stated if stated.area > least.area else least

@@ -20,7 +20,7 @@ from ... import cache
 from ...common.events import Monitor, Notice
 from ...common.messages import Message, QuakeCareError
 from ...common.versions import VERSION
-from .surroundings import ADMIN_LEVELS, PLACE_KINDS
+from .neighbourhoods import ADMIN_LEVELS, PLACE_KINDS
 from .tags import DRIVABLE, DRIVABLE_IF_TAGGED, MODES, OBSTACLE_TAGS
 
 _PAUSES_S = (2, 10, 30)  # before each new try of a busy server
@@ -175,13 +175,14 @@ def _selectors(*, surroundings: bool) -> list[str]:
         'node["entrance"~"^(main|emergency)$"]',
         'node["emergency"="emergency_ward_entrance"]',
         'rel["type"~"^restriction"]',
+        'way["route"="ferry"]',
         *(f'way["{key}"~"{_any_of(values)}"]' for _, key, values in OBSTACLE_TAGS),
         'rel["natural"="water"]',
         'rel["waterway"="riverbank"]',
     ]
     if surroundings:
         selectors.append(f'rel["boundary"="administrative"]["admin_level"~"{_any_of(ADMIN_LEVELS)}"]')
-        selectors.append(f'wr["place"~"{_any_of(PLACE_KINDS)}"]')
+        selectors.append(f'nwr["place"~"{_any_of(PLACE_KINDS)}"]')
     return selectors
 
 

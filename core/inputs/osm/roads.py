@@ -18,7 +18,7 @@ import shapely
 
 from ...arrays import spans
 from ...common.events import Monitor
-from ...common.messages import QuakeCareError
+from ...common.messages import QuakeCareError, listing
 from ...study.layers import ROAD_TAGS, Roads, fields_named
 from ..formats.crs import WGS84
 from ..formats.limits import MOST_FEATURES, require_at_most
@@ -50,7 +50,16 @@ def read_osm_roads(file: OsmFile, source: Roads, monitor: Monitor) -> Table:
         locations = file.locations({node for _, nodes, _ in (*ways, *obstacles) for node in nodes})
         passages = {node.id: osm_tags.passage(dict(node.tags)) for node in file.objects(osmium.osm.NODE, "barrier")}
         turns = read_turns(file, {way_id: nodes for way_id, nodes, _ in ways})
+        ferries = _car_ferries(file, ways)
     _warn_of_missing_nodes(ways, locations, file.title, monitor)
+    if ferries:
+        monitor.warn(
+            "ferries_left_out",
+            "{layer}: no ambulance takes a ferry in the plan, so these are left out: {names}. People whom only a ferry "
+            "joins to a hospital count as cut off.",
+            layer=file.title,
+            names=listing(ferries),
+        )
     pieces = list(_present_pieces(_joined_at_180(ways, locations), locations))
     if not pieces:
         raise QuakeCareError(
@@ -94,6 +103,23 @@ def _usable_ways(file: OsmFile, keys: set[str]) -> list[Way]:
             ways[way.id] = way.id, [node.ref for node in way.nodes], tags
         require_at_most(len(ways), MOST_FEATURES, file.title)
     return [ways[way_id] for way_id in sorted(ways)]
+
+
+def _car_ferries(file: OsmFile, roads: list[Way]) -> list[str]:
+    """The names, or else the ids, of the ferries that a road leads onto, or that are tagged as taking cars."""
+    ferries = [
+        (way.tags.get("name", f"way/{way.id}"), {node.ref for node in way.nodes}, dict(way.tags))
+        for way in file.objects(osmium.osm.WAY, "route")
+        if way.tags["route"] == "ferry"
+    ]
+    road_nodes = {node for _, nodes, _ in roads for node in nodes} if ferries else set()
+    return sorted(
+        {
+            name
+            for name, nodes, tags in ferries
+            if nodes & road_nodes or any(tags.get(mode) == "yes" for mode in osm_tags.MODES)
+        }
+    )
 
 
 def _warn_of_missing_nodes(ways: list[Way], locations: Locations, title: str, monitor: Monitor) -> None:

@@ -78,6 +78,8 @@ OBSTACLE_TAGS = (
     ("cliff", "natural", ("cliff",)),
     ("wall", "barrier", ("wall", "fence", "retaining_wall", "city_wall", "hedge")),
 )
+# The older tags that limit a turn restriction to certain hours or days. The newer form is "restriction:conditional".
+_KEYS_OF_HOURS = ("hour_on", "hour_off", "day_on", "day_off", "date_on", "date_off", "time", "hours", "opening_hours")
 
 
 def _access_of_value(value: str) -> str:
@@ -220,7 +222,11 @@ def passage(tags: Tags) -> str:
 def turn_rule(tags: Tags) -> str | None:
     """The kind of a turn restriction, ``no`` or ``only``; or None unless it binds an ambulance at all hours."""
     exempt = {word.strip() for word in tags.get("except", "").split(";")}
-    if exempt & set(MODES):
+    _, _, vehicle = tags.get("type", "").partition(":")  # such as "hgv" in restriction:hgv, for lorries
+    is_for_others = bool(vehicle) and vehicle not in MODES
+    is_timed = any(key in tags for key in _KEYS_OF_HOURS)
+    is_lifted_at_times = tags.get("restriction:conditional", "").startswith("none")
+    if exempt & set(MODES) or is_for_others or is_timed or is_lifted_at_times:
         return None
     keys = [*(f"restriction:{mode}" for mode in MODES), "restriction"]
     rule = next((tags[key] for key in keys if key in tags), "")  # such as no_left_turn

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import shapely
 
 from ...arrays import Floats
+from ...common.events import Monitor
 from ...common.i18n import tr
 from ...common.messages import Message, QuakeCareError
-from ...study.layers import Areas, is_grid_file
+from ...study.layers import Areas
 from ...study.schema import InjuryClasses
 from ..counted_once import counted_once
 from ..formats.crs import shapes_of
@@ -23,8 +23,9 @@ from ..places import place_frame, with_distinct_names
 from ..reader import Reader, missing_shapes, require_rows
 from ..region import Region
 from .buildings import Buildings, read_buildings, sum_of_fields
+from .density import people_in_field
 from .population_grid import read_population_grid
-from .total import covering_squares, spread_total
+from .total import Dwellings, covering_squares, spread_total
 
 
 @dataclass(frozen=True)
@@ -41,26 +42,26 @@ def read_areas(
     source: Areas,
     classes: InjuryClasses,
     region: Region,
-    homes: gpd.GeoDataFrame | None,
+    dwellings: Dwellings | None,
     *,
     with_buildings: bool,
 ) -> People:
     """Read the areas in the study area, with their population, their injured and, if asked for, their buildings.
 
-    ``homes`` are weighted points, over which the population is spread if the study gives only its total. If such a
-    study has no layer of areas, squares round those points stand in. Rows that would count people twice are dropped.
+    The population is spread over the ``dwellings`` if the study gives only its total. If such a study has no layer of
+    areas, squares round them stand in. Rows that would count people twice are dropped.
     """
-    if source.path or homes is None:
+    if source.path or dwellings is None:
         table, spare_shapes = _read_table(reader, source, region)
         table = _within_study_area(reader, region.project(require_rows(table)), region)
     else:
-        table = covering_squares(source, homes, region)
+        table = covering_squares(source, dwellings, region)
         spare_shapes = None
     require_at_most(len(table), MOST_AREAS, table.title)
     if spare_shapes is not None:
         _warn_of_spare_shapes(reader, spare_shapes, table, region)
 
-    population = _population(table, source, homes)
+    population = _population(table, source, dwellings, reader.monitor)
     # The counts have a row for each area: its injured by class or, if those are to be estimated, its population.
     counts = population[:, None] if source.estimates_injured else _injured(table, source, classes, population)
     if not counts.any() and not reader.errors:
@@ -86,7 +87,7 @@ def _read_table(reader: Reader, source: Areas, region: Region) -> tuple[Table, T
 
     If a join gave the layer its shapes, the second result holds the shapes that no row took. Otherwise it is None.
     """
-    if is_grid_file(Path(source.path)):
+    if reader.is_grid(source):
         return read_population_grid(reader, source, region), None
     return read_joined(reader, source, _fields_of_people(source))
 
@@ -98,13 +99,13 @@ def _fields_of_people(source: Areas) -> list[str]:
     return [source.population_field] if source.population_field else []
 
 
-def _population(table: Table, source: Areas, homes: gpd.GeoDataFrame | None) -> Floats:
+def _population(table: Table, source: Areas, dwellings: Dwellings | None, monitor: Monitor) -> Floats:
     """Return each area's population: its share of the study's total, or else its field, or else NaN."""
     population = np.full(len(table), np.nan)
     if source.population_field:
-        population = table.numbers(source.population_field)
-    if source.population and homes is not None:
-        population = spread_total(source.population, table, homes)
+        population = people_in_field(table, source.population_field, monitor)
+    if source.population and dwellings is not None:
+        population = spread_total(source.population, table, dwellings, monitor)
     return population
 
 

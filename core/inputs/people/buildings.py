@@ -20,9 +20,11 @@ from .building_types import STOCKS, Stock, known_type, type_shares
 
 _DEFAULT_STOCK = "mixed_concrete"
 
-# Rounded shares do not add up exactly. We assume that they miss by at most 1.5%.
-_MOST_SUM_OF_FRACTIONS = 1.015
-_PERCENT_TOLERANCE = 1.5
+# These are our assumptions.
+_SHARE_TOLERANCE = 0.1  # rounded shares, or shares that leave out "unknown", miss their whole by at most this much
+_MOST_ODD_ROWS = 0.2  # the share of the rows that may miss it by more
+_PEOPLE_PER_BUILDING = (0.5, 300)  # a whole study's average lies between these
+_MOST_PEOPLE_PER_BUILDING_IN_AREA = 3000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +70,8 @@ def read_buildings(table: Table, source: Areas, population: Floats, monitor: Mon
         )
 
     stated_count = _stated_count(table, source, breakdowns)
+    if stated_count is not None:
+        _warn_of_unlikely_counts(table, stated_count, population, monitor)
     assessed, is_assessed = _assessed_damage(table, source, stated_count)
     is_used_type = shares.any(axis=0)
     return Buildings(
@@ -110,14 +114,35 @@ def _read_breakdown(table: Table, field_of_category: Mapping[str, str], categori
 def _holds_shares(breakdown: Floats) -> bool:
     """Whether an area × category breakdown holds fractions or percentages, and not counts of buildings.
 
-    Real counts do not add up to at most 1, or to about 100, in every area that has any. A single area with whole
-    numbers that add up to 100 is taken to hold counts.
+    Real counts do not add up to about 1 or less, or to about 100, in nearly every area that has any. But one or two
+    areas with whole numbers may well count about 100 buildings.
     """
     totals = breakdown[breakdown.any(axis=1)].sum(axis=1)
-    are_fractions = bool(totals.max() <= _MOST_SUM_OF_FRACTIONS)
-    could_be_chance = len(totals) == 1 and not (breakdown % 1).any()
-    are_percentages = np.allclose(totals, 100, atol=_PERCENT_TOLERANCE) and not could_be_chance
-    return are_fractions or are_percentages
+    are_fractions = np.mean(totals > 1 + _SHARE_TOLERANCE) <= _MOST_ODD_ROWS and totals.max() < 2
+    near_hundred = np.mean(np.abs(totals / 100 - 1) > _SHARE_TOLERANCE) <= _MOST_ODD_ROWS
+    is_exact = len(totals) > 1 and np.allclose(totals, 100, atol=1.5)
+    could_be_chance = len(totals) <= 2 and not (breakdown % 1).any() and not is_exact
+    return bool(are_fractions or (near_hundred and not could_be_chance))
+
+
+def _warn_of_unlikely_counts(table: Table, count: Floats, population: Floats, monitor: Monitor) -> None:
+    """Warn if the buildings that the layer counts are far too few or too many for its people."""
+    is_known = (count > 0) & (population > 0)
+    if not is_known.any():
+        return
+    fewest, most = _PEOPLE_PER_BUILDING
+    unlikely = is_known & (population > _MOST_PEOPLE_PER_BUILDING_IN_AREA * count)
+    if not fewest <= population[is_known].sum() / count[is_known].sum() <= most:
+        unlikely = is_known
+    if unlikely.any():
+        monitor.warn_of_risk(
+            "unlikely_building_count",
+            "{layer}, {rows}: the counts give {people:,.1f} people per building, which is unlikely. Collapses and "
+            "blocked streets depend on it. If the fields hold shares, make them add up to 1 or to 100.",
+            layer=table.title,
+            rows=table.describe(unlikely),
+            people=population[unlikely].sum() / count[unlikely].sum(),
+        )
 
 
 def _as_shares(table: Table, breakdown: Floats, monitor: Monitor) -> Floats:

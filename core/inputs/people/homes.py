@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+import shapely
 
-from ...study.layers import Homes, is_grid_file
+from ...arrays import Objects
+from ...study.layers import Homes
 from ..formats.crs import shapes_of
 from ..formats.table import Table
 from ..reader import Reader, require_rows
 from ..region import Region
+from .density import people_in_field
 from .population_grid import read_population_grid
 
 # A raster of homes is kept much finer than one of areas, because it places people within them. Our assumptions.
@@ -22,7 +25,7 @@ _MOST_SQUARES = 200_000
 
 def read_home_table(reader: Reader, source: Homes, region: Region) -> Table:
     """Read the homes as a table. A raster becomes small squares, whose weight is its first band unless one is named."""
-    if not is_grid_file(Path(source.path)):
+    if not reader.is_grid(source):
         return reader.read(source)
     source = replace(source, weight_field=source.weight_field or "band_1")
     return read_population_grid(
@@ -39,8 +42,30 @@ def read_homes(reader: Reader, source: Homes, region: Region) -> gpd.GeoDataFram
     shapes = shapes_of(table)
     weight_field = getattr(table.source, "weight_field", None)  # a raster's table names its band here
     if weight_field:
-        weights = table.numbers(weight_field, fractional=True)
+        weights = people_in_field(table, weight_field, reader.monitor, fractional=True)
     else:
         areas_m2 = shapes.area.to_numpy()
         weights = areas_m2 if areas_m2.all() else np.ones(len(table))
     return gpd.GeoDataFrame({"weight": weights}, geometry=shapes.values)[weights > 0]
+
+
+def divided_among(areas: Objects, homes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Cut the homes that reach over an area's border, such as raster cells, into a piece for each area.
+
+    A piece gets the share of the weight that it has of the home's size. What lies in no area is dropped.
+    """
+    polygons = areas[shapely.area(areas) > 0]
+    shapely.prepare(polygons)
+    shapes = homes.geometry.to_numpy()
+    area_rows, home_rows = shapely.STRtree(shapes).query(polygons, "intersects")
+    straddles = (shapely.area(shapes[home_rows]) > 0) & ~shapely.covers(polygons[area_rows], shapes[home_rows])
+    is_cut = np.isin(np.arange(len(homes)), home_rows[straddles])
+    area_rows = area_rows[is_cut[home_rows]]
+    home_rows = home_rows[is_cut[home_rows]]
+
+    pieces = shapely.intersection(shapes[home_rows], polygons[area_rows])
+    pieces, pair = shapely.get_parts(pieces, return_index=True)
+    home_rows = home_rows[pair]
+    weights = homes["weight"].to_numpy()[home_rows] * shapely.area(pieces) / shapely.area(shapes[home_rows])
+    cut_homes = gpd.GeoDataFrame({"weight": weights}, geometry=pieces, crs=homes.crs)
+    return pd.concat([homes[~is_cut], cut_homes[weights > 0]], ignore_index=True)

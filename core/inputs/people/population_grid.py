@@ -12,14 +12,17 @@ import pandas as pd
 import shapely
 
 from ...arrays import Floats, Ints
+from ...common.events import Monitor
 from ...common.i18n import tr
 from ...common.messages import QuakeCareError, suggestion
 from ...study.layers import Areas, Layer, fields_named
-from ..formats.crs import shapes_of
-from ..formats.rasters import apply_affine, opened_raster, read_band
+from ..formats.crs import shapes_of, true_areas_m2
+from ..formats.limits import MOST_RASTER_CELLS, require_at_most
+from ..formats.rasters import MOST_CELLS_AT_ONCE, Raster, apply_affine
 from ..formats.table import Table
 from ..reader import Reader, title_of
 from ..region import Region
+from .density import density_unit_m2
 
 # All of these are our assumptions.
 _MOST_SQUARES = 1000
@@ -40,11 +43,7 @@ class _Grid:
 
     def summed(self, side_cells: int) -> Floats:
         """Add the cells up in squares with this many cells to a side. The result is band × square row × column."""
-        sums = self.people
-        for axis in (1, 2):
-            first_cells = np.arange(0, sums.shape[axis], side_cells)
-            sums = np.add.reduceat(sums, first_cells, axis=axis, dtype=float)
-        return sums
+        return _in_blocks(self.people, side_cells)
 
     def outlines(self, square_rows: Ints, square_columns: Ints, side_cells: int) -> gpd.GeoSeries:
         """Draw the squares at these rows and columns of squares. Those at the raster's far edges are cut off there."""
@@ -91,35 +90,74 @@ def read_population_grid(
 
 
 def _read_grid(reader: Reader, source: Layer, region: Region, fields: list[str]) -> _Grid:
-    """Read the bands that ``fields`` name, in that order. Negative values are an error.
+    """Read the bands that ``fields`` name, in that order, as people in each cell.
 
     A large raster is cut to the region. If it is the study's areas, a warning says that people may be left out.
     """
-    from rasterio.windows import Window
+    from rasterio import Affine
 
-    title = title_of(source)
-    with opened_raster(reader.locate(source), source, title) as (raster, crs):
-        bands = [_band_number(raster, field, title) for field in fields]
-        whole_raster = Window(0, 0, raster.width, raster.height)
-        is_large = raster.width * raster.height > _READ_WHOLE_UP_TO_CELLS
-        window = region.window_in(raster, crs, title) if is_large else whole_raster
-        people = np.nan_to_num([read_band(raster, band, title, window=window) for band in bands])
-        cell_to_map = raster.window_transform(window)
-    if (people < 0).any():
-        raise QuakeCareError(
-            "negative_people",
-            "{layer} holds values down to {lowest:g}. Mark those as no data.",
-            layer=title,
-            lowest=people.min(),
-        )
+    with reader.raster(source) as raster:
+        bands = [_band_number(raster.dataset, field, raster.title) for field in fields]
+        is_large = raster.whole.width * raster.whole.height > _READ_WHOLE_UP_TO_CELLS
+        window = region.window_in(raster) if is_large else raster.whole
+        require_at_most(int(window.width * window.height), MOST_RASTER_CELLS, raster.title)
+        merged_side = math.ceil(math.sqrt(window.width * window.height / MOST_CELLS_AT_ONCE))
+        people = np.array([_read_people(raster, band, window, merged_side, reader.monitor) for band in bands])
+        cell_to_map = raster.dataset.window_transform(window) * Affine.scale(merged_side)
+        is_cut = window != raster.whole
     study_has_roads = region.anchor is None
-    if window != whole_raster and isinstance(source, Areas) and study_has_roads:
+    if is_cut and isinstance(source, Areas) and study_has_roads:
         reader.monitor.warn_of_risk(
             "raster_cut",
             "{layer} reaches beyond the roads. Only the people within their extent are planned for.",
-            layer=title,
+            layer=raster.title,
         )
-    return _Grid(people=people, cell_to_map=cell_to_map, crs=crs)
+    return _Grid(people=people, cell_to_map=cell_to_map, crs=raster.crs)
+
+
+def _read_people(raster: Raster, band: int, window: Any, merged_side: int, monitor: Monitor) -> Floats:
+    """Read a window of a band as people, added up in blocks of ``merged_side`` cells to a side.
+
+    It is read in strips, so that a whole country never lies in memory. Negative values are an error.
+    """
+    from rasterio.windows import Window
+
+    unit_m2 = density_unit_m2(raster.labels(band), file_name=raster.path.name, title=raster.title, monitor=monitor)
+    strip_rows = merged_side * max(1, MOST_CELLS_AT_ONCE // (window.width * merged_side))
+    strips = []
+    for first_row in range(0, window.height, strip_rows):
+        row_count = min(strip_rows, window.height - first_row)
+        strip = Window(window.col_off, window.row_off + first_row, window.width, row_count)
+        people = np.nan_to_num(raster.read(band, strip, monitor))
+        if (people < 0).any():
+            raise QuakeCareError(
+                "negative_people",
+                "{layer} holds values down to {lowest:g}. Mark those as no data.",
+                layer=raster.title,
+                lowest=people.min(),
+            )
+        if unit_m2:
+            people = people * _cell_areas_m2(raster, strip)[:, None] / unit_m2
+        strips.append(_in_blocks(people, merged_side))
+    return np.concatenate(strips)
+
+
+def _cell_areas_m2(raster: Raster, window: Any) -> Floats:
+    """The true area of a cell in each row of a window. In degrees, cells shrink towards the poles."""
+    rows = np.arange(window.height)
+    grid = _Grid(
+        people=np.broadcast_to(0.0, (1, window.height, window.width)),
+        cell_to_map=raster.dataset.window_transform(window),
+        crs=raster.crs,
+    )
+    return true_areas_m2(grid.outlines(rows, np.full_like(rows, window.width // 2), side_cells=1))
+
+
+def _in_blocks(cells: Floats, side_cells: int) -> Floats:
+    """Add up the last two axes, which are rows and columns, in blocks with this many cells to a side."""
+    for axis in (-2, -1):
+        cells = np.add.reduceat(cells, np.arange(0, cells.shape[axis], side_cells), axis=axis, dtype=float)
+    return cells
 
 
 def _band_number(raster: Any, field: str, title: str) -> int:

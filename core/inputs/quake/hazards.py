@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,28 +11,22 @@ import pandas as pd
 import shapely
 
 from ...arrays import Objects
-from ...common.events import Monitor
-from ...common.files import read_bytes
 from ...common.i18n import tr
 from ...common.messages import Message, QuakeCareError
 from ...study.layers import Barriers, Layer, Zones
 from ...study.schema import Closure
 from ..formats.crs import WGS84, distances_km, in_degrees, shapes_of, with_swapped_axes
-from ..formats.decoding import decode
 from ..formats.table import Table
 from ..reader import Reader, require_rows, with_valid_shapes
 from ..region import Region
-from .copernicus import Observed
 from .ground_motion import GroundMotion
 from .soil import SoilMap
+from .stated_quake import StatedQuake, stated_quake
+from .survey import Observed
 
 # These limits are our assumptions.
 _DISTANT_FAULT_KM = 200  # a fault farther from the roads barely damages them
 _FARTHEST_FAULT_KM = 1000  # a fault farther from the roads is not used
-_LEAST_MAGNITUDE = 3  # a number outside this range is not taken for a magnitude
-_MOST_MAGNITUDE = 10
-
-_RUPTURE_FILE_MAGNITUDE = re.compile(r'"metadata"\s*:\s*\{[^{}]*"mag"\s*:\s*"?([\d.]+)')
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +35,7 @@ class Faults:
 
     title: str  # what messages call the layer
     shapes: Objects  # in the study's CRS
-    magnitude: float | None  # if the layer states one
+    stated: StatedQuake
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,29 +94,8 @@ def read_faults(reader: Reader, source: Layer | str, region: Region) -> Faults:
     return Faults(
         title=table.title,
         shapes=np.asarray(faults_in_range.to_crs(region.crs).values),
-        magnitude=None if isinstance(source, str) else stated_magnitude(reader, table),
+        stated=StatedQuake() if isinstance(source, str) else stated_quake(reader, table),
     )
-
-
-def stated_magnitude(reader: Reader, table: Table) -> float | None:
-    """Return the magnitude that a layer of faults states, or None unless it states exactly one plausible value.
-
-    It is looked for in a field called "mag" or "magnitude", and else in the metadata of a ShakeMap rupture file.
-    """
-    texts = set(table.texts(table.find("mag", "magnitude"))) - {""}
-    path = reader.locate(table.source)
-    if not texts and path.suffix.lower() in (".json", ".geojson"):
-        # The text is searched and not parsed, because GDAL accepts files that the json module would refuse.
-        content = decode(read_bytes(path), table.source, table.title, Monitor())
-        texts = set(_RUPTURE_FILE_MAGNITUDE.findall(content))
-    try:
-        magnitudes = {float(text.replace(",", ".")) for text in texts}
-    except ValueError:
-        return None
-    if len(magnitudes) != 1:
-        return None
-    magnitude = magnitudes.pop()
-    return magnitude if _LEAST_MAGNITUDE <= magnitude <= _MOST_MAGNITUDE else None
 
 
 def _rupture_planes(shape: shapely.Geometry) -> shapely.Geometry:

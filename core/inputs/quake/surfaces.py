@@ -23,6 +23,8 @@ from ..region import Region
 
 Surface = Callable[[gpd.GeoSeries], Floats]
 
+RASTER_MARGIN_M = 20_000  # how far beyond the roads and the study area a large raster is read; our assumption
+
 # How far the value of a point holds. Both are our assumptions.
 _REACH_IN_SPACINGS = 2
 _LONE_POINT_REACH_M = 5000

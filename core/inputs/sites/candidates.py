@@ -27,8 +27,9 @@ from ..joins import read_joined
 from ..places import optional_numbers, warn_of_default
 from ..reader import Reader
 from ..region import Region
-from .common import doubles_in, site_frame, stated_numbers, within_region
-from .doubles import Doubles
+from .common import site_frame, stated_numbers, warn_of_doubles, within_region
+from .doubles import Doubles, find_doubles
+from .kinds import are_no_schools, is_from_osm
 from .roster import Roster
 
 _NO_SITE = -1  # the site number of a feature outside the study area
@@ -82,7 +83,10 @@ def read_candidates(
     table = layer.in_study_area
     stated_capacity = _stated_capacity(table, source)
     grounds_m2 = stated_numbers(table, None, ("grounds_m2",), _MOST_AREA_M2)
-    doubles = doubles_in(table, source, stated_capacity, reader.monitor, names_differ=False)
+    doubles = Doubles.none_among(table.names() if len(table) else np.zeros(0, dtype=object))
+    if source.merge_doubles and len(table):
+        doubles = find_doubles(shapes_of(table).to_numpy(), doubles.names, stated_capacity, names_differ=False)
+    warn_of_doubles(table, doubles, reader.monitor)
     stated_costs = doubles.highest(optional_numbers(table, source.opening_cost_field, _MOST_OPENING_COST))
 
     first_added = len(table)
@@ -93,6 +97,10 @@ def read_candidates(
         merged_into=np.append(doubles.whole, added_numbers),
     )
     states, given = _apply_choices(choices, index, reader.monitor)
+    if len(table) and is_from_osm(table):
+        unsuited = are_no_schools(table) & (states[:first_added] == "candidate") & ~given[:first_added]
+        warn_of_no_schools(table.take(unsuited), reader.monitor)
+        states[np.flatnonzero(unsuited)] = "excluded"
     may_open = np.isin(states[:first_added], ("candidate", "must_open"))
 
     capacity = _filled_capacity(
@@ -115,6 +123,18 @@ def read_candidates(
         given=given[:first_added],
     )
     return [from_layer, added.assign(state=states[first_added:], given=given[first_added:])]
+
+
+def warn_of_no_schools(places: Table, monitor: Monitor) -> None:
+    """Name the places that are mapped as schools, but are left out because they are none."""
+    if len(places):
+        monitor.warn(
+            "no_schools",
+            "{layer}, {rows}: these seem to be closed, or to teach only driving, music, a sport or the like. So they "
+            "are no candidates.",
+            layer=places.title,
+            rows=places.describe(np.arange(len(places))),
+        )
 
 
 def _locate_layer(reader: Reader, source: Candidates, region: Region) -> _LocatedLayer:

@@ -25,7 +25,7 @@ from ..formats.text import fold
 from ..places import optional_numbers, place_frame
 from ..reader import Reader
 from ..region import Region
-from .doubles import Doubles, find_doubles
+from .doubles import Doubles
 
 _ENTRANCE_WITHIN_M = 10  # we assume that a site farther than this from its entrance has been moved since
 
@@ -61,16 +61,8 @@ def stated_numbers(table: Table, named_field: str | None, usual_fields: tuple[st
     return values
 
 
-def doubles_in(table: Table, source: CareSites, figures: Floats, monitor: Monitor, *, names_differ: bool) -> Doubles:
-    """Find the layer's places that are mapped twice, and warn of them. The study can turn this off.
-
-    ``figures`` are the beds or capacities that the features state, or NaN. A feature that states one stays apart from
-    a polygon of another name round it. With ``names_differ``, the other name alone is enough for that.
-    """
-    names = table.names() if len(table) else np.zeros(0, dtype=object)
-    if not (source.merge_doubles and len(table)):
-        return Doubles.none_among(names)
-    doubles = find_doubles(shapes_of(table).to_numpy(), names, figures, names_differ=names_differ)
+def warn_of_doubles(table: Table, doubles: Doubles, monitor: Monitor) -> None:
+    """Name the features that were merged into another, because they seem to map the same place."""
     if not doubles.single.all():
         monitor.warn(
             "mapped_twice",
@@ -79,7 +71,6 @@ def doubles_in(table: Table, source: CareSites, figures: Floats, monitor: Monito
             layer=table.title,
             rows=table.describe(~doubles.single),
         )
-    return doubles
 
 
 def site_frame(

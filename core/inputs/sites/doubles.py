@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from ...arrays import Bools, Floats, Ints, Objects
 from ..formats.text import fold
@@ -35,6 +37,17 @@ class Doubles:
     def single(self) -> Bools:
         """For each feature, whether it stands for its place, and so is not a double."""
         return self.whole == np.arange(len(self.whole))
+
+    def joining(self, first: Ints, second: Ints, *, rank: Floats) -> Doubles:
+        """Merge the places of each ``first`` and ``second`` feature. The one of highest ``rank`` stands for both."""
+        count = len(self.whole)
+        links = sparse.coo_array((np.ones(len(first)), (self.whole[first], self.whole[second])), shape=(count, count))
+        _, group = csgraph.connected_components(links, directed=False)
+        places = np.flatnonzero(self.single)
+        lowest_first = places[np.lexsort((-places, rank[places]))]
+        place_of_group = np.zeros(count, dtype=int)
+        place_of_group[group[lowest_first]] = lowest_first  # the last value written stays
+        return Doubles(whole=place_of_group[group[self.whole]], names=self.names)
 
     def merged_names(self) -> Objects:
         """Return the names, where a place without one takes that of a double. Of several, the first in sorted order."""
@@ -64,13 +77,13 @@ class Doubles:
         return np.fmax(self.highest(amounts), sums)
 
 
-def find_doubles(shapes: Objects, names: Objects, figures: Floats, *, names_differ: bool) -> Doubles:
+def find_doubles(shapes: Objects, names: Objects, figures: Floats, *, names_differ: Bools | bool) -> Doubles:
     """Find which features map the same place. ``shapes`` are in a metric CRS.
 
     ``figures`` are the beds or capacities that the features state, or NaN. A feature is the double of another if:
 
     - It lies in that polygon. But where the two have different names, it stays apart if it states a figure, or if
-      ``names_differ`` says that a different name alone makes a different place.
+      ``names_differ`` says, for all or for each, that a different name alone makes a different place.
     - It is a point or a line near a feature of the same name. But two such features with different figures stay
       apart, as the wings of one hospital.
     """

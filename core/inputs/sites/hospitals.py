@@ -6,64 +6,33 @@ get a HAZUS building type instead, from which a later stage estimates the loss.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, Objects
+from ...common.beds import estimated_beds
 from ...common.events import Monitor
 from ...common.i18n import tr
-from ...common.messages import Message, QuakeCareError
+from ...common.messages import Message, QuakeCareError, listing
+from ...common.words.hospital_kinds import kind_label
 from ...study.layers import Hospitals
 from ...study.schema import InjuryClasses
 from ...study.spec import Assumed
 from ..formats.table import Table
-from ..formats.text import fold
 from ..joins import read_joined
-from ..osm.tags import FALSE_WORDS
 from ..people.building_types import NO_TYPE, known_type, type_advice, type_number
 from ..places import named_places, optional_numbers, warn_of_default
 from ..reader import Reader
 from ..region import Region
-from .common import doubles_in, site_frame, stated_numbers, within_region
-from .doubles import Doubles
+from .changes import changes_by_hospital
+from .common import site_frame, warn_of_doubles, within_region
+from .kinds import is_from_osm
+from .mapped_hospitals import BED_FIELDS, MappedHospitals, find_hospitals
 
-BED_FIELDS = ("beds", "capacity:beds")  # where beds are looked for if the study names no field
-_MOST_BEDS = 1e5  # we assume that a larger count is a mistake
 _LEAST_STANDING_BEDS = 0.5  # fewer round to none, and the hospital is closed
-
-_HISTORICAL = "(historical)"  # how the United States' gazetteer, and OpenStreetMap after it, names what is gone
-_CLOSED_STATUSES = (
-    "closed",
-    "disused",
-    "abandoned",
-    "destroyed",
-    "collapsed",
-    "demolished",
-    "nonoperational",
-    "nonfunctional",
-    "kapali",  # Turkish for closed
-)
-# Fields, mostly OpenStreetMap's tags, with the values in them that mark a hospital as out of use.
-_OUT_OF_USE_VALUES = {
-    **dict.fromkeys(("disused", "abandoned", "destroyed", "ruins"), ("yes", "true", "1")),
-    **dict.fromkeys(("disused:amenity", "abandoned:amenity"), ("hospital",)),
-    **dict.fromkeys(("status", "operational_status"), _CLOSED_STATUSES),
-    "building": ("ruins", "collapsed", "destroyed", "construction"),
-    "opening_hours": ("closed", "off"),
-}
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Stated:
-    """What the layer states about each hospital, once its doubles are merged into it. NaN is where it says nothing."""
-
-    beds: Floats
-    disused: Bools
-    damage_ratio: Floats
-    has_emergency_department: Floats  # 1 or 0
-    building_type: Floats  # the row in the HAZUS table
 
 
 def read_hospitals(
@@ -75,50 +44,54 @@ def read_hospitals(
     from the hospital's area, else from the study. A hospital with a ``building_type`` of 0 or more has no ratio, and
     has yet to lose the beds that the shaking takes. The ``state`` is "closed" if no bed is left, else "permanent".
     """
-    table, _ = read_joined(reader, source, [source.beds_field or "beds"])
-    table = within_region(reader, region.project(table), region)
+    all_features = region.project(read_joined(reader, source, [source.beds_field or "beds"])[0])
+    features = within_region(reader, all_features, region)
     earlier_error_count = len(reader.errors or ())
-    feature_beds = stated_numbers(table, source.beds_field, BED_FIELDS, _MOST_BEDS)
-    doubles = doubles_in(table, source, feature_beds, reader.monitor, names_differ=True)
-    hospitals = site_frame(table, source, classes, doubles, tr("Hospital"))[doubles.single]
-    stated = _merge_features(table, source, feature_beds, doubles)
-    table = table.take(doubles.single)
+    mapped = find_hospitals(features, source.beds_field, merge=source.merge_doubles)
+    doubles = mapped.doubles
+    warn_of_doubles(features, doubles, reader.monitor)
+    hospitals = site_frame(features, source, classes, doubles, tr("Hospital"))[doubles.single]
+    table = features.take(doubles.single)
+    changes = changes_by_hospital(source.changes, all_features, region.covers(all_features, region.margin_m), doubles)
+    is_unjudged = np.isnan(changes.in_service)
+    in_service = np.where(is_unjudged, mapped.takes_casualties & ~mapped.disused, changes.in_service == 1)
 
-    damage_ratio = stated.damage_ratio
+    damage_ratio = doubles.highest(optional_numbers(features, source.damage_field, 1))[doubles.single]
     areas_give_damage = areas is not None and bool(areas["damage_ratio"].notna().any())
     if areas_give_damage:
         damage_ratio = np.where(np.isnan(damage_ratio), _damage_around(hospitals, areas), damage_ratio)
     wholly_lost = damage_ratio == 1
-    beds = _filled_beds(reader, table, source, stated.beds, needed=~stated.disused & ~wholly_lost)
+    mapped = replace(mapped, beds=np.where(np.isnan(changes.beds), mapped.beds, changes.beds))
+    beds = _filled_beds(reader, table, source, mapped, needed=in_service & ~wholly_lost)
 
-    building_type = _types_to_shake(stated.building_type, damage_ratio, source)
+    stated_types = doubles.highest(_stated_building_types(features, source))[doubles.single]
+    building_type = _types_to_shake(stated_types, damage_ratio, source)
     takes_default_ratio = np.isnan(damage_ratio) & (building_type < 0)
     if takes_default_ratio.any() and (source.damage_field or areas_give_damage):
         default = Message("default_damage", "{ratio:g} as the share of beds lost", ratio=float(source.damage_ratio))
         warn_of_default(reader, table, takes_default_ratio, default)
     lost_share = np.where(takes_default_ratio, float(source.damage_ratio), np.nan_to_num(damage_ratio))
-    standing_beds = beds * (1 - lost_share) * ~stated.disused
+    standing_beds = beds * (1 - lost_share) * in_service
 
     # When errors are collected, a bad figure is replaced by a stand-in, which must not close the hospital.
     figures_are_sound = len(reader.errors or ()) == earlier_error_count
-    closed = standing_beds < _LEAST_STANDING_BEDS if figures_are_sound else stated.disused
-    left_without_beds = closed & ~stated.disused
+    closed = standing_beds < _LEAST_STANDING_BEDS if figures_are_sound else ~in_service
+    left_without_beds = closed & in_service
     _warn_of_closed(
         reader.monitor,
         table.title,
-        disused=hospitals[stated.disused],
+        taken_out=hospitals[changes.in_service == 0],
+        disused=hospitals[mapped.disused & is_unjudged],
         bedless=hospitals[left_without_beds & ~wholly_lost & (beds == 0)],
         destroyed=hospitals[left_without_beds & (wholly_lost | (beds > 0))],
     )
-    open_without_emergency = (stated.has_emergency_department == 0) & ~closed
-    if open_without_emergency.any():
-        reader.monitor.warn_of_risk(
-            "no_emergency_department",
-            "{layer}: these hospitals have no emergency department, but the plan may use them: {names}. Filter out "
-            "those that cannot treat the injured, or limit the injury classes that they admit.",
-            layer=table.title,
-            names=named_places(hospitals[open_without_emergency]),
-        )
+    described = hospitals.assign(name=with_kinds(hospitals["name"], mapped.kind))
+    _warn_of_doubtful(
+        reader.monitor,
+        table.title,
+        left_out=described[is_unjudged & ~mapped.takes_casualties & ~mapped.disused],
+        in_use=described[is_unjudged & ~closed & (mapped.kind != "")],
+    )
     return hospitals.assign(
         temporary=False,
         state=np.where(closed, "closed", "permanent"),
@@ -128,41 +101,9 @@ def read_hospitals(
     )
 
 
-def _merge_features(table: Table, source: Hospitals, feature_beds: Floats, doubles: Doubles) -> _Stated:
-    """Gather what the layer's features state into one value for each hospital, which may consist of several features.
-
-    Beds are added up. Of the other values the highest counts, such as the worst damage. A disused feature closes the
-    whole hospital if it stands for it or bears its name. Any other is a disused wing, and loses only its beds.
-    """
-    is_hospital = doubles.single  # the other features are doubles
-    is_historical = np.array([_HISTORICAL in name for name in doubles.names], dtype=bool)
-    disused = _out_of_use(table) | is_historical
-    bears_hospital_name = (doubles.names == doubles.merged_names()[doubles.whole]) & (doubles.names != "")
-    speaks_for_hospital = is_hospital | bears_hospital_name
-    usable_beds = np.where(disused & ~speaks_for_hospital, np.nan, feature_beds)
-    closes_hospital = disused & speaks_for_hospital
-    return _Stated(
-        beds=doubles.added_up(usable_beds)[is_hospital],
-        disused=doubles.highest(closes_hospital.astype(float))[is_hospital] > 0,
-        damage_ratio=doubles.highest(optional_numbers(table, source.damage_field, 1))[is_hospital],
-        has_emergency_department=doubles.highest(_emergency_departments(table))[is_hospital],
-        building_type=doubles.highest(_stated_building_types(table, source))[is_hospital],
-    )
-
-
-def _out_of_use(table: Table) -> Bools:
-    """Mark the features that a field describes as closed, disused, ruined or under construction."""
-    out_of_use = np.zeros(len(table), dtype=bool)
-    for field, closing_values in _OUT_OF_USE_VALUES.items():
-        values = [fold(text) for text in table.texts(table.find(field))]
-        out_of_use |= np.isin(values, closing_values)
-    return out_of_use
-
-
-def _emergency_departments(table: Table) -> Floats:
-    """Return 1 for a feature with an emergency department, 0 for one without, and NaN if the layer does not say."""
-    words = [fold(text) for text in table.texts(table.find("emergency"))]
-    return np.array([float(word not in FALSE_WORDS) if word else np.nan for word in words])
+def with_kinds(names: Iterable[str], kinds: Objects) -> list[str]:
+    """Add to each name what the place seems to be, as in "Smile (a dentist)"."""
+    return [f"{name} ({kind_label(kind)})" if kind else name for name, kind in zip(names, kinds, strict=True)]
 
 
 def _stated_building_types(table: Table, source: Hospitals) -> Floats:
@@ -194,17 +135,20 @@ def _damage_around(hospitals: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> Floa
     return damage_ratio
 
 
-def _filled_beds(reader: Reader, table: Table, source: Hospitals, beds: Floats, *, needed: Bools) -> Floats:
-    """Fill in the counts of beds that are NaN.
+def _filled_beds(reader: Reader, table: Table, source: Hospitals, mapped: MappedHospitals, *, needed: Bools) -> Floats:
+    """Return the hospitals' beds, with those that are not stated filled in.
 
-    Where a count is ``needed``, it becomes the study's default, with a warning. Without a default that is an error.
-    The other hospitals are closed anyway, and get 0.
+    Where a count is ``needed``, it becomes the study's default, with a warning. Without a default it is estimated in
+    OpenStreetMap's data, which seldom has beds, and is an error in other data. The other hospitals get 0.
     """
+    beds = mapped.beds
     blank = np.isnan(beds) & needed
     field = source.beds_field or table.find(*BED_FIELDS)
     if blank.any() and source.default_beds is not None:
         default = Message("default_beds", "{beds:g} {beds:bed|beds}", beds=source.default_beds)
         warn_of_default(reader, table, blank, default)
+    elif blank.any() and is_from_osm(table):
+        return np.where(blank, _estimated_beds(mapped, blank, table.title, reader.monitor), np.nan_to_num(beds))
     elif blank.any() and field is None:
         raise QuakeCareError(
             "no_beds", 'The hospitals have no count of beds. Set "hospitals.beds_field" or "hospitals.default_beds".'
@@ -215,11 +159,55 @@ def _filled_beds(reader: Reader, table: Table, source: Hospitals, beds: Floats, 
     return np.where(blank, source.default_beds or 0, np.nan_to_num(beds))
 
 
+def _estimated_beds(mapped: MappedHospitals, lacks_beds: Bools, title: str, monitor: Monitor) -> Floats:
+    """Estimate every hospital's beds from its size, and tell the user the figures of those that lack a count."""
+    sizes = zip(mapped.grounds_m2, mapped.footprint_m2, strict=True)
+    beds = np.array([estimated_beds(grounds_m2=grounds, footprint_m2=footprint) for grounds, footprint in sizes])
+    names = mapped.doubles.merged_names()[mapped.doubles.single]
+    largest_first = sorted(np.flatnonzero(lacks_beds), key=lambda row: (-beds[row], names[row]))
+    monitor.warn_of_risk(
+        "beds_assumed",
+        "{layer}: no beds are mapped for {count} {count:hospital|hospitals}, so we assume them from the size of the "
+        "grounds or the buildings: {names}. Such a figure is often wrong by a factor of two. Give the real beds.",
+        layer=title,
+        count=len(largest_first),
+        names=listing(f"{names[row] or tr('Hospital')} ({beds[row]})" for row in largest_first),
+    )
+    return beds
+
+
+def _warn_of_doubtful(monitor: Monitor, title: str, *, left_out: gpd.GeoDataFrame, in_use: gpd.GeoDataFrame) -> None:
+    """Name the places that may be no hospitals for the injured: those that are left out, and those that are not."""
+    if len(left_out):
+        monitor.warn_of_risk(
+            "no_hospitals",
+            "{layer}: these places do not seem to treat the injured, so nobody is sent there: {names}. If one does, "
+            'tick it in the list of hospitals, or put it in service in "hospitals.changes".',
+            layer=title,
+            names=named_places(left_out),
+        )
+    if len(in_use):
+        monitor.warn_of_risk(
+            "no_emergency_department",
+            "{layer}: these places may be unable to treat the injured, but the plan may use them: {names}. Take out "
+            "those that cannot, or limit the injury classes that they admit.",
+            layer=title,
+            names=named_places(in_use),
+        )
+
+
 def _warn_of_closed(
-    monitor: Monitor, title: str, *, disused: gpd.GeoDataFrame, bedless: gpd.GeoDataFrame, destroyed: gpd.GeoDataFrame
+    monitor: Monitor,
+    title: str,
+    *,
+    taken_out: gpd.GeoDataFrame,
+    disused: gpd.GeoDataFrame,
+    bedless: gpd.GeoDataFrame,
+    destroyed: gpd.GeoDataFrame,
 ) -> None:
     """Name the closed hospitals of the layer called ``title``, in one warning for each cause."""
     for hospitals, cause in (
+        (taken_out, Message("taken_out", "put out of service in this study")),
         (disused, Message("out_of_use", "marked as closed, disused or ruined")),
         (bedless, Message("bedless", "without beds")),
         (destroyed, Message("destroyed", "left without a bed by the damage")),

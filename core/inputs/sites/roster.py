@@ -1,4 +1,4 @@
-"""Find the candidates that a study means by the ids and names in its ``[sites]`` section."""
+"""Find the sites that a study means by their ids and names."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ..formats.text import cell_text, fold
 
 @dataclass(frozen=True)
 class Roster:
-    """The id and the name of every candidate that a user can refer to.
+    """The id and the name of every site of one layer that a user can refer to.
 
     In the methods, ``wanted`` is the id or name that the user wrote, and ``key`` tells messages where it was written,
     such as "sites.must_open".
@@ -53,7 +53,7 @@ class Roster:
         if len(by_id) and len(np.setdiff1d(by_name, by_id)):
             raise QuakeCareError(
                 "name_or_id",
-                '"{key}" names "{name}", which is the name of one candidate and the id of another, "{other}". Write '
+                '"{key}" names "{name}", which is the name of one site and the id of another, "{other}". Write '
                 '"name:{name}" or "id:{name}".',
                 key=key,
                 name=written,
@@ -62,7 +62,7 @@ class Roster:
         if not len(by_id) and not len(by_name):
             raise QuakeCareError(
                 "unknown_site",
-                '"{key}" names "{name}", which is no candidate\'s id or name. {hint}',
+                '"{key}" names "{name}", which is no site\'s id or name. {hint}',
                 key=key,
                 name=written,
                 hint=suggestion(text, filter(None, self.names)),
@@ -81,7 +81,7 @@ class Roster:
         if len(set(sites)) > 1:
             raise QuakeCareError(
                 "ambiguous_site",
-                'Several candidates are called "{name}". In "{key}", give one of their ids: {ids}.',
+                'Several sites are called "{name}". In "{key}", give one of their ids: {ids}.',
                 name=wanted,
                 key=key,
                 ids=listing(self.ids[rows]),

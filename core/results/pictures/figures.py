@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import logging
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,16 +10,14 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ft2font import FT2Font
-from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter
 
 from ...arrays import Bools, Floats
 from ...common import palette
 from ...common.i18n import local_digits
+from .fonts import add_fallback_fonts
 
 PAGE_CHART_IN = (7.1, 9.0)  # width and height: what an A4 page leaves under its title
 HALF_PAGE_CHART_IN = (7.1, 3.6)
@@ -58,69 +53,8 @@ def picture(path: Path, size_in: tuple[float, float], dpi: int = 220, *, fitted:
         if fitted:
             for axes in figure.axes:
                 axes.get_yticklabels()  # tick labels get their texts only when they are asked for
-        _add_fallback_fonts(figure)
+        add_fallback_fonts(figure)
         figure.savefig(path, pil_kwargs={"compress_level": 1})
-
-
-def _add_fallback_fonts(figure: Figure) -> None:
-    """Give further fonts to each text of the figure that has letters which the usual font lacks."""
-    for text in figure.findobj(Text):
-        if text.get_text().isascii():
-            continue
-        families = _fallback_families(text.get_text())
-        if families:
-            text.set_fontfamily([*text.get_fontfamily(), *families])
-
-
-def _fallback_families(text: str) -> list[str]:
-    """The names of installed fonts that, between them, have the letters of a text that the usual font lacks."""
-    lacking = {ord(letter) for letter in text if letter.isprintable()} - _letters_of(_usual_font())
-    if not lacking:
-        return []
-    families = []
-    for path in _installed_fonts():
-        if lacking & _letters_of(path):
-            lacking -= _letters_of(path)
-            families.append(_register_font(path))
-        if not lacking:
-            break
-    return families
-
-
-@functools.cache
-def _usual_font() -> str:
-    """The file of matplotlib's default font."""
-    return str(font_manager.findfont("DejaVu Sans"))
-
-
-@functools.cache
-def _installed_fonts() -> list[str]:
-    """The files of the system's fonts, with the plainest first, as far as their names tell.
-
-    Matplotlib's own list is not used, because it misses the fonts that were installed after it was made.
-    """
-    unsuitable = re.compile("last.?resort|emoji", re.IGNORECASE)
-    variant = re.compile("bold|italic|oblique|mono|serif|light|thin|black", re.IGNORECASE)
-    paths = [path for path in font_manager.findSystemFonts() if not unsuitable.search(path)]
-    return sorted(paths, key=lambda path: (len(variant.findall(Path(path).name)), path))
-
-
-@functools.cache
-def _letters_of(path: str) -> frozenset[int]:
-    """The code points that a font file can draw. A broken font, or one that cannot be scaled, has none."""
-    try:
-        font = FT2Font(path)
-    except (OSError, RuntimeError):
-        return frozenset()
-    return frozenset(font.get_charmap() if font.scalable else ())
-
-
-@functools.cache
-def _register_font(path: str) -> str:
-    """Make a font file known to matplotlib, and return the name of its family."""
-    font_manager.fontManager.addfont(path)
-    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # it would remark on each missing weight
-    return FT2Font(path).family_name
 
 
 def tidy(axes: Axes, numeric: str = "xy") -> None:

@@ -26,10 +26,10 @@ from qgis.core import (
 
 from ....core.common.i18n import tr
 from ....core.common.messages import QuakeCareError
-from ....core.study.layers import Layer
+from ....core.study.layers import Hospitals, Layer
 from ....core.study.presets import RECOMMENDED, default_under
 from ....core.study.schema import RescueTime, SiteChoices, Study
-from ....core.study.spec import REQUIRED, Kind, Shape, Spec, declared
+from ....core.study.spec import REQUIRED, AssumedChoice, Kind, Shape, Spec, declared
 
 # The sections that a study has at most one of, by their keys.
 SECTIONS = {key: spec for key, spec, _ in declared(Study) if spec.section and spec.shape is Shape.ONE}
@@ -41,6 +41,7 @@ FILES = {"SHAKING_GRID": "shaking", "VS30_GRID": "vs30", "OBSERVED": "observed"}
 LISTS = {
     "CLOSURES": next(spec for key, spec, _ in declared(Study) if key == "closures"),
     "SITES_ADDED": next(spec for key, spec, _ in declared(SiteChoices) if key == "added"),
+    "HOSPITALS_CHANGES": next(spec for key, spec, _ in declared(Hospitals) if key == "changes"),
 }
 SHARE_UNIT = "0\u2060–\u20601"  # "0–1" with word joiners, so that a label never breaks inside it
 
@@ -54,6 +55,7 @@ _SOURCE_TYPES = {  # the layers of all other sections may have any geometry
     "zones": QgsProcessing.SourceType.TypeVectorPolygon,
     "study_area": QgsProcessing.SourceType.TypeVectorPolygon,
 }
+_FLAG_OF_TEXT = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _READ_AS = {Kind.NUMBER: "Double", Kind.INTEGER: "Int", Kind.FLAG: "Boolean"}  # all other kinds are read as "String"
 
 
@@ -114,7 +116,8 @@ def settings_of(section: str) -> Iterator[Setting]:
         if key in _NOT_PARAMETERS or spec.kind is Kind.SECTION:
             continue
         # A damage ratio of 0 says that no beds are lost, which is not the same as giving none. So it shows no default.
-        shows_default = default is not REQUIRED and key != "damage_ratio"
+        # Nor does a choice that a layer may supply.
+        shows_default = default is not REQUIRED and key != "damage_ratio" and not isinstance(default, AssumedChoice)
         yield Setting(section=section, key=key, spec=spec, default=_for_qt(default) if shows_default else None)
 
 
@@ -227,7 +230,7 @@ def list_parameter(name: str, spec: Spec) -> Any:
 
 def decimals(spec: Spec) -> int:
     """How many decimals the box for this number takes. A share gets more, because it can be very small."""
-    if spec.kind is Kind.INTEGER:
+    if spec.kind is Kind.INTEGER or spec.unit == "people":  # or "50.000" could be typed, and would mean 50
         return 0
     return 6 if spec.unit == "share" else 3
 
@@ -287,7 +290,7 @@ class Values:
             section: dict[str, Any] = {}
             for (key, column, _default), cell in zip(columns, row):
                 if cell != "":
-                    section[key] = as_number(cell, tr(spec.label)) if column.kind is Kind.NUMBER else str(cell)
+                    section[key] = _cell_value(cell, column, tr(spec.label))
             sections.append(section)
         return sections
 
@@ -326,6 +329,15 @@ class Values:
                 return [as_number(item, setting.label) for item in self.items(setting.id)]
             return self.items(setting.id)
         return self.read(_READ_AS.get(spec.kind, "String"), setting.id)
+
+
+def _cell_value(cell: Any, column: Spec, label: str) -> Any:
+    """Read a typed cell as its column's kind. A flag that is not understood stays text, for the parser to refuse."""
+    if column.kind is Kind.NUMBER:
+        return as_number(cell, label)
+    if column.kind is Kind.FLAG:
+        return _FLAG_OF_TEXT.get(str(cell).lower(), str(cell))
+    return str(cell)
 
 
 def as_number(cell: Any, label: str) -> float:

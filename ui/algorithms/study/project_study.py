@@ -21,7 +21,8 @@ from ....core.study.file import (
     study_from_dict,
     study_to_json,
 )
-from ....core.study.layers import GRID_SUFFIXES, fields_named
+from ....core.study.grids import GRID_SUFFIXES
+from ....core.study.layers import fields_named
 from ....core.study.parse import to_plain
 from ....core.study.rules import layers_of
 from ....core.study.schema import DamageStudy, Study
@@ -62,7 +63,8 @@ _IMPACT_KEYS = sections_with(DamageStudy, Role.SHAKING, Role.PEOPLE)
 IMPACT_SECTIONS = _PEOPLE_SECTIONS + _sections_besides(_IMPACT_KEYS, _PEOPLE_SECTIONS)
 _ALL_SECTIONS = _MAIN_SECTIONS + _sections_besides(SECTIONS, _MAIN_SECTIONS)
 
-_SECTION_OF_LIST = {"CLOSURES": "barriers", "SITES_ADDED": "sites"}  # a list is offered wherever this section is
+# A list is offered wherever its section is.
+_SECTION_OF_LIST = {"CLOSURES": "barriers", "SITES_ADDED": "sites", "HOSPITALS_CHANGES": "hospitals"}
 
 # A scenario's row holds its name, its weight, these two parameters, and any other changes as JSON.
 SCENARIO_COLUMNS = ("EARTHQUAKE_MAGNITUDE", "AREAS_INJURED_FACTOR")
@@ -85,7 +87,11 @@ def file_choices() -> dict[str, tuple[str, str, str]]:
             tr("A raster of Vs30 in m/s, in place of a soil layer."),
             f"Vs30 ({patterns})",
         ),
-        "OBSERVED": (tr("Observed damage"), tr(SECTIONS["observed"].help), "Copernicus EMS (*.zip)"),
+        "OBSERVED": (
+            tr("Observed damage"),
+            tr(SECTIONS["observed"].help),
+            "Copernicus EMS, UNOSAT (*.zip *.gpkg *.geojson *.json *.shp)",
+        ),
     }
 
 
@@ -188,6 +194,8 @@ class ProjectStudy:
             hours = max(values.read("Int", RESCUE_HOURS.id), 1)
             data["rescue"]["rate_per_hour"] = 1 / hours
         data["sites"]["added"] = values.listed_sections("SITES_ADDED")
+        if "hospitals" in data:
+            data["hospitals"]["changes"] = values.listed_sections("HOSPITALS_CHANGES")
         study = study_from_dict(data)
         self._keep_named_fields(study)
         return study

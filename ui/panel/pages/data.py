@@ -23,6 +23,7 @@ from ..state import POPULATION_IDS, RATE_IDS
 from ..widgets import editors
 from ..widgets.dialogs import FetchDialog
 from ..widgets.form import Group, Page, row_of
+from ..widgets.hospital_table import hospital_table
 from ..workbench import Workbench
 
 _MOST_CLASSES = 8  # in the dock; a study file may have any number
@@ -101,6 +102,7 @@ class DataPage(Page):
             "HOSPITALS_DEFAULT_BEDS",
             when=partial(state.layer, "HOSPITALS"),
         )
+        hospitals.wide(hospital_table(self, self._bench), lambda: state.hospitals)
         schools = self.group(tr("Schools and other candidates"))
         schools.layer("CANDIDATES")
         schools.settings("CANDIDATES_CAPACITY_FIELD", when=partial(state.layer, "CANDIDATES"))

@@ -15,11 +15,12 @@ from ....core.study.start import LAYERS_FILE, USUAL_STOCK, assumptions, first_st
 from ...maps.inputs import add_water
 from ..widgets.dialogs import FetchDialog
 from ..widgets.form import Page, plain_label
+from ..widgets.hospital_table import hospital_table
 from ..workbench import Workbench
 
 
 class StartPage(Page):
-    """Four numbered steps, of which only the first is shown until a place has been fetched.
+    """Five numbered steps, of which only the first is shown until a place has been fetched.
 
     The study's value ``started`` then holds the number of features in each fetched layer. ``when_ready`` calls a
     function once the engine is installed.
@@ -44,7 +45,10 @@ class StartPage(Page):
         quake = self.group(tr("3. Which earthquake?"), when=self._has_started)
         quake.wide(bench.fault_button(self))
         quake.settings("EARTHQUAKE_MAGNITUDE")
-        bench.plan_rows(self.group(tr("4. Plan"), when=self._has_started))
+        hospitals = self.group(tr("4. Check the hospitals"), when=self._has_started)
+        hospitals.wide(hospital_table(self, bench), lambda: self.state.hospitals)
+        hospitals.wide(plain_label(tr("No hospital is mapped here.")), lambda: not self.state.hospitals)
+        bench.plan_rows(self.group(tr("5. Plan"), when=self._has_started))
         self.assumed = self.group(tr("What we assumed, and what would help"), when=self._has_started).wide(
             plain_label()
         )

@@ -22,13 +22,14 @@ from qgis.PyQt.QtWidgets import (
 
 from ....core.common.i18n import language, tr
 from ....core.common.messages import listing
-from ....core.common.osm_servers import OVERPASS_URL
+from ....core.common.osm_servers import NOMINATIM_URL, OVERPASS_URL
 from ...algorithms.report import FORMATS, LANGUAGES, PAPERS
 from ...engine.settings import Settings
 from ..state import State
 from .form import plain_label
 
-_ENDPOINT_KEY = "quakecare/overpass"  # where QGIS's settings remember the last Overpass server
+# For each parameter that names a server: where QGIS's settings remember the last one, and the usual one.
+_SERVERS = {"ENDPOINT": ("quakecare/overpass", OVERPASS_URL), "GEOCODER": ("quakecare/nominatim", NOMINATIM_URL)}
 
 
 class Dialog(QDialog):
@@ -122,9 +123,9 @@ class FetchDialog(Dialog):
         self.extract = self.add_file(
             tr("Local extract"), "", tr("An .osm.pbf or .osm file to read in place of a download.")
         )
-        self.endpoint = self.add(
-            tr("Overpass server"), QLineEdit(QgsSettings().value(_ENDPOINT_KEY, OVERPASS_URL, type=str))
-        )
+        self.servers = {name: QLineEdit(QgsSettings().value(*stored, type=str)) for name, stored in _SERVERS.items()}
+        self.add(tr("Overpass server"), self.servers["ENDPOINT"], tr("Where the data is downloaded from."))
+        self.add(tr("Nominatim server"), self.servers["GEOCODER"], tr("Where a place name is looked up."))
         self.extract.fileChanged.connect(self._on_extract)
         self.kind.currentIndexChanged.connect(self._enable)
         self.place.textChanged.connect(self._enable)
@@ -145,15 +146,16 @@ class FetchDialog(Dialog):
         self.accept_button.setEnabled(kind not in inputs or bool(inputs[kind]))
 
     def parameters(self) -> dict[str, Any]:
-        """The answers as parameters of the algorithm "fetch". The server is also remembered for the next time."""
-        endpoint = self.endpoint.text().strip() or OVERPASS_URL
-        QgsSettings().setValue(_ENDPOINT_KEY, endpoint)
+        """The answers as parameters of the algorithm "fetch". The servers are also remembered for the next time."""
         areas = {
             "EXTENT": QgsReferencedRectangle(self._canvas.extent(), self._canvas.mapSettings().destinationCrs()),
             "POLYGONS": self.polygons.currentLayer(),
             "PLACE": self.place.text(),
         }
-        parameters = {"EXTRACT": self.extract.filePath(), "ENDPOINT": endpoint}
+        parameters = {"EXTRACT": self.extract.filePath()}
+        for name, (settings_key, usual_url) in _SERVERS.items():
+            parameters[name] = self.servers[name].text().strip() or usual_url
+            QgsSettings().setValue(settings_key, parameters[name])
         if kind := self.kind.currentData():
             parameters[kind] = areas[kind]
         return parameters
