@@ -13,6 +13,7 @@ from typing import Any, Callable, TypeVar
 
 from ...core.common.messages import QuakeCareError, listing
 from ...core.study.layers import HospitalChange
+from ...core.study.parse import to_plain
 from ...core.study.schema import Closure
 from ...core.study.spec import declared
 
@@ -124,6 +125,10 @@ class Choices:
             closures=tuple(Closure(**closure) for closure in data["closures"]),
             hospitals=tuple(HospitalMark(**mark) for mark in data.get("hospitals", ())),
         )
+
+    def to_plain(self) -> dict[str, Any]:
+        """The JSON that a project stores. Without changes to hospitals, it is just what earlier releases stored."""
+        return {key: value for key, value in to_plain(self).items() if value or key != "hospitals"}
 
     def applied(self, features: Sequence[Site]) -> tuple[list[Site], list[Site]]:
         """Put the marks on the features. Returns all the sites with their states, and the marks left over."""

@@ -63,7 +63,7 @@ def read_study(project: Any) -> StoredStudy:
 def write_study(project: Any, study: StoredStudy) -> None:
     """Put the study into the open project. It reaches the disk when the user saves the project."""
     values = with_paths(study.values, project.writePath)
-    data = {"version": PROJECT_VERSION, "values": values, "choices": to_plain(study.choices)}
+    data = {"version": PROJECT_VERSION, "values": values, "choices": study.choices.to_plain()}
     project.writeEntry(*_ENTRY, json.dumps(data))
 
 

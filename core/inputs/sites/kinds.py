@@ -133,7 +133,8 @@ def hospital_kinds(table: Table, beds: Floats) -> Objects:
     or animals, or nobody.
     """
     by_tags = kinds_by_tags(table)
-    by_name = np.array([_kind_by_name(name) for name in table.names()], dtype=object)
+    names_count = is_from_osm(table)  # a city's own list of hospitals is trusted
+    by_name = np.array([_kind_by_name(name) if names_count else "" for name in table.names()], dtype=object)
     kinds = np.where(by_tags != "", by_tags, by_name)
     has_emergency = yes_or_no(table, "emergency")
     is_large = (by_tags == "") & (shapely.area(shapes_of(table).to_numpy()) >= _HOSPITAL_GROUNDS_M2)
