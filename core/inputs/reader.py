@@ -241,9 +241,8 @@ def with_points(table: Table) -> Table:
 
 
 def missing_shapes(table: Table) -> Bools:
-    """Mark the rows whose shape is missing or empty."""
-    shapes = shapes_of(table).values
-    return np.asarray(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    """Mark the rows whose shape is missing or empty, or has no coordinates that are numbers."""
+    return np.asarray(~np.isfinite(shapely.bounds(shapes_of(table).values)).all(axis=1))
 
 
 def with_valid_shapes(table: Table) -> Table:

@@ -76,3 +76,10 @@ def test_a_plain_layer_covers_the_ground_between_its_points_and_its_latest_grade
     assert collapsed(town.layer("observed", frame(points, **grades))) == 2 and town.warning("survey_extent_assumed")
     with pytest.raises(QuakeCareError, match="no field with grades"):
         collapsed(town.layer("observed", frame(points)))
+
+
+def test_a_point_whose_coordinate_is_no_number_is_refused(town):
+    shape = '{"type": "Point", "coordinates": [NaN, 41]}'
+    point = f'{{"type": "Feature", "properties": {{"damage": "Destroyed"}}, "geometry": {shape}}}'
+    with pytest.raises(QuakeCareError, match="there is no geometry"):
+        collapsed(town.text("observed", "a.geojson", f'{{"type": "FeatureCollection", "features": [{point}]}}'))

@@ -25,8 +25,9 @@ _FEWEST_WORDS_IN_SENTENCE = 6  # we assume that no place has a name this long
 
 
 def is_hxl_row(cells: list[Any]) -> bool:
-    """Whether a row holds HXL hashtags, and nothing else."""
-    return all(_HXL_TAG.fullmatch(text) for text in map(cell_text, cells) if text)
+    """Whether more than half of a row's filled cells are HXL hashtags."""
+    texts = [text for text in map(cell_text, cells) if text]
+    return sum(bool(_HXL_TAG.fullmatch(text)) for text in texts) > len(texts) / 2
 
 
 def without_notes(rows: list[Row], header: list[str], title: str, monitor: Monitor) -> list[Row]:
