@@ -16,6 +16,7 @@ import shapely
 from ..arrays import Bools, Floats, Objects
 from ..common.events import Monitor
 from ..inputs.people.buildings import Buildings
+from ..inputs.people.homes import divided_among
 from ..inputs.places import named_places
 from ..inputs.quake.survey import Observed
 from ..study.layers import DAMAGE_STATES
@@ -131,8 +132,11 @@ def building_damage(
 def _with_their_areas(graded: gpd.GeoDataFrame, area_shapes: Objects) -> gpd.GeoDataFrame:
     """Give each building or block that a survey has graded its ``area``, and drop those that have none.
 
-    A building belongs to its nearest area, if it lies inside that, or if that area is only a point.
+    A building belongs to its nearest area, if it lies inside that, or if that area is only a point. A block that
+    reaches over a border is divided.
     """
+    pieces = divided_among(area_shapes, graded.rename(columns={"block_m2": "weight"}))
+    graded = pieces.rename(columns={"weight": "block_m2"}).set_geometry(pieces.representative_point())
     (building, area), gap_m = shapely.STRtree(area_shapes).query_nearest(
         graded.geometry.to_numpy(), _POINT_REACH_M, return_distance=True, all_matches=False
     )
@@ -160,7 +164,7 @@ def _buildings_in_blocks(blocks: gpd.GeoDataFrame, count_by_area: Floats) -> Flo
     most_count = count_by_area[area].clip(0) * block_m2 / np.bincount(area, block_m2)[area]
     if (blocks["state"] < 0).any():
         building_count = np.where(np.isnan(most_count), building_count, most_count)
-    return _by_area_and_state(blocks, np.fmin(building_count, most_count).clip(1), len(count_by_area))
+    return _by_area_and_state(blocks, np.fmin(building_count, most_count), len(count_by_area))
 
 
 def class_shares(classes: InjuryClasses) -> Floats:

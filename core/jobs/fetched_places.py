@@ -39,6 +39,14 @@ def hospital_frame(table: Table, monitor: Monitor) -> gpd.GeoDataFrame:
     """The layer of hospitals. One that does not seem to be a general hospital is marked as taking no casualties."""
     mapped = find_hospitals(_in_metres(table), beds_field=None)
     frame = _one_point_each(table, mapped.doubles)
+    is_renamed = table.names() != mapped.doubles.merged_names()[mapped.doubles.whole]
+    if (named_parts := is_renamed & (table.names() != "")).any():
+        monitor.warn(
+            "hospital_parts",
+            "{layer}, {rows}: these seem to be parts of other hospitals, and were counted with them.",
+            layer=table.title,
+            rows=table.describe(named_parts),
+        )
     kinds = np.where(mapped.disused, "disused", mapped.kind)
     takes_casualties = mapped.takes_casualties & (kinds == "")
     if not takes_casualties.all():

@@ -69,9 +69,9 @@ def test_an_unlabelled_intensity_is_never_advised_to_be_in_percent_of_g_alone(to
     assert motion(town, path, unit="mmi").pga_g == approx(0.454, rel=2e-3)
 
 
-@pytest.mark.parametrize("unit", ["cm/s", "JMA intensity"])
+@pytest.mark.parametrize("unit", ["cm/s", "JMA intensity", "計測震度", "SA(1.0) in g"])
 def test_another_measure_is_refused(town, unit):
-    with pytest.raises(QuakeCareError, match="neither an acceleration nor"):
+    with pytest.raises(QuakeCareError, match="neither peak ground acceleration"):
         motion(town, write_raster(town.folder / "a.tif", np.full((2, 30), 5), unit=unit), unit="%g")
 
 
@@ -141,6 +141,7 @@ def population(town, path):
         ("a.tif", "people/km2", 5000),
         ("a.tif", "persons per hectare", 50),
         ("npl_pd_2020_1km.tif", None, 5000),
+        ("NPL_pph_v2c_2015.tif", None, 50),
         ("npl_pd_2020_1km.tif", "people per pixel", 50),
     ],
 )

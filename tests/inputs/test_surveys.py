@@ -42,6 +42,21 @@ def test_blocks_hold_their_share_of_the_buildings(town):
     assert collapsed(write(town, builtUpA=only_the_damaged)) == approx(10, rel=1e-3)  # 4,000 m² at 400 m² each
 
 
+def test_a_block_is_divided_at_a_border(town):
+    keys = {key: value for key, value in town.study["areas"].items() if key != "path"}
+    town.layer("areas", frame([WEST, EAST], people=1000), **keys)
+    shapes = [shapely.box(west, -100, east, 100) for west, east in ((0, 440), (440, 540), (540, 1000))]
+    grades = ["No visible damage", "Destroyed", "No visible damage"]
+    write(town, builtUpA=frame(shapes, notation="Building block", damage_gra=grades))
+    assert town.prepare().scene.inputs.areas["collapsed"].tolist() == approx([12, 8], rel=1e-3)
+
+
+def test_shares_are_no_counts_of_damaged_buildings(town):
+    town.layer("areas", frame([WARD], people=1000, gone=0.1), population_field="people")
+    with pytest.raises(QuakeCareError, match="looks like a share"):
+        collapsed(town.set("areas", damage_fields={"collapsed": "gone"}))
+
+
 def test_what_was_not_analysed_is_estimated(town):
     estimate = collapsed(town)
     cloud = frame([WARD.buffer(50), EAST], obj_type=["Image Footprint", "Not Analysed"])

@@ -92,6 +92,16 @@ def test_the_parts_of_a_hospital_count_once(extract):
     assert sorted(beds.values()) == [round(2 * (3 * 900) ** 0.5), 300, 300] and {"General", "Park Hospital"} < set(beds)
 
 
+def test_real_hospitals_are_not_lost_to_a_neighbour_a_word_or_a_tag(extract):
+    extract.square(100, 100, name="Numune Hastanesi", **HOSPITAL).square(200, 100, name="Ersek Hastanesi", **HOSPITAL)
+    extract.point(250, name="Numune Hastanesi Tıbbiye Binası", **HOSPITAL)
+    extract.square(600, 100, name="Old", disused="yes", **HOSPITAL).point(650, name="New Emergency Unit", **HOSPITAL)
+    extract.point(1000, name="Teaching Hospital and Dental College", beds="1,200", **HOSPITAL)
+    extract.point(1400, name="Hill", emergency="yes", beds="50-100", aeroway="helipad", **HOSPITAL)
+    assert sorted(extract.beds().values()) == [0, 50, 60, 150, 150, 1200]
+    assert "Tıbbiye Binası" in extract.said
+
+
 def test_two_hospitals_share_their_grounds(extract):
     extract.square(700, 200, **HOSPITAL).point(750, name="North", **HOSPITAL).point(850, name="South", **HOSPITAL)
     assert extract.beds() == dict.fromkeys(("North", "South"), round(1.5 * 20_000**0.5))
@@ -106,6 +116,7 @@ def test_other_places_take_nobody_until_they_are_ticked(extract):
         "Centro de Salud Norte": {},
         "Lamachaur Health Post": {},
         "さくら歯科": {},
+        "درمانگاه امید": {},
     }
     general = {
         "Mayo Clinic": {"emergency": "yes"},

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...common.events import Monitor
-from ...common.messages import QuakeCareError, listing
+from ...common.messages import Message, QuakeCareError, listing
 from ...study.layers import Layer
 from .crs import MOST_LONGITUDE, WGS84, parse_crs
 from .kinds import refuse_other_kind
@@ -129,7 +129,7 @@ def opened_raster(path: Path, source: Layer, title: str) -> Iterator[Raster]:
             "unreadable_raster",
             "{layer} cannot be read: {cause}. Check the band, or export it again as a GeoTIFF.",
             layer=title,
-            cause=error,
+            cause=Message("cut_short", "it is cut short or damaged") if error.__cause__ else str(error).rstrip("."),
         ) from error
 
 

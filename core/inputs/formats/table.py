@@ -284,7 +284,9 @@ def spots_of(shapes: gpd.GeoSeries | None) -> Floats:
     """
     if shapes is None or shapes.crs is None or not (shapes.crs.is_geographic or shapes.crs.is_projected):
         return np.zeros((0, 2))
-    points = shapes[:_MOST_SPOTS].representative_point().to_crs("EPSG:4326")
+    first_shapes = shapes[:_MOST_SPOTS]
+    has_coordinates = np.isfinite(first_shapes.bounds.to_numpy()).all(axis=1)
+    points = first_shapes[has_coordinates].representative_point().to_crs("EPSG:4326")
     spots = shapely.get_coordinates(points.to_numpy())
     is_on_earth = (np.abs(spots) <= [180, 90]).all(axis=1)
     return spots[is_on_earth]

@@ -114,14 +114,13 @@ def _read_breakdown(table: Table, field_of_category: Mapping[str, str], categori
 def _holds_shares(breakdown: Floats) -> bool:
     """Whether an area × category breakdown holds fractions or percentages, and not counts of buildings.
 
-    Real counts do not add up to about 1 or less, or to about 100, in nearly every area that has any. But one or two
-    areas with whole numbers may well count about 100 buildings.
+    Real counts do not add up to about 1 or less, or to about 100, in nearly every area that has any. But a single
+    area with whole numbers may well count about 100 buildings.
     """
     totals = breakdown[breakdown.any(axis=1)].sum(axis=1)
     are_fractions = np.mean(totals > 1 + _SHARE_TOLERANCE) <= _MOST_ODD_ROWS and totals.max() < 2
     near_hundred = np.mean(np.abs(totals / 100 - 1) > _SHARE_TOLERANCE) <= _MOST_ODD_ROWS
-    is_exact = len(totals) > 1 and np.allclose(totals, 100, atol=1.5)
-    could_be_chance = len(totals) <= 2 and not (breakdown % 1).any() and not is_exact
+    could_be_chance = len(totals) == 1 and not (breakdown % 1).any()
     return bool(are_fractions or (near_hundred and not could_be_chance))
 
 
@@ -221,6 +220,10 @@ def _assessed_damage(table: Table, source: Areas, building_count: Floats | None)
         is_blank = np.isnan(stated[:, DAMAGE_STATES.index(state)])
         problem = Message("partly_assessed", "Fill in a number (0 for none), or leave all the area's damage blank.")
         table.refuse(is_assessed & is_blank, field, problem)
+    if assessed.sum(axis=1).max(initial=0) <= 1 + _SHARE_TOLERANCE:
+        for state, field in field_of_state.items():
+            problem = Message("damage_as_shares", "That looks like a share. Give the number of buildings.")
+            table.refuse(assessed[:, DAMAGE_STATES.index(state)] % 1 > 0, field, problem)
     if field_of_state and building_count is not None:
         problem = Message(
             "more_damaged_than_built", "More buildings are damaged than there are. Check both lists of fields."

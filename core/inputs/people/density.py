@@ -21,8 +21,11 @@ _M2_PER_UNIT = {
     rf"{_PER}acres?(?![a-z])": 4046.86,
 }
 _PER_CELL = re.compile(r"(per|/) ?(grid[ -]?)?(cell|pixel)|count")
-_DENSITY_FILES = re.compile(r"_pd_|gpw_v4_population_density")  # WorldPop's and CIESIN's, in people per km²
-_DENSITY_WORD = re.compile(r"densi|dichte|yogunlu|(?<![a-z])(pop)?dens(?![a-z])")
+# What WorldPop and CIESIN put into the names of their files.
+_LABEL_OF_FILE = {"_pd_": "people per km2", "_pph_": "people per ha", "gpw_v4_population_density": "people per km2"}
+_DENSITY_WORD = re.compile(
+    r"densi|dichte|yogunlu|kepadatan|плотност|密度|घनत्व|تراکم|کثافه|(?<![a-z])(pop)?dens(?![a-z])"
+)
 
 
 def people_in_field(table: Table, field: str, monitor: Monitor, *, fractional: bool = False) -> Floats:
@@ -45,8 +48,7 @@ def density_unit_m2(labels: Iterable[str], *, file_name: str = "", title: str, m
     """
     texts = [plain_letters(label).replace("−", "-") for label in labels]
     file_name = file_name.lower()
-    if _DENSITY_FILES.search(file_name):
-        texts.append("people per km2")
+    texts += [label for mark, label in _LABEL_OF_FILE.items() if mark in file_name]
     for text in texts:
         for pattern, unit_m2 in _M2_PER_UNIT.items():
             if re.search(pattern, text):

@@ -67,5 +67,5 @@ def divided_among(areas: Objects, homes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     pieces, pair = shapely.get_parts(pieces, return_index=True)
     home_rows = home_rows[pair]
     weights = homes["weight"].to_numpy()[home_rows] * shapely.area(pieces) / shapely.area(shapes[home_rows])
-    cut_homes = gpd.GeoDataFrame({"weight": weights}, geometry=pieces, crs=homes.crs)
+    cut_homes = homes.iloc[home_rows].assign(weight=weights).set_geometry(pieces, crs=homes.crs)
     return pd.concat([homes[~is_cut], cut_homes[weights > 0]], ignore_index=True)

@@ -34,7 +34,7 @@ _UNIT_PATTERNS = {
     "mmi": r"mmi|intensity|mercalli|ems ?-?98|msk",
     "g": r"g",
 }
-_OTHER_MEASURES = r"pgv|velocity|cm/s(?!\S)|cms|jma|shindo"
+_OTHER_MEASURES = r"pgv|velocity|cm/s(?!\S)|cms|jma|shindo|\w*震度|\w*速度(?<!加速度)|spectral|p?sa ?[(_]?\d+([.p]\d+)?"
 
 
 def stated_unit(labels: Iterable[str], title: str) -> str | None:
@@ -42,16 +42,17 @@ def stated_unit(labels: Iterable[str], title: str) -> str | None:
 
     A label for another measure of shaking, such as velocity or Japan's intensity, is an error.
     """
-    for label in labels:
-        text = plain_letters(label).replace("−", "-")
+    texts = {label: plain_letters(label).replace("−", "-") for label in labels}
+    for label, text in texts.items():
         if _has_word(_OTHER_MEASURES, text):
             raise QuakeCareError(
                 "other_measure",
-                '{layer} is labelled "{label}", which is neither an acceleration nor a Mercalli intensity. Choose the '
-                "map of peak ground acceleration (PGA).",
+                '{layer} is labelled "{label}", which is neither peak ground acceleration (PGA) nor Mercalli '
+                "intensity. Choose the map of PGA.",
                 layer=title,
                 label=label,
             )
+    for text in texts.values():
         for unit, pattern in _UNIT_PATTERNS.items():
             if _has_word(pattern, text):
                 return unit
@@ -107,8 +108,8 @@ def settled_unit(
     if unit == "mmi":
         monitor.warn(
             "from_intensity",
-            "{layer} holds intensities, so we estimate the acceleration from them: up to {highest:.2f} g. A map of "
-            "peak ground acceleration would be surer.",
+            "{layer} holds intensities. We take them for Modified Mercalli, and not for Japan's scale, and estimate up "
+            "to {highest:.2f} g from them. A map of peak ground acceleration would be surer.",
             layer=title,
             highest=highest_g,
         )

@@ -35,7 +35,7 @@ class Observed:
     """The damage that a survey saw, in the study's CRS."""
 
     extent: shapely.Geometry  # where its buildings were surveyed
-    # Points with a damage ``state``. ``block_m2`` is the size of a whole block of homes, and 0 for one building.
+    # Each has a damage ``state``. A whole block of homes is a polygon of ``block_m2``; one building is a point, with 0.
     buildings: gpd.GeoDataFrame | None  # None if none was graded
     barriers: gpd.GeoDataFrame  # where roads are closed, each with a ``name`` and a ``speed_factor`` of 0
 
@@ -159,7 +159,10 @@ def _combined(surveys: list[_Survey], region: Region, monitor: Monitor) -> Obser
     barriers = gpd.GeoDataFrame({"name": names, "speed_factor": np.zeros(len(names))}, geometry=shapes, crs=region.crs)
     all_buildings = pd.concat(buildings, ignore_index=True) if buildings else None
     if all_buildings is not None:
-        all_buildings = all_buildings.set_geometry(all_buildings.representative_point())
+        is_block = all_buildings["block_m2"] > 0
+        all_buildings = all_buildings.set_geometry(
+            all_buildings.geometry.where(is_block, all_buildings.representative_point())
+        )
     return Observed(extent=buildings_seen, buildings=all_buildings, barriers=barriers)
 
 

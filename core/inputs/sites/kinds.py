@@ -21,6 +21,10 @@ from ..osm.tags import FALSE_WORDS
 # The kinds that cannot treat an injured person at all. The other kinds may, so the analyst must judge them.
 NEVER_HOSPITALS = ("dentist", "veterinary", "pharmacy", "helipad")
 
+HOSPITAL_WORD = re.compile(
+    r"hospita|hopital|ospedale|hastane|krankenhaus|klinik|clini[cq]|infirmary|病院|医院|अस्पताल|بیمارستان|مستشفی"
+)
+
 _KIND_FIELDS = ("amenity", "healthcare", "health_facility:type", "social_facility", "aeroway", "fclass")
 _KIND_OF_VALUE = {
     "veterinary": "veterinary",
@@ -35,9 +39,15 @@ _KIND_OF_VALUE = {
 # Each pattern must match at the beginning of a word. The first kind that fits counts.
 _WORDS_OF_KIND = {
     "helipad": r"heli(pad|port|puerto|ponto)|ヘリポート",
-    "veterinary": r"veterin|vet\b|(animal|pet) (hospital|clinic)|tier(klinik|arzt)|hayvan|.*(動物|动物|पशु)",
-    "dentist": r"dent(al|ist|aire)|odontolog|zahn|dis (hastanesi|klinigi|sagligi|hekim)|.*(歯科|牙科|口腔)",
-    "pharmacy": r"pharmac|farmacia|drogueria|eczane|apotheke|apotek|.*薬局",
+    "veterinary": (
+        r"veterin|vet\b|(animal|pet) (hospital|clinic)|tier(klinik|arzt)|hayvan|"
+        r".*(動物|动物|पशु|دام ?پزشک|بیطر)"
+    ),
+    "dentist": (
+        r"dent(al|ist|aire)|odontolog|zahn|dis (hastanesi|klinigi|sagligi|hekim)|"
+        r".*(歯科|牙科|口腔|दन्त|دندان|اسنان)"
+    ),
+    "pharmacy": r"pharmac|farmacia|drogueria|eczane|apotheke|apotek|.*(薬局|داروخانه|صیدلی)",
     "care_home": (
         r"(care|nursing|retirement|rest) home|(long.term|extended|residential) care|hospice|huzurevi|bakimevi|asilo|"
         r"ancianato|geriatric|pflegeheim|altenheim|ehpad|.*(老人ホーム|介護)"
@@ -47,7 +57,8 @@ _WORDS_OF_KIND = {
         r"(centro|puesto|posto|posta|unidade basica) de sa[lu]|consultorio|ambulatori|centre de sante|poli[ck]lini|"
         r"polyclinic|saglik ocagi|aile sagligi|tip merkezi|puskesmas|laborator|dialysis|diyaliz|"
         r"^(?!.*(hospital|clinica|hastane)).*\b(clinic|medical cent(re|er)|salud|saude|sante)\b|"
-        r".*(診療所|クリニック|स्वास्थ्य (चौकी|केन्द्र))"
+        r".*(診療所|クリニック|स्वास्थ्य (चौकी|केन्द्र))|"
+        r"درمانگاه|(خانه|مرکز|پایگاه) بهداشت|مستوصف|عیاده|مرکز صحی"
     ),
     "specialist": (
         r"psychiatr|psiquiatr|mental (health|hospital)|ruh (ve|sagligi)|eye (hospital|cent)|goz (hast|merk)|"
@@ -67,7 +78,7 @@ _OTHER_SCHOOL_WORDS = (
     r"auto.?(escuela|escola|ecole|scuola)|fahrschule|surucu|(school|academy) of (music|dance|ballet)|"
     r"(music|dance|ballet|language|surf|ski|swim\w*) (school|academy|studio)|musikschule|ecole de (musique|danse)|"
     r"(muzik|dans|dil) (kursu|okulu)|martial arts?|artes marciales|karate|judo\b|tae ?kwon|kung ?fu|aikido|jiu.?jitsu|"
-    r"dojo\b|.*(自動車学校|教習所|驾校|音楽教室|道場$)"
+    r"dojo\b|.*(自動車学校|教習所|驾校|音楽教室|道場$|رانندگی|تعلیم (ال)?(سیاقه|قیاده))"
 )
 _GENERAL_SCHOOL_WORDS = (
     r"(high|middle|elementary|primary|secondary) school|lisesi|ilkokulu|ortaokulu|colegio|.*[小中]学校"
@@ -138,8 +149,12 @@ def hospital_kinds(table: Table, beds: Floats) -> Objects:
     kinds = np.where(by_tags != "", by_tags, by_name)
     has_emergency = yes_or_no(table, "emergency")
     is_large = (by_tags == "") & (shapely.area(shapes_of(table).to_numpy()) >= _HOSPITAL_GROUNDS_M2)
-    is_more_than_clinic = (kinds == "clinic") & ((beds >= _HOSPITAL_BEDS) | is_large)
-    kinds[is_more_than_clinic | ((has_emergency == 1) & ~np.isin(kinds, NEVER_HOSPITALS))] = ""
+    # A real hospital may have a clinic, a dental college or a helipad, and be named or tagged after that too.
+    may_be_a_part = np.isin(kinds, ("clinic", "helipad")) | (np.isin(kinds, ("dentist", "pharmacy")) & (by_tags == ""))
+    names_hospital = np.array([bool(HOSPITAL_WORD.search(plain_letters(name))) for name in table.names()], dtype=bool)
+    has_helipad = (kinds == "helipad") & (by_name == "") & (names_hospital | (has_emergency == 1))
+    kinds[has_helipad | (may_be_a_part & ((beds >= _HOSPITAL_BEDS) | is_large))] = ""
+    kinds[(has_emergency == 1) & ~np.isin(kinds, NEVER_HOSPITALS)] = ""
     return np.where((kinds == "") & (has_emergency == 0), "no_emergency", kinds)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import logging
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
+
+_LEFT_TO_RIGHT_MARK = "\u200e"
 
 
 def add_fallback_fonts(figure: Figure) -> None:
@@ -21,6 +24,9 @@ def add_fallback_fonts(figure: Figure) -> None:
     """
     for text in figure.findobj(Text):
         content = text.get_text()
+        if any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in content):
+            # A line that begins with an Arabic or Hebrew name would otherwise run from the right.
+            text.set_text("\n".join(_LEFT_TO_RIGHT_MARK + line for line in content.splitlines()))
         if content.isascii() or not _lacking_in(font_manager.findfont(text.get_fontproperties()), content):
             continue
         text.set_fontstyle("normal")
