@@ -11,11 +11,12 @@ import pandas as pd
 import scipy
 import shapely
 import validation_beds
+import validation_events
 from matplotlib.ticker import NullFormatter
 
 from quakecare.core.common import palette
 from quakecare.core.common.events import Monitor
-from quakecare.core.hazard import blockage, bssa14
+from quakecare.core.hazard import bc_hydro, blockage, bssa14, hazus
 from quakecare.core.hazard.motion import paper_pga_g
 from quakecare.core.inputs.formats.crs import true_lengths_m
 from quakecare.core.inputs.quake.hazards import read_faults
@@ -23,7 +24,7 @@ from quakecare.core.inputs.quake.survey import read_observed
 from quakecare.core.inputs.reader import Reader
 from quakecare.core.inputs.region import Region
 from quakecare.core.jobs.impact import estimate_impact
-from quakecare.core.planning.loading import load_streets
+from quakecare.core.planning.loading import load_setting, load_streets
 from quakecare.core.results.pictures.figures import picture, tidy
 from quakecare.core.study.file import impact_study_from_dict, load_study, read_study_file
 from quakecare.core.study.layers import Layer
@@ -51,17 +52,69 @@ def stations(data):
     return pd.DataFrame(columns).query("km <= 200 and recorded > 0")
 
 
-def neighbourhoods(data, out, **earthquake):
+def neighbourhoods(data, out, casualty_model, **earthquake):
     study = impact_study_from_dict(read_study_file(ROOT / "examples/istanbul/impact.toml"))
-    estimate_impact(
-        replace(study, earthquake=replace(study.earthquake, **earthquake)), [data / "istanbul"], out, Monitor()
+    study = replace(
+        study,
+        earthquake=replace(study.earthquake, **earthquake),
+        areas=replace(study.areas, casualty_model=casualty_model),
     )
+    estimate_impact(study, [data / "istanbul"], out, Monitor())
     ours = pd.read_csv(out / "impact.csv", index_col="source_id")
     theirs = pd.read_csv(
         data / "istanbul/deprem-senaryosu-analiz-sonuclar.csv", sep=";", encoding="cp1254", index_col="mahalle_koy_uavt"
     )
     columns = {"ours": ours["injured"], "theirs": theirs["agir_yarali_sayisi"] + theirs["hastanede_tedavi_sayisi"]}
     return pd.concat(columns, axis=1, join="inner")
+
+
+def damaged_buildings(data):
+    """Istanbul's buildings from slight to complete damage: the municipality's counts, and ours by both readings."""
+    study = impact_study_from_dict(read_study_file(ROOT / "examples/istanbul/impact.toml"))
+    study = replace(study, areas=replace(study.areas, casualty_model="hazus"))
+    reader = Reader([data / "istanbul"], Monitor())
+    shapes = gpd.read_file(data / "istanbul/istanbul_mahalleler.geojson").to_crs(32635)
+    struck = load_setting(study, reader, Region.around(shapes), streets=None)
+    theirs = pd.read_csv(
+        data / "istanbul/deprem-senaryosu-analiz-sonuclar.csv", sep=";", encoding="cp1254", index_col="mahalle_koy_uavt"
+    ).reindex(struck.people.areas["source_id"].astype(int))
+    counts = {
+        "The municipality": [
+            theirs[f"{state}_hasarli_bina_sayisi"].sum() for state in ("hafif", "orta", "agir", "cok_agir")
+        ]
+    }
+    for label, damage in (
+        ("Curves read at SA(1.0) ÷ 1.5, as in the blend", struck.building_damage.by_spectrum()),
+        ("Curves read at PGA", struck.building_damage),
+    ):
+        buildings = damage.buildings
+        chances = hazus.state_chances(buildings.types, hazus.Demand.expected(damage.motion))
+        in_state = damage.exposure.sum_by_area(damage.exposure.share[:, None, None] * chances)
+        *lesser, complete, collapsed = np.einsum("a,at,ats->s", buildings.count, buildings.shares, in_state)
+        counts[label] = [*lesser, complete + collapsed]
+    return counts
+
+
+def subduction_stations(data, event):
+    """Recorded PGA, and that of both formulas, for an event that is known by its rupture file alone."""
+    table = pd.read_csv(data / f"subduction/{event}_Stations_USGS.csv").query(
+        "STATION_TYPE == 'seismic' and PGA_VALUE > 0"
+    )
+    spots = gpd.GeoSeries.from_xy(table["LONGITUDE"], table["LATITUDE"], crs=4326)
+    spots = spots.to_crs(spots.estimate_utm_crs())
+    faults = read_faults(
+        Reader([data], Monitor()), Layer(f"subduction/{event}_rupture_USGS.json"), Region.around(spots)
+    )
+    km = true_lengths_m(shapely.shortest_line(spots.to_numpy(), faults.shapes[0]), spots.crs) / 1000
+    quake, vs30 = faults.stated, table["VS30"].to_numpy()
+    columns = {
+        "recorded": table["PGA_VALUE"].to_numpy(),
+        "bc_hydro": bc_hydro.median_g(quake.magnitude, quake.kind, np.hypot(km, quake.depth_km), quake.depth_km, vs30)[
+            0
+        ],
+        "bssa14": bssa14.median_g(quake.magnitude, "unknown", km, vs30)[0],
+    }
+    return pd.DataFrame(columns)
 
 
 def surveyed_streets(data):
@@ -125,7 +178,7 @@ def plot(folder, shaken, injured, streets):
             xscale="log",
             yscale="log",
             xlabel="Injured in the municipality's table",
-            ylabel="Our estimate",
+            ylabel="The blend",
         )
     with picture(folder / "validation_debris.png", SIZE_IN, 130) as figure:
         axes, groups, count = (
@@ -157,28 +210,55 @@ def plot(folder, shaken, injured, streets):
         finish(axes, credit, xlabel="Destroyed buildings along the street", ylabel="Share of streets", ylim=(0, 1))
 
 
-def page(shaken, injured, streets):
+def plot_events(folder, events, expocat):
+    with picture(folder / "validation_events.png", SIZE_IN, 130) as figure:
+        axes = figure.subplots()
+        validation_events.draw(
+            axes, events, {"blend": ("The blend", "o", BLUE), "hazus": ("HAZUS alone", "x", palette.WARNING)}
+        )
+        finish(axes, "Events: GEM Foundation (CC BY-NC-SA 4.0). Population: CIESIN's GPW 4.11 and GeoNames (CC BY).")
+    with picture(folder / "validation_expocat.png", SIZE_IN, 130) as figure:
+        axes = figure.subplots()
+        validation_events.draw(axes, expocat, {"experience": ("An earthquake", ".", BLUE)})
+        finish(axes, "EXPO-CAT: US Geological Survey. Estimates below 0.01 are not drawn.", ylim=(0.01, None))
+
+
+def page(shaken, injured, streets, *, subduction, buildings, real_earthquakes):
+    def subduction_row(label, table):
+        cells = [
+            f"{share_within(table[key], table['recorded'], 2):.0%} | {np.exp(np.log(table[key] / table['recorded']).mean()):.2f}"
+            for key in ("bc_hydro", "bssa14")
+        ]
+        return f"| {label} | {len(table)} | {' | '.join(cells)} |"
+
+    subduction_rows = "\n".join(subduction_row(*pair) for pair in subduction.items())
+    building_rows = "\n".join(
+        f"| {label} | {' | '.join(f'{round(count, -3):,.0f}' for count in counts)} |"
+        for label, counts in buildings.items()
+    )
+
     def shaking_row(label, key):
         ratio = shaken[key] / shaken["recorded"]
         return (
             f"| {label} | {share_within(shaken[key], shaken['recorded'], 2):.0%} | {np.exp(np.log(ratio).mean()):.2f} |"
         )
 
-    def injured_row(vs30, table):
+    def injured_row(variant, table):
+        model, vs30 = variant
         large = table.query("theirs >= 10")
         near = " | ".join(f"{share_within(large['ours'], large['theirs'], factor):.0%}" for factor in (2, 3))
         rank = table["ours"].corr(table["theirs"], method="spearman")
-        return f"| {vs30} m/s | {table['ours'].sum() / table['theirs'].sum():.2f} | {rank:.2f} | {near} |"
+        return f"| {'The blend' if model == 'blend' else 'HAZUS alone'} | {vs30} m/s | {table['ours'].sum() / table['theirs'].sum():.2f} | {rank:.2f} | {near} |"
 
     rows, table, beside = (
         "\n".join(injured_row(*pair) for pair in injured.items()),
-        injured[560],
+        injured["blend", 560],
         streets.query("collapses > 0"),
     )
     rates = [best_rate(streets["collapses"], streets[key]) for key in ("marked", "closed")]
     return f"""# How far the estimates can be trusted
 
-This page compares QuakeCare's estimates with recordings, with a city's own figures and with a survey. No plan of QuakeCare's has been
+This page compares QuakeCare's estimates with recordings, with real earthquakes, with a city's own figures and with a survey. No plan of QuakeCare's has been
 tried in a real earthquake. The command `python benchmarks/validation.py DATA` writes the page, and the [glossary](glossary.md) explains its words.
 
 ## Shaking
@@ -196,20 +276,37 @@ the average of the two directions, which the formula gives.
 
 ![Recorded and predicted PGA against distance](pictures/validation_shaking.png)
 
-## The injured
+For earthquakes in subduction zones, QuakeCare uses the BC Hydro formula. The table compares it, and the formula for shallow earthquakes, with the stations of two such earthquakes (USGS, through the GEM Foundation).
+We fitted nothing to them. BC Hydro's authors adjusted their formula after Maule.
+
+| Earthquake | Stations | BC Hydro: within a factor of 2 | ÷ recorded | Boore and others: within a factor of 2 | ÷ recorded |
+|---|---|---|---|---|---|
+{subduction_rows}
+
+{real_earthquakes}
+## The injured in a city's own scenario
+
+**For Istanbul, the blend is far below the municipality's figure.** We cannot say which is nearer the truth. If your city has an official scenario, plan with its figures.
 
 The table compares [the Istanbul example](../examples/istanbul/impact.toml) with the municipality's own scenario, over {len(table)} neighbourhoods, with the heavily and the
 moderately injured together. Both are models, so neither is the truth. The last two columns count the {(table["theirs"] >= 10).sum()} neighbourhoods with 10 or more in the table.
 
-| Vs30 | Our total ÷ theirs | Rank correlation | Within a factor of 2 | Within a factor of 3 |
-|---|---|---|---|---|
+| Model | Vs30 | Our total ÷ theirs | Rank correlation | Within a factor of 2 | Within a factor of 3 |
+|---|---|---|---|---|---|
 {rows}
 
-The curves and injury rates are FEMA's, unchanged. The soil of 560 m/s, the HAZUS types that stand for each age, and the range of a third to three
-times are our assumptions, made with this table in sight. The last column says how often that range holds. In the Bakırköy example the
+The curves and injury rates are FEMA's, unchanged. The soil of 560 m/s and the HAZUS types that stand for each age are our assumptions, made with the rows
+for HAZUS in sight. In the Bakırköy example the
 municipality's "very heavy" damage is read as collapse, because that reading reproduces its count of injured.
 
-![Our estimate against the municipality's, by neighbourhood](pictures/validation_injured.png)
+![The blend against the municipality's scenario, by neighbourhood](pictures/validation_injured.png)
+
+The same scenario counts damaged buildings. We chose the blend's reading of the curves for collapses and lost beds because it is the nearer here, at 560 m/s.
+No count of collapses has been checked against a real earthquake.
+
+| Buildings | Slight | Moderate | Extensive, or "heavy" | Complete, or "very heavy" |
+|---|---|---|---|---|
+{building_rows}
 
 ## Blocked streets
 
@@ -227,9 +324,24 @@ destroyed building of their own, which the model does not foresee. No bridge fig
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     with tempfile.TemporaryDirectory() as scratch:
-        estimates = {vs30: neighbourhoods(folder, Path(scratch), vs30=vs30) for vs30 in (400, 560, 760)}
-    found = stations(folder), estimates, surveyed_streets(folder)
-    plot(ROOT / "docs" / "pictures", found[0], estimates[560], found[2])
-    (ROOT / "docs" / "validation.md").write_text(
-        page(*found) + "\n" + validation_beds.section(folder), encoding="utf-8"
+        estimates = {
+            (model, vs30): neighbourhoods(folder, Path(scratch), model, vs30=vs30)
+            for model in ("blend", "hazus")
+            for vs30 in (400, 560, 760)
+        }
+    shaken, streets = stations(folder), surveyed_streets(folder)
+    events, expocat = validation_events.real_events(folder), validation_events.catalogue(folder)
+    plot(ROOT / "docs" / "pictures", shaken, estimates["blend", 560], streets)
+    plot_events(ROOT / "docs" / "pictures", events, expocat)
+    text = page(
+        shaken,
+        estimates,
+        streets,
+        subduction={
+            "Maule 2010, between the plates": subduction_stations(folder, "20100227_M8.8_Maule"),
+            "Puebla 2017, in the sinking plate": subduction_stations(folder, "20170919_M7.1_Puebla"),
+        },
+        buildings=damaged_buildings(folder),
+        real_earthquakes=validation_events.section(events, expocat),
     )
+    (ROOT / "docs" / "validation.md").write_text(f"{text}\n{validation_beds.section(folder)}", encoding="utf-8")

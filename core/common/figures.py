@@ -114,8 +114,12 @@ class Summary(Measures):
     areas: int
     periods: int  # the hours of the rescue
     magnitude: float | None
+    mechanism: str
+    kind: str
+    depth_km: float | None
     gamma: float | None
     estimated: bool  # whether the injured are our estimate
+    injured_by_hazus: float | None  # in all, for comparison, if the blend has estimated the injured
     pga_g: list[float]  # the least and the most shaking of any street
     blockage: Blockage | None
     arrivals: Arrivals

@@ -9,10 +9,10 @@ from typing import Any
 from .messages import QuakeCareError
 
 VERSION = "0.3.0"
-STUDY_VERSION = 1
+STUDY_VERSION = 2  # whose recommended preset has other defaults; see study/migration.py
 INSTANCE_VERSION = 2  # written only with trip costs, which a reader of version 1 would pass over
 SOLUTION_VERSION = 1
-PROJECT_VERSION = 3  # its paths are relative to the project, which version 2 would look for elsewhere
+PROJECT_VERSION = 4  # from 3, paths are relative to the project; from 4, the defaults are those of study version 2
 FINGERPRINTS_VERSION = 1
 RESULT_VERSION = 1
 RUN_TABLE = "quakecare_run"  # the table in a result's GeoPackage that holds the record of its run

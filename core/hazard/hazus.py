@@ -19,11 +19,12 @@ from scipy.special import ndtr
 
 from ..arrays import Floats, Ints
 from ..inputs.people.building_types import hazus_table
-from .motion import PGA, Motion
+from .motion import PGA, SA1, Motion
 
 # Hazus's spread of 0.64 is made of 0.4 for the buildings and 0.5 for the shaking, which add up in squares.
 _BETA_WHOLE = 0.64
 _BETA_OF_SHAKING = 0.5
+_SA1_PER_PGA = 1.5
 BETA_BRIDGE = 0.6
 # The median SA(1.0), in g, of extensive damage to a bridge. That is the spectral acceleration at one second.
 BRIDGE_MEDIANS_G = np.array(
@@ -66,6 +67,17 @@ class Demand:
         drawn_sigma = np.minimum(sigma, _BETA_OF_SHAKING)
         pga_g = motion.pga_g * np.exp(residual * drawn_sigma / sigma.clip(1e-12))
         return cls(pga_g=pga_g, beta=np.sqrt(_BETA_WHOLE**2 - drawn_sigma**2))
+
+
+def by_spectrum(motion: Motion) -> Motion:
+    """The shaking with SA(1.0) ÷ 1.5 in place of its PGA.
+
+    The curves were drawn for a large earthquake's spectrum, whose SA(1.0) is 1.5 times its PGA. A smaller earthquake
+    with the same PGA does less harm, which this allows for.
+    """
+    only_sa1 = [SA1, SA1]
+    median_g = motion.median_g[only_sa1] / np.array([[_SA1_PER_PGA], [1]])
+    return Motion(median_g=median_g, tau=motion.tau[only_sa1], phi=motion.phi[only_sa1])
 
 
 @functools.cache

@@ -8,6 +8,7 @@ PGA. A building has a *type* of construction, and ends in a *state* of damage, f
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
@@ -22,6 +23,7 @@ from ..inputs.quake.survey import Observed
 from ..study.layers import DAMAGE_STATES
 from ..study.schema import InjuryClasses
 from . import hazus
+from .experience import HEAVY_SHARE
 from .exposure import Exposure
 from .motion import Motion, ShakingSource
 
@@ -49,6 +51,7 @@ class BuildingDamage:
     is_counted: Bools  # per piece
     buildings: Buildings  # whose ``assessed``, area × state, are the buildings that were counted in those pieces
     mapped_collapses: Floats  # per area: those whose exact place is known
+    blended_share: Floats | None = None  # per piece: of its people, those whom the blend sends to hospital
 
     def expected(self) -> Impact:
         """The collapses and the injured on average, which a plan uses."""
@@ -64,15 +67,17 @@ class BuildingDamage:
     def _impact(self, demand: hazus.Demand) -> Impact:
         """Add the damage that is estimated from this shaking to the damage that was counted, and find the injured."""
         buildings = self.buildings
-        # ``estimated``, ``counted`` and ``in_state`` are shares of an area's buildings in each state of damage.
+        # ``estimated`` and ``counted`` are shares of an area's buildings in each state of damage.
         estimated_share = self.exposure.share * ~self.is_counted  # per piece
         chances = hazus.state_chances(buildings.types, demand)  # piece × type × state
         estimated = self.exposure.sum_by_area(estimated_share[:, None, None] * chances)  # area × type × state
         counted = self._counted_shares()[:, None]  # area × 1 × state, because counts do not tell the types apart
-        in_state = estimated + counted
-
-        # Sum over types (t) and states (s), which leaves the injured share for each area (a) and severity (v).
-        injured_share = np.einsum("at,ats,tvs->av", buildings.shares, in_state, hazus.injury_rates(buildings.types))
+        if self.blended_share is None:
+            injured_share = self._injured_share(estimated + counted)
+        else:
+            in_counted = self._injured_share(np.broadcast_to(counted, estimated.shape))
+            in_estimated = self.exposure.sum_by_area(estimated_share * self._blended_share_under(chances))
+            injured_share = in_counted + np.outer(in_estimated, [1 - HEAVY_SHARE, HEAVY_SHARE])
 
         collapsing_share = (buildings.shares * estimated[:, :, _COLLAPSED]).sum(axis=1)
         is_estimated = self.exposure.sum_by_area(estimated_share) > 0
@@ -81,6 +86,34 @@ class BuildingDamage:
             collapsed=estimated_collapses + buildings.assessed[:, _COLLAPSED],
             by_severity=injured_share * buildings.indoors[:, None],
         )
+
+    def _injured_share(self, in_state: Floats) -> Floats:
+        """Area × severity: the share of each area's people that HAZUS injures, from area × type × state."""
+        # Sum over types (t) and states (s), which leaves the injured share for each area (a) and severity (v).
+        return np.einsum("at,ats,tvs->av", self.buildings.shares, in_state, hazus.injury_rates(self.buildings.types))
+
+    def _hospital_share(self, chances: Floats) -> Floats:
+        """The share of each piece's people that HAZUS sends to hospital, from piece × type × state."""
+        rates = hazus.injury_rates(self.buildings.types).sum(axis=1)  # type × state
+        return np.einsum("pt,pts,ts->p", self.buildings.shares[self.exposure.area], chances, rates)
+
+    @cached_property
+    def _expected_hospital_share(self) -> Floats:
+        return self._hospital_share(hazus.state_chances(self.buildings.types, hazus.Demand.expected(self.motion)))
+
+    def _blended_share_under(self, chances: Floats) -> Floats:
+        """The blend's share for each piece, scaled as HAZUS's own is by this damage. So its mean stays the blend."""
+        expected = self._expected_hospital_share
+        scale = np.divide(self._hospital_share(chances), expected, out=np.ones_like(expected), where=expected > 0)
+        return np.asarray(self.blended_share * scale)
+
+    def by_spectrum(self) -> BuildingDamage:
+        """The same buildings, with their curves read at the spectral acceleration and not at the PGA."""
+        return replace(self, motion=hazus.by_spectrum(self.motion))
+
+    def blended_with(self, share_by_experience: Floats) -> BuildingDamage:
+        """The same damage, with each piece's injured as the geometric mean of HAZUS's share and this one."""
+        return replace(self, blended_share=np.sqrt(self._expected_hospital_share * share_by_experience))
 
     def _counted_shares(self) -> Floats:
         """Area × state: the share of each area's people who live in the buildings that were counted in each state.

@@ -1,11 +1,12 @@
-"""Find the shaking at any place: from a map of it, or from the earthquake and one of two formulas.
+"""Find the shaking at any place: from a map of it, or from the earthquake and a formula.
 
 Shaking has two *measures*, both in g. The peak ground acceleration, PGA, damages buildings and roads. The spectral
 acceleration at a period of one second, SA(1.0), damages bridges. Each scatters about its median: its logarithm has the
 standard deviation τ (tau) between earthquakes, and φ (phi) between places within one earthquake.
 
-One formula is that of Boore and others, in ``bssa14.py``. It needs each place's Vs30, a speed in m/s that is lower
-where the soil is softer. The other is from *the paper*, whose planning model QuakeCare follows (see docs/model.md).
+The usual formula is that of Boore and others, in ``bssa14.py``, or for subduction zones that in ``bc_hydro.py``. Both
+need each place's Vs30, a speed in m/s that is lower where the soil is softer. The third is from *the paper*, whose
+planning model QuakeCare follows (see docs/model.md).
 """
 
 from __future__ import annotations
@@ -21,23 +22,24 @@ import shapely
 from ..arrays import Bools, Floats, Ints, Objects
 from ..common.events import Monitor
 from ..common.messages import Message, QuakeCareError, listing
+from ..common.rupture_length import usual_length_km
 from ..inputs.formats.crs import true_lengths_m
 from ..inputs.formats.table import spots_of
 from ..inputs.quake.ground_motion import GroundMotion
 from ..inputs.quake.hazards import Hazards
-from ..inputs.quake.stated_quake import StatedQuake
+from ..inputs.quake.stated_quake import DEEPEST_CRUSTAL_KM, StatedQuake
 from ..inputs.region import centres
 from ..study.schema import Earthquake
 from ..study.spec import Assumed, AssumedChoice
-from . import bssa14
-from .rupture import along_strike, usual_length_km
+from . import bc_hydro, bssa14
+from .rupture import along_strike
 
 # The rows of an array that has one for each measure.
 PGA = 0
 SA1 = 1
 
 _LARGE_MAGNITUDE = 6.5  # from here on, we take a rupture to be too long for its epicentre to stand for it
-_DEEPEST_CRUSTAL_KM = 25  # we assume that a deeper earthquake may lie in a subduction zone
+_USUAL_DEPTH_KM = {"interface": 25.0, "intraslab": 60.0}  # where nothing gives it; our assumptions
 _SAME_MAGNITUDE = 0.051  # a smaller difference may come from rounding to one decimal
 
 # Where nothing gives the scatter, we assume that of a large earthquake, nearby, on firm ground.
@@ -105,6 +107,18 @@ class ShakingSource:
         return self.quake.mechanism
 
     @property
+    def kind(self) -> str:
+        """The study's kind of earthquake; or, if that is only the default, the one that a rupture file suggests."""
+        if self._stated.kind and isinstance(self.quake.kind, AssumedChoice):
+            return self._stated.kind
+        return self.quake.kind
+
+    @property
+    def depth_km(self) -> float | None:
+        """The study's depth, or else the one that the layer of faults states."""
+        return self._stated.depth_km if self.quake.depth_km is None else self.quake.depth_km
+
+    @property
     def _stated(self) -> StatedQuake:
         """What the layer of faults says of the earthquake."""
         return self.hazards.faults.stated if self.hazards.faults else StatedQuake()
@@ -129,6 +143,12 @@ class ShakingSource:
             pga_g = paper_pga_g(self.quake.gamma, self.magnitude, fault_km)
             median_g = np.tile(pga_g, (2, 1))  # the formula has no SA(1.0), which is taken as equal
             tau, phi = _usual_scatter(len(points))
+        elif self.kind != "crustal":
+            depth_km = _USUAL_DEPTH_KM[self.kind] if self.depth_km is None else self.depth_km
+            distance_km = np.hypot(fault_km, depth_km)
+            _warn_of_subduction_range(self.magnitude, self.kind, distance_km, monitor)
+            median_g = bc_hydro.median_g(self.magnitude, self.kind, distance_km, depth_km, self._vs30(points, monitor))
+            tau, phi = bc_hydro.scatter(len(points))
         else:
             vs30 = self._vs30(points, monitor)
             _warn_of_range(self.magnitude, fault_km, vs30, monitor)
@@ -142,11 +162,12 @@ class ShakingSource:
         if self.hazards.motion is None:
             self._warn_of_magnitude(monitor)
             self._warn_of_bare_epicentre(monitor)
-            self._warn_of_mechanism_and_depth(monitor)
+            self._warn_of_mechanism(monitor)
+            self._warn_of_kind(monitor)
 
     @property
-    def _uses_bssa14(self) -> bool:
-        """Whether the formula of Boore and others gives the shaking."""
+    def _uses_soil(self) -> bool:
+        """Whether the shaking comes from a formula that was fitted to recordings, and so depends on the soil."""
         return self.hazards.motion is None and not self.uses_paper_formula
 
     @property
@@ -187,18 +208,19 @@ class ShakingSource:
     def _warn_of_unused_settings(self, monitor: Monitor) -> None:
         """Warn of settings that the study changes, although its source of shaking ignores them.
 
-        Each formula ignores the other's settings. Only Boore and others use the soil. Only the paper's formula has the
+        The paper's formula ignores the soil and the kind of earthquake. But only it has the
         scale γ, which ``fit_gamma`` fits so that the worst-hit street keeps just the least capacity. A map of shaking
         replaces the whole earthquake, so the earthquake's own settings are then not reported one by one.
         """
         quake = self.quake
         # ``Earthquake.vs30`` and ``Earthquake.gamma`` are the defaults.
         is_set_in_vain = {
-            "vs30": self.hazards.soil is not None and not self._uses_bssa14,  # the layer of soil
+            "vs30": self.hazards.soil is not None and not self._uses_soil,  # the layer of soil
             "earthquake.vs30": quake.vs30 != Earthquake.vs30 and self.uses_paper_formula,
+            "earthquake.kind": quake.kind != "crustal" and self.uses_paper_formula,
             "earthquake.strike_deg": quake.strike_deg is not None and not self._has_epicentre,
-            "earthquake.gamma": quake.gamma != Earthquake.gamma and self._uses_bssa14,
-            "earthquake.fit_gamma": quake.fit_gamma and self._uses_bssa14,
+            "earthquake.gamma": quake.gamma != Earthquake.gamma and self._uses_soil,
+            "earthquake.fit_gamma": quake.fit_gamma and self._uses_soil,
         }
         for key, in_vain in is_set_in_vain.items():
             if in_vain:
@@ -224,12 +246,10 @@ class ShakingSource:
                 magnitude=self.quake.magnitude,
             )
 
-    def _warn_of_mechanism_and_depth(self, monitor: Monitor) -> None:
-        """Warn if the layer of faults states another mechanism than the study, or a depth that no formula fits."""
+    def _warn_of_mechanism(self, monitor: Monitor) -> None:
+        """Warn if the layer of faults states another mechanism than the study."""
         faults = self.hazards.faults
-        if faults is None:
-            return
-        if self._uses_bssa14 and faults.stated.mechanism not in (None, self.mechanism):
+        if faults and self._uses_soil and faults.stated.mechanism not in (None, self.mechanism):
             monitor.warn(
                 "mechanisms_differ",
                 '{layer} states the mechanism "{stated}", but the study\'s "{mechanism}" was used. To follow the '
@@ -238,19 +258,39 @@ class ShakingSource:
                 stated=faults.stated.mechanism,
                 mechanism=self.mechanism,
             )
-        if (faults.stated.depth_km or 0) > _DEEPEST_CRUSTAL_KM:
+
+    def _warn_of_kind(self, monitor: Monitor) -> None:
+        """Say what was judged or assumed about a subduction earthquake, and doubt a deep one that is called shallow."""
+        if not self._uses_soil:
+            return
+        if self.kind == "crustal":
+            if (self.depth_km or 0) > DEEPEST_CRUSTAL_KM or self._stated.kind not in (None, "crustal"):
+                monitor.warn_of_risk(
+                    "deep_earthquake",
+                    "The earthquake is {km:g} km deep, but is shaken as a shallow one in the crust. In a subduction "
+                    'zone, that can give a quarter of the true shaking. Check "earthquake.kind".',
+                    km=self.depth_km,
+                )
+        elif self.depth_km is None:
             monitor.warn_of_risk(
-                "deep_earthquake",
-                "{layer} states a depth of {km:g} km. The shaking model is for shallow earthquakes, and can give a "
-                "quarter of a deep one's shaking. Use a ShakeMap.",
-                layer=faults.title,
-                km=faults.stated.depth_km,
+                "depth_assumed",
+                'The study gives no depth, so we assume {km:g} km. Set "earthquake.depth_km".',
+                km=_USUAL_DEPTH_KM[self.kind],
+            )
+        elif self.kind != self.quake.kind:
+            monitor.warn(
+                "kind_judged",
+                'From its rupture file, we judge the earthquake to be of the kind "{kind}", {km:g} km deep. If that '
+                'is wrong, set "earthquake.kind".',
+                kind=self.kind,
+                km=self.depth_km,
             )
 
     def _warn_of_bare_epicentre(self, monitor: Monitor) -> None:
         """Warn if a large earthquake is only a point, which puts most places too far from its rupture."""
         stays_a_point = self._has_epicentre and self.quake.strike_deg is None
-        if stays_a_point and self._uses_bssa14 and self.magnitude >= _LARGE_MAGNITUDE:
+        is_long = self.magnitude >= _LARGE_MAGNITUDE and self.kind != "intraslab"  # that formula is for the hypocentre
+        if stays_a_point and self._uses_soil and is_long:
             monitor.warn_of_risk(
                 "epicentre_only",
                 "An epicentre understates an earthquake of magnitude {magnitude:g}, which breaks about {km:.0f} km of "
@@ -286,6 +326,22 @@ def _warn_of_range(magnitude: float, fault_km: Floats, vs30: Floats, monitor: Mo
             km=fault_km.max(),
             low=vs30.min(),
             high=vs30.max(),
+        )
+
+
+def _warn_of_subduction_range(magnitude: float, kind: str, distance_km: Floats, monitor: Monitor) -> None:
+    """Warn, once in a run, if the formula for subduction zones is used beyond the range that it was fitted to."""
+    smallest, largest = bc_hydro.MAGNITUDES[kind]
+    is_beyond_range = not smallest <= magnitude <= largest or (distance_km > bc_hydro.MOST_KM).any()
+    if is_beyond_range and not any(warning.code == "beyond_the_model" for warning in monitor.warnings):
+        monitor.warn_of_risk(
+            "beyond_the_model",
+            "The shaking model for this kind of earthquake holds for magnitudes {smallest:g} to {largest:g}, and up to "
+            "300 km. This study has magnitude {magnitude:g} and up to {km:,.0f} km, so its shaking is a guess.",
+            smallest=smallest,
+            largest=largest,
+            magnitude=magnitude,
+            km=distance_km.max(),
         )
 
 

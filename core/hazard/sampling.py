@@ -55,6 +55,7 @@ class EarthquakeSampler:
     beds: BedLoss
     buildings: BuildingDamage | None = None
     class_shares: Floats | None = None  # severity × class; None if the study gives the injured
+    injured_spread: float = 0.0  # the standard deviation of the logarithm of one factor on all the injured
 
     # The grid on which residuals are drawn, from ``residual_grid``, and the cell of each street, site and piece.
     roots: Floats
@@ -65,8 +66,9 @@ class EarthquakeSampler:
     def sample(self, rng: np.random.Generator) -> CityState:
         """Draw one earthquake, and return the state in which it leaves the city.
 
-        The injured vary only if they are estimated from the buildings. The order of the draws decides what a seed
-        gives: first the shaking, then the bridges, then the debris.
+        The injured follow the shaking if they are estimated from the buildings, and are then multiplied by one factor
+        whose mean is 1. The order of the draws decides what a seed gives: the shaking, the bridges, the debris, and
+        that factor.
         """
         residuals = sample_residuals(rng, self.roots)
         street_pga_residual, street_sa1_residual = residuals.at(self.street_cell, self.roads.motion)
@@ -85,6 +87,8 @@ class EarthquakeSampler:
         blockages = self.debris.sample(rng, collapsed)
         blockages[on_shut_bridge] = 0, 1  # blocked from end to end
         site_residual = residuals.at(self.site_cell, self.beds.motion)[PGA]
+        if self.injured_spread:
+            injured = injured * rng.lognormal(-(self.injured_spread**2) / 2, self.injured_spread)
         return CityState(
             injured=injured,
             places=self.beds.sample(site_residual),

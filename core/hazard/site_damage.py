@@ -57,12 +57,14 @@ def shake_sites(
     areas: gpd.GeoDataFrame,
     buildings: Buildings | None,
     monitor: Monitor,
+    *,
+    by_spectrum: bool,
 ) -> tuple[gpd.GeoDataFrame, BedLoss]:
     """Give the sites the ``capacity`` that they keep, and their chance ``p_unusable``.
 
     A hospital's chance follows from its building type. A school is taken to be built like the buildings of its nearest
     area. Where neither is known, the chance is NaN. Returns the new table of sites, and the model from which a stress
-    test draws their places.
+    test draws their places. ``by_spectrum`` reads the curves of damage as the blend does.
     """
     types = np.full(len(sites), -1)
     if "building_type" in sites:
@@ -71,6 +73,8 @@ def shake_sites(
     like_neighbours = sites["temporary"].to_numpy(dtype=bool) & bool(buildings and buildings.stock_known)
     needs_shaking = (like_neighbours | has_type).any()
     motion = _motion_at(source, sites, areas) if needs_shaking else Motion.still(len(sites))
+    if by_spectrum:
+        motion = hazus.by_spectrum(motion)
     beds = BedLoss(whole_places=sites["capacity"].to_numpy(dtype=float), building_type=types, motion=motion)
 
     demand = hazus.Demand.expected(motion)

@@ -24,6 +24,7 @@ class Inputs:
     hazards: Hazards
     homes: gpd.GeoDataFrame | None  # where within the areas people live, if the study says
     estimated: bool  # the injured are our estimate, not the study's counts
+    injured_by_hazus: float | None  # in all, for comparison, if the blend has estimated the injured
 
     @property
     def in_play(self) -> Bools:

@@ -114,7 +114,7 @@ def _notes(situation: Situation) -> list[Message]:
         ),
     ]
     if inputs.estimated:
-        notes.append(estimate_message(inputs.injured.sum()))
+        notes.append(estimate_message(inputs.injured.sum(), by_hazus=inputs.injured_by_hazus))
     notes.append(
         Message("check_snaps", "Every site and area in the plan lies within {gap:.0f} m of a road.", gap=widest_gap_m)
     )

@@ -12,13 +12,14 @@ from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, require_writable, staged
 from ..common.messages import Message, QuakeCareError
 from ..common.scratch import temporary_folder
+from ..inputs.downloader import Service
 from ..inputs.formats.crs import WGS84, in_degrees, metric_crs, shapes_of, true_areas_m2
 from ..inputs.formats.table import Table
 from ..inputs.obstacles import obstacle_rows
 from ..inputs.osm.files import OsmFile
 from ..inputs.osm.nominatim import find_place
 from ..inputs.osm.obstacles import GATES_FIELD, KIND_FIELD
-from ..inputs.osm.overpass import Service, download_extract
+from ..inputs.osm.overpass import download_extract
 from ..inputs.osm.places import read_osm_places
 from ..inputs.osm.roads import ALWAYS_KEPT_TAGS, read_osm_roads
 from ..inputs.osm.water import read_water
@@ -66,17 +67,23 @@ class Where:
     geocoder: Service  # the server that looks names up
 
 
+@dataclass(frozen=True, kw_only=True)
+class Fetched:
+    """What a fetch has found."""
+
+    sizes: dict[str, int]  # the number of features in each layer
+    found: Message
+    country: str | None  # if a place was looked up by its name
+
+
 def fetch_layers(
     where: Where,
     out: Path,
     *,
     surroundings: bool,
     monitor: Monitor,
-) -> tuple[dict[str, int], Message]:
-    """Work out the area that the user means, and ``fetch`` it into the GeoPackage ``out``.
-
-    Returns the number of features in each layer, and a message that says what was found.
-    """
+) -> Fetched:
+    """Work out the area that the user means, and ``fetch`` it into the GeoPackage ``out``."""
     if (where.area and where.place) or not (where.area or where.place or where.extract):
         raise QuakeCareError(
             "which_area", "Give either an area or a place name; with an extract, both may be left out."
@@ -86,13 +93,14 @@ def fetch_layers(
     if where.area:
         area = parse_area(where.area, monitor)
     elif where.place:
-        area, chosen_place = find_place(where.place, where.match, where.geocoder, monitor)
-        monitor.emit(Stage(chosen_place, 0.03))
+        chosen_place = find_place(where.place, where.match, where.geocoder, monitor)
+        area = chosen_place.shape
+        monitor.emit(Stage(chosen_place.described(), 0.03))
     sizes = fetch(area, where.extract or where.overpass, out, monitor, surroundings=surroundings)
     found = found_message(sizes)
     if chosen_place:
-        found = Message("fetched", "{place}. {found}", place=chosen_place, found=found)
-    return sizes, found
+        found = Message("fetched", "{place}. {found}", place=chosen_place.described(), found=found)
+    return Fetched(sizes=sizes, found=found, country=chosen_place.country if chosen_place else None)
 
 
 def fetch(

@@ -33,6 +33,7 @@ _USUAL_FIELDS = ("osm_id", "name", "beds", "emergency", "building", "operator") 
 _SHARED_FIELDS = ("operator", "entrance_wkt")  # a place without one of these takes that of a double
 _OUTLINE_STEP_DEGREES = 0.01  # a straight edge bends in another CRS, so it gets a vertex this often
 _MOST_LISTED = 40
+_LEAST_REST_M2 = 10_000  # less is only slivers between boundaries
 
 
 def hospital_frame(table: Table, monitor: Monitor) -> gpd.GeoDataFrame:
@@ -103,9 +104,10 @@ def _one_point_each(table: Table, doubles: Doubles) -> gpd.GeoDataFrame:
 
 
 def neighbourhood_frame(file: OsmFile, town: shapely.Geometry, roads: Table) -> gpd.GeoDataFrame:
-    """The layer of neighbourhoods, which leaves out no street that people may live on. It is empty if none is mapped.
+    """The layer of neighbourhoods, which covers the whole town. It is empty if none is mapped.
 
-    What mapped boundaries leave is one more area. Where there are only named points, what they leave is cut in squares.
+    Where there are only named points, the streets that they leave are cut in squares. What is still left is one more
+    area, which ``is_rest`` marks.
     """
     crs = metric_crs(shapes_of(roads))
     end_nodes = pd.factorize(roads.cells[["osm_from", "osm_to"]].to_numpy().ravel())[0].reshape(-1, 2)
@@ -122,10 +124,13 @@ def neighbourhood_frame(file: OsmFile, town: shapely.Geometry, roads: Table) -> 
     named = [*division.bounded, *division.around_points]
 
     homes = along(streets[lived_on(streets)])
-    if division.bounded and homes.intersects(division.rest).any():
-        named.append((tr("Other streets"), division.rest))
-    elif division.around_points:
-        squares = squares_around(homes, division.rest)
+    rest = division.rest
+    if division.around_points and not division.bounded:
+        squares = squares_around(homes, rest)
         named += zip(squares["name"], map(polygons_of, squares.geometry), strict=True)
+        rest = polygons_of(rest - shapely.union_all([shapely.Polygon(), *squares.geometry]))
+    has_rest = bool(named) and rest.area > _LEAST_REST_M2
+    if has_rest:
+        named.append((tr("Other streets"), rest))
     frame = gpd.GeoDataFrame(pd.DataFrame(named, columns=["name", "geometry"]), crs=crs)
-    return frame.to_crs(WGS84)
+    return frame.assign(is_rest=has_rest & (frame.index == len(frame) - 1)).to_crs(WGS84)

@@ -15,7 +15,7 @@ from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, require_writable, staged
 from ..common.messages import Message, QuakeCareError
 from ..common.words.rounding import rough
-from ..common.words.wording import RANGE_FACTOR, estimate_message
+from ..common.words.wording import HIGH_FACTOR, LOW_FACTOR, estimate_message
 from ..inputs.formats.crs import WGS84, in_degrees, metric_crs, shapes_of
 from ..inputs.joins import read_joined
 from ..inputs.people.areas import People
@@ -48,11 +48,12 @@ def estimate_impact(study: DamageStudy, folders: Sequence[Path], out: Path, moni
 
     estimated = area_source.estimates_injured  # or else the study gives the injured
     areas = _impact_layer(people, study.classes, estimated=estimated)
-    summary = _summary(areas, estimated=estimated)
+    summary = _summary(areas, estimated=estimated, by_hazus=people.injured_by_hazus)
     record = {
         **provenance(study, reader),
         "impact": {
             "estimated": estimated,
+            "injured_by_hazus": people.injured_by_hazus,
             "headlines": [summary.to_json()],
             "warnings": [warning.to_json() for warning in monitor.warnings],
         },
@@ -124,10 +125,10 @@ def _impact_layer(people: People, classes: InjuryClasses, *, estimated: bool) ->
     """
     areas = people.areas
     injured = np.asarray(people.injured)  # area × class
-    range_factor = RANGE_FACTOR if estimated else 1
+    low_factor, high_factor = (LOW_FACTOR, HIGH_FACTOR) if estimated else (1, 1)
     columns: dict[str, Any] = {**areas[["source_id", "name", "pga_g", "collapsed"]]}
     for key, count in zip(impact_keys(classes), injured.T, strict=True):
-        columns |= {key: count, f"{key}_low": count / range_factor, f"{key}_high": count * range_factor}
+        columns |= {key: count, f"{key}_low": count * low_factor, f"{key}_high": count * high_factor}
     columns |= {"injured": injured.sum(axis=1), "population": areas["population"]}
     are_polygons = areas.geom_type.isin(["Polygon", "MultiPolygon"]).all()
     shapes = areas["geometry" if are_polygons else "centre"].to_numpy()
@@ -141,7 +142,7 @@ def _as_rows(areas: gpd.GeoDataFrame) -> list[list[Any]]:
     return [list(table.columns), *rows]
 
 
-def _summary(areas: gpd.GeoDataFrame, *, estimated: bool) -> Message:
+def _summary(areas: gpd.GeoDataFrame, *, estimated: bool, by_hazus: float | None) -> Message:
     """Say how hard the ground shakes, how many buildings collapse, and how many people are injured."""
     if areas["collapsed"].notna().all():
         count = rough(areas["collapsed"].sum())
@@ -153,7 +154,7 @@ def _summary(areas: gpd.GeoDataFrame, *, estimated: bool) -> Message:
 
     injured_total = areas["injured"].sum()
     if estimated:
-        injured = estimate_message(injured_total)
+        injured = estimate_message(injured_total, by_hazus=by_hazus)
     else:
         injured = Message("injured_given", "The study itself gives the injured: {people:,.0f}.", people=injured_total)
     return Message(

@@ -23,7 +23,6 @@ from ..common.messages import QuakeCareError
 from ..inputs.formats.crs import in_degrees, shapes_of
 from ..inputs.formats.table import Table
 from ..inputs.joins import read_joined
-from ..inputs.people.homes import read_home_table
 from ..inputs.people.population_grid import read_population_grid
 from ..inputs.quake.stated_quake import stated_quake
 from ..inputs.reader import Reader, title_of
@@ -112,8 +111,6 @@ class _Converter:
 
         if study.faults and "magnitude" not in data["earthquake"]:  # the panel always has one
             data["earthquake"]["magnitude"] = stated_quake(self._reader, self._reader.read(study.faults)).magnitude
-        if study.homes and self._reader.is_grid(study.homes):
-            data["homes"].setdefault("weight_field", "band_1")  # the field in which the copy has the grid's values
         if study.candidates:
             self._name_sites_by_id(study, study.candidates, data)
         if study.hospitals and study.hospitals.changes:
@@ -148,10 +145,8 @@ class _Converter:
     def _read(self, source: Layer) -> Table:
         """Read a layer as a plan would, with its filter and joins. A grid of people becomes features near the roads."""
         reader = self._reader
-        if isinstance(source, (Areas, Homes)) and reader.is_grid(source):
+        if isinstance(source, Areas) and reader.is_grid(source):
             region = Region.around(load_streets(self._base_study.roads, self._base_study.traffic, reader).streets)
-            if isinstance(source, Homes):
-                return read_home_table(reader, source, region)
             return read_population_grid(reader, source, region)
         if isinstance(source, Places):
             return read_joined(reader, source)[0]
@@ -160,11 +155,11 @@ class _Converter:
     def _plain_layer(self, key: str, source: Layer) -> dict[str, Any]:
         """The reading keys of the plain layer for the study's section ``key``. Adds a copy, if one is needed.
 
-        A survey of damage, and a grid of shaking or soil, are never copied.
+        A survey of damage, and a grid of shaking, soil or homes, are never copied.
         """
         path = self._reader.locate(source)
         as_it_is = {"path": str(path), "layer": source.layer, "title": source.title or source.layer or path.stem}
-        if key == "observed" or (isinstance(source, (Shaking, Soil)) and self._reader.is_grid(source)):
+        if key == "observed" or (isinstance(source, (Shaking, Soil, Homes)) and self._reader.is_grid(source)):
             return as_it_is | {"crs": source.crs}
         needs_converting = any(getattr(source, name, None) for name in _CONVERTING_KEYS)
         # QGIS opens a rupture file, and a copy of its features would lose what its head says of the earthquake.

@@ -18,9 +18,11 @@ import shapely
 
 from ..arrays import Floats
 from ..cache import key_of, remembered
-from ..common.events import Stage
+from ..common.countries import fatality_curve
+from ..common.events import Monitor, Stage
 from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError
+from ..hazard.experience import SPREAD_OF_FORMULA, SPREAD_OF_MAP, hospital_share
 from ..hazard.exposure import locate_people
 from ..hazard.impact import BuildingDamage, building_damage, class_shares, shake_people
 from ..hazard.motion import ShakingSource
@@ -44,7 +46,7 @@ from ..inputs.sites.candidates import read_candidates
 from ..inputs.sites.hospitals import read_hospitals
 from ..network.homes import country_roads, home_streets
 from ..network.streets import RoadMap, build_streets
-from ..study.layers import Hospitals, Layer, Roads, StudyArea
+from ..study.layers import Areas, Hospitals, Layer, Roads, StudyArea
 from ..study.parse import to_plain
 from ..study.rules import layers_of
 from ..study.schema import DamageStudy, Study, Traffic
@@ -141,12 +143,33 @@ def load_setting(
             "overstates the shaking several times, and so also the damage to buildings. In "
             '"earthquake.ground_motion", choose the model of Boore and others (2014).',
         )
+    by_hazus = None
+    if study.areas and study.areas.casualty_model == "blend":
+        by_hazus = float((damage.expected().by_severity @ injured_per_severity(study)).sum())
+        damage = _blended(damage, study.areas, source, reader.monitor)
     impact = damage.expected()
     areas = areas.assign(collapsed=impact.collapsed, mapped_collapses=damage.mapped_collapses)
     injured = people.injured
     if injured is None:
         injured = impact.by_severity @ injured_per_severity(study)
-    return replace(struck, people=replace(people, areas=areas, injured=injured), building_damage=damage)
+        people = replace(people, injured_by_hazus=by_hazus)
+    people = replace(people, areas=areas, injured=injured)
+    return replace(struck, people=people, building_damage=damage)
+
+
+def _blended(damage: BuildingDamage, areas: Areas, source: ShakingSource, monitor: Monitor) -> BuildingDamage:
+    """The damage as the blend reads it and, unless the study gives the injured, the blend's estimate of them."""
+    if not areas.estimates_injured:
+        return damage.by_spectrum()
+    if not areas.country and not damage.is_counted.all():
+        monitor.warn_of_risk(
+            "country_unknown",
+            "The study names no country, so the injured are estimated for a country of middling experience. Set "
+            '"areas.country": it can change the estimate several times over.',
+        )
+    spread = SPREAD_OF_FORMULA if source.hazards.motion is None else SPREAD_OF_MAP
+    by_experience = hospital_share(damage.motion.pga_g, fatality_curve(areas.country), spread=spread)
+    return damage.by_spectrum().blended_with(by_experience)
 
 
 def injured_per_severity(study: DamageStudy) -> Floats:
@@ -232,7 +255,14 @@ def load_places(study: Study, reader: Reader, region: Region, streets: gpd.GeoDa
     if streets is not None:
         sites = with_place_names(sites, streets, people.areas)
     sites = with_distinct_names(sites, (sites["state"] != "double").to_numpy())
-    sites, beds = shake_sites(struck.source, sites, people.areas, people.buildings, reader.monitor)
+    sites, beds = shake_sites(
+        struck.source,
+        sites,
+        people.areas,
+        people.buildings,
+        reader.monitor,
+        by_spectrum=study.areas.casualty_model == "blend",
+    )
     inputs = Inputs(
         areas=people.areas,
         injured=people.injured,
@@ -240,6 +270,7 @@ def load_places(study: Study, reader: Reader, region: Region, streets: gpd.GeoDa
         hazards=struck.source.hazards,
         homes=struck.homes,
         estimated=study.areas.estimates_injured,
+        injured_by_hazus=people.injured_by_hazus,
     )
     return StruckPlaces(inputs=inputs, building_damage=struck.building_damage, beds=beds)
 

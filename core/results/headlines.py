@@ -36,7 +36,7 @@ def plan_headlines(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
         )
     yield from _sites(summary, layers)
     if summary["estimated"]:
-        yield estimate_message(injured)
+        yield estimate_message(injured, by_hazus=summary["injured_by_hazus"])
     for name, measures in summary["classes"].items():
         yield from _of_class(summary, name, measures)
     if summary["worst_area"] is not None:

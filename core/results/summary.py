@@ -12,6 +12,7 @@ from ..common.figures import Arrivals, Blockage, Summary
 from ..common.messages import Message
 from ..common.versions import RESULT_VERSION
 from ..hazard.blockage import Risk
+from ..hazard.motion import ShakingSource
 from ..model.plan import Solution
 from ..study.parse import to_plain
 from ..study.presets import overrides
@@ -40,6 +41,7 @@ def summarise(
         """Add up an area × class array over the areas."""
         return {injury.name: float(total) for injury, total in zip(study.classes, people.sum(axis=0), strict=True)}
 
+    source = ShakingSource(study.earthquake, scene.inputs.hazards)
     summary: Summary = {
         "version": RESULT_VERSION,
         "name": study.name,
@@ -60,8 +62,12 @@ def summarise(
         "areas": len(scene.inputs.areas),
         "periods": situation.problem.periods,
         "magnitude": shaking.magnitude,
+        "mechanism": source.mechanism,
+        "kind": source.kind,
+        "depth_km": source.depth_km,
         "gamma": shaking.gamma,
         "estimated": scene.inputs.estimated,
+        "injured_by_hazus": scene.inputs.injured_by_hazus,
         "pga_g": [float(shaking.motion.pga_g.min()), float(shaking.motion.pga_g.max())],
         "blockage": expected_blockage(scene.damage.risk) if scene.damage.risk else None,
         **measure(journeys),

@@ -12,6 +12,7 @@ from ..common.files import marked_encoding, read_bytes
 from ..common.messages import QuakeCareError
 from ..common.versions import STUDY_VERSION
 from .layers import Layer
+from .migration import migrated
 from .parse import parse_section, to_plain
 from .presets import RECOMMENDED, with_defaults, without_defaults
 from .rules import check_rules
@@ -139,7 +140,7 @@ def _merged(data: Mapping[str, Any], changes: Mapping[str, Any], *, dotted: bool
 
 
 def _checked(cls: type[S], data: Mapping[str, Any]) -> S:
-    """Build a study from plain data: check its version, fill in its preset, and check all keys and rules."""
+    """Build a study from plain data: check and migrate its version, fill in its preset, and check its keys."""
     version = data.get("version", "") if isinstance(data, Mapping) else None
     if version == "":
         raise QuakeCareError(
@@ -153,7 +154,7 @@ def _checked(cls: type[S], data: Mapping[str, Any]) -> S:
             known=STUDY_VERSION,
         )
     if isinstance(data, Mapping):
-        data = with_defaults(data, is_whole_study=cls is Study)
+        data = with_defaults(migrated(data), is_whole_study=cls is Study)
         if cls is Study:
             _require_minute_costs(data)
     study = parse_section(cls, data)

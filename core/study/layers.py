@@ -60,6 +60,7 @@ USUAL_FIELDS = (
         "footprint_m2",
         "takes_casualties",
         "seems_to_be",
+        "is_rest",
         "entrance_wkt",
         "mag",
         "magnitude",
@@ -395,6 +396,27 @@ class Areas(Places):
         low=1,
         high=5000,
     )
+    casualty_model: str = choice(
+        "Casualty model",
+        "How the injured are estimated. The blend combines the damage to buildings with the experience of real "
+        "earthquakes in the country. HAZUS uses the buildings alone, and has mostly given far too many injured.",
+        default="hazus",
+        choices=("hazus", "blend"),
+        recommended="blend",
+    )
+    country: str | None = text(
+        "Country",
+        "The country's ISO code of two letters, such as TR or CO. The blend uses it, because the same shaking "
+        "injures far more people in some countries than in others. California has its own code, XF.",
+    )
+    injured_spread: float | None = number(
+        "Spread of the injured",
+        "How much the number of injured varies between the simulated earthquakes of a stress test, as the standard "
+        "deviation of its logarithm. If you do not set it, the recommended preset uses 1 for an estimate and 0.5 "
+        "for your own figures, and the paper's preset uses 0.",
+        low=0,
+        high=3,
+    )
     indoor_share: float = number(
         "People indoors",
         "The share of people who are indoors when the earthquake strikes. It scales the estimate of the injured. Use "
@@ -406,8 +428,8 @@ class Areas(Places):
     )
     injured_factor: float = number(
         "Scale the injured",
-        "Multiplies the number of injured in every area, so that you can try a worse or a milder earthquake. 1.5 "
-        "gives half as many again.",
+        "Multiplies the number of injured in every area, so that you can try a worse or a milder earthquake. Use 2 to "
+        "plan for a bad case: one real earthquake in five had more than twice our estimate.",
         default=1.0,
         low=0.001,
         high=1000,

@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from .schema import DEFAULT_CLASSES, Study
-from .spec import Shape, Spec, declared
+from .spec import AssumedChoice, Shape, Spec, declared
 
 RECOMMENDED = "recommended"
 CLASS_COSTS = ("lateness_cost", "minute_cost", "late_minute_cost", "field_penalty_min")
@@ -22,12 +22,23 @@ _RECOMMENDED_CLASSES = {
     "moderate": {"minute_cost": 1.0},
 }
 _LATE_MINUTE_FACTOR = 3  # the extra cost of a late minute, as a multiple of the cost of any minute
+_SPREAD_OF_ESTIMATE = 1.0
+_SPREAD_OF_COUNTS = 0.5
 _SECTIONS = {key: (spec, default) for key, spec, default in declared(Study) if spec.section and spec.shape is Shape.ONE}
 
 
 def default_under(preset: object, spec: Spec, default: Any) -> Any:
     """Return a parameter's default under a preset. ``default`` is the declared one, which is the paper's."""
     return spec.recommended if preset == RECOMMENDED and spec.recommended is not None else default
+
+
+def injured_spread(study: Study) -> float:
+    """The study's spread of the injured, or else its preset's. Both of the recommended values are our assumptions."""
+    if study.areas.injured_spread is not None:
+        return study.areas.injured_spread
+    if study.preset != RECOMMENDED:
+        return 0.0
+    return _SPREAD_OF_ESTIMATE if study.areas.estimates_injured else _SPREAD_OF_COUNTS
 
 
 def class_defaults(preset: object, injury: Mapping[str, Any]) -> dict[str, Any]:
@@ -109,6 +120,11 @@ def class_without_defaults(preset: object, injury: Mapping[str, Any]) -> dict[st
     return {key: value for key, value in injury.items() if not (key in CLASS_COSTS and is_default(key))}
 
 
+def is_supplied(value: Any, default: Any) -> bool:
+    """Whether a value says no more than the default. Setting an assumed choice does: no layer can overrule it."""
+    return bool(value == default) and not isinstance(default, AssumedChoice)
+
+
 def without_defaults(data: Mapping[str, Any]) -> dict[str, Any]:
     """Remove from a whole study the values that its preset would supply, so that they follow a change of preset."""
     preset = data.get("preset")
@@ -116,7 +132,9 @@ def without_defaults(data: Mapping[str, Any]) -> dict[str, Any]:
     for section in _SECTIONS.keys() & data.keys():
         defaults = _section_defaults(preset, section)
         sparse[section] = {
-            key: value for key, value in data[section].items() if key not in defaults or value != defaults[key]
+            key: value
+            for key, value in data[section].items()
+            if key not in defaults or not is_supplied(value, defaults[key])
         }
     if "classes" in data:
         sparse["classes"] = [class_without_defaults(preset, injury) for injury in data["classes"]]

@@ -6,6 +6,7 @@ import codecs
 import math
 from collections.abc import Iterable, Iterator, Mapping
 
+from ..common.countries import require_country
 from ..common.messages import QuakeCareError, listing, suggestion
 from .layers import Areas, Condition, Join, Layer, fields_named
 from .schema import DamageStudy, InjuryClasses, Study
@@ -95,6 +96,8 @@ def _check_layer(key: str, layer: Layer) -> None:
 
 def _check_people(areas: Areas, *, has_roads: bool) -> None:
     """Check that the population and the buildings are each described in one way only."""
+    if areas.country:
+        require_country(areas.country)
     if areas.damaged_buildings_fields:
         _require_both_or_neither("areas", areas, "damaged_buildings_fields", "all_buildings_fields")
     if areas.population is not None:

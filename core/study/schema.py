@@ -143,6 +143,25 @@ class Earthquake:
         default=AssumedChoice("strike_slip"),
         choices=("strike_slip", "normal", "reverse", "unknown"),
     )
+    kind: str = choice(
+        "Kind of earthquake",
+        "Where the fault lies. Most faults are shallow, in the crust. Where one plate sinks beneath another, as in "
+        "Chile, Mexico or Japan, an earthquake may lie on the interface between the two, or deep inside the sinking "
+        "slab. If you do not set it, the recommended preset judges it from a rupture file, or else takes it to be "
+        "shallow.",
+        default="crustal",
+        choices=("crustal", "interface", "intraslab"),
+        recommended=AssumedChoice("crustal"),
+    )
+    depth_km: float | None = number(
+        "Depth",
+        "The depth of the hypocentre, where the earthquake begins. It changes the shaking only of an earthquake "
+        "between plates or inside a sinking one. If you do not set it, QuakeCare takes the one that the fault layer "
+        "states.",
+        low=0,
+        high=700,
+        unit="km",
+    )
     vs30: float = number(
         "Soil, Vs30",
         "How firm the ground is, as the speed of shear waves in its top 30 m: about 200 in soft soil, 400 in stiff "

@@ -11,22 +11,25 @@ from ..common.versions import STUDY_VERSION
 from .presets import RECOMMENDED
 
 LAYERS_FILE = "openstreetmap.gpkg"
+POPULATION_FILE = "population.tif"
+FAULTS_FILE = "known_faults.gpkg"
+FAULTS_SOURCE = "GEM Global Active Faults (CC BY-SA 4.0)"
 OBSTACLES_LAYER = "road_obstacles"  # in that file: railways, rivers, shores, cliffs and walls
 
 # What a first study assumes where OpenStreetMap does not say. ``assumptions`` tells the user.
 USABLE_GROUNDS = 0.25  # the share of a school's grounds that can hold patients
-USUAL_STOCK = "mixed_concrete"  # the kind of buildings
+USUAL_STOCK = "mixed_concrete"  # the kind of buildings, in a country of which nothing is known
 
 _MARGIN_M = 500  # around the study area; a download's roads reach as far
 
 
 def first_study(
-    name: str, path: str, sizes: Mapping[str, int], *, population: float, stock: str, quake: Mapping[str, Any]
+    name: str, path: str, sizes: Mapping[str, int], *, people: Mapping[str, Any], quake: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Make a study, as the plain data of a study file, for the layers that were fetched to the GeoPackage at ``path``.
 
-    ``sizes`` counts the features of each layer in that file, and a layer without any is left out. ``quake`` is the
-    study's section on the earthquake.
+    ``sizes`` counts the features of each layer in that file, and a layer without any is left out. ``people`` are keys
+    of the study's areas, and ``quake`` is its section on the earthquake.
     """
 
     def layer(layer_name: str, title: str, **more_keys: Any) -> dict[str, Any] | None:
@@ -43,11 +46,33 @@ def first_study(
         "earthquake": dict(quake),
         "roads": layer("roads", tr("Roads")),
         "study_area": layer("boundary", tr("Study area"), margin_m=_MARGIN_M),
-        "areas": {**neighbourhoods, "population": population, "stock": stock},
+        "areas": {**neighbourhoods, **people},
         "hospitals": layer("hospitals", tr("Hospitals"), beds_field="beds"),
         "candidates": layer("schools", tr("Schools"), usable_share=USABLE_GROUNDS),
     }
     return {key: value for key, value in study.items() if value is not None}
+
+
+def quake_on(fault: Any) -> dict[str, Any]:
+    """The study's keys for the earthquake on a known fault, which is a row or a feature of ``FAULTS_FILE``."""
+    keys = {key: fault[key] for key in ("rupture_wkt", "magnitude", "mechanism", "kind")}
+    return {**keys, "depth_km": None if fault["kind"] == "crustal" else fault["depth_km"]}
+
+
+def fault_message(fault: Any) -> Message:
+    """Say which known fault has been taken, and what is assumed about it."""
+    return Message(
+        "fault_taken",
+        "{name}, {km:,.0f} km away. From its length, we assume magnitude {magnitude:g}.",
+        name=fault["name"],
+        km=fault["distance_km"],
+        magnitude=fault["magnitude"],
+    )
+
+
+def faults_credit() -> str:
+    """The credit that a study needs once it takes a known fault."""
+    return tr("Fault: {source}.").format(source=FAULTS_SOURCE)
 
 
 def found_message(sizes: Mapping[str, int]) -> Message:
@@ -66,7 +91,7 @@ def require_sites(sizes: Mapping[str, int]) -> None:
         )
 
 
-def assumptions(sizes: Mapping[str, int]) -> list[Message]:
+def assumptions(sizes: Mapping[str, int], *, has_homes: bool) -> list[Message]:
     """Say what a first study takes for granted, and which data would replace that. What matters most comes first."""
     if sizes.get("hospitals"):
         hospitals = Message(
@@ -84,20 +109,27 @@ def assumptions(sizes: Mapping[str, int]) -> list[Message]:
         )
     else:
         areas = Message("grid_areas", "a grid of squares, as no neighbourhoods are mapped")
-    return [
-        hospitals,
-        Message(
-            "assumed_buildings",
-            "We assume the same mix of buildings everywhere, so the true number of injured may be from a third to "
-            "three times our estimate. Counts of buildings by age and height, or an official scenario, would narrow "
-            "that range.",
-        ),
-        Message(
+    if has_homes:
+        people = Message(
+            "assumed_grid",
+            "Where people live comes from a grid of the world's population, which is estimated from censuses and "
+            "from buildings seen by satellite. The population of each neighbourhood would be surer.",
+        )
+    else:
+        people = Message(
             "assumed_people",
             "We assume that people live evenly along the residential streets, in {areas}. The population of each "
             "neighbourhood would show better where they live.",
             areas=areas,
+        )
+    return [
+        hospitals,
+        Message(
+            "assumed_buildings",
+            "We assume the same mix of buildings everywhere. The true number of injured may be from a tenth to five "
+            "times our estimate. An official scenario for the city would be better.",
         ),
+        people,
         Message(
             "assumed_schools",
             "Any school may open, and a quarter of its grounds can hold patients. Exclude those that cannot, or give "

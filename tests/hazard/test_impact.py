@@ -61,13 +61,16 @@ def test_a_stock_by_hand_and_without_roads(town):
         "pga_g": PGA_G,
         "collapsed": collapsed,
         "heavy": heavy,
-        "heavy_low": heavy / 3,
-        "moderate_high": 3 * moderate,
+        "heavy_low": heavy / 10,
+        "moderate_high": 5 * moderate,
     }
     assert {key: float(row[key]) for key in expected} == approx(expected, rel=1e-3)
     assert (row["source_id"], row["name"]) == ("1", "'=Old town")
     assert 205 < heavy + moderate < 215
-    assert "about 210, with a range from 70 to 630" in said and "one for every 6 people" in said
+    assert (
+        "about 210 injured who need a hospital, with a range from 20 to 1,000" in said
+        and "one for every 6 people" in said
+    )
 
 
 def test_ages_and_heights_are_the_types_that_they_stand_for(town):

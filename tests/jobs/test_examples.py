@@ -68,6 +68,6 @@ def test_the_estimates_against_the_recordings_and_the_municipalitys_table(tmp_pa
     validation = runpy.run_path(str(ROOT / "benchmarks" / "validation.py"))
     stations = validation["stations"](data_folder())
     assert len(stations) >= 70 and validation["share_within"](stations["bssa14"], stations["recorded"], 2) >= 0.7
-    table = validation["neighbourhoods"](data_folder(), tmp_path)
+    table = validation["neighbourhoods"](data_folder(), tmp_path, "hazus")
     assert len(table) >= 900 and 0.5 <= table["ours"].sum() / table["theirs"].sum() <= 2
     assert table["ours"].corr(table["theirs"], method="spearman") >= 0.85

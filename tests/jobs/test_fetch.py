@@ -11,7 +11,7 @@ from pytest import approx
 from shared_data import data_folder
 
 from quakecare.api import Monitor, QuakeCareError
-from quakecare.core.inputs.osm import overpass
+from quakecare.core.inputs import downloader
 from quakecare.core.jobs.fetch import fetch
 
 pytestmark = pytest.mark.slow
@@ -71,17 +71,19 @@ def test_the_place_that_was_taken_is_named_and_another_can_be_chosen(tmp_path):
 
 def test_a_reply_that_takes_all_the_servers_time_still_arrives(tmp_path):
     with serving(lambda: time.sleep(2.1) or SMALL) as (url, requests):
-        assert fetch(AREA, overpass.Service(url, 2), tmp_path / "a.gpkg", Monitor())["roads"] == 1
+        assert fetch(AREA, downloader.Service(url, 2), tmp_path / "a.gpkg", Monitor())["roads"] == 1
     assert len(requests) == 1 and "[timeout:2]" in requests[0]
 
 
 @pytest.mark.parametrize("trouble", [429, 504, "slow"])
 def test_a_busy_server_is_asked_again_but_not_for_ever(tmp_path, monkeypatch, trouble):
     pauses_s = []
-    monkeypatch.setattr(overpass, "_PAUSES_S", (1, 2))
-    monkeypatch.setattr(overpass, "time", SimpleNamespace(time=time.time, sleep=pauses_s.append))
+    monkeypatch.setattr(downloader, "_PAUSES_S", (1, 2))
+    monkeypatch.setattr(
+        downloader, "time", SimpleNamespace(time=time.time, monotonic=time.monotonic, sleep=pauses_s.append)
+    )
     with serving(trouble, trouble, SMALL, trouble) as (url, requests):
-        service = overpass.Service(url, 0.3, refresh=True)
+        service = downloader.Service(url, 0.3, refresh=True)
         assert fetch(AREA, service, tmp_path / "a.gpkg", Monitor())["roads"] == 1
         with pytest.raises(QuakeCareError, match=r"failed: (HTTP \d+|no answer within 0.6 s)"):
             fetch(AREA, service, tmp_path / "a.gpkg", Monitor())
@@ -103,9 +105,9 @@ def test_a_busy_server_is_asked_again_but_not_for_ever(tmp_path, monkeypatch, tr
 def test_a_partial_reply_is_neither_used_nor_cached(tmp_path, answer, expected):
     with serving(answer, SMALL) as (url, _):
         with pytest.raises(QuakeCareError, match=expected):
-            fetch(AREA, overpass.Service(url, 5), tmp_path / "a.gpkg", Monitor())
+            fetch(AREA, downloader.Service(url, 5), tmp_path / "a.gpkg", Monitor())
         assert not list(tmp_path.iterdir())
-        assert fetch(AREA, overpass.Service(url, 5), tmp_path / "a.gpkg", Monitor())["roads"] == 1
+        assert fetch(AREA, downloader.Service(url, 5), tmp_path / "a.gpkg", Monitor())["roads"] == 1
 
 
 def test_an_unsorted_extract_gives_all_three_layers(tmp_path):

@@ -14,7 +14,7 @@ from pytest import approx
 from towns import NOT_A_ROAD, lonlat, osm
 
 from quakecare.api import Monitor
-from quakecare.core.inputs.osm.overpass import Service
+from quakecare.core.inputs.downloader import Service
 from quakecare.core.jobs.fetch import fetch
 
 NODES = {1: (0, 0), 2: (3000, 0), 3: (3000, 100), 4: (0, 100)}

@@ -276,7 +276,7 @@ class Analyst(PanelUser):
             dialog = QApplication.activeModalWidget()
             assert not dialog.buttons.buttons()[0].isEnabled()  # an empty project asks for a place's name
             dialog.kind.setCurrentIndex(dialog.kind.findData("EXTENT"))
-            dialog.servers["ENDPOINT"].setText(url)
+            dialog.servers["overpass"].setText(url)
             self.accept_dialog("fetch-dialog")
             self.finish()
         self.look("fetched")

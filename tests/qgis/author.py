@@ -1,6 +1,7 @@
 """Runs inside the QGIS application, started by test_application.py: plans first, and saves afterwards."""
 
 from bare_window import EPICENTRE_WKT
+from file_server import serving_files
 from panel_user import LEFT, WORK, PanelUser, begin, wait_until
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QLabel
@@ -10,9 +11,13 @@ class Author(PanelUser):
     def plan(self):
         self.press(self.dock.start, "place")
         wait_until(QApplication.activeModalWidget, 5)
-        QApplication.activeModalWidget().extract.setFilePath(str(WORK / "seaside.osm"))
-        self.accept_dialog("place")
-        self.finish()
+        dialog = QApplication.activeModalWidget()
+        dialog.extract.setFilePath(str(WORK / "seaside.osm"))
+        with serving_files({}) as (url, _):  # which has nothing, so that the author must type the population
+            for name in ("population", "faults"):
+                dialog.servers[name].setText(f"{url}/{name}")
+            self.accept_dialog("place")
+            wait_until(lambda: url in self.dock.hint.toolTip())
         self.state.set(AREAS_POPULATION=60_000, EARTHQUAKE_RUPTURE_WKT=EPICENTRE_WKT, EARTHQUAKE_MAGNITUDE=7.4)
         self.state.set(sweep_up_to=1)
         self.press(self.dock.run, "sweep_counts")

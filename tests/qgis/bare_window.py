@@ -69,6 +69,7 @@ class BareWindow(QMainWindow):
         self.dock.start.widgets["place"].click()
         dialog = QApplication.activeModalWidget()
         dialog.extract.setFilePath(str(extract))
+        dialog.downloads_more.setChecked(False)
         dialog.accept()
         self.finish()
         self.state.set(AREAS_POPULATION=60_000, EARTHQUAKE_RUPTURE_WKT=EPICENTRE_WKT, EARTHQUAKE_MAGNITUDE=6.4)

@@ -14,6 +14,8 @@ from qgis.PyQt.QtGui import QImage
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QAction, QApplication, QPushButton
 
+from quakecare.ui.panel.stored_study import FORMER_VALUES
+
 PROJECT = WORK / "started/project.qgz"
 
 
@@ -25,7 +27,8 @@ def study_in_the_file():
     study = json.loads(next(text for text in entries if text and text.startswith('{"version"')))
     for key in ("last_sweep", "sweeps"):
         study["values"].pop(key, None)
-    return study["values"], study["choices"]
+    implied = FORMER_VALUES if study["version"] < 4 else {}
+    return implied | study["values"], study["choices"]
 
 
 class Keeper(PanelUser):

@@ -1,17 +1,38 @@
 """Runs inside the QGIS application, started by test_application.py: a newcomer with no data."""
 
+import json
 import os
 import shutil
 import signal
+import sys
 import time
 from unittest import mock
 
+from file_server import serving_files
+from osgeo import gdal, ogr
 from panel_user import PICTURES, WORK, PanelUser, begin, wait_until
-from qgis.core import QgsPointXY
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication
 from qgis_helpers import engine_processes, keep_two_neighbourhoods, rows
+
+
+def public_data_around(extract):
+    """A population grid with 25 people in each cell, and a fault to the south, for wherever an extract lies."""
+    source = ogr.Open(extract)  # which must outlive its layer
+    west, east, south, north = source.GetLayer("lines").GetExtent()
+    grid = gdal.GetDriverByName("GTiff").Create(str(WORK / "people.tif"), 600, 600, 1, gdal.GDT_Float32)
+    grid.SetGeoTransform([west - 0.1, 1 / 1200, 0, north + 0.1, 0, -1 / 1200])
+    grid.SetProjection("EPSG:4326")
+    grid.GetRasterBand(1).Fill(25)
+    del grid  # which writes it
+    line = {"type": "LineString", "coordinates": [[west - 0.2, south - 0.04], [east + 0.2, south - 0.01]]}
+    fault = {"properties": {"name": "Invented fault", "slip_type": "Reverse"}, "geometry": line}
+    return {"population": (WORK / "people.tif").read_bytes(), "faults": json.dumps({"features": [fault]}).encode()}
+
+
+def tr(text):
+    return sys.modules["quakecare.core.common.i18n"].tr(text)
 
 
 class Newcomer(PanelUser):
@@ -35,24 +56,31 @@ class Newcomer(PanelUser):
         self.look("start-empty")
         self.press(page, "place")
         wait_until(QApplication.activeModalWidget, 5)
-        self.enter(QApplication.activeModalWidget().extract.setFilePath, os.environ["ANALYST_EXTRACT"])
-        self.enter(self.accept_dialog, "start-dialog")
-        self.finish()
+        dialog = QApplication.activeModalWidget()
+        self.enter(dialog.extract.setFilePath, os.environ["ANALYST_EXTRACT"])
+        with serving_files(public_data_around(os.environ["ANALYST_EXTRACT"])) as (url, _):
+            for name in ("population", "faults"):
+                dialog.servers[name].setText(f"{url}/{name}")
+            self.enter(self.accept_dialog, "start-dialog")
+            wait_until(lambda: self.state["HOMES_GRID"] or self.dock.problem.isVisible())
+        wait_until(lambda: not self.runner.busy)
+        QTest.qWait(200)  # the panel catches up with the project a moment later
+        assert self.dock.problem.isHidden(), self.dock.problem.toPlainText()
         self.look("start-fetched")
 
     def answer_the_questions_and_plan(self):
         page = self.dock.start
-        self.enter(page.widgets["AREAS_POPULATION"].setValue, 90_000)
+        assert self.state["AREAS_POPULATION"] > 10_000 and self.state.country and "GHS-POP" in self.state["CREDITS"]
         self.press(page, "fault_tool")
-        box = self.canvas.extent()
-        for across in (0.05, 0.95):
-            self.enter(
-                self.click, QgsPointXY(box.xMinimum() + across * box.width(), box.yMinimum() + box.height() / 20)
-            )
-        self.enter(page.widgets["EARTHQUAKE_MAGNITUDE"].setValue, 6.8)
+        self.look("start-faults")
+        (faults,) = self.project.mapLayersByName(tr("Known faults"))
+        line = self.dock.bench.overlay.on_map(next(faults.getFeatures()).geometry(), faults.crs())
+        self.enter(self.click, line.interpolate(line.length() / 2).asPoint())
+        assert self.state["EARTHQUAKE_MECHANISM"] == "reverse" and 6.5 < self.state["EARTHQUAKE_MAGNITUDE"] < 7.5
         self.correct_the_hospitals(page.widgets["hospitals"].model())
         self.look("start")
-        assert page.assumed.text().count("\n\n") == 4 and self.state["EARTHQUAKE_RUPTURE_WKT"].startswith("LineString")
+        assert page.assumed.text().count("\n\n") == 4 and self.state["EARTHQUAKE_RUPTURE_WKT"].startswith("LINESTRING")
+        self.state.set(AREAS_STOCK="old_masonry", EARTHQUAKE_MAGNITUDE=7.6)  # so that schools must open
         self.press(page, "plan")
         self.finish()
         self.look("start-plan")

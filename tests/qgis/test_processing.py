@@ -137,9 +137,9 @@ def test_the_injured_are_estimated_without_roads_and_labelled_as_an_estimate(pro
     area, context = next(layer.getFeatures()), layer.createExpressionContext()
     context.setFeature(area)
     label = QgsExpression(layer.labeling().settings().fieldName).evaluate(context)
-    assert label == f"{area['name']}\n≈ {float(format(area['injured'], '.2g')):,.0f}"
+    assert label == f"{area['name']}\n≈ {5 * round(area['injured'] / 5)}" and 10 < area["injured"] < 100
     assert f"{label.partition(chr(10))[2]} (" in QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context)
-    assert area["heavy_high"] == pytest.approx(3 * area["heavy"]) and Path(result["TABLE"]).exists()
+    assert area["heavy_high"] == pytest.approx(5 * area["heavy"]) and Path(result["TABLE"]).exists()
 
 
 @pytest.mark.parametrize(("language", "locale", "mark"), [("tr", "en_US", "."), ("en", "tr_TR", ",")])

@@ -29,6 +29,7 @@ def assert_same_but_for_entrances(cost, stored_cost, stored_plan):
 def test_a_stored_project_keeps_its_clicks_and_its_plan(stored, project):
     from quakecare.ui.maps.group import file_of, result_groups
     from quakecare.ui.panel.state import State
+    from quakecare.ui.panel.stored_study import FORMER_VALUES
 
     expected, owner = read_json(stored / "expected.json")["project"], QObject()
     assert project.read(str(stored / "project.qgs"))
@@ -40,7 +41,8 @@ def test_a_stored_project_keeps_its_clicks_and_its_plan(stored, project):
     state.close()
     assert marks == {"Oak School": "must_open", "Elm School": "excluded", "Stadium": "candidate"}
     assert len(closures) == 1
-    for number, given in enumerate((parameters, expected["parameters"])):  # from the panel, and as a script has them
+    scripted = {**FORMER_VALUES, **expected["parameters"]}  # a script gets newer defaults unless it sets these
+    for number, given in enumerate((parameters, scripted)):
         cost = run("plan", {**given, "OUTPUT": str(stored / f"out-{number}"), "LOAD": False})["COST"]
         assert_same_but_for_entrances(cost, expected["cost"], stored / "plan")
 
@@ -56,7 +58,7 @@ def test_a_stored_project_that_is_switched_plans_like_a_new_study(project, tmp_p
     state.set(PRESET="recommended")
     switched = run("plan", {**state.parameters(), "OUTPUT": str(stored / "switched"), "LOAD": False})
     state.close()
-    study = (stored / "choices.toml").read_text(encoding="utf-8")
+    study = (stored / "choices.toml").read_text(encoding="utf-8").replace("version = 1", "version = 2")
     (stored / "new.toml").write_text('preset = "recommended"\n' + study, encoding="utf-8")
     new = run("runstudy", {"STUDY": str(stored / "new.toml"), "OUTPUT": str(stored / "new"), "LOAD": False})
     assert switched["COST"] == pytest.approx(new["COST"], rel=1e-6)
@@ -104,3 +106,18 @@ def test_a_stored_guided_start_opens_with_all_its_results_and_plans_again(releas
         cost -= summary["cost_parts"]["trips"]
         stored_cost -= read_json(files["plan"].with_name("summary.json"))["cost_parts"]["trips"]
     assert_same_but_for_entrances(cost, stored_cost, files["plan"].parent)
+
+
+def test_the_owner_of_an_older_study_takes_the_newer_defaults_with_one_click(window, project, tmp_path, pictures):
+    from quakecare.ui.panel.stored_study import FORMER_VALUES
+
+    notice = window.dock.newer_defaults
+    assert notice.isHidden()
+    assert project.read(str(unzipped("0.2.0", tmp_path) / "started/project.qgz"))
+    window.finish()
+    assert notice.isVisible() and window.state["AREAS_CASUALTY_MODEL"] == "hazus"
+    window.grab().save(str(pictures / "newer-defaults.png"))
+    notice.take_button.click()
+    window.finish()
+    assert notice.isHidden() and window.state["AREAS_CASUALTY_MODEL"] == "blend"
+    assert all(window.state.values.get(name) is None for name in FORMER_VALUES)

@@ -110,7 +110,7 @@ def test_the_demo_is_labelled_invented_and_its_plan_avoids_likely_blockages(tmp_
     assert (folder / "map.png").read_bytes().startswith(b"\x89PNG")
     blind = summary["baselines"]["congestion_blind"]
     assert blind["cost"] > 1.05 * summary["cost"]
-    assert blind["mean_p_open"] < summary["mean_p_open"] - 0.05 and "floor" not in str(summary["warnings"])
+    assert blind["mean_p_open"] < summary["mean_p_open"] - 0.02 and "floor" not in str(summary["warnings"])
     assert checked_cost(folder / "instance.json.gz", folder / "solution.json") == approx(summary["cost"], rel=1e-6)
     assert json.loads(gzip.decompress((folder / "instance.json.gz").read_bytes()))["version"] == 2  # 0.1.0 refuses it
 

@@ -8,7 +8,7 @@ from quakecare.core.study.parse import to_plain
 from quakecare.core.study.presets import overrides
 
 LAYERS = {
-    "version": 1,
+    "version": 2,
     "roads": {"path": "r"},
     "areas": {"path": "a", "injured_fields": {"heavy": "h", "moderate": "m"}},
     "candidates": {"path": "c"},

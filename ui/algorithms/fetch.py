@@ -23,7 +23,7 @@ from qgis.core import (
 
 from ...core.common.i18n import tr
 from ...core.common.messages import Message, QuakeCareError
-from ...core.common.osm_servers import NOMINATIM_URL, OVERPASS_URL
+from ...core.common.servers import NOMINATIM_URL, OVERPASS_URL
 from ...core.study.start import LAYERS_FILE
 from ..maps.group import layer_uri, new_group
 from ..maps.inputs import style_input
@@ -100,7 +100,7 @@ class FetchAlgorithm(EngineAlgorithm):
         return None
 
     def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
-        """Have the engine fetch the data. The output SIZES is not declared, because only the panel reads it."""
+        """Have the engine fetch the data. SIZES and COUNTRY are not declared, because only the panel reads them."""
         path = folder / LAYERS_FILE
         arguments = ["fetch", "--out", str(path)]
         if self._outline is not None:  # as a file, because an outline can be longer than a command line
@@ -110,7 +110,12 @@ class FetchAlgorithm(EngineAlgorithm):
         done = self.run_command([*arguments, *self._options], feedback)
         log_messages(feedback, [done["message"]])
         layers = {table.upper(): layer_uri(path, table) for table in fetched_layers()}
-        return {"MESSAGE": str(Message.from_json(done["message"])), "SIZES": done["sizes"], **layers}
+        return {
+            "MESSAGE": str(Message.from_json(done["message"])),
+            "SIZES": done["sizes"],
+            "COUNTRY": done["country"],
+            **layers,
+        }
 
     def add_to_project(self, project: Any, outputs: dict[str, Any]) -> None:
         """Add the hospitals, the schools and the roads as a group, in the plain styles of inputs."""

@@ -79,7 +79,7 @@ class ImpactAlgorithm(EngineAlgorithm):
         return tr(
             "Estimates each area's shaking, collapsed buildings and injured, from its population and whatever is known "
             "of its buildings. It needs no roads.\n"
-            "A city's total is good to a factor of two or so; a neighbourhood's often is not."
+            "The true total can be a tenth of the estimate, or five times it. A neighbourhood's is less sure still."
         )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -108,7 +108,7 @@ class ImpactAlgorithm(EngineAlgorithm):
         path = Path(outputs["OUTPUT"], "impact.gpkg")
         estimated = read_record(path)["impact"]["estimated"]
         titles = {
-            "areas": tr("Estimated injured (the true number may be a third to three times this)")
+            "areas": tr("Estimated injured (the true number may be a tenth to five times this)")
             if estimated
             else tr("Injured"),
             "areas/shaking": tr("Ground acceleration (g)"),

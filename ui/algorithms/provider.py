@@ -7,6 +7,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from .. import ICON
 from .analyses import CompareAlgorithm, StressAlgorithm, SweepAlgorithm
+from .download import DownloadAlgorithm
 from .fetch import FetchAlgorithm
 from .inspection import CheckAlgorithm, DamageAlgorithm, ImpactAlgorithm
 from .plan import PlanAlgorithm, RunStudyAlgorithm
@@ -20,6 +21,7 @@ _ALGORITHMS = (
     DamageAlgorithm,
     CheckAlgorithm,
     FetchAlgorithm,
+    DownloadAlgorithm,
     CompareAlgorithm,
     SweepAlgorithm,
     StressAlgorithm,

@@ -27,6 +27,7 @@ from ...core.common.i18n import tr
 from .group import layer_uri
 
 WATER_PROPERTY = "quakecare/water"  # the custom property that marks a layer of water that QuakeCare added
+KNOWN_FAULTS_PROPERTY = "quakecare/known_faults"
 
 _COLOURS = {
     "ROADS": "#b4b9be",
@@ -54,6 +55,26 @@ def add_water(project: Any, path: Path) -> None:
     """Add a GeoPackage's water to the project, beneath all else and in no group, so that it stays under results too."""
     layer = project.addMapLayer(water_layer(path), addToLegend=False)
     project.layerTreeRoot().addLayer(layer)
+
+
+def add_known_faults(project: Any, layer: Any) -> None:
+    """Add the layer of known faults on top of the map, with each one's name and magnitude along it."""
+    layer.setRenderer(QgsSingleSymbolRenderer(QgsLineSymbol.createSimple({"color": palette.WARNING, "width": "0.45"})))
+    labels = QgsPalLayerSettings()
+    labels.fieldName = "name || ', M ' || format_number(magnitude, 1)"
+    labels.isExpression = True
+    labels.placement = QgsPalLayerSettings.Placement.Line
+    labels.setFormat(_text_with_halo(palette.INK))
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    layer.setLabelsEnabled(True)
+    layer.setCustomProperty(KNOWN_FAULTS_PROPERTY, "yes")
+    project.layerTreeRoot().insertLayer(0, project.addMapLayer(layer, addToLegend=False))
+
+
+def known_faults_in(project: Any) -> Any:
+    """The project's layer of known faults, or None."""
+    layers = project.mapLayers().values()
+    return next((layer for layer in layers if layer.customProperty(KNOWN_FAULTS_PROPERTY) and layer.isValid()), None)
 
 
 def style_input(layer: Any, role: str, name_field: str | None) -> None:

@@ -17,6 +17,7 @@ from ...core.common.messages import Message, QuakeCareError
 from ..algorithms.study_files import study_filter
 from .engine_banner import EngineBanner
 from .housekeeping import Housekeeping
+from .newer_defaults import NewerDefaults
 from .offer import Offer
 from .opening import open_study
 from .pages.data import DataPage
@@ -61,6 +62,7 @@ class Dock(QgsDockWidget):
         self.housekeeping = Housekeeping(bench)
         self.undo_offer = Offer(bench)
         self.banner = EngineBanner(bench)
+        self.newer_defaults = NewerDefaults(bench.state)
         self.start = StartPage(bench, self.banner.when_ready)
         self.data = DataPage(bench)
         self.quake = QuakePage(bench)
@@ -105,7 +107,8 @@ class Dock(QgsDockWidget):
         column.setContentsMargins(4, 0, 4, 2)
         column.setSpacing(4)
         self._make_toolbar()
-        for widget in (self.toolbar, self.banner, self.missing, self.tabs, self.problem, self.bench.runner, self.hint):
+        notices = (self.banner, self.newer_defaults, self.missing)
+        for widget in (self.toolbar, *notices, self.tabs, self.problem, self.bench.runner, self.hint):
             column.addWidget(widget)
 
     def _connect_signals(self) -> None:

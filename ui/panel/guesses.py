@@ -14,6 +14,7 @@ from typing import Any
 from qgis.core import QgsVectorLayer, QgsWkbTypes
 
 from ..maps.group import RESULT_PROPERTY
+from ..maps.inputs import KNOWN_FAULTS_PROPERTY
 
 _NAMES = ("name", "adi", "ad", "isim", "(mahalle|okul|hastane|site|school|facility)_?(adi|name)")
 FIELDS = {
@@ -65,6 +66,7 @@ def guess_layer(layers: Iterable[Any], role: str) -> Any:
         if isinstance(layer, QgsVectorLayer)
         and layer.isValid()
         and not layer.customProperty(RESULT_PROPERTY)
+        and not layer.customProperty(KNOWN_FAULTS_PROPERTY)  # a choice of faults, and not one earthquake's
         and re.search(LAYERS[role], _without_accents(layer.name()))
         and (role != "ROADS" or layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry)
     ]

@@ -69,7 +69,7 @@ class Feedback(QgsProcessingFeedback):
             self.warnings.append(Message.from_json(event["message"]))
         elif event["event"] == "error":
             self.error = Message.from_json(event["message"])
-        elif event["message"]["code"] == "retrying":
+        elif event["message"]["code"] in ("retrying", "downloading"):
             self.told.emit(str(Message.from_json(event["message"])))
 
 

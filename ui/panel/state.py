@@ -26,6 +26,7 @@ from ..project.sources import with_paths
 from . import guesses
 from .candidates import CandidateFeatures, read_candidates
 from .choices import Choices, Site
+from .countries import country_of
 from .hospitals import Hospital, read_hospitals
 from .missing import LAYER_IDS, Missing, missing_inputs
 from .stored_study import SETTINGS, USUAL_CLASSES, StoredStudy, entry_of, only_set, read_study, write_study
@@ -127,6 +128,23 @@ class State(QObject):
     def set_layer(self, name: str, layer: Any) -> None:
         """Give a role a layer, or None, and guess its fields."""
         self.set(**self._values_for_layer(name, layer))
+
+    def credits_with(self, credit: str) -> str:
+        """The study's credits with this one at their end, and only there."""
+        return f"{self['CREDITS'].replace(credit, '').strip()} {credit}".strip()
+
+    def set_earthquake(self, keys: Mapping[str, Any], *, credit: str = "", **values: Any) -> None:
+        """Give the study another earthquake, by its ``keys`` in a study file and any further ``values``.
+
+        One that comes from a publisher has a ``credit``. What an earlier such earthquake set is taken back.
+        """
+        changes: dict[str, Any] = {"shaking_from": "EARTHQUAKE_RUPTURE_WKT", "quake_credit": credit}
+        credits = self["CREDITS"]
+        if earlier_credit := self["quake_credit"]:
+            changes |= dict.fromkeys(("EARTHQUAKE_KIND", "EARTHQUAKE_DEPTH_KM", "EARTHQUAKE_MECHANISM"))
+            credits = credits.replace(earlier_credit, "").strip()
+        changes |= {f"EARTHQUAKE_{key.upper()}": value for key, value in keys.items()}
+        self.set(**(changes | values), CREDITS=f"{credits} {credit}".strip())
 
     def guess_layers(self) -> None:
         """Fill the roles that the user has never touched. The guesses are stored with the user's next action."""
@@ -276,6 +294,16 @@ class State(QObject):
         return False
 
     @property
+    def uses_country(self) -> bool:
+        """Whether the country matters, because the blend estimates the injured."""
+        return bool(self["injured_from"] == "buildings" and self["AREAS_CASUALTY_MODEL"] == "blend")
+
+    @property
+    def country(self) -> str | None:
+        """The country that the user has set, or else the one in which the study's layers lie."""
+        return self["AREAS_COUNTRY"] or country_of(self.layer("ROADS") or self.layer("AREAS"), self.project)
+
+    @property
     def shaking_is_mapped(self) -> bool:
         """Whether the shaking is taken from a raster or a layer, and not worked out from a magnitude."""
         return str(self["shaking_from"]).startswith("SHAKING")
@@ -285,8 +313,10 @@ class State(QObject):
         mapped = self.shaking_is_mapped
         if name in ("EARTHQUAKE_GAMMA", "EARTHQUAKE_FIT_GAMMA"):
             return not mapped and self["EARTHQUAKE_GROUND_MOTION"] == "paper"
-        if name in ("EARTHQUAKE_VS30", "EARTHQUAKE_MECHANISM"):
+        if name in ("EARTHQUAKE_VS30", "EARTHQUAKE_MECHANISM", "EARTHQUAKE_KIND"):
             return not mapped and self["EARTHQUAKE_GROUND_MOTION"] != "paper"
+        if name == "EARTHQUAKE_DEPTH_KM":
+            return self.applies("EARTHQUAKE_KIND") and self["EARTHQUAKE_KIND"] != "crustal"
         if name in ("EARTHQUAKE_BRIDGE_CLASS", "ROADS_BRIDGE_CLASS_FIELD", "ROUTES_BLOCKED_PENALTY_MIN"):
             return bool(self["EARTHQUAKE_ROAD_DAMAGE"] != "paper")
         return {
@@ -343,6 +373,8 @@ class State(QObject):
         self.require_whole()
         values = self._chosen_parameters()
         values |= {name: None for name in (*POPULATION_IDS, *RATE_IDS) if not self.uses(name)}
+        if self.uses_country:
+            values["AREAS_COUNTRY"] = self.country
         rows = self["classes"]
         if self["injured_from"] != "counts":  # the panel remembers the fields of injured, but they do not count now
             rows = [{**injury, "field": ""} for injury in rows]

@@ -11,8 +11,9 @@ from typing import Any
 from ...core.common.i18n import tr
 from ...core.common.messages import QuakeCareError
 from ...core.common.versions import PROJECT_VERSION
+from ...core.study.migration import FORMER_DEFAULTS
 from ...core.study.parse import to_plain
-from ...core.study.presets import RECOMMENDED, class_without_defaults
+from ...core.study.presets import RECOMMENDED, class_without_defaults, is_supplied
 from ...core.study.schema import DEFAULT_CLASSES
 from ..algorithms.study.parameters import SECTIONS, settings_of
 from ..maps.group import file_of, result_groups
@@ -22,6 +23,11 @@ from .choices import Choices
 
 SETTINGS = {setting.id: setting for section in ("", *SECTIONS) for setting in settings_of(section)}
 USUAL_CLASSES = [{**class_without_defaults("paper", injury), "field": ""} for injury in to_plain(DEFAULT_CLASSES)]
+# What the recommended preset meant before it gained better defaults, by parameter id.
+FORMER_VALUES = {
+    f"{section}_{key}".upper(): value for section, former in FORMER_DEFAULTS.items() for key, value in former.items()
+}
+_LAST_VERSION_WITH_FORMER_DEFAULTS = 3
 _ENTRY = ("quakecare", "study")  # the scope and the key of the project's entry
 
 
@@ -51,6 +57,8 @@ def read_study(project: Any) -> StoredStudy:
         values = with_paths(_with_list_of_sweeps(data["values"]), project.readPath)
         if data["version"] == 1:  # which had no presets, and stored the defaults as if they were set
             values = only_set({"classes": USUAL_CLASSES, **values, "PRESET": "paper"}, "paper")
+        if data["version"] <= _LAST_VERSION_WITH_FORMER_DEFAULTS and values.get("PRESET", RECOMMENDED) == RECOMMENDED:
+            values = _with_former_defaults(values)
         for sweep in values.get("sweeps", ()):
             sweep["path"] = _sweep_nearby(sweep["path"], project)
         return StoredStudy(values, Choices.from_plain(data["choices"]))
@@ -74,13 +82,18 @@ def only_set(values: Mapping[str, Any], preset: str) -> dict[str, Any]:
     """
     kept = dict(values)
     for name in kept.keys() & SETTINGS.keys():
-        if SETTINGS[name].follows_preset and kept[name] == SETTINGS[name].default_under(preset):
+        if SETTINGS[name].follows_preset and is_supplied(kept[name], SETTINGS[name].default_under(preset)):
             kept[name] = None
     if preset != RECOMMENDED and kept.get("HOSPITALS_DAMAGE_RATIO") == 0:
         kept["HOSPITALS_DAMAGE_RATIO"] = None
     if "classes" in kept:
         kept["classes"] = [class_without_defaults(preset, injury) for injury in kept["classes"]]
     return kept
+
+
+def _with_former_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Write out each default that has changed since, so that an older study keeps its meaning."""
+    return {**values, **{name: former for name, former in FORMER_VALUES.items() if values.get(name) is None}}
 
 
 def _with_list_of_sweeps(stored: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,17 +8,23 @@ from typing import Any, Callable
 from qgis.core import QgsGeometry, QgsPointXY
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
+from ...core.common.countries import known_country
 from ...core.common.i18n import tr
 from ...core.common.messages import Message, QuakeCareError
+from ..maps.inputs import known_faults_in
+from .countries import country_names
 from .freshness import fingerprints_of
 from .runner import Runner
 from .state import DEGREES, POPULATION_IDS, State
+from .stored_study import SETTINGS
 from .tools.map_tools import FaultTool, Tool
 from .tools.overlay import Overlay
 from .widgets import editors
 from .widgets.dialogs import PlaceDialog
-from .widgets.form import Group, Page
+from .widgets.form import Condition, Group, Page
 
+_BAD_CASE_FACTOR = 2.0
+_FAULTS_IN_VIEW = 4
 _CLOSEST_SCALE = 5000  # the panel never zooms in beyond 1:5,000
 _ZOOM_MARGIN = 1.15  # the map shows this many times the width and height of what it zooms to
 _SLIVER_SHARE = 1e-3  # of a box's longer side, added all round so that a level or upright line has an extent
@@ -33,6 +39,7 @@ class Workbench(QObject):
     told = pyqtSignal(str)  # a sentence for the hint at the foot of the panel
     result_made = pyqtSignal(object)  # the path of a plan, a comparison or a sweep
     files_changed = pyqtSignal()  # runs have been removed
+    downloaded = pyqtSignal(object)  # the messages that say what a download of public data has brought
     closing = pyqtSignal()
 
     def __init__(self, iface: Any, state: State, parent: QObject) -> None:
@@ -79,9 +86,58 @@ class Workbench(QObject):
 
     def fault_button(self, page: Page) -> Any:
         """Make the button for drawing the epicentre or the fault on the map."""
-        about = tr("Click the epicentre, or several points along the fault. Zoom out first if it lies far away.")
+        about = tr("Click a known fault. Or click an epicentre, or several points along a fault of your own.")
         tool = FaultTool(self.canvas, self.state, self.overlay)
+        tool.taken.connect(self._on_fault_taken)
+        tool.activated.connect(self.show_known_faults)
         return self.tool_button(page, "fault_tool", tr("Click the epicentre or the fault"), about, tool)
+
+    def show_known_faults(self) -> None:
+        """Show the known faults, if there are any, and zoom out until those that shake the town hardest are in view."""
+        faults = known_faults_in(self.state.project)
+        roads = self.state.layer("ROADS")
+        if not faults or not roads:
+            return
+        self.state.project.layerTreeRoot().findLayer(faults).setItemVisibilityChecked(True)
+        town = self.overlay.on_map(QgsGeometry.fromRect(roads.extent()), roads.crs())
+        view = town.boundingBox()
+        for fault in faults.getFeatures(f"number <= {_FAULTS_IN_VIEW}"):
+            view.combineExtentWith(self.overlay.on_map(fault.geometry(), faults.crs()).nearestPoint(town).boundingBox())
+        view.scale(_ZOOM_MARGIN)
+        self.zoom_to(QgsGeometry.fromRect(view), self.canvas.mapSettings().destinationCrs())
+
+    def _on_fault_taken(self) -> None:
+        """Once a known fault is taken, hide the others and put the tool away. The map stays, to show the one taken."""
+        self.state.project.layerTreeRoot().findLayer(known_faults_in(self.state.project)).setItemVisibilityChecked(
+            False
+        )
+        self.put_tools_away()
+
+    def quake_rows(self, group: Group) -> None:
+        """Add the magnitude, the kind of earthquake and its depth, and the tick box for a bad case."""
+        group.settings("EARTHQUAKE_MAGNITUDE", when=lambda: not self.state.shaking_is_mapped)
+        group.settings("EARTHQUAKE_KIND", "EARTHQUAKE_DEPTH_KM")
+
+        def report(is_bad_case: object) -> None:
+            self.state.set(AREAS_INJURED_FACTOR=_BAD_CASE_FACTOR if is_bad_case else 1.0)
+
+        group.row(
+            "bad_case",
+            "",
+            tr("Plan for twice the injured. One real earthquake in five had more than twice our estimate."),
+            editors.flag_editor(tr("Plan for a bad case"), report),
+            when=lambda: self.state["injured_from"] == "buildings",
+            value=lambda: self.state["AREAS_INJURED_FACTOR"] == _BAD_CASE_FACTOR,
+        )
+
+    def country_row(self, group: Group, *, when: Condition | None = None) -> None:
+        """Add the choice of the country, which shows the one that QuakeCare has found until the user picks another."""
+        spec = SETTINGS["AREAS_COUNTRY"].spec
+        editor = editors.choice_editor({"": tr("not set"), **country_names()}, group.setter("AREAS_COUNTRY"))
+        about = tr("The same shaking injures far more people in some countries than in others.")
+        group.row(
+            "AREAS_COUNTRY", tr(spec.label), about, editor, when=when, value=lambda: known_country(self.state.country)
+        )
 
     def result_button(
         self, page: Page, name: str, text: str, help_text: str, extra_parameters: Callable[[], dict[str, Any]] = dict

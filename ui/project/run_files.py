@@ -42,6 +42,7 @@ _OF_JOB = {
     "impact": (r"impact\.(gpkg|csv)",),
     "check": (r"check\.gpkg",),
     "fetch": (r"openstreetmap\.gpkg", r"area\.geojson"),
+    "download": (r"population\.tif", r"known_faults\.gpkg", r"(grid|uncertainty)\.xml", r"rupture\.json"),
     "unpack": (r"layers\.gpkg", r"gullhaven\.(gpkg|toml)"),
     _SINGLE_RUN: (*_OF_A_PLAN, r"map\.png", r"world\.npz", r"\w+-[0-9a-f]{16}\.npz"),
 }

@@ -21,6 +21,8 @@ _FURTHER_SETTINGS = (
     "AREAS_INJURY_RATE",
     "AREAS_POPULATION",
     "AREAS_STOCK",
+    "AREAS_CASUALTY_MODEL",
+    "AREAS_COUNTRY",
     "AREAS_PEOPLE_PER_BUILDING",
     "AREAS_INDOOR_SHARE",
     "AREAS_ORIGIN",
@@ -75,7 +77,9 @@ def _setting_rows(study: Mapping[str, Any], summary: Mapping[str, Any]) -> Rows:
     """A row for each of the listed settings that has a value and had an effect on the plan."""
     without_effect = _keys_without_effect(study, summary)
     # The engine may settle these itself, so the values that it really used take the place of the study's.
-    really_used = {key: summary[key] for key in ("gamma", "magnitude") if key in summary}
+    really_used = {
+        key: summary[key] for key in ("gamma", "magnitude", "mechanism", "kind", "depth_km") if key in summary
+    }
     really_used["split_km2"] = summary.get("cell_km2") or study["areas"].get("split_km2")
 
     rows = []
@@ -108,13 +112,15 @@ def _keys_without_effect(study: Mapping[str, Any], summary: Mapping[str, Any]) -
     """The keys of the settings that this plan's models did not read. The rupture's outline is never listed either."""
     keys = {"rupture_wkt"}
     if not summary.get("estimated"):  # the injured were given, not estimated from buildings
-        keys.add("indoor_share")
+        keys |= {"indoor_share", "country"}
     if summary["gamma"] is None:  # only the paper's model of ground motion has a gamma
         keys |= {"gamma", "fit_gamma"}
     else:
-        keys |= {"vs30", "mechanism"}
+        keys |= {"vs30", "mechanism", "kind"}
     if "shaking" in study:  # the shaking came from a map
-        keys |= {"magnitude", "ground_motion", "vs30", "mechanism", "strike_deg"}
+        keys |= {"magnitude", "ground_motion", "vs30", "mechanism", "strike_deg", "kind"}
+    if "kind" in keys or summary.get("kind", "crustal") == "crustal":
+        keys.add("depth_km")
     if not summary.get("blockage"):
         keys |= {"bridge_class", "blocked_penalty_min"}
     return keys

@@ -93,6 +93,14 @@ def headlines(result: Mapping[str, Any]) -> Iterator[Message]:
         least=percent_down(plan["share_served"]["p10"]),
         mean=percent_down(plan["share_served"]["mean"]),
     )
+    if plan["injured"]["p95"] - plan["injured"]["p10"] >= _LEAST_PEOPLE:
+        yield Message(
+            "stress_injured",
+            "The number of injured differs between the simulated earthquakes. It is under {low:,.0f} in 1 of 10, and "
+            "over {high:,.0f} in 1 of 20.",
+            low=whole_people(plan["injured"]["p10"], estimated=True),
+            high=whole_people(plan["injured"]["p95"], estimated=True),
+        )
     if plan["without_place"]["mean"] >= _LEAST_PEOPLE:
         yield Message(
             "stress_overflow",

@@ -23,6 +23,7 @@ from ...planning.situation import Situation
 from ...routing.doors import Doors
 from ...routing.travel import TravelTimes
 from ...routing.ways import Ways
+from ...study.presets import injured_spread
 
 # There are two streams of days, so that sites are never judged on the days that chose them.
 JUDGING = 0
@@ -137,6 +138,7 @@ def _sampler(scene: Scene, risk: Risk) -> EarthquakeSampler:
         beds=scene.beds,
         buildings=buildings,
         class_shares=injured_per_severity(scene.study) if scene.inputs.estimated else None,
+        injured_spread=injured_spread(scene.study),
         roots=roots,
         street_cell=street_cell,
         site_cell=site_cell,

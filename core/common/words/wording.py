@@ -15,7 +15,9 @@ from ..palette import GOOD, INK, POOR
 from .rounding import people_text, rough, share_text, whole_up
 
 Rows = list[list[str]]  # the first is the header
-RANGE_FACTOR = 3  # we take an estimate of the injured to lie between a third and three times itself
+# The true number of injured lay between these multiples of the blend's estimate in three real earthquakes of four.
+LOW_FACTOR = 0.1
+HIGH_FACTOR = 5
 _GOOD_SHARE = 0.9  # a share served below this is shown as poor
 _KEPT_END_LETTERS = 11  # of a name that is shortened
 
@@ -93,6 +95,11 @@ def choice_label(value: str) -> str:
         "cm/s2": "cm/s²",
         "m/s2": "m/s²",
         "mmi": tr("Intensity (MMI)"),
+        "crustal": tr("Shallow, in the crust"),
+        "interface": tr("Between two plates"),
+        "intraslab": tr("Deep, in a sinking plate"),
+        "hazus": tr("Buildings alone (HAZUS)"),
+        "blend": tr("Buildings and experience"),
         "join": tr("Join them"),
         "separate": tr("Overpasses"),
         "streets": tr("Middle of the streets"),
@@ -137,16 +144,31 @@ def choice_label(value: str) -> str:
     }.get(value, value)
 
 
-def estimate_message(people: float) -> Message:
-    """Say that the number of injured is our estimate, and give its range."""
+def estimate_message(people: float, *, by_hazus: float | None) -> Message:
+    """Say that the number of injured is our estimate, and give its range.
+
+    ``by_hazus`` is what HAZUS alone would give. It is None if the estimate is HAZUS's own, and not the blend's.
+    """
+    if by_hazus is None:
+        method = Message(
+            "estimate_by_hazus",
+            "It comes from the buildings alone, by HAZUS, which gave far too many injured for most real earthquakes.",
+        )
+    else:
+        method = Message(
+            "estimate_by_blend",
+            "One real earthquake in four fell outside such a range. The buildings alone, by HAZUS, would give about "
+            "{people:,.0f}.",
+            people=rough(by_hazus),
+        )
     return Message(
         "headline_estimate",
-        "The injured are estimated from the shaking and the buildings. We estimate about {people:,.0f}, with a "
-        "range from {low:,.0f} to {high:,.0f}. The true total may lie outside that range. For one neighbourhood, "
-        "the error is often larger.",
+        "We estimate about {people:,.0f} injured who need a hospital, with a range from {low:,.0f} to {high:,.0f}. "
+        "{method} If your city has an official scenario, prefer its figures.",
         people=rough(people),
-        low=rough(people / RANGE_FACTOR),
-        high=rough(people * RANGE_FACTOR),
+        low=rough(people * LOW_FACTOR),
+        high=rough(people * HIGH_FACTOR),
+        method=method,
     )
 
 

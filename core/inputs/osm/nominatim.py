@@ -9,10 +9,11 @@ from typing import Any
 import geopandas as gpd
 import shapely
 
+from ...common.countries import known_country
 from ...common.events import Monitor
 from ...common.messages import Message, QuakeCareError
+from ..downloader import Service, is_feature_collection
 from ..formats.crs import WGS84, true_areas_m2
-from .overpass import Service
 
 _MOST_MATCHES = 10
 _SETTLEMENT_CATEGORIES = ("boundary", "place")  # Nominatim's words; others are stations, parks, shops and the like
@@ -23,7 +24,7 @@ _LARGEST_TOWN_KM2 = 2000  # we assume that a larger boundary round a town is tha
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Match:
+class Match:
     """One place of the name that was asked for."""
 
     title: str
@@ -32,6 +33,7 @@ class _Match:
     category: str  # such as "boundary" or "railway"
     kind: str  # such as "administrative" or "station"
     is_point: bool
+    country: str | None  # its code
 
     @property
     def is_settlement(self) -> bool:
@@ -50,8 +52,8 @@ class _Match:
         return Message("place", "{name} ({km2:,.2f} km²)", name=self.title, km2=self.km2)
 
 
-def find_place(name: str, match: int, geocoder: Service, monitor: Monitor) -> tuple[shapely.Geometry, Message]:
-    """Look a place up, and return its boundary in degrees, with a message that gives its full name and its size.
+def find_place(name: str, match: int, geocoder: Service, monitor: Monitor) -> Match:
+    """Look a place up by its name.
 
     ``match`` chooses among places of that name, counting from 1. With 0, there must be only one.
     """
@@ -85,29 +87,29 @@ def find_place(name: str, match: int, geocoder: Service, monitor: Monitor) -> tu
             name=name,
             kind=found[chosen].kind,
         )
-    return found[chosen].shape, places[chosen]
+    return found[chosen]
 
 
-def _matches(name: str, geocoder: Service, monitor: Monitor) -> list[_Match]:
+def _matches(name: str, geocoder: Service, monitor: Monitor) -> list[Match]:
     """The places of this name, in the geocoder's order. Equal boundaries count once.
 
     A station or a park is offered only if no settlement has the name. A town's point gives way to its boundary.
     """
-    query = {"q": name, "format": "geojson", "polygon_geojson": "1", "limit": str(_MOST_MATCHES)}
-    by_shape: dict[shapely.Geometry, _Match] = {}
-    for feature in geocoder.ask("GET", query, monitor, list_key="features")["features"]:
+    query = {"q": name, "format": "geojson", "polygon_geojson": "1", "addressdetails": "1", "limit": str(_MOST_MATCHES)}
+    by_shape: dict[shapely.Geometry, Match] = {}
+    for feature in geocoder.ask("GET", query, monitor, is_whole=is_feature_collection)["features"]:
         if match := _match_of(feature, name):
             by_shape.setdefault(match.shape, match)
     settlements = [match for match in by_shape.values() if match.is_settlement]
     outlines = [match.shape for match in settlements if not match.is_point and match.km2 <= _LARGEST_TOWN_KM2]
 
-    def has_boundary_too(match: _Match) -> bool:
+    def has_boundary_too(match: Match) -> bool:
         return match.is_point and any(outline.contains(match.shape.centroid) for outline in outlines)
 
     return [match for match in settlements if not has_boundary_too(match)] or list(by_shape.values())
 
 
-def _match_of(feature: dict[str, Any], name: str) -> _Match | None:
+def _match_of(feature: dict[str, Any], name: str) -> Match | None:
     """Read one feature of the reply. None if it is neither a polygon nor the point of a settlement."""
     properties = feature.get("properties") or {}
     category = str(properties.get("category") or properties.get("class") or "")
@@ -119,14 +121,22 @@ def _match_of(feature: dict[str, Any], name: str) -> _Match | None:
     if shape is None or not shape.area > 0:
         return None
     shape = shapely.make_valid(shape)
-    return _Match(
+    return Match(
         title=" ".join(str(properties.get("display_name") or name).split()),
         shape=shape,
         km2=true_areas_m2(gpd.GeoSeries([shape], crs=WGS84))[0] / 1e6,
         category=category,
         kind=kind,
         is_point=is_point,
+        country=_country_of(properties.get("address")),
     )
+
+
+def _country_of(address: Any) -> str | None:
+    """The code of an address's country, as PAGER's table has it. California has one of its own there."""
+    if not isinstance(address, dict):
+        return None
+    return "XF" if address.get("ISO3166-2-lvl4") == "US-CA" else known_country(str(address.get("country_code")))
 
 
 def _box_round(point: shapely.Point, bbox: Any) -> shapely.Geometry:

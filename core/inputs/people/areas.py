@@ -35,6 +35,7 @@ class People:
     areas: gpd.GeoDataFrame  # with a ``population`` and a ``damage_ratio``, which are NaN if unknown
     injured: Floats | None  # area × injury class, over the whole horizon; None if they are to be estimated
     buildings: Buildings | None
+    injured_by_hazus: float | None = None  # in all, for comparison, if the blend has estimated the injured
 
 
 def read_areas(

@@ -23,7 +23,7 @@ _SMALLEST_SQUARE_M = 50
 _MOST_SQUARES = 200_000
 
 
-def read_home_table(reader: Reader, source: Homes, region: Region) -> Table:
+def _read_table(reader: Reader, source: Homes, region: Region) -> Table:
     """Read the homes as a table. A raster becomes small squares, whose weight is its first band unless one is named."""
     if not reader.is_grid(source):
         return reader.read(source)
@@ -38,7 +38,7 @@ def read_homes(reader: Reader, source: Homes, region: Region) -> gpd.GeoDataFram
 
     The weight comes from a field. Without one it is each polygon's area, or 1 for every home if any has no area.
     """
-    table = region.project(require_rows(read_home_table(reader, source, region)))
+    table = region.project(require_rows(_read_table(reader, source, region)))
     shapes = shapes_of(table)
     weight_field = getattr(table.source, "weight_field", None)  # a raster's table names its band here
     if weight_field:

@@ -160,6 +160,7 @@ def _out_of_town(dwellings: Dwellings) -> gpd.GeoDataFrame:
 def _with_roadside_villages(table: Table, street_m: Floats, country_m: Floats, monitor: Monitor) -> Floats:
     """The metres of street that are lived on in each area. One that has only country roads gets a village on them."""
     is_roadside = (street_m < _ROADSIDE_SHARE * _ROADSIDE_VILLAGE_M) & (country_m > street_m)
+    is_roadside &= ~np.isin(table.texts(table.find("is_rest")), ("True", "1"))  # the land that no named area has
     if is_roadside.any():
         monitor.warn(
             "roadside_villages",

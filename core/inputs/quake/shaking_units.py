@@ -73,6 +73,12 @@ def in_g(values: Floats, unit: str) -> Floats:
     return np.where(values == 0, 0, 10 ** np.minimum(on_weak_line, on_strong_line) / CM_S2_PER_G)
 
 
+def intensity_of(pga_g: Floats) -> Floats:
+    """The Modified Mercalli intensity of each PGA, by the line for strong shaking, which holds from about 4.2."""
+    intercept, slope = _STRONG_LINE
+    return np.asarray(intercept + slope * np.log10(np.maximum(pga_g, 1e-12) * CM_S2_PER_G))
+
+
 def settled_unit(
     *, stated: str | None, study_unit: str, lowest: float, highest: float, title: str, monitor: Monitor
 ) -> str:

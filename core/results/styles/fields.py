@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Final, Literal
 
 from ...common.i18n import language, tr
-from ...common.words.wording import RANGE_FACTOR, class_label
+from ...common.words.wording import HIGH_FACTOR, LOW_FACTOR, class_label
 from ...study.schema import InjuryClasses
 from ..layers import class_keys, impact_keys
 
@@ -165,5 +165,5 @@ def _tip_value(field: str, shown: FieldFormat) -> str:
         return f"[% coalesce({formatted(value, shown)}, '–') %]"
     if shown == AS_TEXT:
         return f"[% replace({value}, array('&', '<', '>'), array('&amp;', '&lt;', '&gt;')) %]"
-    best, low, high = (roughly(f"({value} * {factor})") for factor in (1, 1 / RANGE_FACTOR, RANGE_FACTOR))
+    best, low, high = (roughly(f"({value} * {factor})") for factor in (1, LOW_FACTOR, HIGH_FACTOR))
     return f"[% coalesce('≈ ' || {best} || ' (' || {low} || ' – ' || {high} || ')', '–') %]"

@@ -36,7 +36,7 @@ SECTIONS = {key: spec for key, spec, _ in declared(Study) if spec.section and sp
 # The sections whose data is a layer of the project.
 LAYERS = [key for key, spec in SECTIONS.items() if issubclass(spec.section, Layer) and key != "observed"]
 # The parameters for files that the engine opens itself, each with the section that it fills.
-FILES = {"SHAKING_GRID": "shaking", "VS30_GRID": "vs30", "OBSERVED": "observed"}
+FILES = {"SHAKING_GRID": "shaking", "VS30_GRID": "vs30", "HOMES_GRID": "homes", "OBSERVED": "observed"}
 # The parameters for lists of small sections, each with the list's declaration.
 LISTS = {
     "CLOSURES": next(spec for key, spec, _ in declared(Study) if key == "closures"),

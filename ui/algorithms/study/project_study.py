@@ -87,6 +87,11 @@ def file_choices() -> dict[str, tuple[str, str, str]]:
             tr("A raster of Vs30 in m/s, in place of a soil layer."),
             f"Vs30 ({patterns})",
         ),
+        "HOMES_GRID": (
+            tr("Homes: Raster"),
+            tr("A raster of people, in place of a layer of homes."),
+            f"{tr('Population')} ({patterns})",
+        ),
         "OBSERVED": (
             tr("Observed damage"),
             tr(SECTIONS["observed"].help),

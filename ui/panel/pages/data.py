@@ -121,10 +121,12 @@ class DataPage(Page):
         buildings.settings("AREAS_PEOPLE_PER_BUILDING", "AREAS_INDOOR_SHARE")
         self._add_classes(self.advanced(tr("Injury classes")))
         homes = self.advanced(
-            tr("Where people live"), when=lambda: state["AREAS_ORIGIN"] == "spread" or state.layer("HOMES")
+            tr("Where people live"),
+            when=lambda: state["AREAS_ORIGIN"] == "spread" or state.layer("HOMES") or state["HOMES_GRID"],
         )
         homes.layer("HOMES")
         homes.the_rest("homes")
+        homes.file("HOMES_GRID", tr("Raster"))
         outline = self.advanced(tr("Study area"))
         outline.layer("STUDY_AREA")
         outline.the_rest("study_area")
@@ -192,6 +194,7 @@ class DataPage(Page):
         for name in (*POPULATION_IDS, *RATE_IDS):
             group.settings(name, when=partial(self.state.uses, name))
         group.settings("AREAS_STOCK")
+        self._bench.country_row(group, when=lambda: self.state.uses_country)
 
     def _add_class_field(self, group: Group, number: int) -> None:
         """Add the row for the field of the class with this index. It is hidden while the study has no such class."""
@@ -292,11 +295,10 @@ class DataPage(Page):
         for key, (_, role) in fetched_layers().items():
             state.set_layer(role, by_source[outputs[key.upper()]])
         credit = tr("Roads, hospitals and schools © OpenStreetMap contributors (ODbL).")
-        other_credits = state["CREDITS"].replace(credit, "").strip()
         state.set(
             CANDIDATES_AREA_FIELD="grounds_m2",
             CANDIDATES_USABLE_SHARE=USABLE_GROUNDS,
-            CREDITS=f"{other_credits} {credit}" if other_credits else credit,
+            CREDITS=state.credits_with(credit),
         )
         self._bench.zoom_to_layer(state.layer("ROADS"))
         self._bench.told.emit(outputs["MESSAGE"])

@@ -13,6 +13,7 @@ from ....core.common.i18n import tr
 from ....core.study.schema import Closure
 from ....core.study.spec import declared
 from ...algorithms.study.parameters import RESCUE_HOURS, SHARE_UNIT
+from ..downloads import find_earthquake_button
 from ..stored_study import SETTINGS
 from ..tools.map_tools import AreaTool, RoadTool
 from ..widgets import editors
@@ -126,7 +127,8 @@ class QuakePage(Page):
         group.file("SHAKING_GRID", tr("File"), chosen("SHAKING_GRID"))
         group.wide(self._bench.fault_button(self), chosen("EARTHQUAKE_RUPTURE_WKT"))
         group.settings("SHAKING_UNIT", when=self._is_mapped)
-        group.settings("EARTHQUAKE_MAGNITUDE", when=lambda: not self._is_mapped())
+        group.wide(find_earthquake_button(self._bench, self))
+        self._bench.quake_rows(group)
 
     def _add_closures(self, group: Group) -> None:
         """Add the tools that close a road or an area on the map, and the buttons that take closures back."""

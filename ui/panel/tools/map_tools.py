@@ -17,6 +17,8 @@ from qgis.PyQt.QtGui import QColor, QKeySequence
 from ....core.common import palette
 from ....core.common.i18n import fill, tr
 from ....core.study.schema import Closure
+from ....core.study.start import fault_message, faults_credit, quake_on
+from ...maps.inputs import known_faults_in
 from ..choices import Site, next_state
 from ..state import DEGREES, State
 from .overlay import Overlay
@@ -233,17 +235,25 @@ class AreaTool(_ClosureTool):
 
 
 class FaultTool(Tool):
-    """Draws where the earthquake comes from. One click is an epicentre, and more make it a fault."""
+    """Draws where the earthquake comes from. A click takes a known fault, or is an epicentre; more make a fault."""
+
+    taken = pyqtSignal()  # a known fault has been clicked
 
     def __init__(self, canvas: Any, state: State, overlay: Overlay) -> None:
         super().__init__(canvas, state, overlay)
         self._spots: list[QgsPointXY] = []
 
     def click(self, point: Any) -> None:
+        known_fault = None if self._spots else self.nearest(known_faults_in(self.state.project), point)
+        if known_fault is not None:
+            self.state.set_earthquake(quake_on(known_fault), credit=faults_credit())
+            self.told.emit(str(fault_message(known_fault)))
+            self.taken.emit()
+            return
         self._spots.append(point)
         shape = QgsGeometry.fromPolylineXY(self._spots) if len(self._spots) > 1 else QgsGeometry.fromPointXY(point)
         wkt = self.in_degrees(shape).asWkt(_FAULT_DECIMALS)
-        self.state.set(shaking_from="EARTHQUAKE_RUPTURE_WKT", EARTHQUAKE_RUPTURE_WKT=wkt)
+        self.state.set_earthquake({"rupture_wkt": wkt})
         self.told.emit(
             tr("Keep clicking to draw the whole fault, which gives a better estimate. Right-click to begin again.")
         )

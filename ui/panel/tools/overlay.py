@@ -117,7 +117,9 @@ class Overlay(QgsMapCanvasItem):
             for part in shape.asGeometryCollection():
                 self._draw_closure(painter, part, palette.WARNING if closure.speed_factor else palette.OVERFLOW)
         if self._state["shaking_from"] == "EARTHQUAKE_RUPTURE_WKT":
-            self._draw_fault(painter, self.on_map(QgsGeometry.fromWkt(self._state["EARTHQUAKE_RUPTURE_WKT"] or "")))
+            rupture = self.on_map(QgsGeometry.fromWkt(self._state["EARTHQUAKE_RUPTURE_WKT"] or ""))
+            for part in rupture.asGeometryCollection():
+                self._draw_fault(painter, part)
         extent = self._canvas.extent()
         for site, point in self.sites:
             if extent.contains(point):

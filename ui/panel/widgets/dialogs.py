@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qgis.core import QgsMapLayerProxyModel, QgsReferencedRectangle, QgsSettings
-from qgis.gui import QgsFileWidget, QgsMapLayerComboBox
+from qgis.core import QgsMapLayerProxyModel, QgsReferencedRectangle
+from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsFileWidget, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import (
     QCheckBox,
@@ -22,14 +22,11 @@ from qgis.PyQt.QtWidgets import (
 
 from ....core.common.i18n import language, tr
 from ....core.common.messages import listing
-from ....core.common.osm_servers import NOMINATIM_URL, OVERPASS_URL
+from ...algorithms.download import remember_server, server
 from ...algorithms.report import FORMATS, LANGUAGES, PAPERS
 from ...engine.settings import Settings
 from ..state import State
 from .form import plain_label
-
-# For each parameter that names a server: where QGIS's settings remember the last one, and the usual one.
-_SERVERS = {"ENDPOINT": ("quakecare/overpass", OVERPASS_URL), "GEOCODER": ("quakecare/nominatim", NOMINATIM_URL)}
 
 
 class Dialog(QDialog):
@@ -77,6 +74,30 @@ class Dialog(QDialog):
         box.setChecked(checked)
         return self.add("", box)
 
+    def add_servers(self, *names: str) -> dict[str, Any]:
+        """Add a folded box with these servers' addresses, which are remembered once the dialog is accepted."""
+        labels = {
+            "overpass": tr("Overpass server"),
+            "nominatim": tr("Nominatim server"),
+            "population": tr("Population"),
+            "faults": tr("Known faults"),
+            "usgs": "USGS",
+        }
+        box = self.add("", QgsCollapsibleGroupBoxBasic(tr("Servers")))
+        form = QFormLayout(box)
+        editors = {name: QLineEdit(server(name)) for name in names}
+        for name, editor in editors.items():
+            editor.setCursorPosition(0)
+            form.addRow(labels[name], editor)
+        box.setCollapsed(True)
+
+        def remember() -> None:
+            for name, editor in editors.items():
+                remember_server(name, editor.text())
+
+        self.accepted.connect(remember)
+        return editors
+
     def add_choice(self, label: str, options: Mapping[str, str], current: str | None) -> Any:
         """Add a drop-down list, and return it. ``options`` gives each value's text, and the first is the default."""
         box = QComboBox()
@@ -105,7 +126,7 @@ class NewSiteDialog(Dialog):
 class FetchDialog(Dialog):
     """Asks for which area to get OpenStreetMap's data, and whether from a server or from a local file."""
 
-    def __init__(self, canvas: Any, parent: QWidget) -> None:
+    def __init__(self, canvas: Any, parent: QWidget, *, offers_more: bool = False) -> None:
         super().__init__(tr("Get data from OpenStreetMap"), parent, tr("Get the data"))
         self._canvas = canvas
         kinds = {
@@ -123,9 +144,10 @@ class FetchDialog(Dialog):
         self.extract = self.add_file(
             tr("Local extract"), "", tr("An .osm.pbf or .osm file to read in place of a download.")
         )
-        self.servers = {name: QLineEdit(QgsSettings().value(*stored, type=str)) for name, stored in _SERVERS.items()}
-        self.add(tr("Overpass server"), self.servers["ENDPOINT"], tr("Where the data is downloaded from."))
-        self.add(tr("Nominatim server"), self.servers["GEOCODER"], tr("Where a place name is looked up."))
+        self.downloads_more: Any = None
+        if offers_more:
+            self.downloads_more = self.add_flag(tr("Also download the population and the known faults"), checked=True)
+        self.servers = self.add_servers("overpass", "nominatim", *(("population", "faults") if offers_more else ()))
         self.extract.fileChanged.connect(self._on_extract)
         self.kind.currentIndexChanged.connect(self._enable)
         self.place.textChanged.connect(self._enable)
@@ -146,19 +168,44 @@ class FetchDialog(Dialog):
         self.accept_button.setEnabled(kind not in inputs or bool(inputs[kind]))
 
     def parameters(self) -> dict[str, Any]:
-        """The answers as parameters of the algorithm "fetch". The servers are also remembered for the next time."""
+        """The answers as parameters of the algorithm "fetch"."""
         areas = {
             "EXTENT": QgsReferencedRectangle(self._canvas.extent(), self._canvas.mapSettings().destinationCrs()),
             "POLYGONS": self.polygons.currentLayer(),
             "PLACE": self.place.text(),
         }
-        parameters = {"EXTRACT": self.extract.filePath()}
-        for name, (settings_key, usual_url) in _SERVERS.items():
-            parameters[name] = self.servers[name].text().strip() or usual_url
-            QgsSettings().setValue(settings_key, parameters[name])
+        parameters = {
+            "EXTRACT": self.extract.filePath(),
+            "ENDPOINT": server("overpass"),
+            "GEOCODER": server("nominatim"),
+        }
         if kind := self.kind.currentData():
             parameters[kind] = areas[kind]
         return parameters
+
+
+class EarthquakeDialog(Dialog):
+    """Asks whether to download the known faults, or one earthquake by its USGS id."""
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(tr("Find an earthquake"), parent, tr("Download"))
+        kinds = {"faults": tr("The known faults nearby, to click one"), "event": tr("A real earthquake or a scenario")}
+        self.kind = self.add_choice(tr("Download"), kinds, None)
+        about = tr("The id of an earthquake or a scenario of the US Geological Survey, or the address of its page.")
+        self.event_id = self.add(tr("USGS id"), QLineEdit(), about)
+        self.event_id.setPlaceholderText("us2000ar20")
+        self.servers = self.add_servers("faults", "usgs")
+        self.kind.currentIndexChanged.connect(self._enable)
+        self.event_id.textChanged.connect(self._enable)
+        self._enable()
+
+    @property
+    def wants_faults(self) -> bool:
+        return bool(self.kind.currentData() == "faults")
+
+    def _enable(self) -> None:
+        self.event_id.setEnabled(not self.wants_faults)
+        self.accept_button.setEnabled(self.wants_faults or bool(self.event_id.text().strip()))
 
 
 class PlaceDialog(Dialog):
