@@ -277,6 +277,13 @@ class ShakingSource:
                 'The study gives no depth, so we assume {km:g} km. Set "earthquake.depth_km".',
                 km=_USUAL_DEPTH_KM[self.kind],
             )
+        elif self.kind == "intraslab" and self.depth_km < DEEPEST_CRUSTAL_KM:
+            monitor.warn_of_risk(
+                "shallow_slab",
+                "An earthquake inside a sinking plate is never only {km:g} km deep, so its shaking is overstated. "
+                'Check "earthquake.depth_km" and "earthquake.kind".',
+                km=self.depth_km,
+            )
         elif self.kind != self.quake.kind:
             monitor.warn(
                 "kind_judged",

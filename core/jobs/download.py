@@ -20,6 +20,7 @@ from ..common.files import staged
 from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError
 from ..common.words.rounding import rough
+from ..common.words.wording import choice_label
 from ..hazard import bc_hydro, bssa14
 from ..inputs.downloader import Service
 from ..inputs.formats.crs import WGS84, in_degrees, metric_crs, shapes_of
@@ -128,11 +129,17 @@ def download_earthquake(
     else:
         stated = {key: value for key, value in vars(quake.stated).items() if value is not None}
         keys = {"earthquake": {**stated, "rupture_wkt": shapely.to_wkt(quake.rupture, _WKT_DECIMALS)}}
+        only_epicentre = Message(
+            "only_epicentre",
+            "Only its epicentre is known, which badly understates a large earthquake: draw its fault if you can.",
+        )
         message = Message(
             "event_unmapped",
-            "{title} has no ShakeMap that covers this place. So the shaking is estimated from its magnitude, its "
-            "depth and where it broke. Check the kind of earthquake, which is our judgement.",
+            "{title} has no ShakeMap that covers this place, so the shaking is estimated. {rupture} Check the kind of "
+            "earthquake, which is our judgement: {kind}.",
             title=quake.title,
+            rupture=only_epicentre if quake.rupture.geom_type == "Point" else "",
+            kind=choice_label(quake.stated.kind or "crustal"),
         )
     credit = tr("Earthquake: {source}.").format(source=f"{quake.title}, {usgs_events.CREDIT}")
     return Download(keys=keys, message=message, credit=credit)
@@ -158,7 +165,12 @@ def download_for_panel(
 
         def known_faults() -> Download:
             count = len(download_faults(servers, town, folder, monitor))
-            message = Message("faults_found", "Known faults nearby: {count:,}. Click one on the map.", count=count)
+            message = Message(
+                "faults_found",
+                "Known faults nearby: {count:,}. Click one on the map. The database lacks many faults, above all at "
+                "sea.",
+                count=count,
+            )
             return Download(keys={"known_faults": {"path": FAULTS_FILE}}, message=message, credit="")
 
         steps: list[Callable[[], Download]] = (

@@ -138,7 +138,9 @@ def _known_fault(answers: Answers, servers: Servers, town: gpd.GeoSeries, folder
     )
     if answers.fault:
         wanted = fold(answers.fault)
-        faults = faults[(faults["number"].astype(str) == wanted) | (faults["name"].map(fold) == wanted)]
+        names = faults["name"].map(fold)
+        is_meant = (faults["number"].astype(str) == wanted) | (names == wanted)
+        faults = faults[is_meant if is_meant.any() or wanted.isdigit() else names.str.contains(wanted, regex=False)]
     if not len(faults):
         raise QuakeCareError(
             "unknown_fault",
@@ -154,7 +156,8 @@ def _known_fault(answers: Answers, servers: Servers, town: gpd.GeoSeries, folder
         taken = Message("fault_named", "{name}, {km:,.0f} km away.", name=fault["name"], km=fault["distance_km"])
     message = Message(
         "known_faults",
-        "The fault: {taken} These would shake the town hardest; give a number as --fault to take another:\n{faults}",
+        "The fault: {taken} The database lacks many faults, above all at sea. Of those that it has, these would shake "
+        "the town hardest; give a number as --fault to take another:\n{faults}",
         taken=taken,
         faults=choices,
     )

@@ -37,10 +37,12 @@ from ..results.journeys import Journeys
 from ..results.layers import site_layer
 from ..results.styles.stress import stress_styles
 from ..results.summary import without_nan
+from ..study.presets import injured_spread
 from ..study.schema import StressOptions, Study
 
 OUTPUTS = ("stress.json", "stress.gpkg", "stress.png")
 _PLANNING_SHARE = 0.2  # of the progress bar
+_WIDEST_USEFUL_SPREAD = 1.3  # beyond this, the 90th percentile of a factor whose mean is 1 falls again
 _SET_NAMES = ("plan", "given", "robust")
 _GEOMETRY_TYPES = {"clear_first": "MultiLineString", "sites": "Point", "streets": "LineString"}
 
@@ -61,6 +63,7 @@ def stress(
     record = provenance(study, reader)
     require_going(monitor)
     _review_plan(plans, monitor)
+    _review_spread(study, monitor)
 
     journeys = Journeys(situation, plans.plan)
     world = world_of(situation, seed=options.seed)
@@ -105,6 +108,17 @@ def _review_plan(plans: Plans, monitor: Monitor) -> None:
             "plan_unproven",
             "The plan that was tested is proven only within {gap:.2%} of the best.",
             gap=plans.solution.gap,
+        )
+
+
+def _review_spread(study: Study, monitor: Monitor) -> None:
+    """Warn of a spread so wide that it makes the bad cases look milder."""
+    if injured_spread(study) > _WIDEST_USEFUL_SPREAD:
+        monitor.warn_of_risk(
+            "spread_too_wide",
+            "The injured vary so widely that most simulated earthquakes have very few, and a rare one has very many. "
+            'The result then looks safer than it is. Set "areas.injured_spread" to {most:g} or less.',
+            most=_WIDEST_USEFUL_SPREAD,
         )
 
 

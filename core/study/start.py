@@ -56,7 +56,7 @@ def first_study(
 def quake_on(fault: Any) -> dict[str, Any]:
     """The study's keys for the earthquake on a known fault, which is a row or a feature of ``FAULTS_FILE``."""
     keys = {key: fault[key] for key in ("rupture_wkt", "magnitude", "mechanism", "kind")}
-    return {**keys, "depth_km": None if fault["kind"] == "crustal" else fault["depth_km"]}
+    return {**keys, "depth_km": None if fault["kind"] == "crustal" else float(fault["depth_km"])}
 
 
 def fault_message(fault: Any) -> Message:

@@ -173,3 +173,19 @@ def test_the_real_faults_near_kathmandu(tmp_path):
         faults = download_faults(servers_at(url), town_at(85.32, 27.71), tmp_path, api.Monitor())
     assert faults["pga_g"].is_monotonic_decreasing and faults["magnitude"].between(5.5, 8.5).all()
     assert faults["distance_km"].min() < 60 and faults["distance_km"].max() <= 200
+
+
+@pytest.mark.parametrize("name", ["Trench", "tren"])
+def test_a_subduction_zone_can_be_the_studys_fault(tmp_path, name):
+    with serving_files(files()) as (url, _):
+        _, study = start(tmp_path, url, "--population", 9000, "--fault", name)
+    assert (study["earthquake"]["kind"], study["earthquake"]["depth_km"]) == ("interface", 25)
+
+
+def test_the_trench_off_chile_is_no_shallow_fault(tmp_path):
+    """The edition of 2017 calls it a reverse fault without a name."""
+    with zipfile.ZipFile(data_folder() / "faults/gem_active_faults_2017.geojson.zip") as archive:
+        database = archive.read(archive.namelist()[0])
+    with serving_files({"faults.json": database}) as (url, _):
+        faults = download_faults(servers_at(url), town_at(-73.05, -36.83), tmp_path, api.Monitor())
+    assert faults["kind"][0] == "interface" and faults["pga_g"][0] > 0.3

@@ -157,8 +157,8 @@ def estimate_message(people: float, *, by_hazus: float | None) -> Message:
     else:
         method = Message(
             "estimate_by_blend",
-            "One real earthquake in four fell outside such a range. The buildings alone, by HAZUS, would give about "
-            "{people:,.0f}.",
+            "About one real earthquake in five fell outside such a range. The buildings alone, by HAZUS, would give "
+            "about {people:,.0f}.",
             people=rough(by_hazus),
         )
     return Message(

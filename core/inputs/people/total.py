@@ -27,6 +27,7 @@ from .homes import divided_among
 _SMALLEST_SQUARE_M = 1000
 _SQUARE_GROWTH_M = 500
 _MOST_SQUARES = 150
+_LEAST_STREET_M = 100  # in a square that is an area of its own
 _LONGEST_PIECE_M = 50  # of a street, for one point to stand for it
 _ROADSIDE_VILLAGE_M = 1500  # of a country road that is lived on, in an area that has less of other streets
 _OUT_OF_TOWN_M = 400
@@ -74,8 +75,26 @@ def covering_squares(source: Areas, dwellings: Dwellings, region: Region) -> Tab
     squares = squares_around(dwellings.points, region.boundary)
     if not len(squares):
         raise _nowhere_to_spread(tr("Study area"))
+    if dwellings.homes is not None:
+        squares = _with_outskirts_joined(squares, dwellings.home_streets)
     squares.index += 1
     return Table(source=source, title=tr("Areas"), cells=pd.DataFrame(squares[["name"]]), shapes=squares.geometry)
+
+
+def _with_outskirts_joined(squares: gpd.GeoDataFrame, home_streets: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Join each square that has homes but hardly a street to a square beside it that has streets.
+
+    Homes reach a little beyond the last street, and a square of those alone would count as cut off.
+    """
+    shapes = squares.geometry.to_numpy()
+    has_streets = _weight_in(shapes, home_streets) >= _LEAST_STREET_M
+    with_streets = np.flatnonzero(has_streets)
+    joined_to = np.arange(len(squares))
+    for outskirt in np.flatnonzero(~has_streets):
+        beside = with_streets[shapely.intersects(shapes[outskirt], shapes[with_streets])]
+        if len(beside):
+            joined_to[outskirt] = beside[shapely.distance(shapes[outskirt].centroid, shapes[beside]).argmin()]
+    return squares.dissolve(joined_to).reset_index(drop=True)
 
 
 def squares_around(homes: gpd.GeoDataFrame, boundary: shapely.Geometry | None) -> gpd.GeoDataFrame:

@@ -27,6 +27,7 @@ _SHALLOWEST_INTERFACE_KM = 15
 _DEEPEST_INTERFACE_KM = 55
 _STEEPEST_INTERFACE_DEG = 32
 _LEAST_INTERFACE_MAGNITUDE = 7.3
+_GREATEST_CRUSTAL_MAGNITUDE = 8.1
 
 _KM_PER_DEGREE = 111.2
 _MECHANISM_OF_CODE = {"SS": "strike_slip", "RS": "reverse", "NM": "normal"}  # ShakeMap's; its ALL means unknown
@@ -76,7 +77,8 @@ def judged_kind(quake: StatedQuake, planes: list[Floats]) -> str | None:
         reaches_deep = max(plane[:, 2].max() for plane in planes) > DEEPEST_CRUSTAL_KM
         is_megathrust = reaches_deep and max(map(_dip_deg, planes)) <= _STEEPEST_INTERFACE_DEG
     else:
-        is_megathrust = quake.mechanism == "reverse" and quake.depth_km > _SHALLOWEST_INTERFACE_KM
+        is_deep_thrust = quake.mechanism == "reverse" and quake.depth_km > _SHALLOWEST_INTERFACE_KM
+        is_megathrust = is_deep_thrust or (quake.magnitude or 0) > _GREATEST_CRUSTAL_MAGNITUDE
     may_be_thrust = quake.mechanism in (None, "reverse")
     if is_great and is_megathrust and may_be_thrust and quake.depth_km <= _DEEPEST_INTERFACE_KM:
         return "interface"

@@ -28,9 +28,11 @@ WITHIN_KM = 200
 _MAGNITUDES = (5.5, 8.0)  # of a fault in the crust
 _INTERFACE_MAGNITUDE = 8.5  # at most
 _INTERFACE_WIDTH_KM = 120  # from the trench towards the land, as seen from above
-_INTERFACE_DEPTH_KM = 25
+_INTERFACE_DEPTH_KM = 25.0
+_SHORTEST_TRENCH_DEGREES = 12  # about 1,300 km; a longer thrust is taken for the edge of a plate
 
 _FOLDS = re.compile("anticline|syncline")
+_TRENCH = re.compile("trench|megathrust|subduction", re.IGNORECASE)
 _WORDS_OF_MECHANISM = {
     "strike_slip": "dextral|sinistral|strike|transform",
     "reverse": "reverse|thrust",
@@ -58,8 +60,12 @@ def known_faults(database: Service, town: gpd.GeoSeries, monitor: Monitor) -> gp
         properties = {key.lower(): value for key, value in (features[row].get("properties") or {}).items()}
         slip = str(properties.get("slip_type") or "").lower()
         if not _FOLDS.search(slip):
-            quake = _on_interface(line, properties, centre) if "subduction" in slip else _in_crust(line, slip)
             name = " ".join(str(properties.get("name") or properties.get("fz_name") or tr("Unnamed fault")).split())
+            quake = _in_crust(line, slip)
+            # Older editions call a subduction zone just a reverse fault.
+            looks_like_trench = _TRENCH.search(name) or lines[row].length > _SHORTEST_TRENCH_DEGREES
+            if "subduction" in slip or (quake["mechanism"] == "reverse" and looks_like_trench):
+                quake = _on_interface(line, properties, centre)
             faults.append({"name": name, "distance_km": round(quake["geometry"].distance(centre) / 1000, 1), **quake})
     columns = ["name", "distance_km", "magnitude", "mechanism", "kind", "depth_km", "geometry"]
     frame = gpd.GeoDataFrame(pd.DataFrame(faults, columns=columns), crs=town.crs)

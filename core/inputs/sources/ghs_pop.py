@@ -48,6 +48,7 @@ def download_population(grid: Service, town: gpd.GeoSeries, path: Path, monitor:
             rasterio.open(_REMOTE_NAME, driver="GTiff", opener=open_remote) as dataset,
         ):
             raster = Raster(dataset=dataset, crs=dataset.crs or "EPSG:4326", path=Path(_REMOTE_NAME), title=grid.url)
+            _require_covered(town, dataset.bounds, raster)
             window = Region.around(town).window_in(raster, margin_m=_NEAR_ROADS_M)
             require_at_most(int(window.width * window.height), _MOST_CELLS, grid.url)
             people = np.nan_to_num(raster.read(1, window, monitor.muted())).clip(0)
@@ -68,6 +69,18 @@ def download_population(grid: Service, town: gpd.GeoSeries, path: Path, monitor:
         written.units = ["people per cell"]
         written.update_tags(TIFFTAG_COPYRIGHT=CREDIT)
     return float(people.sum(dtype=float))
+
+
+def _require_covered(town: gpd.GeoSeries, grid_bounds: Any, raster: Raster) -> None:
+    """Refuse a town that no one window of the grid holds: it reaches beyond the grid, or across the date line."""
+    town_box = shapely.box(*town.to_crs(raster.crs).total_bounds)
+    west, _, east, _ = town.to_crs("EPSG:4326").total_bounds
+    if east - west > 180 or not shapely.box(*grid_bounds).covers(town_box):
+        raise QuakeCareError(
+            "grid_misses_town",
+            "The population grid at {url} does not hold all of this place in one piece.",
+            url=raster.title,
+        )
 
 
 def _lie_in_town(rows: Any, columns: Any, cell_to_map: Any, crs: Any, town: gpd.GeoSeries) -> Bools:

@@ -64,7 +64,9 @@ def download_event(usgs: Service, event_id: str, town: gpd.GeoSeries, folder: Pa
     longitude, latitude, depth_km = event["geometry"]["coordinates"]
     planes = _planes_of(content(f"/{RUPTURE_FILE}", "_fault.txt"), usgs)
     stated = StatedQuake(
-        magnitude=float(event["properties"]["mag"]), mechanism=_mechanism(products), depth_km=max(depth_km or 0, 0)
+        magnitude=float(event["properties"]["mag"]),
+        mechanism=_mechanism(products),
+        depth_km=depth_km and max(depth_km, 0),
     )
     stated = replace(stated, kind=judged_kind(stated, planes))
     _write_rupture(folder / RUPTURE_FILE, stated, planes, epicentre=[longitude, latitude])
