@@ -1,6 +1,6 @@
 """Whole studies, from files to results: time per stage and peak memory of the whole process.
 
-    python benchmarks/studies.py DATA [cold] [stress] [cap] [city] [warm]
+    python benchmarks/studies.py DATA [cold] [stress] [cap] [city] [rush_hour] [equilibrium] [warm]
 
 DATA holds the Istanbul files. The yardstick is the time that osmnx alone takes to build and project the four districts'
 graph. It is measured before each part, because a shared machine's speed drifts.
@@ -32,6 +32,7 @@ _STAGES = {
     "start": "Start",
     "stage_roads": "Roads",
     "stage_inputs": "Places",
+    "stage_traffic": "Traffic",
     "stage_routes": "Routes",
     "stage_alternatives": "Routes",
     "stage_baselines": "Search",
@@ -134,12 +135,29 @@ class Bench:
 
     def city(self) -> None:
         for scale in (1, 10):
-            folder = self.scratch / f"city-{scale}"
-            generate = [sys.executable, Path(__file__).with_name("city.py"), folder, str(scale)]
-            subprocess.run(generate, capture_output=True, check=True)
+            folder = self._generated_city(scale)
             for preset in ("recommended", "paper"):
                 study = api.study_from_dict(json.loads((folder / "study.json").read_text()) | {"preset": preset})
                 self.run(f"City × {scale}, {preset}", study, folder)
+
+    def rush_hour(self) -> None:
+        """The large city as a study of version 2, in which the other traffic finds its equilibrium."""
+        folder = self._generated_city(10)
+        study = json.loads((folder / "study.json").read_text()) | {"version": 2, "traffic": {}}
+        self.run("City × 10, recommended, in a rush hour", api.study_from_dict(study), folder)
+
+    def equilibrium(self) -> None:
+        """The equilibrium alone, on Bakırköy's undamaged streets, beside AequilibraE's."""
+        from traffic_peer import both_equilibria
+
+        for name, seconds in both_equilibria(api.load_study(EXAMPLES / "bakirkoy.toml"), self.data):
+            self._row(name, seconds)
+
+    def _generated_city(self, scale: int) -> Path:
+        folder = self.scratch / f"city-{scale}"
+        generate = [sys.executable, Path(__file__).with_name("city.py"), folder, str(scale)]
+        subprocess.run(generate, capture_output=True, check=True)
+        return folder
 
 
 if __name__ == "__main__":
@@ -147,6 +165,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(sys.argv[1]).absolute(), Path(folder))
         # Warm runs swell this process, and a child's peak memory starts from its parent's.
-        for part in sorted(sys.argv[2:] or ("cold", "stress", "cap", "city", "warm"), key="warm".__eq__):
+        for part in sorted(
+            sys.argv[2:] or ("cold", "stress", "cap", "city", "rush_hour", "equilibrium", "warm"), key="warm".__eq__
+        ):
             bench.measure_yardstick()
             getattr(bench, part)()

@@ -9,6 +9,7 @@ from ..common.events import Monitor
 from ..common.i18n import tr
 from ..common.messages import Message, listing
 from ..study.file import differences
+from ..study.rules import overruled_traffic_keys
 from ..study.schema import Study
 from .batch import Run
 
@@ -37,7 +38,7 @@ def _reopened_closures(study: Study, variant: Study) -> list[str]:
     names = [
         closure.name or tr("Closure {number}").format(number=number)
         for number, closure in enumerate(study.closures, 1)
-        if closure not in variant.closures
+        if closure not in variant.closures and not closure.ambulances_only
     ]
     if study.barriers and (variant.barriers is None or variant.barriers.path != study.barriers.path):
         names.append(study.barriers.title or study.barriers.path)
@@ -87,9 +88,7 @@ def _overruled_keys(study: Study) -> dict[str, Message]:
     elif study.earthquake.fit_gamma:
         cause = Message("gamma_is_fitted", '"earthquake.fit_gamma" scales the shaking back')
         causes |= {f"earthquake.{key}": cause for key in ("magnitude", "gamma", "fault_distance_km")}
-    if study.traffic.capacity_rule == "road_class":
-        causes["traffic.vehicle_spacing_m"] = Message("capacity_by_class", "capacities come from the road classes")
-    return causes
+    return causes | {f"traffic.{key}": cause for key, cause in overruled_traffic_keys(study).items()}
 
 
 def warn_of_identical_runs(runs: Sequence[Run], monitor: Monitor) -> None:

@@ -12,6 +12,10 @@ from .messages import QuakeCareError
 
 _TABLE = Path(__file__).parents[2] / "resources" / "pager_countries.csv"
 _OTHER_CODES = {"UK": "GB", "EL": "GR", "XK": "RS"}  # PAGER's table is older than the code for Kosovo
+_KEEPING_LEFT = (
+    "AG AU BB BD BM BN BS BT BW CY DM FJ GB GD GY HK ID IE IN JM JP KE KI KN LC LK LS MO MT MU MV MW MY MZ NA NP NR NZ "
+    "PG PK SB SC SG SR SZ TH TL TO TT TV TZ UG VC WS ZA ZM ZW"
+)
 
 
 @dataclass(frozen=True)
@@ -61,3 +65,8 @@ def usual_stock(code: str | None) -> str | None:
     """The building stock that is nearest to most of a country's urban homes. None if that is not known."""
     known = known_country(code)
     return (known and _rows()[known]["stock"]) or None
+
+
+def keeps_left(country: str | None) -> bool:
+    """Whether traffic keeps to the left in a country. If the country is not known, we take it to keep right."""
+    return known_country(country) in _KEEPING_LEFT.split()

@@ -6,7 +6,7 @@ null in the file.
 
 from __future__ import annotations
 
-from typing import TypedDict
+from typing import Any, TypedDict
 
 
 class Groups(TypedDict):
@@ -85,6 +85,15 @@ class Blockage(TypedDict):
     streets_blocked: float
 
 
+class TrafficFigures(TypedDict):
+    """How many times as long the other traffic takes as on empty roads, ordinarily and after the earthquake."""
+
+    model: str  # share, equilibrium or field
+    gap: float | None  # the equilibrium's relative gap
+    ordinary_slowdown: float
+    slowdown: float
+
+
 class Arrivals(TypedDict):
     """For each class, the share that has reached a place by each of some even steps from 0 to ``last_minute``."""
 
@@ -122,6 +131,9 @@ class Summary(Measures):
     injured_by_hazus: float | None  # in all, for comparison, if the blend has estimated the injured
     pga_g: list[float]  # the least and the most shaking of any street
     blockage: Blockage | None
+    traffic: TrafficFigures
+    traffic_delay_minutes: float  # what the other traffic adds to the mean trip
+    keep_clear: list[dict[str, Any]]  # the rows of the layer of that name
     arrivals: Arrivals
     given: Measures | None  # the user's present plan
     baselines: dict[str, Measures]

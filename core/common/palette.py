@@ -27,8 +27,13 @@ UNREACHABLE = "#d55e00"
 _CLASS_COLOURS = ("#8e0152", "#2b8cd6", "#117733", "#332288", "#999933", "#44aa99")
 
 # Traffic over capacity.
-CONGESTION_BREAKS = (0.5, 1.0, 2.0, 3.0)
-CONGESTION_COLOURS = ("#cfd3d6", "#f2dc9b", "#efb860", "#dd8a3c", "#a8551c")
+CONGESTION_BREAKS = (0.7, 1.0, 1.5, 2.0)
+CONGESTION_COLOURS = ("#b4bcc2", "#f0cf65", "#ee9a3a", "#d1492e", "#7a1220")
+# How many times as long a road takes as on an ordinary day.
+TIME_FACTOR_BREAKS = (0.9, 1.1, 1.5, 2.5)
+TIME_FACTOR_COLOURS = ("#4393c3", *CONGESTION_COLOURS[:1], *CONGESTION_COLOURS[2:])
+EMERGENCY_ROUTE = "#0072b2"
+KEEP_CLEAR = "#08306b"
 
 # The share of a road's capacity that survives.
 SURVIVAL_BREAKS = (0.1, 0.25, 0.5, 0.75)

@@ -1,7 +1,8 @@
 """Find the streets that the user has closed or slowed.
 
 A *barrier* is a point, a line or a polygon with a ``speed_factor``: the share of its usual speed that traffic keeps
-there. A barrier whose factor is 0 is a *closure*. All shapes are in metres, and the tolerances are our assumptions.
+there. A barrier whose factor is 0 is a *closure*. An *emergency route* is a barrier that shuts out all but
+ambulances. All shapes are in metres, and the tolerances are our assumptions.
 """
 
 from __future__ import annotations
@@ -31,6 +32,7 @@ _ALONG_M = 1.0  # a line runs along a street if it stays this close,
 _LEAST_ALONG_M = 10 * _ALONG_M  # for at least this far,
 _LEAST_ALONG_SHARE = 0.9  # or for this share of a short street
 _CLEARANCE_M = 1.5 * _ALONG_M  # so near to a street that it runs along, a line crosses no other
+_LEAST_ROUTE_SHARE = 0.2  # of a line; if streets run beside less of it, it was drawn across them
 
 # Which streets a closure only just misses.
 _AS_NEAR_M = 3  # a street is as near to a point as the nearest is, if it is no more than this farther
@@ -62,10 +64,11 @@ def slowdowns(streets: gpd.GeoDataFrame, barriers: list[gpd.GeoDataFrame], monit
     tree = shapely.STRtree(streets.geometry.to_numpy())
     near_misses = []
     for layer in barriers:
-        parts = layer.explode().explode()  # twice, because a collection may hold shapes of many parts
+        parts = _parts_of(layer)
         touches_nothing = np.zeros(len(parts), dtype=bool)
         for row, (shape, speed_factor) in enumerate(zip(parts.geometry, parts["speed_factor"], strict=True)):
-            hit, share = _streets_hit(shape, tree)
+            is_route = parts["ambulances_only"].iloc[row]
+            hit, share = _streets_of_route(shape, tree) if is_route else _streets_hit(shape, tree)
             if not len(hit):
                 touches_nothing[row] = True
             elif speed_factor:  # only the affected share of a street's length takes longer
@@ -81,6 +84,42 @@ def slowdowns(streets: gpd.GeoDataFrame, barriers: list[gpd.GeoDataFrame], monit
             )
     _warn_of_streets_left_open(near_misses, streets, slowdown, monitor)
     return slowdown
+
+
+def emergency_routes(streets: gpd.GeoDataFrame, barriers: list[gpd.GeoDataFrame]) -> Bools:
+    """Which streets are kept for ambulances."""
+    is_kept = np.zeros(len(streets), dtype=bool)
+    shapes = [shape for layer in barriers for shape in _parts_of(layer[layer["ambulances_only"]]).geometry]
+    if shapes:
+        tree = shapely.STRtree(streets.geometry.to_numpy())
+        for shape in shapes:
+            hit, _ = _streets_of_route(shape, tree)
+            is_kept[hit] = True
+    return is_kept
+
+
+def _parts_of(barriers: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """A row for each single point, line and polygon."""
+    return barriers.explode().explode()  # twice, because a collection may hold shapes of many parts
+
+
+def _streets_of_route(shape: shapely.Geometry, tree: shapely.STRtree) -> tuple[Ints, Floats]:
+    """The streets of one emergency route, and the affected share of each.
+
+    A line that follows streets, exactly or roughly, takes those and leaves the streets that cross it open to cars. Any
+    other shape acts as a closure does.
+    """
+    if shapely.get_dimensions(shape) == _LINE:
+        for within_m, least_share in ((_ALONG_M, _LEAST_ALONG_SHARE), (_ROUGHLY_ALONG_M, _LEAST_ROUTE_SHARE)):
+            near, inside_m, length_m = _overlaps(shape.buffer(within_m, cap_style="flat"), tree)
+            lines = tree.geometries[near]
+            ends_m = shapely.line_locate_point(shape, [shapely.get_point(lines, 0), shapely.get_point(lines, -1)])
+            progress_m = np.minimum(np.ptp(ends_m, axis=0), inside_m)  # a street that crosses makes none
+            is_followed = progress_m > _LEAST_ROUGHLY_ALONG_SHARE * np.minimum(length_m, shape.length)
+            is_followed |= inside_m > _LEAST_ROUGHLY_ALONG_M + 2 * within_m  # on a ring, the ends tell nothing
+            if inside_m[is_followed].sum() >= least_share * shape.length:
+                return near[is_followed], (inside_m / length_m)[is_followed].clip(max=1)
+    return _streets_hit(shape, tree)
 
 
 def closing_shapes(barriers: list[gpd.GeoDataFrame]) -> Objects:

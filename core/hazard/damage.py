@@ -13,31 +13,18 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Objects
 from ..common.events import Monitor
-from ..inputs.osm.tags import DRIVABLE_IF_TAGGED
 from ..model.instance import Arcs
 from ..network.graph import Graph, Network
 from ..study.layers import DAMAGE_STATES
 from ..study.schema import Traffic
+from ..traffic.jams import crawl_ratio, with_cars
 from .barriers import slowdowns
 from .blockage import Risk, find_bridges, find_debris
 from .motion import PGA, Motion, ShakingSource
+from .other_traffic import OtherTraffic
+from .road_figures import undamaged_roads
 from .shaking import StreetShaking, survival
 
-# Vehicles an hour per lane, and lanes per direction where the layer gives none: round planning figures.
-_ROAD_CLASSES = {
-    "motorway": (2000, 2),
-    "trunk": (1800, 2),
-    "primary": (1500, 2),
-    "secondary": (1200, 1),
-    "tertiary": (900, 1),
-    "unclassified": (600, 1),
-    "residential": (600, 1),
-    "road": (600, 1),
-    "living_street": (300, 1),
-    "service": (300, 1),
-    **dict.fromkeys(DRIVABLE_IF_TAGGED, (300, 1)),  # paths and the like, where a tag lets an ambulance through
-}
-_UNKNOWN_CLASS = (np.nan, 1)
 _COLLAPSED = len(DAMAGE_STATES) - 1  # the worst state of damage
 
 
@@ -78,6 +65,9 @@ class Damage:
     """
 
     arcs: Arcs
+    ordinary: Arcs  # the same roads on a day without an earthquake
+    cars: OtherTraffic
+    most_ratio: Floats  # per arc: the most other traffic that it holds, as a multiple of its capacity
     road_capacity: RoadCapacity
     shaking: StreetShaking  # per street
     risk: Risk | None  # per street; None if the study does not model blockages
@@ -87,8 +77,10 @@ def assess_damage(
     source: ShakingSource,
     traffic: Traffic,
     network: Graph,
+    *,
     shaking: StreetShaking,
     risk: Risk | None,
+    cars: OtherTraffic,
     monitor: Monitor,
 ) -> Damage:
     """Give each arc its time on an empty road, its surviving capacity and its background traffic.
@@ -96,25 +88,31 @@ def assess_damage(
     Shaking lowers the capacity, while only the user's barriers slow or close a road. ``risk`` is merely kept with the
     result.
     """
-    speed_kmh = np.nan_to_num(network.by_direction("speed_kmh"), nan=traffic.speed_kmh)
-    undamaged = base_capacity(traffic, network, speed_kmh, monitor)
+    undamaged = undamaged_roads(traffic, network, monitor)
     road_capacity = RoadCapacity(
-        undamaged=undamaged,
+        undamaged=undamaged.capacity,
         street=network.street,
         motion=shaking.motion,
         zone_factor=shaking.zone_factor,
         least_survival=source.quake.min_survival,
     )
     slowdown = slowdowns(network.streets, source.hazards.barriers, monitor)[network.street]
-    arcs = Arcs(
-        tail=network.tail,
-        head=network.head,
-        length=network.length_km,
-        free_time=60 * network.length_km / speed_kmh * slowdown,
-        capacity=road_capacity.expected(),
-        background=undamaged * traffic.background_share,
+    damaged = replace(undamaged, free_time=undamaged.free_time * slowdown, capacity=road_capacity.expected())
+
+    def most_ratio(arcs: Arcs) -> Floats:
+        if cars.model == "share":  # which is the paper's, and has no limit
+            return np.full(len(slowdown), np.inf)
+        return crawl_ratio(arcs, alpha=traffic.alpha, beta=traffic.beta)
+
+    return Damage(
+        arcs=with_cars(damaged, cars.after, most_ratio(damaged)),
+        ordinary=with_cars(undamaged, cars.ordinary, most_ratio(undamaged)),
+        cars=cars,
+        most_ratio=most_ratio(damaged),
+        road_capacity=road_capacity,
+        shaking=shaking,
+        risk=risk,
     )
-    return Damage(arcs=arcs, road_capacity=road_capacity, shaking=shaking, risk=risk)
 
 
 def assess_risk(
@@ -153,47 +151,5 @@ def search_minutes(uncut: StreetShaking, traffic: Traffic, network: Network, dam
     as they were. Plans are timed with ``damage`` itself.
     """
     arcs = replace(damage.arcs, capacity=damage.road_capacity.undamaged * uncut.survival[network.uncut_street])
+    arcs = with_cars(arcs, damage.cars.after, damage.most_ratio)
     return arcs.times(ambulances=0.0, alpha=traffic.alpha, beta=traffic.beta)
-
-
-def base_capacity(traffic: Traffic, network: Graph, speed_kmh: Floats, monitor: Monitor) -> Floats:
-    """The vehicles an hour that each arc could carry before the earthquake.
-
-    A capacity that the layer gives is used as it is. Elsewhere the study's rule decides: by road class and lanes, or as
-    the speed divided by the spacing of vehicles.
-    """
-    given = network.streets["capacity"].to_numpy()[network.street]
-    if traffic.capacity_rule == "road_class":
-        by_rule = _capacity_by_road_class(network, given, monitor)
-    else:
-        by_rule = 1000 * speed_kmh / traffic.vehicle_spacing_m
-    return np.where(np.isnan(given), by_rule, given)
-
-
-def _capacity_by_road_class(network: Graph, given: Floats, monitor: Monitor) -> Floats:
-    """Each arc's lanes, times the vehicles an hour that a lane of its road class carries.
-
-    Warns of unknown classes, except on arcs that have a ``given`` capacity and so need none.
-    """
-    street = network.street
-    road_classes = network.streets["road_class"]
-    # A slip road, such as a "motorway_link", carries as much per lane as its road does, but usually has one lane.
-    figures = [_ROAD_CLASSES.get(name.removesuffix("_link"), _UNKNOWN_CLASS) for name in road_classes]
-    per_lane, class_lanes = np.array(figures).T[:, street]
-    is_slip_road = road_classes.str.endswith("_link").to_numpy()[street]
-    usual_lanes = np.where(is_slip_road, 1, class_lanes)
-    stated_lanes = network.by_direction("lanes")
-    lanes = np.where(np.isnan(stated_lanes), usual_lanes, stated_lanes)
-
-    has_no_class = np.isnan(per_lane)
-    is_guessed = has_no_class & np.isnan(given)
-    if is_guessed.any():
-        monitor.warn(
-            "unknown_road_class",
-            "{count} of {total} {total:street|streets} {count:has|have} no OpenStreetMap road class and "
-            "{count:was|were} given a residential street's capacity per lane.",
-            count=len(set(street[is_guessed])),
-            total=len(network.streets),
-        )
-    fallback_per_lane, _ = _ROAD_CLASSES["road"]
-    return np.where(has_no_class, fallback_per_lane, per_lane) * lanes

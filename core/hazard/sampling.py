@@ -16,6 +16,7 @@ import numpy as np
 from scipy.spatial import distance
 
 from ..arrays import Floats, Ints
+from ..traffic.jams import with_cars
 from .blockage import Bridges, Debris
 from .city import CityState
 from .damage import RoadCapacity
@@ -50,6 +51,7 @@ class EarthquakeSampler:
 
     expected: CityState
     roads: RoadCapacity
+    most_ratio: Floats  # per arc: the most other traffic that it holds, as a multiple of its capacity
     bridges: Bridges
     debris: Debris
     beds: BedLoss
@@ -89,10 +91,11 @@ class EarthquakeSampler:
         site_residual = residuals.at(self.site_cell, self.beds.motion)[PGA]
         if self.injured_spread:
             injured = injured * rng.lognormal(-(self.injured_spread**2) / 2, self.injured_spread)
+        arcs = replace(self.expected.arcs, capacity=self.roads.sample(street_pga_residual))
         return CityState(
             injured=injured,
             places=self.beds.sample(site_residual),
-            arcs=replace(self.expected.arcs, capacity=self.roads.sample(street_pga_residual)),
+            arcs=with_cars(arcs, self.expected.arcs.background, self.most_ratio),
             blockages=blockages,
         )
 

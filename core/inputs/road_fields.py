@@ -1,4 +1,4 @@
-"""What a road layer's fields say: each line's class, access, direction, speed, lanes, capacity and level.
+"""What a road layer's fields say: each line's class, access, direction, speed, lanes, capacity, traffic and level.
 
 A field is either named by the study, or guessed from its name. Values that do not fit are an error in a named field.
 A guessed field whose values do not fit is not used, and a warning says so.
@@ -23,6 +23,7 @@ from ..study.schema import BRIDGE_CLASSES
 from .formats.table import Table
 from .formats.text import fold, plain_letters
 from .osm import tags
+from .road_classes import ROAD_CLASSES, UNKNOWN_CLASS
 
 # Words that fields use, in English and in Turkish without its accents.
 _TRUE_WORDS = ("yes", "y", "1", "true", "t", "evet", "var", "x")
@@ -46,6 +47,7 @@ _AT_GRADE = ("building_passage", "avalanche_protector")  # OpenStreetMap's tunne
 # These values are our assumptions.
 _HIGHEST_LEVEL = 5  # a guessed field that goes beyond this, above or below the ground, does not hold levels
 _HIGHEST_CAPACITY = 1e6  # vehicles an hour
+_MOST_TRAFFIC = 20_000  # vehicles an hour in one direction; more is a count for a whole day
 
 _NO_BRIDGE = 0
 _USUAL_BRIDGE = -1  # a bridge whose HAZUS class is not given
@@ -180,17 +182,36 @@ class RoadFields:
         stated = _for_each_row(lambda code: meanings.get(code, "both"), codes)
         return self._from_tags(tags.direction, stated)
 
-    def speeds(self, direction: Objects) -> dict[str, Floats]:
-        """The columns ``speed_kmh`` and ``back_speed_kmh``, with NaN where the layer gives no speed."""
+    def speeds(self, direction: Objects, *, by_class: bool) -> dict[str, Floats]:
+        """The columns ``speed_kmh`` and ``back_speed_kmh``, with NaN where neither a field nor a class gives a speed.
+
+        With ``by_class``, a road without a speed of its own gets the usual one of its class, up to its speed limit.
+        """
         field = self._source.speed_field
+        if not by_class:
+            return self._as_driven("speed_kmh", field, direction, *self._speeds_in(field))
+        names_limits = bool(field and field.lower().startswith("maxspeed"))
+        limit_field = field if names_limits else self._table.find("maxspeed", "maxspeed:forward") and "maxspeed"
+        usual_kmh = _for_each_row(lambda name: ROAD_CLASSES.get(name, UNKNOWN_CLASS).speed_kmh, self.classes)
+        usual_kmh = usual_kmh.astype(float)
+        speeds = []
+        for own_kmh, limit_kmh in zip(
+            self._speeds_in(None if names_limits else field), self._speeds_in(limit_field), strict=True
+        ):
+            by_rule_kmh = np.fmin(usual_kmh, limit_kmh)
+            if not names_limits:  # a limit alone says little of a road without a class
+                by_rule_kmh[np.isnan(usual_kmh)] = np.nan
+            speeds.append(np.where(np.isnan(own_kmh), by_rule_kmh, own_kmh))
+        return self._as_driven("speed_kmh", field, direction, *speeds)
+
+    def _speeds_in(self, field: str | None) -> tuple[Floats, Floats]:
+        """The km/h that a field and its variants give along each line, and against it."""
         unit = self._source.speed_unit
         if unit == "auto":
             unit = "mph" if "mph" in (field or "").lower() else "km/h"
         parse = partial(tags.speed_kmh, unit=unit)
         general, forward, backward = self._read_with_suffixes(field, parse, ("forward", "backward"))
-        along = np.where(np.isnan(forward), general, forward)
-        against = np.where(np.isnan(backward), general, backward)
-        return self._as_driven("speed_kmh", field, direction, along=along, against=against)
+        return np.where(np.isnan(forward), general, forward), np.where(np.isnan(backward), general, backward)
 
     def lanes(self, direction: Objects, *, lanes_matter: bool) -> dict[str, Floats]:
         """The columns ``lanes`` and ``back_lanes``, for one direction each. All are NaN unless ``lanes_matter``."""
@@ -204,7 +225,8 @@ class RoadFields:
         total = total - np.nan_to_num(both_ways)  # a turning lane in the middle belongs to neither direction
         along = _lanes_one_way(forward, backward, total, direction)
         against = _lanes_one_way(backward, forward, total, direction)
-        return self._as_driven("lanes", field, direction, along=along, against=against)
+        # Most roads of OpenStreetMap state no lanes, so only the gaps in a field that the study names are news.
+        return self._as_driven("lanes", field and self._source.lanes_field, direction, along, against)
 
     def _read_with_suffixes(
         self, field: str | None, parse: Callable[[str], float], suffixes: Sequence[str]
@@ -220,7 +242,7 @@ class RoadFields:
         return [_for_each_row(parse, table.texts(name)).astype(float) for name in (field, *variants)]
 
     def _as_driven(
-        self, key: str, field: str | None, direction: Objects, *, along: Floats, against: Floats
+        self, key: str, field: str | None, direction: Objects, along: Floats, against: Floats
     ) -> dict[str, Floats]:
         """Turn values along and against the drawn lines into the columns ``key`` and ``back_<key>``, and warn of gaps.
 
@@ -242,6 +264,25 @@ class RoadFields:
         table.refuse(values == 0, field, problem)
         self._warn_of_gaps(field, values)
         return values
+
+    def traffic(self) -> Floats:
+        """Each road's vehicles an hour from the field that the study names, where a blank is 0. Without one, NaN."""
+        table = self._table
+        field = self._source.traffic_field
+        if field is None:
+            return np.full(len(table), np.nan)
+        values = table.numbers(field, 0, _MOST_TRAFFIC, blank_ok=True)
+        if np.isnan(values).any():
+            self._monitor.warn_of_risk(
+                "traffic_blank",
+                '{layer}: {count} of {total} {total:road|roads} {count:has|have} no value in "{field}", and '
+                "{count:was|were} taken to have no other traffic.",
+                layer=table.title,
+                count=np.isnan(values).sum(),
+                total=len(values),
+                field=field,
+            )
+        return np.nan_to_num(values)
 
     def structures(self) -> dict[str, Ints]:
         """The columns ``level`` and ``bridge_class``.

@@ -13,6 +13,7 @@ from ..arrays import Bools, Ints, Objects
 from ..common.events import Monitor
 from ..common.messages import Message, QuakeCareError
 from ..study.layers import Roads
+from ..study.schema import Traffic
 from .formats.crs import in_degrees, metric_crs, shapes_of
 from .formats.table import Table
 from .obstacles import Obstacles, obstacle_rows, read_obstacles
@@ -33,6 +34,7 @@ ATTRIBUTES = (
     "private",
     *BY_DIRECTION.values(),
     "bridge_class",
+    "traffic",
 )
 # Roads that span less or more than this have the wrong CRS, or stray lines.
 _NARROWEST_KM = 0.005
@@ -53,10 +55,11 @@ class RoadLines:
     crossings: str  # what to do with lines that cross without a shared vertex: auto, join or separate
 
 
-def read_roads(reader: Reader, source: Roads, *, lanes_matter: bool) -> RoadLines:
+def read_roads(reader: Reader, source: Roads, traffic: Traffic) -> RoadLines:
     """Read a layer of roads, leave out what an ambulance cannot use, and give the rest the same columns.
 
-    A one-way that runs against its line is turned round. Lanes are read only if ``lanes_matter``.
+    A one-way that runs against its line is turned round. Lanes and speed limits are read only if the rules for
+    the ``traffic`` need them.
     """
     monitor = reader.monitor
     unfiltered = reader.read_unfiltered(source)
@@ -81,9 +84,10 @@ def read_roads(reader: Reader, source: Roads, *, lanes_matter: bool) -> RoadLine
         "name": table.names(),
         "road_class": fields.classes,
         "two_way": direction == "both",
-        **fields.speeds(direction),
-        **fields.lanes(direction, lanes_matter=lanes_matter),
+        **fields.speeds(direction, by_class=traffic.speed_rule == "road_class"),
+        **fields.lanes(direction, lanes_matter=traffic.capacity_rule == "road_class"),
         "capacity": fields.capacities(),
+        "traffic": fields.traffic(),
         **fields.structures(),
         "private": access == "private",
         **node_columns,

@@ -9,6 +9,7 @@ from typing import cast
 import geopandas as gpd
 import numpy as np
 
+from ..common.countries import keeps_left
 from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, staged
 from ..common.messages import Message
@@ -18,12 +19,12 @@ from ..hazard.shaking import shake
 from ..inputs.reader import Reader
 from ..inputs.region import Region
 from ..network.graph import Graph, directed
-from ..planning.loading import input_files, load_setting, load_streets, provenance
+from ..planning.loading import input_files, load_other_traffic, load_setting, load_streets, provenance
 from ..results.geopackage import write_geopackage
 from ..results.headlines import blockage_message
-from ..results.layers import road_layer
-from ..results.styles.layers import road_styles
+from ..results.styles.roads import road_styles
 from ..results.summary import expected_blockage
+from ..results.traffic import road_layer, traffic_figures, traffic_message
 from ..study.layers import Roads
 from ..study.schema import DamageStudy
 
@@ -37,20 +38,26 @@ def preview_damage(study: DamageStudy, folders: Sequence[Path], out: Path, monit
     """
     reader = Reader(folders, monitor)
     refuse_overwriting([out / _OUTPUT], input_files(study, reader))
-    graph = directed(load_streets(cast(Roads, study.roads), study.traffic, reader).streets)
+    road_map = load_streets(cast(Roads, study.roads), study.traffic, reader)
+    graph = directed(road_map.streets)
 
     monitor.emit(Stage(Message("stage_damage", "Estimating road damage"), fraction=0.6))
     setting = load_setting(study, reader, Region.around(graph.streets), graph.streets)
     areas = setting.people.areas if setting.people else None
     shaking = shake(setting.source, graph.streets, monitor)
     risk = assess_risk(setting.source, graph, shaking, areas, setting.homes, monitor)
-    damage = assess_damage(setting.source, study.traffic, graph, shaking, risk, monitor)
+    cars = load_other_traffic(study, reader, road_map, setting.source, areas)
+    damage = assess_damage(setting.source, study.traffic, graph, shaking=shaking, risk=risk, cars=cars, monitor=monitor)
 
     no_ambulances = np.zeros(len(graph.tail))
     roads = road_layer(study.traffic, graph, damage, no_ambulances)
     summary = _summary(roads, graph, risk)
+    if cars.model != "share":
+        slowdowns = traffic_message(traffic_figures(study.traffic, damage))
+        summary = Message(summary.code, "{capacity} {risk}", capacity=summary, risk=slowdowns)
     with staged(out) as folder:
-        styles = {"roads": {name: qml for name, qml in road_styles(roads).items() if name != "congestion"}}
+        styles = {"roads": road_styles(roads, keeps_left=keeps_left(study.areas and study.areas.country))}
+        styles["roads"] = {"survival": styles["roads"].pop("survival"), **styles["roads"]}  # the first is the default
         write_geopackage(folder / _OUTPUT, {"roads": (roads, "LineString")}, styles, provenance(study, reader))
     return summary
 

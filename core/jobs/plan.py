@@ -22,8 +22,9 @@ from ..planning.plans import find_plans
 from ..planning.situation import prepare
 from ..results.geopackage import write_layers, write_plan
 from ..results.journeys import Journeys
-from ..results.layers import PlanLayers, idle_roads, plan_layers, rival_trips
+from ..results.layers import PlanLayers, plan_layers, rival_trips
 from ..results.summary import summarise
+from ..results.traffic import idle_roads
 from ..study.schema import Study
 
 OUTPUTS = ("plan.gpkg", "summary.json", "map.png", "instance.json.gz", "solution.json")
@@ -82,7 +83,7 @@ def run(
         write_plan(
             folder / "plan.gpkg",
             layers,
-            classes=study.classes,
+            study=study,
             idle_roads=idle_roads(situation, layers.roads),
             rival_trips=rival_trips(journeys, rivals),
             record={**record, "summary": summary},

@@ -96,6 +96,11 @@ class Network(Graph):
     uncut: AreaGraph  # the graph before sites cut it, which no choice of sites affects
     uncut_street: Ints  # per arc, the street of ``uncut`` that it is a piece of
 
+    @property
+    def whole_street(self) -> Ints:
+        """Per arc, the street that it is a piece of, as that was before any area or site cut it."""
+        return np.asarray(self.uncut.streets["parent"].to_numpy()[self.uncut_street])
+
 
 def directed(streets: gpd.GeoDataFrame, *, length_km: Floats | None = None) -> Graph:
     """Make a graph with a forward arc for each street, and a backward arc too for each that is two-way.

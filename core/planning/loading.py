@@ -26,6 +26,7 @@ from ..hazard.experience import SPREAD_OF_FORMULA, SPREAD_OF_MAP, hospital_share
 from ..hazard.exposure import locate_people
 from ..hazard.impact import BuildingDamage, building_damage, class_shares, shake_people
 from ..hazard.motion import ShakingSource
+from ..hazard.other_traffic import OtherTraffic, other_traffic
 from ..hazard.site_damage import BedLoss, shake_sites
 from ..inputs.formats.crs import WGS84, shapes_of
 from ..inputs.loaded import Inputs
@@ -44,11 +45,12 @@ from ..inputs.region import Region
 from ..inputs.roads import read_roads
 from ..inputs.sites.candidates import read_candidates
 from ..inputs.sites.hospitals import read_hospitals
+from ..network.graph import directed
 from ..network.homes import country_roads, home_streets
 from ..network.streets import RoadMap, build_streets
 from ..study.layers import Areas, Hospitals, Layer, Roads, StudyArea
 from ..study.parse import to_plain
-from ..study.rules import layers_of
+from ..study.rules import layers_of, overruled_traffic_keys
 from ..study.schema import DamageStudy, Study, Traffic
 from ..study.spec import Role, sections_with
 from ..study.start import LAYERS_FILE
@@ -64,7 +66,7 @@ def load_streets(source: Roads, traffic: Traffic, reader: Reader) -> RoadMap:
     """Read the roads layer and build the street network from it, or take the network from the cache."""
 
     def build() -> RoadMap:
-        roads = read_roads(reader, source, lanes_matter=traffic.capacity_rule == "road_class")
+        roads = read_roads(reader, source, traffic)
         return build_streets(roads, source, title_of(source), reader.monitor)
 
     reader.monitor.emit(Stage(Message("stage_roads", "Building the road network"), 0.0))
@@ -76,15 +78,15 @@ def load_streets(source: Roads, traffic: Traffic, reader: Reader) -> RoadMap:
 def streets_key(source: Roads, traffic: Traffic, reader: Reader) -> str:
     """The cache key of the street network. It depends on the contents of the roads' file, and not on its folder."""
     without_folder = replace(source, path=Path(source.path).name)
-    return key_of("streets", without_folder, reader.hashes(source), traffic.capacity_rule)
+    return key_of("streets", without_folder, reader.hashes(source), traffic.capacity_rule, traffic.speed_rule)
 
 
 def role_key(study: DamageStudy, reader: Reader, *roles: Role) -> str:
     """A cache key that changes with every section that has one of these roles, and with the files that those name."""
     sections = [getattr(study, key) for key in sections_with(DamageStudy, Role.EXTENT, *roles)]
     contents = [reader.key(section) if isinstance(section, Layer) else section for section in sections]
-    # The capacity rule decides where streets are merged, and so where people are placed along them.
-    return key_of(contents, study.traffic.capacity_rule)
+    # These rules decide where streets are merged, and so where people are placed along them.
+    return key_of(contents, study.traffic.capacity_rule, study.traffic.speed_rule)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -309,6 +311,21 @@ def _read_hazards(study: DamageStudy, reader: Reader, region: Region) -> Hazards
         barriers=[layer for layer in barriers if layer is not None],
         soil=reader.attempt(read_soil, reader, study.vs30, region) if study.vs30 else None,
         observed=observed,
+    )
+
+
+def load_other_traffic(
+    study: DamageStudy, reader: Reader, roads: RoadMap, source: ShakingSource, areas: gpd.GeoDataFrame | None
+) -> OtherTraffic:
+    """The traffic other than ambulances on the arcs of the whole streets, which no choice of sites affects."""
+    for key, cause in overruled_traffic_keys(study).items():
+        if getattr(study.traffic, key) != getattr(Traffic(), key):
+            reader.monitor.warn(
+                "setting_without_effect", '"{key}" has no effect, because {cause}.', key=f"traffic.{key}", cause=cause
+            )
+    key = key_of("other traffic", role_key(study, reader, Role.SHAKING, Role.PEOPLE, Role.ROAD_DAMAGE, Role.TRAFFIC))
+    return reader.kept(
+        key, lambda: other_traffic(source, study.traffic, directed(roads.streets), areas, reader.monitor)
     )
 
 

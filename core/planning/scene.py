@@ -21,6 +21,7 @@ from ..hazard.city import CityState
 from ..hazard.damage import Damage, assess_damage, assess_risk, search_minutes
 from ..hazard.impact import BuildingDamage
 from ..hazard.motion import ShakingSource
+from ..hazard.other_traffic import OtherTraffic
 from ..hazard.shaking import StreetShaking, shake
 from ..hazard.site_damage import BedLoss
 from ..inputs.loaded import Inputs
@@ -34,7 +35,7 @@ from ..routing.travel import TravelTimes
 from ..routing.ways import Ways, find_ways
 from ..study.schema import Study
 from ..study.spec import Role
-from .loading import StruckPlaces, role_key, streets_key
+from .loading import StruckPlaces, load_other_traffic, role_key, streets_key
 from .prices import Prices
 
 
@@ -134,7 +135,8 @@ def set_scene(study: Study, reader: Reader, roads: RoadMap, places: StruckPlaces
 
     shaken_key = key_of("shaken", network_key, role_key(study, reader, Role.SHAKING, Role.PEOPLE, Role.ROAD_DAMAGE))
     shaking, uncut_shaking, risk = reader.kept(shaken_key, shaken)
-    damage = assess_damage(source, study.traffic, network, shaking, risk, monitor)
+    cars = _cars_on(network, load_other_traffic(study, reader, roads, source, inputs.areas), roads)
+    damage = assess_damage(source, study.traffic, network, shaking=shaking, risk=risk, cars=cars, monitor=monitor)
 
     monitor.emit(Stage(Message("stage_routes", "Finding routes"), 0.35))
     closed = np.isinf(damage.arcs.free_time)
@@ -151,6 +153,13 @@ def set_scene(study: Study, reader: Reader, roads: RoadMap, places: StruckPlaces
         damage=damage,
         search_min=search_minutes(uncut_shaking, study.traffic, network, damage),
     )
+
+
+def _cars_on(network: Network, cars: OtherTraffic, roads: RoadMap) -> OtherTraffic:
+    """Give each arc of the network the traffic of the whole street's arc that it is a piece of."""
+    arcs_per_street = 1 + roads.streets["two_way"].to_numpy()
+    forward_arc = np.cumsum(arcs_per_street) - arcs_per_street
+    return cars.take(forward_arc[network.whole_street] + network.backward)
 
 
 def _network(study: Study, reader: Reader, roads: RoadMap, inputs: Inputs) -> tuple[Network, str]:

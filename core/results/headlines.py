@@ -11,6 +11,7 @@ from ..common.words.rounding import people_message, people_words, percent_down, 
 from ..common.words.wording import estimate_message
 from ..study.presets import RECOMMENDED
 from .layers import PlanLayers
+from .traffic import keep_clear_message, traffic_message
 
 _LEAST_PEOPLE = 0.5  # of a group that is worth a sentence
 _SURELY_OPEN = 0.995  # a higher chance would be shown as 100%
@@ -48,6 +49,10 @@ def plan_headlines(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
         )
     if summary["ambulances_needed"]:
         yield _ambulances(summary)
+    if summary["traffic"]["model"] != "share":
+        yield traffic_message(summary["traffic"])
+        if len(layers.keep_clear):
+            yield keep_clear_message(summary["traffic_delay_minutes"], layers.keep_clear)
     yield from _risks(summary)
     if summary["given"]:
         yield _present_plan(summary["given"], summary)

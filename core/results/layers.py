@@ -16,15 +16,14 @@ import shapely
 
 from ..arrays import Floats, Objects
 from ..common.i18n import tr
-from ..hazard.damage import Damage
 from ..hazard.site_damage import LIKELY_UNUSABLE
 from ..inputs.formats.text import plain_letters
-from ..network.graph import Graph
 from ..planning.outcome import ON_TIME_WITHIN_MIN, overflow_of
 from ..planning.situation import Situation
-from ..study.schema import InjuryClasses, Traffic
+from ..study.schema import InjuryClasses
 from .journeys import NO_SITE, Journeys, times_by
 from .street_layers import catchment_layer, directions, entrance_layer, flow_layer
+from .traffic import keep_clear_layer, road_layer
 
 _LEFT_OUT_BAND_M = 35  # how far to each side of a left-out street its band on the map reaches
 _WHOLE_AREA_SHARE = 0.999  # an area with this share of its injured left out is drawn whole
@@ -42,6 +41,7 @@ class PlanLayers:
     unreachable: gpd.GeoDataFrame  # the areas with people who are not in the plan
     catchments: gpd.GeoDataFrame  # where each street's people go; empty unless people are spread along their streets
     entrances: gpd.GeoDataFrame  # where ambulances leave the road for a site
+    keep_clear: gpd.GeoDataFrame  # the roads on which the injured lose the most minutes to other traffic
 
     @property
     def areas_are_polygons(self) -> bool:
@@ -63,13 +63,8 @@ def plan_layers(journeys: Journeys) -> PlanLayers:
         unreachable=_unreachable_layer(journeys.situation, areas, catchments),
         catchments=catchments,
         entrances=entrance_layer(journeys),
+        keep_clear=keep_clear_layer(journeys),
     )
-
-
-def idle_roads(situation: Situation, roads: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """The plan's layer of roads, as it would be without its ambulances."""
-    scene = situation.scene
-    return roads.assign(**_traffic_columns(scene.study.traffic, scene.damage, ambulances=np.zeros(len(roads))))
 
 
 def rival_trips(journeys: Journeys, rivals: dict[str, Journeys]) -> pd.DataFrame:
@@ -100,50 +95,6 @@ def impact_keys(classes: InjuryClasses) -> list[str]:
     """The field of ``impact.gpkg`` that counts each class's injured. It gets a suffix if its name is already taken."""
     taken = ("source_id", "name", "population", "pga_g", "collapsed", "injured", "geometry", "geom", "fid")
     return [f"{key}_injured" if key in taken else key for key in class_keys(classes)]
-
-
-def road_layer(traffic: Traffic, network: Graph, damage: Damage, ambulances: Floats) -> gpd.GeoDataFrame:
-    """A line for each arc (a street in one direction), with its damage and its traffic.
-
-    ``ambulances`` holds the vehicles per hour on each arc.
-    """
-    arcs = damage.arcs
-    street = network.street  # for each arc
-    closed = np.isinf(arcs.free_time)
-    columns = {
-        **{key: network.streets[key].to_numpy()[street] for key in ("source_id", "name", "road_class", "two_way")},
-        "length_m": arcs.length * 1000,
-        "closed": closed,
-        "pga_g": damage.shaking.motion.pga_g[street],
-        "survival": damage.shaking.survival[street],
-        "base_capacity": damage.road_capacity.undamaged,
-        "capacity": arcs.capacity * ~closed,
-        "background_flow": arcs.background * ~closed,
-        **_traffic_columns(traffic, damage, ambulances),
-    }
-    if damage.risk:
-        columns["bridge"] = damage.risk.bridges.structure[street] >= 0
-        columns["p_blocked"] = np.where(closed, 1.0, damage.risk.p_blocked[street])
-    lines = network.arc_lines(np.arange(len(ambulances)))
-    return gpd.GeoDataFrame(columns, geometry=lines, crs=network.streets.crs)
-
-
-def _traffic_columns(traffic: Traffic, damage: Damage, ambulances: Floats) -> dict[str, Floats]:
-    """The road layer's fields on traffic and time, with these ambulances per hour on each arc.
-
-    ``own_delay`` is the share of time that the ambulances add. A closed arc has no times and no congestion ratio.
-    """
-    arcs = damage.arcs
-    nan_if_closed = np.where(np.isinf(arcs.free_time), np.nan, 1)
-    minutes = arcs.times(ambulances, traffic.alpha, traffic.beta) * nan_if_closed
-    without_ambulances_min = arcs.times(0.0, traffic.alpha, traffic.beta) * nan_if_closed
-    return {
-        "ambulance_flow": ambulances,
-        "congestion_ratio": (arcs.background + ambulances) / arcs.capacity * nan_if_closed,
-        "free_minutes": arcs.free_time * nan_if_closed,
-        "minutes": minutes,
-        "own_delay": minutes / without_ambulances_min - 1,
-    }
 
 
 def site_layer(journeys: Journeys) -> gpd.GeoDataFrame:

@@ -48,6 +48,7 @@ class StoredResult:
             entrances = self.layer("entrances")
         else:
             entrances = self._empty_line_layer("site_id", "site", "share", "snap_m")
+        has_traffic = "traffic" in self.record["summary"]
         return PlanLayers(
             sites=self.layer("sites"),
             routes=self.layer("routes"),
@@ -57,6 +58,7 @@ class StoredResult:
             unreachable=self.layer("unreachable"),
             catchments=self.catchments(),
             entrances=entrances,
+            keep_clear=self.layer("keep_clear") if has_traffic else self._empty_line_layer("name", "lost_minutes"),
         )
 
     def _empty_line_layer(self, *fields: str) -> pd.DataFrame:

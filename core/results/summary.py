@@ -20,6 +20,7 @@ from .headlines import plan_headlines
 from .journeys import Journeys
 from .layers import PlanLayers
 from .measures import measure
+from .traffic import mean_lost_minutes, traffic_figures
 
 _ARRIVAL_STEPS = 60  # the curve of arrivals has this many even steps of time
 
@@ -70,6 +71,9 @@ def summarise(
         "injured_by_hazus": scene.inputs.injured_by_hazus,
         "pga_g": [float(shaking.motion.pga_g.min()), float(shaking.motion.pga_g.max())],
         "blockage": expected_blockage(scene.damage.risk) if scene.damage.risk else None,
+        "traffic": traffic_figures(study.traffic, scene.damage),
+        "traffic_delay_minutes": mean_lost_minutes(journeys),
+        "keep_clear": layers.keep_clear.drop(columns="geometry").to_dict("records"),
         **measure(journeys),
         "arrivals": _arrivals(journeys),
         "given": baselines.pop("given", None),

@@ -227,8 +227,8 @@ class Roads(Layer):
     )
     speed_field: str | None = field_name(
         "Speed",
-        "The field that holds each road's speed without traffic, such as “maxspeed” in OpenStreetMap data. If you "
-        "name none, all roads have the same speed.",
+        "The field that holds each road's speed without traffic. If you name none, the speed rule decides. Under the "
+        "rule by road class, a field called “maxspeed” holds limits, and not speeds.",
     )
     lanes_field: str | None = field_name(
         "Lanes",
@@ -289,6 +289,11 @@ class Roads(Layer):
         "says mph.",
         default="auto",
         choices=("auto", "km/h", "mph", "m/s"),
+    )
+    traffic_field: str | None = field_name(
+        "Traffic field",
+        "The field that holds the vehicles an hour on each road in one direction, from your city's own transport "
+        "model. It replaces QuakeCare's model of the other traffic.",
     )
 
 
@@ -694,6 +699,12 @@ class Soil(Layer):
     )
 
 
+AMBULANCES_ONLY_HELP = (
+    "Make these roads an emergency route, which is shut to other traffic and open to ambulances. Ambulances keep their "
+    "full speed there, unless the speed left is above 0."
+)
+
+
 @dataclass(frozen=True)
 class Barriers(Layer):
     """A layer whose shapes close or slow the roads that they touch."""
@@ -711,6 +722,7 @@ class Barriers(Layer):
         "Speed left field",
         "The field that holds the share of the usual speed that each barrier leaves, from 0 (closed) to 1.",
     )
+    ambulances_only: bool = flag("Ambulances only", AMBULANCES_ONLY_HELP, default=False)
 
 
 def is_usual_field(name: str) -> bool:

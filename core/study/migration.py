@@ -15,6 +15,7 @@ from .presets import RECOMMENDED
 FORMER_DEFAULTS: dict[str, dict[str, Any]] = {
     "areas": {"casualty_model": "hazus", "injured_spread": 0.0},
     "earthquake": {"kind": "crustal"},
+    "traffic": {"model": "share", "speed_rule": "uniform", "capacity_rule": "spacing", "beta": 2.0},
 }
 _LAYER_SECTIONS = ("areas",)  # these exist only if the study names them
 

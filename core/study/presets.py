@@ -79,14 +79,14 @@ def with_defaults(data: Mapping[str, Any], *, is_whole_study: bool) -> dict[str,
     """Fill in the preset's default for every key that the data does not set.
 
     A whole study also gets the sections of settings and the injury classes that it leaves out. A study of damage alone
-    gets only the earthquake's section. Malformed values are left as they are, for the parser to report.
+    gets only the earthquake and the traffic. Malformed values are left as they are, for the parser to report.
     """
     preset = data.get("preset")
     filled = dict(data)
     for section, (spec, default) in _SECTIONS.items():
         values = data.get(section)
         exists_by_default = isinstance(default, spec.section)  # true for settings, and false for layers
-        if values is None and exists_by_default and (is_whole_study or section == "earthquake"):
+        if values is None and exists_by_default and (is_whole_study or section in ("earthquake", "traffic")):
             values = {}
         if isinstance(values, Mapping):
             filled[section] = _completed(values, _section_defaults(preset, section))

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 
 from ..common.countries import require_country
-from ..common.messages import QuakeCareError, listing, suggestion
+from ..common.messages import Message, QuakeCareError, listing, suggestion
 from .layers import Areas, Condition, Join, Layer, fields_named
 from .schema import DamageStudy, InjuryClasses, Study
 
@@ -188,3 +188,18 @@ def _require_both_or_neither(key: str, layer: Layer, first: str, second: str) ->
             first=f"{key}.{first}",
             second=f"{key}.{second}",
         )
+
+
+def overruled_traffic_keys(study: DamageStudy) -> dict[str, Message]:
+    """The keys of the section "traffic" that the study's other settings leave without effect, each with the cause."""
+    causes = {}
+    if study.traffic.capacity_rule == "road_class":
+        causes["vehicle_spacing_m"] = Message("capacity_by_class", "capacities come from the road classes")
+    if study.roads and study.roads.traffic_field:
+        cause = Message("traffic_is_given", "the other traffic comes from a field of the roads")
+        causes |= {"background_share": cause, "slowdown": cause}
+    elif study.traffic.model == "share":
+        causes["slowdown"] = Message("traffic_is_share", '"traffic.model" is a fixed share of every road')
+    else:
+        causes["background_share"] = Message("traffic_reroutes", 'the other traffic follows from "traffic.slowdown"')
+    return causes

@@ -11,7 +11,21 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..common.versions import STUDY_VERSION
-from .layers import Areas, Barriers, Candidates, Homes, Hospitals, Layer, Roads, Shaking, Soil, StudyArea, Values, Zones
+from .layers import (
+    AMBULANCES_ONLY_HELP,
+    Areas,
+    Barriers,
+    Candidates,
+    Homes,
+    Hospitals,
+    Layer,
+    Roads,
+    Shaking,
+    Soil,
+    StudyArea,
+    Values,
+    Zones,
+)
 from .spec import (
     REQUIRED,
     Assumed,
@@ -256,6 +270,7 @@ class Traffic:
         "the vehicle spacing, or from its class and its lanes.",
         default="spacing",
         choices=("spacing", "road_class"),
+        recommended="road_class",
     )
     vehicle_spacing_m: float = number(
         "Vehicle spacing",
@@ -267,7 +282,8 @@ class Traffic:
     )
     background_share: float = number(
         "Background traffic",
-        "The traffic other than ambulances, as a share of what each road could carry before the earthquake.",
+        "The traffic other than ambulances, as a share of what each road could carry before the earthquake. It is "
+        "used only if the traffic model is a fixed share.",
         default=0.35,
         low=0,
         high=5,
@@ -288,6 +304,38 @@ class Traffic:
         default=2.0,
         low=1,
         high=10,
+        recommended=4.0,
+    )
+    model: str = choice(
+        "Traffic model",
+        "Where the traffic other than ambulances drives. It either fills a fixed share of every road, or takes the "
+        "quickest routes between the homes, and so moves elsewhere when a road is damaged or shut.",
+        default="share",
+        choices=("share", "equilibrium"),
+        recommended="equilibrium",
+    )
+    slowdown: float = number(
+        "Rush-hour slowdown",
+        "How many times as long a drive takes in the city's ordinary rush hour as on empty roads. At 1.5, a drive of "
+        "20 minutes takes 30. At 1 there is no other traffic. It is used only if the traffic takes the quickest "
+        "routes.",
+        default=1.5,
+        low=1,
+        high=4,
+    )
+    speed_rule: str = choice(
+        "Speed rule",
+        "Whether all roads have the same speed when they are empty, or each has the usual speed of its class in a "
+        "town, and at most its speed limit.",
+        default="uniform",
+        choices=("uniform", "road_class"),
+        recommended="road_class",
+    )
+    emergency_routes: bool = flag(
+        "Use the emergency routes",
+        "Keep other traffic off the roads that are marked for ambulances only. Switch it off in a scenario or a sweep, "
+        "to see what those routes are worth.",
+        default=True,
     )
 
 
@@ -619,7 +667,7 @@ class SiteChoices:
 
 @dataclass(frozen=True)
 class Closure:
-    """A shape, written into the study itself, that closes or slows the roads that it touches."""
+    """A shape, written into the study itself, that closes or slows its roads, or keeps them for ambulances."""
 
     wkt: str = text(
         "Shape",
@@ -636,6 +684,7 @@ class Closure:
         unit="share",
     )
     name: str = text("Name", "The name that messages use for this closure.", default="")
+    ambulances_only: bool = flag("Ambulances only", AMBULANCES_ONLY_HELP, default=False)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from qgis.core import (
 
 from ...core.common.i18n import tr
 from ...core.common.messages import Message
-from ..maps.group import add_result_group, blockage_title, layer_uri, read_record
+from ..maps.group import add_result_group, blockage_title, change_title, layer_titles, layer_uri, read_record
 from .base import EngineAlgorithm, log_messages
 from .study.keys import readable
 from .study.parameters import Values
@@ -32,8 +32,8 @@ class DamageAlgorithm(EngineAlgorithm):
 
     def shortHelpString(self) -> str:
         return tr(
-            "Works out the share of its capacity that each road keeps, and which roads the barriers close, without "
-            "solving anything.\n"
+            "Works out the share of its capacity that each road keeps, which roads the barriers close, and how "
+            "congested the rest are, without making a plan.\n"
             "Give the roads and one source of shaking: a fault layer, one distance to the fault, or a layer or grid "
             "of peak ground acceleration. With the areas' buildings, it also gives each street's chance of being "
             "blocked by debris."
@@ -56,13 +56,15 @@ class DamageAlgorithm(EngineAlgorithm):
         return {"DAMAGE": layer_uri(folder / "damage.gpkg", "roads"), "MESSAGE": str(Message.from_json(summary))}
 
     def add_to_project(self, project: Any, outputs: dict[str, Any]) -> None:
-        """Show the capacity that is left or, if the model estimates blockages, show those and leave it unticked."""
+        """Add a layer for each view of the roads, and tick the one that says most under the study's models."""
         path = Path(outputs["OUTPUT"], "damage.gpkg")
+        study = read_record(path)["study"]
         titles = {"roads": tr("Roads: capacity left")}
-        hidden = []
-        if read_record(path)["study"]["earthquake"]["road_damage"] == "fragility":
+        if study["earthquake"]["road_damage"] == "fragility":
             titles = {"roads/blockage": blockage_title(), **titles}
-            hidden = ["roads"]
+        if study["traffic"]["model"] != "share" or study["roads"].get("traffic_field"):
+            titles = {"roads/congestion": layer_titles()["roads"], "roads/change": change_title(), **titles}
+        hidden = list(titles)[1:]
         add_result_group(project, path, name=tr("Road damage"), titles=titles, hidden=hidden)
 
 

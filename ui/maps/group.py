@@ -36,6 +36,7 @@ def layer_titles() -> dict[str, str]:
         "flows": tr("Ambulance flows (width: people)"),
         "routes": tr("Routes"),
         "unreachable": tr("Unreachable areas"),
+        "keep_clear": tr("Roads to keep clear"),
         "catchments": tr("Catchments"),
         "roads": tr("Roads: traffic ÷ capacity"),
         "areas": tr("Areas"),
@@ -45,6 +46,11 @@ def layer_titles() -> dict[str, str]:
 def blockage_title() -> str:
     """The title of the layer ``roads/blockage``."""
     return tr("Roads: chance of being blocked")
+
+
+def change_title() -> str:
+    """The title of the layer ``roads/change``."""
+    return tr("Roads: time against an ordinary day")
 
 
 def layer_uri(path: Path, layer: str) -> str:
@@ -157,27 +163,31 @@ def result_layer(path: Path, key: str, title: str) -> Any:
 def add_plan_group(project: Any, path: Path, group: Any = None) -> Any:
     """Show a plan as a new group, or in place of the layers of ``group``. Returns the group.
 
-    The routes start unticked. So do the layers in further styles, except for the most urgent class's catchments.
+    The routes and the roads to keep clear start unticked. So do the layers in further styles, except for the most
+    urgent class's catchments.
     """
     summary = read_record(path)["summary"]
     titles = _titles_of_plan(summary)
     urgent_class, _measures = most_urgent(summary)
     class_number = list(summary["classes"]).index(urgent_class) + 1
     urgent_catchments = f"catchments/catchments_{class_number}"
-    hidden = ["routes", *(key for key in titles if "/" in key and key != urgent_catchments)]
+    hidden = ["routes", "keep_clear", *(key for key in titles if "/" in key and key != urgent_catchments)]
     name = tr("Plan: {name}").format(name=summary["name"])
     return add_result_group(project, path, name=name, titles=titles, hidden=hidden, group=group)
 
 
 def _titles_of_plan(summary: dict[str, Any]) -> dict[str, str]:
     """The titles of the layers that this plan has, by their keys and top first. Some tables come in several styles."""
+    has_layer = {"entrances": has_entrances(summary), "keep_clear": summary.get("keep_clear")}
     titles = {}
     for key, title in layer_titles().items():
         if key == "catchments":
             for style, style_title in catchment_titles(summary).items():
                 titles[f"catchments/{style}"] = style_title
-        elif key != "entrances" or has_entrances(summary):
+        elif has_layer.get(key, True):
             titles[key] = title
+        if key == "roads" and summary.get("traffic"):
+            titles["roads/change"] = change_title()
         if key == "roads" and summary.get("blockage"):
             titles["roads/blockage"] = blockage_title()
     return titles

@@ -178,9 +178,10 @@ class Choices:
             for cell in (f"id:{features[row].id}", *mark.settings.values())
         ]
 
-    def closure_cells(self) -> list[Any]:
-        """The closures as Processing takes a table: one flat list of cells, row after row."""
-        return [cell for closure in self.closures for cell in (closure.wkt, closure.speed_factor, closure.name)]
+    def closure_cells(self, *, ambulances_only: bool) -> list[Any]:
+        """The closures, or the emergency routes, as Processing takes a table: one flat list of cells."""
+        closures = [closure for closure in self.closures if closure.ambulances_only == ambulances_only]
+        return [cell for closure in closures for cell in (closure.wkt, closure.speed_factor, closure.name)]
 
     def site_parameters(self, features: Sequence[Site]) -> dict[str, Any]:
         """The Processing parameters that say which sites must open, are excluded, are given or were added.

@@ -22,8 +22,8 @@ from ...core.study.spec import Kind
 from ..algorithms.study.parameters import FILES, LAYERS, SECTIONS, Setting
 from ..project.runs import swept_setting
 from .missing import LAYER_IDS, role_label
-from .state import EDIT_SIGNALS, State
-from .stored_study import SETTINGS
+from .state import DEFAULTS, EDIT_SIGNALS, State
+from .stored_study import FORMER_VALUES, SETTINGS
 
 Fingerprints = Mapping[str, str]  # from a parameter's id to a short hash of its content
 _FILE = "made_from.json"
@@ -75,14 +75,20 @@ def changes_since(result: Path, state: State) -> list[str] | None:
         now = fingerprints_of(state)
     except QuakeCareError:  # a layer is missing, which the panel says elsewhere
         return None
-    not_set = _digest(None)
-    changed = [name for name in {**then, **now} if then.get(name, not_set) != now.get(name, not_set)]
+    changed = [name for name in {**then, **now} if now.get(name, _digest(None)) not in _meaning_the_same(then, name)]
     if result.stem != "comparison":
         changed = [name for name in changed if name not in _ONLY_FOR_COMPARISONS]
     if result.stem == "sweep":  # a sweep ignores the study's value of the setting that it varies
         swept = swept_setting(result.parent)
         changed = [name for name in changed if name != swept]
     return list(dict.fromkeys(map(_label, changed)))
+
+
+def _meaning_the_same(then: Fingerprints, name: str) -> list[str]:
+    """The fingerprints with which a parameter is as it was. One that came after the result was at its default."""
+    if name in then:
+        return [then[name]]
+    return [_digest(value) for value in (None, FORMER_VALUES.get(name), DEFAULTS.get(name))]
 
 
 def _label(parameter: str) -> str:
@@ -95,7 +101,12 @@ def _label(parameter: str) -> str:
         return tr("Scenarios")
     if parameter.startswith("CLASS"):
         return tr("Injury classes")
-    return {"SITES": tr("Sites"), "CLOSURES": tr("Closed and slowed roads")}.get(parameter, tr("Neighbourhoods"))
+    labels = {
+        "SITES": tr("Sites"),
+        "CLOSURES": tr("Closed and slowed roads"),
+        "EMERGENCY_ROUTES": tr("Emergency routes"),
+    }
+    return labels.get(parameter, tr("Neighbourhoods"))
 
 
 def _setting_label(setting: Setting) -> str:

@@ -27,7 +27,7 @@ class NewerDefaults(QFrame):
         self.keep_button.clicked.connect(lambda: state.set(keeps_former_defaults=True))
         notice = tr(
             "This study keeps the defaults of an earlier QuakeCare. The newer ones estimate the injured as real "
-            "earthquakes bear out, allow for deep earthquakes, and vary the injured in a stress test."
+            "earthquakes bear out, allow for deep earthquakes, and let the other traffic find its own routes."
         )
         column = QVBoxLayout(self)
         column.addWidget(plain_label(notice))

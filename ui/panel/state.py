@@ -36,7 +36,7 @@ EDIT_SIGNALS = ("dataChanged", "layerModified", "subsetStringChanged", "crsChang
 POPULATION_IDS = ("AREAS_POPULATION_FIELD", "AREAS_POPULATION")
 RATE_IDS = ("AREAS_INJURY_RATE", "AREAS_INJURY_RATE_FIELD")
 _BUILDING_IDS = ("AREAS_STOCK", *(f"AREAS_{key}_FIELDS" for key in ("AGE", "HEIGHT", "TYPE", "DAMAGE")), "OBSERVED")
-_DEFAULTS = {
+DEFAULTS = {
     **{name: setting.default for name, setting in SETTINGS.items() if isinstance(setting.default, (int, float, str))},
     # A list is edited as one line of text.
     **{
@@ -99,7 +99,7 @@ class State(QObject):
 
     def __getitem__(self, name: str) -> Any:
         """A value of the study, or its default if it is not set."""
-        value = self._values.get(name, _DEFAULTS.get(name))
+        value = self._values.get(name, DEFAULTS.get(name))
         if value is None and name in SETTINGS and SETTINGS[name].follows_preset:
             return SETTINGS[name].default_under(self["PRESET"])
         return value
@@ -322,6 +322,8 @@ class State(QObject):
         return {
             "EARTHQUAKE_GROUND_MOTION": not mapped,
             "TRAFFIC_VEHICLE_SPACING_M": self["TRAFFIC_CAPACITY_RULE"] == "spacing",
+            "TRAFFIC_BACKGROUND_SHARE": self["TRAFFIC_MODEL"] == "share" and not self["ROADS_TRAFFIC_FIELD"],
+            "TRAFFIC_SLOWDOWN": self["TRAFFIC_MODEL"] != "share" and not self["ROADS_TRAFFIC_FIELD"],
             "SOLVER_ACCELERATIONS": self["SOLVER_METHOD"] in ("classic", "two-phase"),
         }.get(name, True)
 
@@ -364,7 +366,7 @@ class State(QObject):
 
         The panel remembers every source of shaking, but only the chosen one is passed on.
         """
-        values = {name: value for name, value in {**_DEFAULTS, **self._values}.items() if name.isupper()}
+        values = {name: value for name, value in {**DEFAULTS, **self._values}.items() if name.isupper()}
         unused = {name: None for name in SHAKING_SOURCES if name != self["shaking_from"]}
         return {**dict.fromkeys(LAYER_IDS), **values, **unused}
 
@@ -380,7 +382,8 @@ class State(QObject):
             rows = [{**injury, "field": ""} for injury in rows]
         values["CLASSES"] = [injury.get(key, "") for injury in rows for key in CLASS_KEYS]
         values["CLASS_COSTS"] = [injury.get(key, "") for injury in rows for key in COST_KEYS]
-        values["CLOSURES"] = self.choices.closure_cells()
+        values["CLOSURES"] = self.choices.closure_cells(ambulances_only=False)
+        values["EMERGENCY_ROUTES"] = self.choices.closure_cells(ambulances_only=True)
         values["HOSPITALS_CHANGES"] = self.choices.hospital_cells(self.hospitals)
         values["SCENARIOS"] = [
             cell for row in self["scenarios"] for cell in self._scenario_cells(row, values["CLASSES"])
@@ -404,9 +407,12 @@ class State(QObject):
             "ZONES",
             "BARRIERS",
             "CLOSURES",
+            "EMERGENCY_ROUTES",
             "CLASSES",
             "AREAS_INJURED_FACTOR",
             "TRAFFIC_BACKGROUND_SHARE",
+            "TRAFFIC_SLOWDOWN",
+            "TRAFFIC_EMERGENCY_ROUTES",
         ]
         return {name: values.get(name) for name in names}
 

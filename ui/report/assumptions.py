@@ -121,6 +121,10 @@ def _keys_without_effect(study: Mapping[str, Any], summary: Mapping[str, Any]) -
         keys |= {"magnitude", "ground_motion", "vs30", "mechanism", "strike_deg", "kind"}
     if "kind" in keys or summary.get("kind", "crustal") == "crustal":
         keys.add("depth_km")
+    model = summary.get("traffic", {}).get("model", "share")
+    keys |= {"share": {"slowdown"}, "equilibrium": {"background_share"}}.get(model, {"slowdown", "background_share"})
+    if study["traffic"]["capacity_rule"] != "spacing":
+        keys.add("vehicle_spacing_m")
     if not summary.get("blockage"):
         keys |= {"bridge_class", "blocked_penalty_min"}
     return keys

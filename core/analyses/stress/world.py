@@ -101,7 +101,7 @@ def world_of(situation: Situation, *, seed: int) -> World:
     risk = cast(Risk, scene.damage.risk)
     door_rows, origin = scene.doors.at(situation.problem.origins)
     doors = scene.doors.take(door_rows)
-    whole_street = network.uncut.streets["parent"].to_numpy()[network.uncut_street[~network.backward]]
+    whole_street = network.whole_street[~network.backward]
     structure = risk.bridges.structure
     return World(
         seed=seed,
@@ -133,6 +133,7 @@ def _sampler(scene: Scene, risk: Risk) -> EarthquakeSampler:
     return EarthquakeSampler(
         expected=scene.state,
         roads=scene.damage.road_capacity,
+        most_ratio=scene.damage.most_ratio,
         bridges=risk.bridges,
         debris=risk.debris,
         beds=scene.beds,

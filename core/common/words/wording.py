@@ -109,6 +109,9 @@ def choice_label(value: str) -> str:
         "recommended": tr("Recommended"),
         "refuse": tr("Stop with an error"),
         "nearest": tr("Use the nearest value"),
+        "share": tr("A fixed share"),
+        "equilibrium": tr("Quickest routes"),
+        "uniform": tr("One speed"),
         "spacing": tr("Speed ÷ spacing"),
         "road_class": tr("Road class and lanes"),
         "via": tr("Different routes"),
@@ -170,6 +173,15 @@ def estimate_message(people: float, *, by_hazus: float | None) -> Message:
         high=rough(people * HIGH_FACTOR),
         method=method,
     )
+
+
+def keep_clear_table(summary: Mapping[str, Any]) -> Rows:
+    """The roads on which the injured lose the most minutes to other traffic, by rank."""
+    rows = [[tr("Road"), tr("Injured"), tr("Minutes lost in all")]]
+    for road in summary.get("keep_clear", ()):
+        people = people_text(road["people"], estimated=summary["estimated"])
+        rows.append([f"{road['rank']}. {road['name']}", people, people_text(road["lost_minutes"], estimated=True)])
+    return rows
 
 
 def plans_of(summary: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from ...arrays import Objects
+from ...arrays import Bools, Floats, Objects
 from ...common.i18n import tr
 from ...common.messages import Message, QuakeCareError
 from ...study.layers import Barriers, Layer, Zones
@@ -131,15 +132,28 @@ def read_barriers(reader: Reader, source: Barriers, region: Region) -> gpd.GeoDa
     else:
         speed_factors = np.full(len(table), source.speed_factor)
     names = [f"{table.title} {feature_id}" for feature_id in table.ids()] if len(table) else []
-    return gpd.GeoDataFrame({"name": names, "speed_factor": speed_factors}, geometry=shapes_of(table).values)
+    return _barriers(shapes_of(table).values, names, speed_factors, ambulances_only=source.ambulances_only)
 
 
 def read_closures(closures: Sequence[Closure], region: Region) -> gpd.GeoDataFrame:
     """Turn the closures that are written into the study into barriers, each with a ``name`` and a ``speed_factor``."""
     names = [closure.name or tr("Closure {number}").format(number=number) for number, closure in enumerate(closures, 1)]
     table = _table_from_wkt(tr("Closures"), names=names, wkts=[closure.wkt for closure in closures])
-    columns = {"name": names, "speed_factor": [closure.speed_factor for closure in closures]}
-    return gpd.GeoDataFrame(columns, geometry=shapes_of(region.project(table)).values)
+    return _barriers(
+        shapes_of(region.project(table)).values,
+        names,
+        np.array([closure.speed_factor for closure in closures]),
+        ambulances_only=np.array([closure.ambulances_only for closure in closures]),
+    )
+
+
+def _barriers(
+    shapes: Any, names: list[str], speed_factors: Floats, *, ambulances_only: Bools | bool
+) -> gpd.GeoDataFrame:
+    """Make a layer of barriers. Its ``speed_factor`` is the ambulances', so it is never 0 on an emergency route."""
+    speed_factors = np.where(ambulances_only & (speed_factors == 0), 1.0, speed_factors)
+    columns = {"name": names, "speed_factor": speed_factors, "ambulances_only": ambulances_only}
+    return gpd.GeoDataFrame(columns, geometry=shapes)
 
 
 def _table_from_wkt(title: str, *, names: list[str], wkts: list[str]) -> Table:

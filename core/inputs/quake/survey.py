@@ -156,7 +156,9 @@ def _combined(surveys: list[_Survey], region: Region, monitor: Monitor) -> Obser
 
     shapes = [shape for table in closing for shape in shapes_of(table)]
     names = [name or tr("Observed damage") for table in closing for name in table.names()]
-    barriers = gpd.GeoDataFrame({"name": names, "speed_factor": np.zeros(len(names))}, geometry=shapes, crs=region.crs)
+    barriers = gpd.GeoDataFrame(
+        {"name": names, "speed_factor": 0.0, "ambulances_only": False}, geometry=shapes, crs=region.crs
+    )
     all_buildings = pd.concat(buildings, ignore_index=True) if buildings else None
     if all_buildings is not None:
         is_block = all_buildings["block_m2"] > 0

@@ -12,77 +12,37 @@ import geopandas as gpd
 import pandas as pd
 
 from ...common import palette
-from ...common.i18n import fill, tr
-from ...study.schema import InjuryClasses
+from ...common.countries import keeps_left
+from ...common.i18n import tr
+from ...study.schema import InjuryClasses, Study
 from ..layers import PlanLayers, impact_keys
 from .fields import AS_TEXT, field_aliases, formatted, map_tip, people_format, roughly
 from .qml import Rule, Styles, rgba, style, symbol, symbol_layer
+from .roads import keep_clear_style, road_styles
 from .sites import entrance_style, site_style
 from .streets import catchment_styles
-from .symbols import WHITE, area_labels, area_symbol, class_rules, closed_rule, graded_rules, left_out_symbol, marker
+from .symbols import WHITE, area_labels, area_symbol, class_rules, graded_rules, left_out_symbol, marker
 
 _MAIN_FLOW_SHARE = 0.06  # of the largest flow; a smaller one from the side streets gets no arrows
 _MOST_NAMED_AREAS = 30  # more names would hide the plan, so they then show only when zoomed in
 _INJURED_BREAK_COUNT = len(palette.HARM_COLOURS) - 1
 
 
-def plan_styles(classes: InjuryClasses, layers: PlanLayers, *, estimated: bool) -> Styles:
+def plan_styles(study: Study, layers: PlanLayers, *, estimated: bool) -> Styles:
     """The styles of all the layers of a plan. If the injured are ``estimated``, their numbers are shown as rough."""
+    classes = study.classes
     polygons = layers.areas_are_polygons
     return {
         "sites": {"sites": site_style(classes, layers.sites, estimated=estimated)},
         "entrances": {"entrances": entrance_style()},
         "routes": {"routes": _route_style(classes, layers.routes)},
         "flows": {"flows": _flow_style(classes, layers.flows, from_doors=len(layers.catchments) > 0)},
-        "roads": road_styles(layers.roads),
+        "roads": road_styles(layers.roads, keeps_left=keeps_left(study.areas.country)),
+        "keep_clear": {"keep_clear": keep_clear_style(layers.keep_clear)},
         "areas": _area_styles(classes, layers.areas, polygons=polygons, estimated=estimated),
         "unreachable": {"unreachable": _unreachable_style(classes, layers.unreachable, polygons=polygons)},
         "catchments": catchment_styles(classes, layers.catchments, layers.sites),
     }
-
-
-def road_styles(roads: gpd.GeoDataFrame) -> dict[str, str]:
-    """Roads coloured by ``congestion``, by the ``survival`` of their capacity and, if it is known, by ``blockage``."""
-    aliases = field_aliases(roads, layer="roads")
-    tip = map_tip("name", aliases, {"survival": 2, "capacity": 0, "ambulance_flow": 1, "congestion_ratio": 2})
-    congestion = graded_rules("congestion_ratio", palette.CONGESTION_BREAKS, palette.CONGESTION_COLOURS, _road_line)
-    if "own_delay" in roads and (roads["own_delay"] >= palette.AMBULANCE_DELAY_BREAK).any():
-        congestion.append(_ambulance_delay_rule())
-    survival = graded_rules("survival", palette.SURVIVAL_BREAKS, palette.SURVIVAL_COLOURS, _road_line, as_percent=True)
-    styles = {
-        "congestion": style([*congestion, closed_rule()], aliases=aliases, tip=tip, display='"name"'),
-        "survival": style([*survival, closed_rule()], aliases=aliases, tip=tip, display='"name"'),
-    }
-    if "p_blocked" in roads:
-        styles["blockage"] = _blockage_style(aliases)
-    return styles
-
-
-def _road_line(colour: str) -> Element:
-    """One direction of a road, thinner when zoomed out. A two-way street has a line on each side of its centre."""
-    width = "clamp(0.08, 3200 / @map_scale, 0.8)"
-    computed = {"outlineWidth": f'{width} * if("two_way", 1, 1.5)', "offset": f'if("two_way", 0.55 * {width}, 0)'}
-    line = symbol_layer(
-        "SimpleLine", computed=computed, line_color=rgba(colour), line_width=0.7, capstyle="round", joinstyle="round"
-    )
-    return symbol("line", line)
-
-
-def _ambulance_delay_rule() -> Rule:
-    """Mark the roads that the plan's ambulances make noticeably slower."""
-    label = fill(tr("Ambulances add {share:.0%} or more to the time"), share=palette.AMBULANCE_DELAY_BREAK)
-    line = symbol_layer(
-        "SimpleLine", level=1, line_color=rgba(palette.AMBULANCE_DELAY), line_width=0.45, capstyle="round"
-    )
-    return Rule(label, f'"own_delay" >= {palette.AMBULANCE_DELAY_BREAK}', symbol("line", line))
-
-
-def _blockage_style(aliases: dict[str, str]) -> str:
-    """Open roads coloured by their chance of being blocked, with the likeliest on top. Closed roads are dotted."""
-    rules = graded_rules("p_blocked", palette.CHANCE_BREAKS, palette.CHANCE_COLOURS, _road_line, as_percent=True)
-    rules = [Rule(rule.label, f'{rule.filter} AND NOT "closed"', rule.symbol) for rule in rules]
-    tip = map_tip("name", aliases, {"p_blocked": 2, "pga_g": 2})
-    return style([*rules, closed_rule()], aliases=aliases, tip=tip, largest_first='-"p_blocked"', display='"name"')
 
 
 def _flow_style(classes: InjuryClasses, flows: gpd.GeoDataFrame, *, from_doors: bool) -> str:

@@ -8,7 +8,7 @@ either: its kind, label, help and limits. A *definition* is Processing's object 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,7 @@ from qgis.core import (
 
 from ....core.common.i18n import tr
 from ....core.common.messages import QuakeCareError
-from ....core.study.layers import Hospitals, Layer
+from ....core.study.layers import AMBULANCES_ONLY_HELP, Hospitals, Layer
 from ....core.study.presets import RECOMMENDED, default_under
 from ....core.study.schema import RescueTime, SiteChoices, Study
 from ....core.study.spec import REQUIRED, AssumedChoice, Kind, Shape, Spec, declared
@@ -37,9 +37,12 @@ SECTIONS = {key: spec for key, spec, _ in declared(Study) if spec.section and sp
 LAYERS = [key for key, spec in SECTIONS.items() if issubclass(spec.section, Layer) and key != "observed"]
 # The parameters for files that the engine opens itself, each with the section that it fills.
 FILES = {"SHAKING_GRID": "shaking", "VS30_GRID": "vs30", "HOMES_GRID": "homes", "OBSERVED": "observed"}
-# The parameters for lists of small sections, each with the list's declaration.
+_CLOSURES = next(spec for key, spec, _ in declared(Study) if key == "closures")
+# The parameters for lists of small sections, each with the list's declaration. A released table cannot gain a column,
+# so the closures that are for ambulances only have a table of their own.
 LISTS = {
-    "CLOSURES": next(spec for key, spec, _ in declared(Study) if key == "closures"),
+    "CLOSURES": _CLOSURES,
+    "EMERGENCY_ROUTES": replace(_CLOSURES, label="Emergency routes", help=AMBULANCES_ONLY_HELP),
     "SITES_ADDED": next(spec for key, spec, _ in declared(SiteChoices) if key == "added"),
     "HOSPITALS_CHANGES": next(spec for key, spec, _ in declared(Hospitals) if key == "changes"),
 }
@@ -221,9 +224,14 @@ def _number_definition(setting: Setting, default: float | None) -> Any:
     return definition
 
 
+def _columns_of(spec: Spec) -> list[tuple[str, Spec, Any]]:
+    """The key, the declaration and the default of each column of one of the ``LISTS``."""
+    return [column for column in declared(spec.section) if column[0] != "ambulances_only"]
+
+
 def list_parameter(name: str, spec: Spec) -> Any:
     """The parameter for a list of small sections, such as the closures: a table with a column for each key."""
-    headers = [tr(column.label) for _, column, _ in declared(spec.section)]
+    headers = [tr(column.label) for _, column, _ in _columns_of(spec)]
     table = QgsProcessingParameterMatrix(name, tr(spec.label), numberRows=1, headers=headers, optional=True)
     return with_help(table, tr(spec.help), advanced=True)
 
@@ -284,7 +292,7 @@ class Values:
     def listed_sections(self, name: str) -> list[dict[str, Any]]:
         """Read one of the ``LISTS``. Each row becomes a section, with a key for each cell that is not blank."""
         spec = LISTS[name]
-        columns = list(declared(spec.section))
+        columns = _columns_of(spec)
         sections = []
         for row in self.rows(name, width=len(columns)):
             section: dict[str, Any] = {}

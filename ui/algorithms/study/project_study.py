@@ -64,7 +64,12 @@ IMPACT_SECTIONS = _PEOPLE_SECTIONS + _sections_besides(_IMPACT_KEYS, _PEOPLE_SEC
 _ALL_SECTIONS = _MAIN_SECTIONS + _sections_besides(SECTIONS, _MAIN_SECTIONS)
 
 # A list is offered wherever its section is.
-_SECTION_OF_LIST = {"CLOSURES": "barriers", "SITES_ADDED": "sites", "HOSPITALS_CHANGES": "hospitals"}
+_SECTION_OF_LIST = {
+    "CLOSURES": "barriers",
+    "EMERGENCY_ROUTES": "barriers",
+    "SITES_ADDED": "sites",
+    "HOSPITALS_CHANGES": "hospitals",
+}
 
 # A scenario's row holds its name, its weight, these two parameters, and any other changes as JSON.
 SCENARIO_COLUMNS = ("EARTHQUAKE_MAGNITUDE", "AREAS_INJURED_FACTOR")
@@ -207,7 +212,8 @@ class ProjectStudy:
 
     def _read_sections(self, values: Values, sections: Sequence[str]) -> dict[str, Any]:
         """Read these sections as a study file holds them, unchecked. One that lacks its layer or file is left out."""
-        data = {"version": STUDY_VERSION, "closures": values.listed_sections("CLOSURES"), **values.section("")}
+        routes = [{**route, "ambulances_only": True} for route in values.listed_sections("EMERGENCY_ROUTES")]
+        data = {"version": STUDY_VERSION, "closures": values.listed_sections("CLOSURES") + routes, **values.section("")}
         for section in sections:
             if section in LAYERS:
                 if values.given(section.upper()):

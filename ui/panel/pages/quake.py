@@ -11,14 +11,16 @@ from qgis.PyQt.QtCore import QTimer
 
 from ....core.common.i18n import tr
 from ....core.study.schema import Closure
-from ....core.study.spec import declared
+from ....core.study.spec import Kind, declared
 from ...algorithms.study.parameters import RESCUE_HOURS, SHARE_UNIT
 from ..downloads import find_earthquake_button
 from ..stored_study import SETTINGS
-from ..tools.map_tools import AreaTool, RoadTool
+from ..tools.road_tools import AreaTool, KeepTool, RoadTool
 from ..widgets import editors
 from ..widgets.form import Condition, Group, Page, plain_label, row_of
 from ..workbench import Workbench
+
+_DRIVE_MIN = 20
 
 
 class QuakePage(Page):
@@ -28,7 +30,9 @@ class QuakePage(Page):
         super().__init__(bench.state)
         self._bench = bench
         self._add_shaking(self.group(tr("Shaking")))
-        self._add_closures(self.group(tr("Closed and slowed roads")))
+        roads = self.group(tr("The roads"))
+        self._add_rush_hour(roads)
+        self._add_closures(roads)
         self._add_previews()
         self._add_hours(self.group(tr("The rescue")))
         self._add_advanced()
@@ -41,7 +45,7 @@ class QuakePage(Page):
             self,
             "damage",
             tr("Preview the roads"),
-            tr("Draw how much of its capacity each road keeps, without making a plan."),
+            tr("Draw the congestion and the damage on each road, without making a plan."),
             self._preview_roads,
         )
         injured = bench.job_button(
@@ -70,7 +74,7 @@ class QuakePage(Page):
         damage.the_rest("earthquake")
         damage.the_rest("shaking", when=self._is_mapped)
         traffic = self.advanced(tr("Traffic"))
-        traffic.the_rest("traffic")
+        traffic.the_rest("traffic", elsewhere=["TRAFFIC_SLOWDOWN"])
         traffic.the_rest("rescue", elsewhere=["RESCUE_RATE_PER_HOUR"])
         known_damage = self.advanced(tr("Known damage"))
         known_damage.layer("BARRIERS", tr("Layer of barriers"))
@@ -130,11 +134,32 @@ class QuakePage(Page):
         group.wide(find_earthquake_button(self._bench, self))
         self._bench.quake_rows(group)
 
+    def _add_rush_hour(self, group: Group) -> None:
+        """Ask for the slowdown as the minutes of one drive, which an analyst knows from their own way to work."""
+        setting = SETTINGS["TRAFFIC_SLOWDOWN"]
+        spec = replace(setting.spec, kind=Kind.INTEGER, low=_DRIVE_MIN, high=_DRIVE_MIN * (setting.spec.high or 1))
+
+        def report(minutes: float) -> None:
+            self.state.set(TRAFFIC_SLOWDOWN=minutes / _DRIVE_MIN)
+
+        group.row(
+            "rush_hour",
+            tr("In rush hour, a 20-minute drive takes (min)"),
+            tr(
+                "How bad is the rush hour on an ordinary day? Think of a drive that takes 20 minutes on empty roads. "
+                "QuakeCare assumes that as many cars are out after the earthquake."
+            ),
+            editors.number_editor(spec, report, default=lambda: _DRIVE_MIN * setting.default),
+            when=lambda: self.state.applies(setting.id),
+            value=lambda: _DRIVE_MIN * self.state[setting.id],
+        )
+
     def _add_closures(self, group: Group) -> None:
         """Add the tools that close a road or an area on the map, and the buttons that take closures back."""
         bench = self._bench
         state = self.state
         self.road_tool = RoadTool(bench.canvas, state, bench.overlay)
+        self.keep_tool = KeepTool(bench.canvas, state, bench.overlay)
         self.area_tool = AreaTool(bench.canvas, state, bench.overlay)
         road = bench.tool_button(
             self,
@@ -150,7 +175,15 @@ class QuakePage(Page):
             tr("Click its corners, then right-click. Its roads keep only the speed set below."),
             self.area_tool,
         )
-        group.wide(row_of(road, area))
+        keep = bench.tool_button(
+            self,
+            "keep_tool",
+            tr("Keep for ambulances"),
+            tr("Click a road to shut all of it to other traffic; click it again to let the cars back."),
+            self.keep_tool,
+        )
+        group.wide(row_of(road, keep))
+        group.wide(area)
         spec = next(spec for key, spec, _ in declared(Closure) if key == "speed_factor")
         speed = editors.number_editor(spec, group.setter("area_speed_factor"), default=lambda: 0.0)
         group.row(
@@ -161,7 +194,9 @@ class QuakePage(Page):
                 "and 0.5 halves the speed."
             ),
             speed,
+            when=lambda: bench.canvas.mapTool() is self.area_tool or state["area_speed_factor"],
         )
+        bench.canvas.mapToolSet.connect(self._on_tool_set)
         self._count = plain_label()
         self._undo = self.button(
             "undo_closure", tr("Undo"), tr("Take back the last click on the map."), partial(state.step, -1)
@@ -176,6 +211,9 @@ class QuakePage(Page):
         bench.live_switch(group)
         state.sites_changed.connect(self._show_count)
         self._show_count()
+
+    def _on_tool_set(self, *_: object) -> None:
+        self.refresh()
 
     def _show_count(self) -> None:
         count = len(self.state.choices.closures)

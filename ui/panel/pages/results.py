@@ -288,6 +288,10 @@ class ResultsPage(Page):
             reading.heading(tr("Who has reached a place, by when"))
             reading.image(arrivals_chart(summary, reading.picture_width_px, self.font()), "arrivals")
         self._list_warnings(summary)
+        if summary.get("keep_clear") and self._add_fold("keep_clear", tr("Roads to keep clear")):
+            links = {road["rank"]: partial(self._zoom_to_rank, road["rank"]) for road in summary["keep_clear"]}
+            reading.table("", wording.keep_clear_table(summary), links)
+            reading.remark(tr("To see what a road is worth, press “Keep for ambulances” on the Earthquake page."))
         if self._add_fold("words", tr("The plan in words")):
             reading.messages([headline for headline in headlines if headline.code not in (*_ALARMS, *_RISK_HEADLINES)])
         if self._add_fold("tables", tr("All the figures")):
@@ -351,8 +355,10 @@ class ResultsPage(Page):
             self._bench.runner.call(tr("Planning with and without this site"), work, show)
 
     def _zoom_to_rank(self, rank: int) -> None:
-        """Zoom to the road with this rank in a stress test's list of what to clear first."""
-        if layer := self._plan_layers().get("clear_first/clear_first"):
+        """Show the road with this rank in the result's list: of roads to keep clear, or of what to clear first."""
+        layers = self._plan_layers()
+        if layer := layers.get("keep_clear") or layers.get("clear_first/clear_first"):
+            self.state.project.layerTreeRoot().findLayer(layer).setItemVisibilityChecked(True)
             for feature in layer.getFeatures(f'"rank" = {int(rank)}'):
                 self._bench.zoom_to(feature.geometry(), layer.crs())
 

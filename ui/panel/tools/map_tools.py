@@ -1,4 +1,4 @@
-"""The map tools: choose sites, close roads, draw the fault, and follow routes.
+"""The map tools: choose sites, draw the fault, and follow routes.
 
 Points and distances are in the map's CRS. Whatever is stored in the study is first turned into degrees.
 """
@@ -6,7 +6,6 @@ Points and distances are in the map's CRS. Whatever is stored in the study is fi
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, Callable
 
 from qgis.core import QgsCoordinateTransform, QgsFeatureRequest, QgsGeometry, QgsPointXY, QgsRectangle, QgsWkbTypes
@@ -16,7 +15,6 @@ from qgis.PyQt.QtGui import QColor, QKeySequence
 
 from ....core.common import palette
 from ....core.common.i18n import fill, tr
-from ....core.study.schema import Closure
 from ....core.study.start import fault_message, faults_credit, quake_on
 from ...maps.inputs import known_faults_in
 from ..choices import Site, next_state
@@ -25,8 +23,7 @@ from .overlay import Overlay
 
 _REACH_PX = 11  # how near a click must be to what it is meant for
 _DRAG_PX = 6  # a mouse that moves further than this with its button down is dragging
-_CLOSURE_DECIMALS = 8  # of a degree: about a millimetre
-_FAULT_DECIMALS = 5  # about a metre
+_FAULT_DECIMALS = 5  # of a degree: about a metre
 
 
 class Tool(QgsMapTool):
@@ -174,64 +171,6 @@ class SiteTool(Tool):
             self.clear()
             inside = [site for site, spot in self.overlay.sites if box.contains(spot)]
             self.state.change_sites((site.id for site in inside), state=next_state(inside))
-
-
-class _ClosureTool(Tool):
-    """A tool that closes or slows roads."""
-
-    def add_closure(self, shape: Any, *, speed_factor: float) -> None:
-        """Add a closure to the study. Its roads keep this share of their speed, so 0 closes them."""
-        closure = Closure(wkt=self.in_degrees(shape).asWkt(_CLOSURE_DECIMALS), speed_factor=speed_factor)
-        choices = self.state.choices
-        self.state.choose(replace(choices, closures=(*choices.closures, closure)))
-
-
-class RoadTool(_ClosureTool):
-    """A click on a road closes it, and a click on the closure opens it again."""
-
-    def click(self, point: Any) -> None:
-        spot = QgsGeometry.fromPointXY(point)
-        index = self._closure_at(spot)
-        if index is not None:
-            choices = self.state.choices
-            self.state.choose(replace(choices, closures=choices.closures[:index] + choices.closures[index + 1 :]))
-        elif road := self.nearest(self.state.layer("ROADS"), point):
-            self.add_closure(road.geometry().nearestPoint(spot), speed_factor=0.0)
-        else:
-            self.told.emit(tr("There is no road there. Choose the roads on the Data page, and click on one."))
-
-    def _closure_at(self, spot: Any) -> int | None:
-        """The index of the first closure within reach that is a point or a line."""
-        for index, shape in enumerate(self.overlay.closures):
-            is_area = shape.area() > 0
-            if not is_area and 0 <= shape.distance(spot) <= self.reach:
-                return index
-        return None
-
-
-class AreaTool(_ClosureTool):
-    """Clicks set the corners of an area whose roads are closed or slowed. A right or double click finishes it."""
-
-    def __init__(self, canvas: Any, state: State, overlay: Overlay) -> None:
-        super().__init__(canvas, state, overlay)
-        self._corners: list[QgsPointXY] = []
-
-    def click(self, point: Any) -> None:
-        self._corners.append(point)
-        self.band.addPoint(point)
-
-    def right_click(self) -> None:
-        shape = QgsGeometry.fromPolygonXY([self._corners]).makeValid() if len(self._corners) > 2 else None
-        if shape is not None and shape.area() > 0:
-            self.add_closure(shape, speed_factor=self.state["area_speed_factor"] or 0.0)
-        self.clear()
-
-    def canvasDoubleClickEvent(self, event: Any) -> None:
-        self.right_click()
-
-    def clear(self) -> None:
-        self._corners = []
-        super().clear()
 
 
 class FaultTool(Tool):

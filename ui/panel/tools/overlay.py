@@ -114,8 +114,9 @@ class Overlay(QgsMapCanvasItem):
         """Draw the closures, then the fault, and the sites on top."""
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         for closure, shape in zip(self._state.choices.closures, self.closures):
+            colour = palette.WARNING if closure.speed_factor else palette.OVERFLOW
             for part in shape.asGeometryCollection():
-                self._draw_closure(painter, part, palette.WARNING if closure.speed_factor else palette.OVERFLOW)
+                self._draw_closure(painter, part, palette.EMERGENCY_ROUTE if closure.ambulances_only else colour)
         if self._state["shaking_from"] == "EARTHQUAKE_RUPTURE_WKT":
             rupture = self.on_map(QgsGeometry.fromWkt(self._state["EARTHQUAKE_RUPTURE_WKT"] or ""))
             for part in rupture.asGeometryCollection():
@@ -151,6 +152,7 @@ class Overlay(QgsMapCanvasItem):
         if shape.type() == QgsWkbTypes.GeometryType.PolygonGeometry:
             painter.drawPolygon(QPolygonF(points))
         elif len(points) > 1:
+            painter.setPen(QPen(QColor(colour), 4, cap=Qt.PenCapStyle.RoundCap))
             painter.drawPolyline(QPolygonF(points))
         elif points:
             _draw_barred_disc(painter, points[0], colour)
