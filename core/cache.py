@@ -96,7 +96,7 @@ def recall(key: str) -> Any:
     if in_memory := _memory.get((folder, key)):
         value, size_bytes = in_memory
         return _keep_in_memory(folder, key, value, size_bytes)
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError, ImportError):  # pandas may have used a library that is gone since
         path = folder / f"{key}.stage"
         raw = memoryview(path.read_bytes())
         checksum = raw[:_DIGEST_BYTES]

@@ -96,9 +96,14 @@ def replay(path):
             if not ways:
                 rows += [(name, people, np.inf) for name, people in injured.items()]
             for route in from_start[paths[min(ways)[1]][0]] if ways else ():
-                minutes = route["detour_min"] + min(
-                    ahead * arc.minutes + to_site[route["site_id"]].get(arc.ends[1], np.inf) for arc, ahead in arcs
-                )
+                from_node = to_site[route["site_id"]]
+                options = [ahead * arc.minutes + from_node.get(arc.ends[1], np.inf) for arc, ahead in arcs]
+                options += [  # back along a one-way that leads nowhere
+                    (1 - ahead) * arc.length_m / ON_FOOT_M_PER_MIN + from_node.get(arc.ends[0], np.inf)
+                    for arc, ahead in arcs
+                    if arc.ends[1] not in served
+                ]
+                minutes = route["detour_min"] + min(options)
                 rows.append((route["class"], injured[route["class"]] * route["share"], minutes))
     return pd.DataFrame(rows, columns=["class", "people", "minutes"])
 

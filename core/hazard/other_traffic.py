@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from ..arrays import Bools, Floats, Ints
@@ -84,7 +85,7 @@ def _at_equilibrium(
     if traffic.slowdown == 1 or not traffic.alpha:
         return empty
     monitor.emit(Stage(Message("stage_traffic", "Finding the routes of the other traffic"), 0.32))
-    kinds = graph.streets[["road_class", "private", "level"]].to_numpy().tolist()
+    kinds = pd.util.hash_pandas_object(graph.streets[["road_class", "private", "level"]]).to_numpy()
     spots = shapely.bounds(graph.streets.geometry.to_numpy())
     figures = traffic.slowdown, traffic.alpha, traffic.beta
     key = key_of("rush hour", *vars(roads).values(), kinds, spots, homes_km, figures)

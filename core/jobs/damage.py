@@ -56,7 +56,7 @@ def preview_damage(study: DamageStudy, folders: Sequence[Path], out: Path, monit
         slowdowns = traffic_message(traffic_figures(study.traffic, damage))
         summary = Message(summary.code, "{capacity} {risk}", capacity=summary, risk=slowdowns)
     with staged(out) as folder:
-        styles = {"roads": road_styles(roads, keeps_left=keeps_left(study.areas and study.areas.country))}
+        styles = {"roads": road_styles(roads, keeps_left=keeps_left(study.areas.country if study.areas else None))}
         styles["roads"] = {"survival": styles["roads"].pop("survival"), **styles["roads"]}  # the first is the default
         write_geopackage(folder / _OUTPUT, {"roads": (roads, "LineString")}, styles, provenance(study, reader))
     return summary

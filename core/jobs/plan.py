@@ -83,7 +83,8 @@ def run(
         write_plan(
             folder / "plan.gpkg",
             layers,
-            study=study,
+            classes=study.classes,
+            country=study.areas.country,
             idle_roads=idle_roads(situation, layers.roads),
             rival_trips=rival_trips(journeys, rivals),
             record={**record, "summary": summary},

@@ -42,7 +42,7 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
     summary = stored.record["summary"]
     estimated = bool(summary.get("estimated"))
     dispatch = dispatch_table(stored)
-    styles = plan_styles(stored.study, layers, estimated=estimated)
+    styles = plan_styles(stored.study.classes, layers, estimated=estimated, country=stored.study.areas.country)
     hospitals = layers.sites[layers.sites["open"]].sort_values(["kind", "load"], ascending=False, kind="stable")
     for layer, layer_styles in report_styles(stored.study.classes, layers, hospitals["site_id"].tolist()).items():
         styles[layer] = styles.get(layer, {}) | layer_styles

@@ -19,7 +19,7 @@ from arro3.core import Array, DataType, Table
 from ..cache import key_of, library_versions, recall, store
 from ..common.versions import RESULT_VERSION, RUN_TABLE, VERSION
 from ..inputs.formats.paths import writable_path
-from ..study.schema import Study
+from ..study.schema import InjuryClasses
 from .layers import PlanLayers
 from .styles.layers import plan_styles
 from .styles.qml import Styles
@@ -34,7 +34,8 @@ def write_plan(
     path: Path,
     layers: PlanLayers,
     *,
-    study: Study,
+    classes: InjuryClasses,
+    country: str | None,
     idle_roads: gpd.GeoDataFrame,
     rival_trips: pd.DataFrame,
     record: Mapping[str, Any],
@@ -55,7 +56,7 @@ def write_plan(
         "keep_clear": (layers.keep_clear, "MultiLineString"),
         "rival_trips": (rival_trips, None),
     }
-    styles = plan_styles(study, layers, estimated=record["summary"]["estimated"])
+    styles = plan_styles(classes, layers, estimated=record["summary"]["estimated"], country=country)
     _start_with_idle_roads(path, idle_roads)
     _add_ambulances(path, layers.roads)
     write_geopackage(path, frames, styles, record)

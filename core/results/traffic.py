@@ -44,6 +44,7 @@ def road_layer(traffic: Traffic, network: Graph, damage: Damage, ambulances: Flo
         "background_flow": arcs.background * ~closed,
         **_traffic_columns(traffic, damage, ambulances),
         "ambulances_only": damage.cars.ambulances_only & ~closed,
+        "wanted_flow": damage.cars.after * ~closed,
         "ordinary_flow": damage.ordinary.background,
         "ordinary_minutes": damage.ordinary.times(0.0, traffic.alpha, traffic.beta),
     }

@@ -23,8 +23,8 @@ from .ways import Ways
 
 _LINK_MIN = 1e-9  # scipy's graphs take a zero for no arc
 # A search first looks this far beyond the likely minutes, and farther only if it must. These affect nothing but speed.
-_SEARCH_FACTOR = 1.2
-_SEARCH_MARGIN_MIN = 3
+_SEARCH_FACTOR = 1.1
+_SEARCH_MARGIN_MIN = 2
 
 
 @dataclass(frozen=True, kw_only=True)

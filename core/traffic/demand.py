@@ -97,7 +97,7 @@ def _home_zones(
     if not len(candidates):
         return candidates, np.zeros(0)
     _, nearest = KDTree(node_m[candidates]).query(node_m)
-    weight = np.bincount(nearest, homes_km, len(candidates))
+    weight = np.bincount(nearest, homes_km, len(candidates)).astype(float)
     candidates, weight = candidates[weight > 0], weight[weight > 0]
 
     leads_on = without_dead_ends(tail, head, spared=np.zeros(graph.node_count, dtype=bool))

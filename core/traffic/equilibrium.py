@@ -7,16 +7,18 @@ gap* is the share of all the minutes driven that drivers could save if only they
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, sparse
-from scipy.sparse import csgraph
+from scipy import optimize
 
 from ..arrays import Floats, Ints
+from .paths import PathFinder
 
 USUAL_GAP = 0.01
+_FIRST_GROUPS = 8
 _MOST_STEPS = 300
 _MOST_OF_OLD_TARGETS = 0.99  # a target must hold something new, or the search stalls
 _STEP_TOLERANCE = 1e-7
@@ -55,50 +57,6 @@ class Equilibrium:
     demand: Demand  # as it was scaled, if it was
 
 
-class QuickestPaths:
-    """The trees of quickest paths from some origins. ``minutes`` is origin × node."""
-
-    def __init__(self, links: Links, link_min: Floats, origins: Ints) -> None:
-        size = int(max(links.tail.max(), links.head.max(), origins.max())) + 1
-        # A matrix has room for one link between two nodes, which must be the quickest.
-        node_pair = links.tail.astype(np.int64) * size + links.head
-        by_pair = np.lexsort((link_min, node_pair))
-        used = by_pair[np.diff(node_pair[by_pair], prepend=-1) != 0]
-        used = used[np.isfinite(link_min[used])]
-        ends = links.tail[used].astype(np.int32), links.head[used].astype(np.int32)
-        matrix = sparse.csr_array((link_min[used], ends), shape=(size, size))
-        self._link_between = sparse.csr_array((used + 1, ends), shape=(size, size))  # 0 would be left out
-        self._link_count = len(link_min)
-        self.minutes, self._previous = csgraph.dijkstra(matrix, indices=origins, return_predecessors=True)
-
-    def load(self, tree: Ints, destination: Ints, cars: Floats) -> Floats:
-        """Send cars from the roots of some trees to some nodes, and return the flow on each link."""
-        size = self._previous.shape[1]
-        previous = self._previous.ravel()
-        arriving = np.zeros(previous.size)  # tree × node, flattened
-        tree_start = tree * size
-        spot = tree_start + destination
-        while len(spot):  # all walk back by one link
-            np.add.at(arriving, spot, cars)
-            node = previous[spot]
-            goes_on = node >= 0
-            tree_start = tree_start[goes_on]
-            cars = cars[goes_on]
-            spot = tree_start + node[goes_on]
-        entered = np.flatnonzero((arriving > 0) & (previous >= 0))
-        if not len(entered):
-            return np.zeros(self._link_count)
-        link = self._link_between[previous[entered], entered % size] - 1
-        return np.bincount(link, arriving[entered], self._link_count).astype(float)
-
-
-def all_or_nothing(links: Links, link_min: Floats, demand: Demand) -> Floats:
-    """The flows if every trip takes its quickest path at these times. A trip that has no path is not made."""
-    origin, destination = np.nonzero(demand.trips)
-    paths = QuickestPaths(links, link_min, demand.origins)
-    return paths.load(origin, demand.destinations[destination], demand.trips[origin, destination])
-
-
 def find_equilibrium(
     links: Links,
     demand: Demand,
@@ -109,10 +67,12 @@ def find_equilibrium(
 ) -> Equilibrium:
     """Move the flows towards equilibrium until their relative gap is at most ``gap``, or the steps run out.
 
-    ``start`` are flows that carry the demand over open links. ``rescale`` is asked before every step by what factor
-    all the traffic should grow, which finds the level of demand together with its equilibrium.
+    A trip that has no path is not made. ``start`` are flows that carry the demand over open links. ``rescale`` is
+    asked before every step by what factor all the traffic should grow, which finds the level of demand together with
+    its equilibrium.
     """
-    flow = all_or_nothing(links, links.free_min, demand) if start is None else start
+    finder = PathFinder(links.tail, links.head, ends=np.append(demand.origins, demand.destinations))
+    flow = _first_flows(finder, links, demand) if start is None else start
     is_open = np.isfinite(links.free_min)
     open_links = replace(links, free_min=np.where(is_open, links.free_min, 0))  # so that 0 × infinity never arises
     targets: list[Floats] = []  # of the last two steps, the latest first
@@ -124,7 +84,8 @@ def find_equilibrium(
             targets = [factor * target for target in targets]
             demand = replace(demand, trips=factor * demand.trips)
         link_min = open_links.minutes(flow)
-        quickest = all_or_nothing(links, np.where(is_open, link_min, np.inf), demand)
+        paths = finder.search(np.where(is_open, link_min, np.inf), demand.origins)
+        quickest = paths.load(demand.trips, demand.destinations)
         driven_min = _dot(flow, link_min)
         reached_gap = 1 - _dot(quickest, link_min) / driven_min if driven_min else 0.0
         if reached_gap <= gap or step_count == _MOST_STEPS:
@@ -136,6 +97,18 @@ def find_equilibrium(
         flow = (1 - step) * flow + step * target
         targets = [target, *targets[:1]] if step < 1 else []
     return Equilibrium(flow=flow, gap=max(reached_gap, 0.0), steps=step_count, demand=demand)
+
+
+def _first_flows(finder: PathFinder, links: Links, demand: Demand) -> Floats:
+    """Load the origins group by group, so that later drivers avoid the jams of earlier ones. That saves many steps."""
+    flow = np.zeros(len(links.tail))
+    group_count = min(_FIRST_GROUPS, len(demand.origins))
+    for group in range(group_count):
+        rows = slice(group, None, group_count)
+        expected_flow = flow * math.sqrt(group_count / max(group, 1))  # some of the cars to come will take these roads
+        paths = finder.search(links.minutes(expected_flow), demand.origins[rows])
+        flow += paths.load(demand.trips[rows], demand.destinations)
+    return flow
 
 
 def _dot(first: Floats, second: Floats) -> float:

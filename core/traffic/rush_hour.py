@@ -22,9 +22,10 @@ from ..model.instance import Arcs
 from ..network.graph import Graph
 from ..study.schema import Traffic
 from .demand import find_zones, gravity_trips, strong_parts
-from .equilibrium import Demand, Equilibrium, Links, QuickestPaths, find_equilibrium
+from .equilibrium import Demand, Equilibrium, Links, find_equilibrium
 from .jams import CRAWL_KMH, crawl_ratio, slowdown_of, with_cars
 from .links import Chains, find_chains
+from .paths import PathFinder
 
 _MOST_ARCS = 100_000  # beyond this many, cars keep to the through roads, to save time
 _ROUNDS_OF_CHOICE = 8
@@ -68,15 +69,15 @@ def ordinary_rush_hour(
     trips = np.zeros((len(nodes), len(nodes)))
     flow = np.zeros(len(links.tail))
     scale = 1.0
+    finder = PathFinder(links.tail, links.head, ends=nodes)
     for round_number in range(1, _ROUNDS_OF_CHOICE + 1):
-        paths = QuickestPaths(links, links.minutes(flow), nodes)
-        chosen = scale * gravity_trips(zones, minutes=paths.minutes[:, nodes], zone_m=node_m[zones.node])
+        paths = finder.search(links.minutes(flow), nodes)
+        chosen = scale * gravity_trips(zones, minutes=paths.minutes_to(nodes), zone_m=node_m[zones.node])
         if not chosen.any():
             return None
-        origin, destination = np.nonzero(chosen)
         share = 2 / (round_number + 1)  # so that the early, poor rounds soon count for little
         trips += share * (chosen - trips)
-        flow += share * (paths.load(origin, nodes[destination], chosen[origin, destination]) - flow)
+        flow += share * (paths.load(chosen, nodes) - flow)
         factor = factor_for_slowdown(flow)
         trips, flow, scale = factor * trips, factor * flow, factor * scale
     demand = Demand(origins=nodes, destinations=nodes, trips=trips)
@@ -132,7 +133,8 @@ def after_closures(rush_hour: RushHour, links: Links, before: Equilibrium) -> Eq
     if start is not None:
         return find_equilibrium(links, before.demand, start=start)
     nodes = _open_zone_nodes(rush_hour, links)
-    has_road = np.isfinite(QuickestPaths(links, links.free_min, nodes).minutes[:, nodes])
+    paths = PathFinder(links.tail, links.head, ends=nodes).search(links.free_min, nodes)
+    has_road = np.isfinite(paths.minutes_to(nodes))
     return find_equilibrium(links, Demand(origins=nodes, destinations=nodes, trips=before.demand.trips * has_road))
 
 
@@ -143,11 +145,11 @@ def _with_detours(links: Links, flow: Floats) -> Floats | None:
         return flow
     if len(shut) > _MOST_DETOURS:
         return None
-    paths = QuickestPaths(links, links.minutes(flow), links.tail[shut])
-    trees = np.arange(len(shut))
-    if np.isinf(paths.minutes[trees, links.head[shut]]).any():
+    tails, heads = links.tail[shut], links.head[shut]
+    paths = PathFinder(links.tail, links.head, ends=np.append(tails, heads)).search(links.minutes(flow), tails)
+    if np.isinf(paths.minutes_to(heads).diagonal()).any():
         return None
-    return np.where(np.isinf(links.free_min), 0, flow) + paths.load(trees, links.head[shut], flow[shut])
+    return np.where(np.isinf(links.free_min), 0, flow) + paths.load(np.diag(flow[shut]), heads)
 
 
 def _open_zone_nodes(rush_hour: RushHour, links: Links) -> Ints:

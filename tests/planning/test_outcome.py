@@ -263,8 +263,9 @@ def test_a_real_plan_has_the_same_figures_as_a_simulated_earthquake_that_blocks_
     journeys = Journeys(plans.situation, plans.plan)
     planned = measure(journeys)
     day = timed_as_a_simulated_earthquake(journeys, on_its_routes=avoids_risk)
-    assert day.served / day.injured == approx(planned["share_served"], rel=0.005)
-    assert day.in_time / day.injured == approx(planned["share_in_time"], rel=0.005)
+    made_late_by_detours = 0.005 * avoids_risk  # at most; the day's shares are those of the quickest ways
+    for share, people in (("share_served", day.served), ("share_in_time", day.in_time)):
+        assert -0.005 <= people / day.injured - planned[share] <= 0.005 + made_late_by_detours
     assert day.cut_off == approx(planned["outcome"]["cut_off"], rel=0.005)
     assert day.person_min / day.carried == approx(planned["mean_minutes"], rel=0.005)
 

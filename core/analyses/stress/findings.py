@@ -129,7 +129,7 @@ def headlines(result: Mapping[str, Any]) -> Iterator[Message]:
     yield Message(
         "stress_method",
         "These are estimates from {draws:,} simulated {draws:earthquake|earthquakes}, without the ambulances' own "
-        "congestion. {few}",
+        "congestion. The other cars keep the routes that they have in the plan. {few}",
         draws=result["draws"],
         few=Message("stress_few", "That is too few to say much about the worst earthquakes.")
         if result["draws"] < _FEW_DAYS

@@ -92,6 +92,7 @@ def _general_aliases() -> dict[str, str]:
         "collapsed": tr("Collapsed buildings"),
         "base_capacity": tr("Undamaged capacity (vehicles/h)"),
         "background_flow": tr("Other traffic (vehicles/h)"),
+        "wanted_flow": tr("Other traffic, with those in the queue (vehicles/h)"),
         "ordinary_flow": tr("Other traffic on an ordinary day (vehicles/h)"),
         "ordinary_minutes": tr("Time on an ordinary day (min)"),
         "ambulances_only": tr("Kept for ambulances"),

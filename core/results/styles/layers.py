@@ -14,7 +14,7 @@ import pandas as pd
 from ...common import palette
 from ...common.countries import keeps_left
 from ...common.i18n import tr
-from ...study.schema import InjuryClasses, Study
+from ...study.schema import InjuryClasses
 from ..layers import PlanLayers, impact_keys
 from .fields import AS_TEXT, field_aliases, formatted, map_tip, people_format, roughly
 from .qml import Rule, Styles, rgba, style, symbol, symbol_layer
@@ -28,16 +28,15 @@ _MOST_NAMED_AREAS = 30  # more names would hide the plan, so they then show only
 _INJURED_BREAK_COUNT = len(palette.HARM_COLOURS) - 1
 
 
-def plan_styles(study: Study, layers: PlanLayers, *, estimated: bool) -> Styles:
+def plan_styles(classes: InjuryClasses, layers: PlanLayers, *, estimated: bool, country: str | None) -> Styles:
     """The styles of all the layers of a plan. If the injured are ``estimated``, their numbers are shown as rough."""
-    classes = study.classes
     polygons = layers.areas_are_polygons
     return {
         "sites": {"sites": site_style(classes, layers.sites, estimated=estimated)},
         "entrances": {"entrances": entrance_style()},
         "routes": {"routes": _route_style(classes, layers.routes)},
         "flows": {"flows": _flow_style(classes, layers.flows, from_doors=len(layers.catchments) > 0)},
-        "roads": road_styles(layers.roads, keeps_left=keeps_left(study.areas.country)),
+        "roads": road_styles(layers.roads, keeps_left=keeps_left(country)),
         "keep_clear": {"keep_clear": keep_clear_style(layers.keep_clear)},
         "areas": _area_styles(classes, layers.areas, polygons=polygons, estimated=estimated),
         "unreachable": {"unreachable": _unreachable_style(classes, layers.unreachable, polygons=polygons)},

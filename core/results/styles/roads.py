@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 from xml.etree.ElementTree import Element  # nosec B405
 
 import geopandas as gpd
@@ -43,7 +44,7 @@ def road_styles(roads: gpd.GeoDataFrame, *, keeps_left: bool) -> dict[str, str]:
     congestion = graded_rules("congestion_ratio", palette.CONGESTION_BREAKS, palette.CONGESTION_COLOURS, by_volume)
     if "own_delay" in roads and (roads["own_delay"] >= palette.AMBULANCE_DELAY_BREAK).any():
         congestion.append(_ambulance_delay_rule())
-    traffic_tip = {"background_flow": 0, "ambulance_flow": 1, "capacity": 0, "congestion_ratio": 2}
+    traffic_tip = {"background_flow": 0, "wanted_flow": 0, "ambulance_flow": 1, "capacity": 0, "congestion_ratio": 2}
     survival = graded_rules("survival", palette.SURVIVAL_BREAKS, palette.SURVIVAL_COLOURS, plain, as_percent=True)
     styles = {
         "congestion": styled(congestion, traffic_tip, on_top='"background_flow"'),
@@ -61,8 +62,9 @@ def road_styles(roads: gpd.GeoDataFrame, *, keeps_left: bool) -> dict[str, str]:
 
 def _width_by_volume(roads: gpd.GeoDataFrame) -> str:
     """An expression for a width that grows in step with the traffic, from a hairline on an empty road."""
-    busy_flow = max(np.quantile(roads["background_flow"], _BUSIEST_QUANTILE), _LEAST_BUSY_FLOW)
-    share_of_busy = f'min(("background_flow" + "ambulance_flow") / {busy_flow:.0f}, 1)'
+    cars = "wanted_flow" if "wanted_flow" in roads else "background_flow"  # all that an earlier release stored
+    busy_flow = max(np.quantile(roads[cars], _BUSIEST_QUANTILE), _LEAST_BUSY_FLOW)
+    share_of_busy = f'min(("{cars}" + "ambulance_flow") / {busy_flow:.0f}, 1)'
     return f"(clamp(0.5, 22000 / @map_scale, 1.4) * (0.14 + 1.5 * {share_of_busy}))"
 
 
@@ -111,7 +113,7 @@ def _ambulance_delay_rule() -> Rule:
 
 def keep_clear_style(roads: gpd.GeoDataFrame) -> str:
     """The roads to keep clear, as outlined bands that are labelled with their rank and, when zoomed in, their name."""
-    look = {"capstyle": "round", "joinstyle": "round"}
+    look: dict[str, Any] = {"capstyle": "round", "joinstyle": "round"}
     outline = symbol_layer("SimpleLine", line_color=rgba(WHITE), line_width=2.2, **look)
     band = symbol_layer("SimpleLine", level=1, line_color=rgba(palette.KEEP_CLEAR), line_width=1.3, **look)
     aliases = field_aliases(roads, layer="keep_clear")
