@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+FARTHEST_ENTRANCE_M = 100
 ON_FOOT_M_PER_MIN = 250
 
 
@@ -69,10 +70,15 @@ def replay(path):
     measured = graph_of([*((*arc.ends, arc.length_m) for arc in usable.itertuples()), *carried])
     to_site = {site: nx.single_source_dijkstra_path_length(timed, site) for site in set(routes["site_id"])}
 
+    def unlisted_entry_min(route):
+        """A route may end at an entrance that the layer lacks, because its people find a quicker one."""
+        nearest_listed_m = entrances.loc[entrances["site_id"] == route.site_id, "snap_m"].min()
+        return min(to_site[route.site_id][route.end], max(nearest_listed_m, FARTHEST_ENTRANCE_M) / ON_FOOT_M_PER_MIN)
+
     by_first_step = {tuple(np.round(arc.geometry.coords[:2], 2).ravel()): arc.minutes for arc in usable.itertuples()}
     routes["detour_min"] = [
         sum(by_first_step.get((*a, *b), 0) for a, b in itertools.pairwise(np.round(route.geometry.coords, 2)))
-        + entry_min.get((route.end, route.site_id), to_site[route.site_id][route.end])
+        + entry_min.get((route.end, route.site_id), unlisted_entry_min(route))
         - to_site[route.site_id][route.start]
         for route in routes.itertuples()
     ]
@@ -96,14 +102,9 @@ def replay(path):
             if not ways:
                 rows += [(name, people, np.inf) for name, people in injured.items()]
             for route in from_start[paths[min(ways)[1]][0]] if ways else ():
-                from_node = to_site[route["site_id"]]
-                options = [ahead * arc.minutes + from_node.get(arc.ends[1], np.inf) for arc, ahead in arcs]
-                options += [  # back along a one-way that leads nowhere
-                    (1 - ahead) * arc.length_m / ON_FOOT_M_PER_MIN + from_node.get(arc.ends[0], np.inf)
-                    for arc, ahead in arcs
-                    if arc.ends[1] not in served
-                ]
-                minutes = route["detour_min"] + min(options)
+                minutes = route["detour_min"] + min(
+                    ahead * arc.minutes + to_site[route["site_id"]].get(arc.ends[1], np.inf) for arc, ahead in arcs
+                )
                 rows.append((route["class"], injured[route["class"]] * route["share"], minutes))
     return pd.DataFrame(rows, columns=["class", "people", "minutes"])
 

@@ -85,8 +85,7 @@ def town_parameters(demo, out):
         "HOSPITALS_BEDS_FIELD": "beds",
         "CANDIDATES_CAPACITY_FIELD": "capacity",
         "SITES_MAX_OPEN": 10,
-        "TRAFFIC_CAPACITY_RULE": "road_class",
-        "TRAFFIC_BACKGROUND_SHARE": 0.25,
+        "TRAFFIC_SLOWDOWN": 1.3,
         "RESCUE_RATE_PER_HOUR": 0.083,
         "OUTPUT": str(out),
     }
