@@ -16,7 +16,7 @@ import pandas as pd
 
 from quakecare import api
 from quakecare.core.common.events import Monitor
-from quakecare.core.hazard.other_traffic import homes_km_of
+from quakecare.core.hazard.other_traffic import homes_of
 from quakecare.core.hazard.road_figures import undamaged_roads
 from quakecare.core.inputs.reader import Reader
 from quakecare.core.network.graph import directed
@@ -36,7 +36,7 @@ def both_equilibria(study: api.Study, data: Path) -> list[tuple[str, float]]:
     traffic = study.traffic
     graph = directed(load_streets(study.roads, traffic, Reader([data], monitor)).streets)
     roads = undamaged_roads(traffic, graph, monitor)
-    rush_hour = ordinary_rush_hour(graph, roads, homes_km_of(graph, None), traffic, monitor)
+    rush_hour = ordinary_rush_hour(graph, roads, homes_of(graph, None).street_km, traffic, monitor)
     zones = rush_hour.chains.nodes[rush_hour.ordinary.demand.origins]
     trips = rush_hour.ordinary.demand.trips
     for_cars = roads_for_cars(graph, monitor)

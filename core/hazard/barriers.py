@@ -39,6 +39,8 @@ _AS_NEAR_M = 3  # a street is as near to a point as the nearest is, if it is no 
 _ROUGHLY_ALONG_M = 15  # a line roughly follows a street if it stays this close,
 _LEAST_ROUGHLY_ALONG_M = 3 * _ROUGHLY_ALONG_M  # for at least this far,
 _LEAST_ROUGHLY_ALONG_SHARE = 0.5  # and for this share of the shorter of the two
+_BESIDE_M = 40  # a line that stays this close to a street may have been meant for it,
+_LEAST_BESIDE_M = 100  # if it does so for this far
 _CARRIAGEWAYS_APART_M = 45
 _OPPOSITE_COSINE = -0.8  # two headings count as opposite if they are within about 37° of that
 _HEADING_STEP_M = 5  # a heading is measured from this far before a spot to this far after it
@@ -66,9 +68,12 @@ def slowdowns(streets: gpd.GeoDataFrame, barriers: list[gpd.GeoDataFrame], monit
     for layer in barriers:
         parts = _parts_of(layer)
         touches_nothing = np.zeros(len(parts), dtype=bool)
+        runs_beside = np.zeros(len(parts), dtype=bool)
         for row, (shape, speed_factor) in enumerate(zip(parts.geometry, parts["speed_factor"], strict=True)):
             is_route = parts["ambulances_only"].iloc[row]
             hit, share = _streets_of_route(shape, tree) if is_route else _streets_hit(shape, tree)
+            if len(hit):
+                runs_beside[row] = _runs_beside_a_street(shape, hit, tree)
             if not len(hit):
                 touches_nothing[row] = True
             elif speed_factor:  # only the affected share of a street's length takes longer
@@ -81,6 +86,13 @@ def slowdowns(streets: gpd.GeoDataFrame, barriers: list[gpd.GeoDataFrame], monit
                 "barriers_miss",
                 "These barriers, or parts of them, touch no road and so change nothing: {names}.",
                 names=named_places(parts[touches_nothing]),
+            )
+        if runs_beside.any():
+            monitor.warn_of_risk(
+                "barriers_beside_road",
+                "These lines run beside a road for some way without lying on it, and do not affect it there: {names}. "
+                "If that road was meant, draw the line on it, or click the road.",
+                names=named_places(parts[runs_beside]),
             )
     _warn_of_streets_left_open(near_misses, streets, slowdown, monitor)
     return slowdown
@@ -111,15 +123,34 @@ def _streets_of_route(shape: shapely.Geometry, tree: shapely.STRtree) -> tuple[I
     """
     if shapely.get_dimensions(shape) == _LINE:
         for within_m, least_share in ((_ALONG_M, _LEAST_ALONG_SHARE), (_ROUGHLY_ALONG_M, _LEAST_ROUTE_SHARE)):
-            near, inside_m, length_m = _overlaps(shape.buffer(within_m, cap_style="flat"), tree)
-            lines = tree.geometries[near]
-            ends_m = shapely.line_locate_point(shape, [shapely.get_point(lines, 0), shapely.get_point(lines, -1)])
-            progress_m = np.minimum(np.ptp(ends_m, axis=0), inside_m)  # a street that crosses makes none
-            is_followed = progress_m > _LEAST_ROUGHLY_ALONG_SHARE * np.minimum(length_m, shape.length)
-            is_followed |= inside_m > _LEAST_ROUGHLY_ALONG_M + 2 * within_m  # on a ring, the ends tell nothing
-            if inside_m[is_followed].sum() >= least_share * shape.length:
-                return near[is_followed], (inside_m / length_m)[is_followed].clip(max=1)
+            followed, inside_m, length_m = _followed(shape, tree, within_m=within_m)
+            if inside_m.sum() >= least_share * shape.length:
+                return followed, (inside_m / length_m).clip(max=1)
     return _streets_hit(shape, tree)
+
+
+def _followed(line: shapely.Geometry, tree: shapely.STRtree, *, within_m: float) -> tuple[Ints, Floats, Floats]:
+    """The streets that go along with a line, the metres of each that lie so near to it, and the length of each."""
+    near, inside_m, length_m = _overlaps(line.buffer(within_m, cap_style="flat"), tree)
+    streets = tree.geometries[near]
+    ends_m = shapely.line_locate_point(line, [shapely.get_point(streets, 0), shapely.get_point(streets, -1)])
+    progress_m = np.minimum(np.ptp(ends_m, axis=0), inside_m)  # a street that crosses makes none
+    is_followed = progress_m > _LEAST_ROUGHLY_ALONG_SHARE * np.minimum(length_m, line.length)
+    is_followed |= inside_m > _LEAST_ROUGHLY_ALONG_M + 2 * within_m  # on a ring, the ends tell nothing
+    return near[is_followed], inside_m[is_followed], length_m[is_followed]
+
+
+def _runs_beside_a_street(shape: shapely.Geometry, hit: Ints, tree: shapely.STRtree) -> bool:
+    """Whether a line strays from the streets that it affects, and there keeps beside another street instead."""
+    if shapely.get_dimensions(shape) != _LINE:
+        return False
+    on_its_streets = shapely.union_all(shapely.buffer(tree.geometries[hit], _ROUGHLY_ALONG_M))
+    beside_m = 0.0
+    for stretch in shapely.get_parts(shape.difference(on_its_streets)):
+        if stretch.length > _LEAST_ROUGHLY_ALONG_M:
+            followed, inside_m, _ = _followed(stretch, tree, within_m=_BESIDE_M)
+            beside_m += inside_m[~np.isin(followed, hit)].sum()
+    return beside_m > _LEAST_BESIDE_M
 
 
 def closing_shapes(barriers: list[gpd.GeoDataFrame]) -> Objects:

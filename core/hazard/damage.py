@@ -17,11 +17,11 @@ from ..model.instance import Arcs
 from ..network.graph import Graph, Network
 from ..study.layers import DAMAGE_STATES
 from ..study.schema import Traffic
-from ..traffic.jams import crawl_ratio, with_cars
+from ..traffic.jams import with_cars
 from .barriers import slowdowns
 from .blockage import Risk, find_bridges, find_debris
 from .motion import PGA, Motion, ShakingSource
-from .other_traffic import OtherTraffic
+from .other_traffic import OtherTraffic, most_ratio
 from .road_figures import undamaged_roads
 from .shaking import StreetShaking, survival
 
@@ -99,16 +99,12 @@ def assess_damage(
     slowdown = slowdowns(network.streets, source.hazards.barriers, monitor)[network.street]
     damaged = replace(undamaged, free_time=undamaged.free_time * slowdown, capacity=road_capacity.expected())
 
-    def most_ratio(arcs: Arcs) -> Floats:
-        if cars.model == "share":  # which is the paper's, and has no limit
-            return np.full(len(slowdown), np.inf)
-        return crawl_ratio(arcs, alpha=traffic.alpha, beta=traffic.beta)
-
+    most_damaged_ratio = most_ratio(damaged, traffic, model=cars.model)
     return Damage(
-        arcs=with_cars(damaged, cars.after, most_ratio(damaged)),
-        ordinary=with_cars(undamaged, cars.ordinary, most_ratio(undamaged)),
+        arcs=with_cars(damaged, cars.after, most_damaged_ratio),
+        ordinary=with_cars(undamaged, cars.ordinary, most_ratio(undamaged, traffic, model=cars.model)),
         cars=cars,
-        most_ratio=most_ratio(damaged),
+        most_ratio=most_damaged_ratio,
         road_capacity=road_capacity,
         shaking=shaking,
         risk=risk,

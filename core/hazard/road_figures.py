@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..common.events import Monitor
+from ..common.messages import Message
 from ..inputs.road_classes import ROAD_CLASSES, UNKNOWN_CLASS
 from ..model.instance import Arcs
 from ..network.graph import Graph
@@ -18,7 +19,11 @@ def undamaged_roads(traffic: Traffic, graph: Graph, monitor: Monitor) -> Arcs:
     A capacity that the layer gives is used as it is. Elsewhere the study's rule decides: by road class and lanes, or as
     the speed divided by the spacing of vehicles.
     """
-    speed_kmh = np.nan_to_num(graph.by_direction("speed_kmh"), nan=traffic.speed_kmh)
+    own_speed_kmh = graph.by_direction("speed_kmh")
+    if traffic.speed_kmh != Traffic().speed_kmh and np.isfinite(own_speed_kmh).all():
+        cause = Message("speeds_are_given", "every road has a speed of its own, from its class or from a field")
+        warn_without_effect("traffic.speed_kmh", cause, monitor)
+    speed_kmh = np.nan_to_num(own_speed_kmh, nan=traffic.speed_kmh)
     given = graph.streets["capacity"].to_numpy()[graph.street]
     if traffic.capacity_rule == "road_class":
         by_rule = _capacity_by_road_class(graph, given, monitor)
@@ -32,6 +37,11 @@ def undamaged_roads(traffic: Traffic, graph: Graph, monitor: Monitor) -> Arcs:
         capacity=np.where(np.isnan(given), by_rule, given),
         background=np.zeros(len(given)),
     )
+
+
+def warn_without_effect(key: str, cause: Message, monitor: Monitor) -> None:
+    """Tell the user that a setting which they changed makes no difference."""
+    monitor.warn("setting_without_effect", '"{key}" has no effect, because {cause}.', key=key, cause=cause)
 
 
 def _capacity_by_road_class(graph: Graph, given: Floats, monitor: Monitor) -> Floats:

@@ -53,7 +53,7 @@ def preview_damage(study: DamageStudy, folders: Sequence[Path], out: Path, monit
     roads = road_layer(study.traffic, graph, damage, no_ambulances)
     summary = _summary(roads, graph, risk)
     if cars.model != "share":
-        slowdowns = traffic_message(traffic_figures(study.traffic, damage))
+        slowdowns = traffic_message(traffic_figures(cars))
         summary = Message(summary.code, "{capacity} {risk}", capacity=summary, risk=slowdowns)
     with staged(out) as folder:
         styles = {"roads": road_styles(roads, keeps_left=keeps_left(study.areas.country if study.areas else None))}

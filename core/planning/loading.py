@@ -27,6 +27,7 @@ from ..hazard.exposure import locate_people
 from ..hazard.impact import BuildingDamage, building_damage, class_shares, shake_people
 from ..hazard.motion import ShakingSource
 from ..hazard.other_traffic import OtherTraffic, other_traffic
+from ..hazard.road_figures import warn_without_effect
 from ..hazard.site_damage import BedLoss, shake_sites
 from ..inputs.formats.crs import WGS84, shapes_of
 from ..inputs.loaded import Inputs
@@ -320,9 +321,7 @@ def load_other_traffic(
     """The traffic other than ambulances on the arcs of the whole streets, which no choice of sites affects."""
     for key, cause in overruled_traffic_keys(study).items():
         if getattr(study.traffic, key) != getattr(Traffic(), key):
-            reader.monitor.warn(
-                "setting_without_effect", '"{key}" has no effect, because {cause}.', key=f"traffic.{key}", cause=cause
-            )
+            warn_without_effect(f"traffic.{key}", cause, reader.monitor)
     key = key_of("other traffic", role_key(study, reader, Role.SHAKING, Role.PEOPLE, Role.ROAD_DAMAGE, Role.TRAFFIC))
     return reader.kept(
         key, lambda: other_traffic(source, study.traffic, directed(roads.streets), areas, reader.monitor)

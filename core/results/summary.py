@@ -71,7 +71,7 @@ def summarise(
         "injured_by_hazus": scene.inputs.injured_by_hazus,
         "pga_g": [float(shaking.motion.pga_g.min()), float(shaking.motion.pga_g.max())],
         "blockage": expected_blockage(scene.damage.risk) if scene.damage.risk else None,
-        "traffic": traffic_figures(study.traffic, scene.damage),
+        "traffic": traffic_figures(scene.damage.cars),
         "traffic_delay_minutes": mean_lost_minutes(journeys),
         "keep_clear": layers.keep_clear.drop(columns="geometry").to_dict("records"),
         **measure(journeys),

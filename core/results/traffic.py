@@ -12,11 +12,11 @@ from ..arrays import Floats, Ints, Objects
 from ..common.figures import TrafficFigures
 from ..common.messages import Message, listing
 from ..hazard.damage import Damage
+from ..hazard.other_traffic import OtherTraffic
 from ..network.graph import Graph
 from ..network.noding import connected_labels
 from ..planning.situation import Situation
 from ..study.schema import Traffic
-from ..traffic.jams import slowdown_of
 from .journeys import Journeys
 
 _MOST_ROADS_TO_KEEP = 10
@@ -122,13 +122,13 @@ def _lost_minutes(journeys: Journeys) -> Floats:
     return np.asarray(journeys.passages.on_arcs.sum(axis=0) * delay_min)
 
 
-def traffic_figures(traffic: Traffic, damage: Damage) -> TrafficFigures:
+def traffic_figures(cars: OtherTraffic) -> TrafficFigures:
     """How much the other traffic slows itself, on an ordinary day and after the earthquake."""
     return {
-        "model": damage.cars.model,
-        "gap": damage.cars.gap,
-        "ordinary_slowdown": slowdown_of(damage.ordinary, alpha=traffic.alpha, beta=traffic.beta),
-        "slowdown": slowdown_of(damage.arcs, alpha=traffic.alpha, beta=traffic.beta),
+        "model": cars.model,
+        "gap": cars.gap,
+        "ordinary_slowdown": cars.ordinary_slowdown,
+        "slowdown": cars.slowdown,
     }
 
 
@@ -163,7 +163,8 @@ def keep_clear_message(lost_min: float, roads: gpd.GeoDataFrame) -> Message:
     """Say what the other traffic costs the injured, and where."""
     return Message(
         "headline_keep_clear",
-        "Other traffic adds {minutes:.1f} minutes to the mean trip. The injured lose the most on {names}.",
+        "Other traffic adds {minutes:.1f} minutes to the mean trip. Of the roads that have a name, the injured lose "
+        "the most on {names}.",
         minutes=lost_min,
         names=listing(dict.fromkeys(roads["name"][:_NAMED_IN_HEADLINE])),
     )

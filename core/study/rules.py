@@ -202,4 +202,6 @@ def overruled_traffic_keys(study: DamageStudy) -> dict[str, Message]:
         causes["slowdown"] = Message("traffic_is_share", '"traffic.model" is a fixed share of every road')
     else:
         causes["background_share"] = Message("traffic_reroutes", 'the other traffic follows from "traffic.slowdown"')
+        if not study.traffic.alpha:
+            causes["slowdown"] = Message("traffic_is_harmless", '"traffic.alpha" is 0, so that traffic slows no road')
     return causes

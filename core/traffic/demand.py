@@ -17,6 +17,7 @@ from scipy.spatial import KDTree, distance
 
 from ..arrays import Bools, Floats, Ints
 from ..network.graph import Graph
+from ..network.noding import connected_labels
 from ..network.snapping import doorstep_streets
 from .links import neighbour_counts, without_dead_ends
 
@@ -72,6 +73,7 @@ def find_zones(graph: Graph, *, for_cars: Bools, capacity: Floats, node_m: Float
 
 def _gateways(graph: Graph, for_cars: Bools, capacity: Floats) -> Zones:
     """The largest of the main roads that end without meeting any other road."""
+    capacity = np.minimum(capacity, _capacity_beyond_dead_end(graph, for_cars, capacity))
     is_main = graph.streets["road_class"].isin(_GATEWAY_CLASSES).to_numpy()[graph.street] & for_cars
     is_end = neighbour_counts(graph.tail, graph.head, graph.node_count) == 1
     leaving = _GATEWAY_LOAD * is_end * np.bincount(graph.tail, capacity * is_main, graph.node_count)
@@ -81,6 +83,23 @@ def _gateways(graph: Graph, for_cars: Bools, capacity: Floats) -> Zones:
     if len(nodes) > _MOST_GATEWAYS:  # those of one size stay or go together, so that their order does not matter
         nodes = np.flatnonzero(size >= np.sort(size)[-_MOST_GATEWAYS])
     return Zones(node=nodes, leaving=leaving[nodes], arriving=arriving[nodes], is_gateway=np.ones(len(nodes), bool))
+
+
+def _capacity_beyond_dead_end(graph: Graph, for_cars: Bools, capacity: Floats) -> Floats:
+    """Per arc of a dead end: the capacity of the largest road that its branch leads to. Infinite for other arcs.
+
+    A stub of a main road that leads only to side streets cannot bring in more cars than those carry.
+    """
+    cars = np.flatnonzero(for_cars)
+    leads_on = without_dead_ends(graph.tail[cars], graph.head[cars], spared=np.zeros(graph.node_count, dtype=bool))
+    through, dead_end = cars[leads_on], cars[~leads_on]
+    branch = connected_labels(graph.node_count, np.column_stack([graph.tail[dead_end], graph.head[dead_end]]))
+    largest = np.zeros(branch.max() + 1)
+    for ends in (graph.tail, graph.head):
+        np.maximum.at(largest, branch[ends[through]], capacity[through])
+    beyond = np.full(len(capacity), np.inf)
+    beyond[dead_end] = np.where(largest > 0, largest, np.inf)[branch[graph.tail[dead_end]]]
+    return beyond
 
 
 def _home_zones(

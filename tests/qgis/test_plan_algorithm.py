@@ -32,8 +32,10 @@ def test_project_layers_give_the_command_lines_plan_as_a_styled_group(project, d
         "Entrances",
         "Ambulance flows (width: people)",
         "Routes",
+        "Roads to keep clear",
         *(f"{view}: {name}" for view in ("Catchments", "Minutes of the drive") for name in ("heavy", "moderate")),
         "Roads: traffic ÷ capacity",
+        "Roads: time against an ordinary day",
         "Roads: chance of being blocked",
         "Areas",
     ]

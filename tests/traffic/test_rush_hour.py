@@ -2,6 +2,7 @@
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from commands import quakecare
@@ -103,11 +104,12 @@ def test_sites_the_order_of_the_roads_and_earlier_runs_move_no_car(river, monkey
 
 def test_the_preview_shows_the_plans_traffic(river):
     river.study["closures"] = [{"wkt": wkt((1750, 250))}]
-    river.run()
+    slowdown = river.run()["traffic"]["slowdown"]
     (river.folder / "study.json").write_text(study_to_json(api.study_from_dict(river.study)))
     done = quakecare("damage", "study.json", "--out", "preview", cwd=river.folder)
     preview = gpd.read_file(river.folder / "preview/damage.gpkg", layer="roads")
-    assert on(preview, "North") == approx(on(river.result("roads"), "North")) and "rush hour" in done.stdout
+    assert on(preview, "North") == approx(on(river.result("roads"), "North"))
+    assert f"we estimate {slowdown:.1f} times" in " ".join(done.stdout.split())
 
 
 def test_a_citys_own_traffic_replaces_the_model(river):
@@ -141,3 +143,50 @@ def test_one_street_and_no_rush_hour_both_give_a_plan(town):
     town.study |= {"version": 2, "preset": "recommended"}
     assert town.run()["traffic"]["ordinary_slowdown"] == approx(1.5, rel=0.01)
     assert town.set("traffic", slowdown=1).run()["traffic_delay_minutes"] == 0
+
+
+@pytest.mark.parametrize("ambulances_only", [True, False])
+@pytest.mark.parametrize("line", [[(200, 768), (800, 768)], [(0, 750), (500, 750), (520, 775), (1000, 775)]], ids=str)
+def test_a_line_that_misses_its_road_is_named(river, line, ambulances_only):
+    river.study["closures"] = [{"wkt": wkt(line), "ambulances_only": ambulances_only, "name": "Coast road"}]
+    river.prepare()
+    assert "Coast road" in river.warning("barriers_beside_road")
+
+
+def test_a_stub_of_main_road_among_side_streets_hardly_changes_the_traffic(river):
+    def bridge_cars():
+        river.set("traffic", slowdown=1.2).run()
+        return on(river.result("roads"), "South", "ordinary_flow")
+
+    without_stub = bridge_cars()
+    stub = frame([[(750, 750), (790, 780)]], name=["Stub"], highway=["trunk"], oneway="no")
+    river.layer("roads", pd.concat([streets(), stub], ignore_index=True))
+    assert bridge_cars() == approx(without_stub, rel=0.1)
+    roads = river.result("roads")
+    assert (roads["ordinary_flow"] / roads["base_capacity"])[roads["road_class"] == "residential"].max() < 2
+
+
+def test_a_count_far_above_capacity_is_taken_for_a_days(river):
+    river.layer("roads", streets().assign(cars=9000), traffic_field="cars").prepare()
+    assert "15 times the capacity" in river.warning("traffic_above_capacity")
+
+
+def test_a_village_cannot_have_a_citys_rush_hour(river):
+    village = frame([shapely.box(-10, -10, 3510, 1510)], people=[300])
+    river.layer("areas", village, population_field="people", injury_rate=0.05).prepare()
+    assert "about 300 residents" in river.warning("more_cars_than_people")
+    river.layer("areas", village.assign(people=60_000), population_field="people", injury_rate=0.001).prepare()
+    assert not river.warning("more_cars_than_people")
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"alpha": 0, "slowdown": 2}, "slowdown"),
+        ({"speed_kmh": 50}, "speed_kmh"),
+        ({"emergency_routes": False}, "routes"),
+    ],
+)
+def test_a_setting_that_changes_nothing_is_named(river, keys, named):
+    river.set("traffic", **keys).prepare()
+    assert named in river.warning("setting_without_effect")
