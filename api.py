@@ -14,6 +14,7 @@ from .core.model.writing import save_solution
 from .core.solver.solve import solve_instance
 from .core.study.file import load_study, search_folders, study_from_dict, with_solver_options
 from .core.study.parse import parse_section
+from .core.study.response import SimulationOptions
 from .core.study.schema import SolverOptions, StressOptions, Study
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ __all__ = [
     "load_study",
     "run_study",
     "save_solution",
+    "simulate_study",
     "solve",
     "stress_study",
     "study_from_dict",
@@ -87,6 +89,31 @@ def stress_study(
     cluster = Cluster(runs_folder=Path(out, "runs"), workers=workers, dask_address=dask)
     loaded_study, folders = _study_and_folders(study, data)
     return stress(loaded_study, folders, Path(out), options, cluster, monitor or Monitor())
+
+
+def simulate_study(
+    study: Study | str | Path,
+    out: str | Path,
+    *,
+    data: str | Path | None = None,
+    runs: int = SimulationOptions.runs,
+    seed: int = SimulationOptions.seed,
+    levers: bool = SimulationOptions.levers,
+    workers: int | None = None,
+    dask: str | None = None,
+    monitor: Monitor | None = None,
+) -> dict[str, Any]:
+    """Play out the first 72 hours of a study's plan, write the results into ``out``, and return ``response.json``.
+
+    ``levers`` also finds what helps most, and what it would take. The rest is as in ``stress_study``.
+    """
+    from .core.analyses.batch import Cluster
+    from .core.jobs.simulate import simulate
+
+    options = parse_section(SimulationOptions, {"runs": runs, "seed": seed, "levers": levers})
+    cluster = Cluster(runs_folder=Path(out, "runs"), workers=workers, dask_address=dask)
+    loaded_study, folders = _study_and_folders(study, data)
+    return simulate(loaded_study, folders, Path(out), options, cluster, monitor or Monitor())
 
 
 def _study_and_folders(study: Study | str | Path, data: str | Path | None) -> tuple[Study, list[Path]]:

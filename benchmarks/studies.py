@@ -1,6 +1,6 @@
 """Whole studies, from files to results: time per stage and peak memory of the whole process.
 
-    python benchmarks/studies.py DATA [cold] [stress] [cap] [city] [rush_hour] [equilibrium] [warm]
+    python benchmarks/studies.py DATA [cold] [stress] [first_days] [cap] [city] [rush_hour] [equilibrium] [warm]
 
 DATA holds the Istanbul files. The yardstick is the time that osmnx alone takes to build and project the four districts'
 graph. It is measured before each part, because a shared machine's speed drifts.
@@ -129,6 +129,19 @@ class Bench:
             )
             self._row(name, usage.seconds, f"{usage.peak_mb:.0f}")
 
+    def first_days(self) -> None:
+        """The memory is that of the largest process, as for the stress test."""
+        bakirkoy = api.load_study(EXAMPLES / "bakirkoy.toml")
+        tenfold = changed(bakirkoy, {"areas.injured_factor": 10, "response.ambulances": 50})
+        for name, study, options in (
+            ("The first 72 hours of Bakırköy: 100 runs, the levers and what it would take", bakirkoy, []),
+            ("The same, with 10 times the patients and the ambulances", tenfold, []),
+            ("100 runs without the levers", bakirkoy, ["--no-levers"]),
+            ("2,000 runs without the levers", bakirkoy, ["--no-levers", "--runs=2000"]),
+        ):
+            usage = measured([*QUAKECARE, "simulate", *self._afresh(study), *options])
+            self._row(name, usage.seconds, f"{usage.peak_mb:.0f}")
+
     def cap(self) -> None:
         self.run("Four districts, paper, no cap", four_districts({"routes.nearest_sites": 0}))
         self.run("The same, 30 times the injured", four_districts({**THIRTY_TIMES, "routes.nearest_sites": 0}))
@@ -166,7 +179,8 @@ if __name__ == "__main__":
         bench = Bench(Path(sys.argv[1]).absolute(), Path(folder))
         # Warm runs swell this process, and a child's peak memory starts from its parent's.
         for part in sorted(
-            sys.argv[2:] or ("cold", "stress", "cap", "city", "rush_hour", "equilibrium", "warm"), key="warm".__eq__
+            sys.argv[2:] or ("cold", "stress", "first_days", "cap", "city", "rush_hour", "equilibrium", "warm"),
+            key="warm".__eq__,
         ):
             bench.measure_yardstick()
             getattr(bench, part)()

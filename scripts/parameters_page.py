@@ -8,6 +8,7 @@ from pathlib import Path
 from quakecare.core.common.words.wording import choice_label
 from quakecare.core.study.layers import Areas, Hospitals, Layer
 from quakecare.core.study.presets import RECOMMENDED, class_defaults
+from quakecare.core.study.response import CLASS_NEEDS
 from quakecare.core.study.schema import DEFAULT_CLASSES, Earthquake, InjuryClass, Routing, Study
 from quakecare.core.study.spec import REQUIRED, Shape, Spec, declared
 
@@ -117,7 +118,9 @@ def _defaults(cls: type, key: str, spec: Spec, default: object) -> str:
 def _class_defaults(preset: str, key: str) -> str:
     """An injury class's defaults depend on its name, so give them for each of the usual classes."""
     names = [injury.name for injury in DEFAULT_CLASSES]
-    return ", ".join(f"{name} {_shown(class_defaults(preset, {'name': name})[key])}" for name in names)
+    return ", ".join(
+        f"{name} {_shown((CLASS_NEEDS[name] | class_defaults(preset, {'name': name}))[key])}" for name in names
+    )
 
 
 def _shown(value: object) -> str:

@@ -14,9 +14,10 @@ def source_files() -> list[Path]:
 
 
 def texts() -> list[str]:
+    from quakecare.core.study.response import SimulationOptions
     from quakecare.core.study.schema import RescueTime, StressOptions, Study
 
-    found = [text for part in (Study, StressOptions, RescueTime) for text in _declared_texts(part)]
+    found = [text for part in (Study, StressOptions, SimulationOptions, RescueTime) for text in _declared_texts(part)]
     for path in source_files():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Call):

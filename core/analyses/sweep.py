@@ -78,6 +78,12 @@ def _range_values(first: float, last: float, step: float) -> list[float]:
 def sweep(study: Study, key: str, values: list[Value], reader: Reader, out: Path, cluster: Cluster) -> dict[str, Any]:
     """Plan a study for each value of ``key``, write the results into ``out``, and return ``sweep.json``'s content."""
     require_writable(out)
+    if key.startswith("response."):
+        raise QuakeCareError(
+            "sweep_of_response",
+            '"{key}" changes the first 72 hours, and not the plan. Simulate those to see what it is worth.',
+            key=key,
+        )
     names = [f"{value:.10g}" if isinstance(value, float) else str(value).lower() for value in values]
     studies = {
         name: changed(study, {key: value, "name": f"{study.name}: {key} = {name}"})

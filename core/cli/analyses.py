@@ -14,10 +14,12 @@ import typer
 
 from ..common.files import refuse_overwriting
 from ..common.i18n import tr
+from ..common.words.response_tables import lever_table, response_table
 from ..common.words.stress_tables import clearing_table, often_table, stress_table
 from ..common.words.wording import chosen_table, regret_table, run_table
 from ..study.file import search_folders
 from ..study.parse import parse_section
+from ..study.response import SimulationOptions
 from ..study.schema import StressOptions
 from .console import reporting, say, send, show_results
 from .options import Data, Events, Gap, Out, StopFile, StudyFile, TimeLimit, study_with
@@ -135,13 +137,49 @@ def stress(
         show_results(result, [stress_table(result), clearing_table(result), often_table(result)], out)
 
 
+def simulate(
+    study_file: StudyFile,
+    *,
+    out: Out,
+    data: Data = None,
+    runs: Annotated[int, typer.Option(help="How many times to simulate the 72 hours.")] = SimulationOptions.runs,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = SimulationOptions.seed,
+    levers: Annotated[bool, typer.Option(help="Also find what helps most, and what it would take.")] = True,
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    workers: Workers = None,
+    dask: Dask = None,
+    runs_folder: Runs = None,
+    events: Events = False,
+    stop_file: StopFile = None,
+) -> None:
+    """Play out a plan's first 72 hours with the city's ambulances, teams and theatres. Run it again to resume."""
+    with reporting(events=events, stop_file=stop_file) as monitor:
+        study = study_with(study_file, gap, time_limit_s=time_limit)
+        options = parse_section(SimulationOptions, {"runs": runs, "seed": seed, "levers": levers})
+
+        from ..analyses.batch import Cluster
+        from ..jobs.simulate import OUTPUTS
+        from ..jobs.simulate import simulate as run_simulation
+
+        refuse_overwriting((out / name for name in OUTPUTS), [study_file])
+        cluster = Cluster(runs_folder=runs_folder or out / "runs", workers=workers, dask_address=dask)
+        result = run_simulation(study, search_folders(study_file, data), out, options, cluster, monitor)
+    if events:
+        send({"event": "done", "result": result})
+    else:
+        show_results(result, [response_table(result), lever_table(result)], out)
+
+
 # The engine starts this hidden command for each of its workers. The file lists the tasks that the worker is to do.
 def days(list_file: Path, *, events: Events = False) -> None:
-    """A worker's share of a stress test."""
+    """A worker's share of a stress test or a simulation."""
     with reporting(events=events):
-        from ..analyses.stress.workers import work_through
+        from ..analyses.response.tasks import ResponseWorker
+        from ..analyses.stress.tasks import StressWorker
+        from ..analyses.workers import work_through
 
-        work_through(list_file)
+        work_through(list_file, [StressWorker, ResponseWorker])
     send({"event": "done"})
 
 

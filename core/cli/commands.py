@@ -24,6 +24,7 @@ _LISTED_COMMANDS = (  # in the order of the help
     analyses.compare,
     analyses.sweep,
     analyses.stress,
+    analyses.simulate,
     analyses.evidence,
     plans.solve,
     plans.export,

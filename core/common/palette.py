@@ -72,6 +72,20 @@ CATCHMENT_COLOURS = (
 CHANGE_BREAKS = (-5.0, -1.0, 1.0, 5.0)
 CHANGE_COLOURS = ("#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62")
 
+# Where the injured are in the first 72 hours: waiting in warm colours, and cared for in cool ones.
+STATE_COLOURS = {
+    "not_freed": "#e4e7ea",
+    "no_road": INK,
+    "transport": "#f0cf65",
+    "trip": "#b4bcc2",
+    "reception": "#ee9a3a",
+    "transfer": "#cc79a7",
+    "theatre": "#8e0152",
+    "sent_out": "#332288",
+    "operated": "#2b8cd6",
+    "seen": "#a6d3e8",
+}
+
 # The plan, and those that it is compared with.
 PLAN_COLOURS = {
     "plan": "#0072b2",

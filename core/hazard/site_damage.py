@@ -94,6 +94,8 @@ def shake_sites(
             high=p_unusable[loses_beds].max(),
             names=named_places(sites[loses_beds]),
         )
+    if has_type.any():
+        sites = sites.assign(share_of_beds_left=sites["share_of_beds_left"] * np.where(has_type, 1 - p_unusable, 1))
     return sites.assign(capacity=beds.expected(), p_unusable=p_unusable), beds
 
 

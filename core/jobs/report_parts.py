@@ -15,7 +15,6 @@ from ..common.files import staged
 from ..common.i18n import tr
 from ..common.messages import Message, QuakeCareError
 from ..common.words.rounding import people_text
-from ..common.words.stress_tables import is_test_of
 from ..common.words.wording import Rows
 from ..results.atlas_pages import atlas_frames
 from ..results.dispatch import dispatch_table, write_dispatch
@@ -26,6 +25,7 @@ from ..results.styles.layers import plan_styles
 from ..results.styles.qml import Styles
 from ..results.styles.report import report_styles
 from ..results.styles.stress import stress_styles
+from ..study.trials import is_trial_of
 
 
 def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Monitor) -> dict[str, Any]:
@@ -71,7 +71,7 @@ def _draw_analysis(folder: Path, analysis: StoredResult, *, plan: StoredResult) 
         draw_comparison(folder / "comparison.png", record["comparison"])
         return comparison_styles(record["comparison"])
     if "stress" in record:
-        if not is_test_of(record, plan.record):
+        if not is_trial_of(record, plan.record):
             raise QuakeCareError(
                 "other_plan_tested", "{path} tests another plan. Stress-test this one.", path=analysis.path
             )

@@ -20,8 +20,8 @@ from ..analyses.stress.findings import against_plan, headlines, mean_outcome, me
 from ..analyses.stress.reach import Reach
 from ..analyses.stress.robust import SAMPLE_DAYS
 from ..analyses.stress.trial import Days, Trial
-from ..analyses.stress.workers import require_going
 from ..analyses.stress.world import World, world_of
+from ..analyses.workers import require_going
 from ..arrays import Floats, Ints
 from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, require_writable, staged

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from ..common.figures import Blockage, ClassMeasures, Measures, Summary, TripMeasures
 from ..common.messages import Message, listing
-from ..common.words.rounding import people_message, people_words, percent_down, rough, whole_people, whole_up
-from ..common.words.wording import estimate_message
+from ..common.words.rounding import people_message, people_words, percent_down, rough, whole_people
+from ..common.words.wording import class_message, estimate_message
 from ..study.presets import RECOMMENDED
 from .layers import PlanLayers
 from .traffic import keep_clear_message, traffic_message
@@ -47,8 +47,11 @@ def plan_headlines(summary: Summary, layers: PlanLayers) -> Iterator[Message]:
             minutes=summary["worst_minutes"],
             area=summary["worst_area"],
         )
-    if summary["ambulances_needed"]:
-        yield _ambulances(summary)
+    yield Message(
+        "headline_drive_only",
+        "These times are the drive alone. With a real fleet and real staff, people also wait for an ambulance, a "
+        "doctor and a theatre. Simulate the first 72 hours to see for how long.",
+    )
     if summary["traffic"]["model"] != "share":
         yield traffic_message(summary["traffic"])
         if len(layers.keep_clear):
@@ -149,12 +152,11 @@ def _of_class(summary: Summary, name: str, measures: ClassMeasures) -> Iterator[
     if not _people_carried(measures):
         return
     estimated = summary["estimated"]
-    # The two usual names are translated; a name that the user gave is not.
-    label = Message("class", name) if name in ("heavy", "moderate") else name
+    label = class_message(name)
     yield Message(
         "headline_class",
-        "Of the {people} {name} {count:case|cases}, {percent:g}% have a place within {window:g} minutes. The mean "
-        "trip takes {mean:.1f} minutes, and 95% of the trips take at most {p95:.1f}.",
+        "Of the {people} {name} {count:case|cases}, {percent:g}% have a place within a drive of {window:g} minutes. "
+        "The mean drive takes {mean:.1f} minutes, and 95% of the drives take at most {p95:.1f}.",
         **people_message(measures["injured"], estimated=estimated),
         name=label,
         percent=percent_down(measures["share_served"]),
@@ -185,26 +187,10 @@ def _onward(measures: ClassMeasures, *, estimated: bool) -> Message:
         )
     return Message(
         "onward",
-        "We count the drive on to a hospital, and at least {least:g} minutes, for each transfer. With that, full "
-        "care takes {minutes:.1f} minutes on average. The plan keeps no beds free for these transfers.",
+        "We count the drive on to a hospital, and at least {least:g} minutes, for each transfer. With that, the "
+        "trips take {minutes:.1f} minutes on average. The plan keeps no beds free for these transfers.",
         least=measures["field_penalty_min"],
         minutes=measures["minutes_to_full_care"],
-    )
-
-
-def _ambulances(summary: Summary) -> Message:
-    """A sentence on how many ambulances the plan needs: over the study's hours of rescue, and over 12 hours."""
-    count_in_12_hours = whole_up(summary["ambulances_needed_in_12_hours"])
-    in_12_hours = Message(
-        "in_12_hours", "To carry everyone within 12 hours, it takes at least {count:,}.", count=count_in_12_hours
-    )
-    return Message(
-        "headline_ambulances",
-        "It takes at least {count:,} {count:ambulance|ambulances}, if the rescue is spread evenly over {hours} "
-        "{hours:hour|hours}. {other}",
-        count=whole_up(summary["ambulances_needed"]),
-        hours=summary["periods"],
-        other=in_12_hours if summary["periods"] != 12 else "",
     )
 
 

@@ -67,7 +67,7 @@ class Journeys:
         return ambulances
 
     @cached_property
-    def _travel(self) -> TravelTimes:
+    def travel(self) -> TravelTimes:
         """The travel times on roads that carry the plan's ambulances."""
         return self.scene.travel_with(ambulances=self.ambulances)
 
@@ -87,7 +87,7 @@ class Journeys:
         detour_min = np.zeros(len(self.origin))
         for site in np.unique(self.site).tolist():
             flows = np.flatnonzero(self.site == site)
-            trips = self._travel.along_routes(
+            trips = self.travel.along_routes(
                 site, origins=self.origin[flows], starts=starts[flows], route_min=self._route_min[flows]
             )
             flow = np.append(flow, flows[trips.route])
@@ -108,6 +108,7 @@ class Journeys:
         is_detour = detour_min > _DETOUR_SHARE * self._route_min + _DETOUR_MIN
         columns = {
             "flow": flow,
+            "door": door,
             "stretch": doors.stretch[door],
             "area_id": self.area[flow],
             "site_id": self.site[flow],
@@ -173,7 +174,7 @@ class Journeys:
         flow = flows[place]  # for each door
         leaving = np.zeros((len(self.scene.study.classes), len(door)))  # class × door
         leaving[self.plan.injury[flow], np.arange(len(door))] = self.people[flow] * doors.share[door]
-        return self._travel.gather(goal, door, leaving, likely_min=likely_min)
+        return self.travel.gather(goal, door, leaving, likely_min=likely_min)
 
 
 def times_by(rides: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

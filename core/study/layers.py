@@ -532,6 +532,9 @@ class HospitalChange:
     beds: float | None = number(
         "Beds", "The hospital's total number of beds, in place of the layer's or our estimate.", low=0, high=1e5
     )
+    theatres: float | None = number(
+        "Theatres", "The hospital's operating theatres, in place of the layer's or our estimate.", low=0, high=1e5
+    )
 
 
 @dataclass(frozen=True)
@@ -587,6 +590,11 @@ class Hospitals(CareSites):
         "Building type field",
         "The field that holds each hospital's own HAZUS type of building, such as C1M-MC. It is used to estimate the "
         "beds that the hospital loses.",
+    )
+    theatres_field: str | None = field_name(
+        "Theatres field",
+        "The field that holds each hospital's number of operating theatres, for the first 72 hours. Where it is blank, "
+        "QuakeCare assumes them from the beds.",
     )
     changes: tuple[HospitalChange, ...] = section(
         HospitalChange,

@@ -48,7 +48,8 @@ def class_defaults(preset: object, injury: Mapping[str, Any]) -> dict[str, Any]:
     neither "heavy" nor "moderate" has no default for the cost of a minute there.
     """
     name = str(injury.get("name"))
-    defaults = dict(next((vars(usual) for usual in DEFAULT_CLASSES if usual.name == name), {}))
+    usual = next((vars(usual) for usual in DEFAULT_CLASSES if usual.name == name), {})
+    defaults = {key: value for key, value in usual.items() if value is not None}
     defaults |= {"minute_cost": 0.0, "late_minute_cost": 0.0, "field_penalty_min": 0.0}
     if preset != RECOMMENDED:
         return defaults

@@ -26,6 +26,7 @@ from .layers import (
     Values,
     Zones,
 )
+from .response import Response
 from .spec import (
     REQUIRED,
     Assumed,
@@ -105,6 +106,38 @@ class InjuryClass:
         low=0,
         high=1440,
         unit="min",
+    )
+    by_ambulance: float | None = number(
+        "Share by ambulance",
+        "The share of this class who wait for an ambulance in the first 72 hours. The others are driven privately. "
+        "If you do not set it, it is 0.5 for heavy cases and 0.2 for moderate ones.",
+        low=0,
+        high=1,
+        unit="share",
+    )
+    surgery_share: float | None = number(
+        "Share who need surgery",
+        "The share of this class who need an operation. If you do not set it, it is 0.5 for heavy cases and 0.25 for "
+        "moderate ones.",
+        low=0,
+        high=1,
+        unit="share",
+    )
+    seen_within_h: float | None = number(
+        "Seen within",
+        "The hours from being freed within which a doctor should see this class. If you do not set it, it is 1 for "
+        "heavy cases and 24 for moderate ones.",
+        low=0,
+        high=1000,
+        unit="h",
+    )
+    operated_within_h: float | None = number(
+        "Surgery within",
+        "The hours from being freed within which an operation should begin. If you do not set it, it is 6 for heavy "
+        "cases and 48 for moderate ones.",
+        low=0,
+        high=1000,
+        unit="h",
     )
 
 
@@ -360,8 +393,7 @@ class Rescue:
     )
     handling_min: float = number(
         "Handling time",
-        "The time to load one patient and hand them over. It changes only the number of ambulances needed, and not "
-        "the plan.",
+        "The time to load one patient and hand them over. It changes the first 72 hours, and not the plan.",
         default=30.0,
         low=0,
         high=1440,
@@ -856,6 +888,12 @@ class Study(DamageStudy):
         "How quickly the injured are rescued, and how their trips are judged.",
         default=Rescue,
         roles=(Role.SCENARIO,),
+    )
+    response: Response = section(
+        Response,
+        "First 72 hours",
+        "The ambulances, teams and theatres with which the first 72 hours are simulated. They do not change the plan.",
+        default=Response,
     )
     routes: Routing = section(
         Routing, "Routes", "The limits on the routes that the plan may choose from.", default=Routing

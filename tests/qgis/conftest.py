@@ -55,7 +55,7 @@ def plugin(tmp_path_factory):
 def spare_the_engine(plugin, request, monkeypatch):
     """Leave out work that only costs time here. The walks through the real application leave out nothing.
 
-    A plan gets no ``map.png``, unless the test is marked ``draws_map``. A stress test starts no further processes.
+    A plan gets no ``map.png``, unless the test is marked ``draws_map``. A trial starts no further processes.
     """
     from quakecare.ui.engine.resident import MAP_LAST, RESIDENT
 
@@ -64,7 +64,7 @@ def spare_the_engine(plugin, request, monkeypatch):
     def run(arguments, *callbacks):
         if "run" in arguments and not request.node.get_closest_marker("draws_map"):
             arguments = [*(word for word in arguments if word != MAP_LAST), "--no-map"]
-        if "stress" in arguments:
+        if "stress" in arguments or "simulate" in arguments:
             arguments = [*arguments, "--workers=1"]
         return run_as_asked(arguments, *callbacks)
 

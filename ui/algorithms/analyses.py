@@ -1,4 +1,4 @@
-"""The algorithms that take several runs: scenarios, a sweep, and a stress test."""
+"""The algorithms that take several runs: scenarios, a sweep, a stress test, and the first 72 hours."""
 
 from __future__ import annotations
 
@@ -14,11 +14,13 @@ from qgis.core import (
 
 from ...core.common.i18n import tr
 from ...core.common.links import SINGLE_RUNS
+from ...core.common.words.response_tables import response_table
 from ...core.common.words.stress_tables import stress_table
 from ...core.common.words.wording import run_table
+from ...core.study.response import SimulationOptions
 from ...core.study.schema import StressOptions
 from ...core.study.spec import declared
-from ..maps.group import add_comparison_group, add_stress_group
+from ..maps.group import add_comparison_group, add_response_group, add_stress_group
 from .base import EngineAlgorithm, log_messages
 from .study.parameters import Setting, Values, setting_parameter, with_help
 from .study.project_study import ProjectStudy, scenarios_parameter, study_parameters
@@ -34,6 +36,7 @@ class _Batch(EngineAlgorithm):
     """
 
     kind = ""  # the name of its result files, without their suffixes
+    runs_option = "--runs"  # the command's option for the folder of the single runs
 
     def add_batch_parameters(self, further: list[Any], *, required_layer: str = "roads") -> None:
         """Declare the study's parameters, then the ``further`` ones, and then those and the outputs of every batch."""
@@ -50,15 +53,25 @@ class _Batch(EngineAlgorithm):
         self.addOutput(QgsProcessingOutputFile("RESULT", tr("Result GeoPackage")))
         self.addOutput(QgsProcessingOutputFile("CHART", tr("Chart")))
 
+    def add_trial_parameters(self, options: type) -> None:
+        """Declare a batch that tries one plan: its ``options``, and a study that may be a file instead of layers."""
+        for key, spec, default in declared(options):
+            self.addParameter(setting_parameter(Setting(section="", key=key, spec=spec, default=default)))
+        for definition in study_file_parameters(optional=True):
+            self.addParameter(definition)
+        self.add_batch_parameters([], required_layer="")
+
     def command(self, values: Values) -> list[str]:
         """The engine's command for this kind of batch, with the options that only it has."""
         raise NotImplementedError
 
     def read_inputs(self, values: Values) -> None:
-        """Read the study and build the command. If a study file is given, ``command`` names it and no layer is read."""
+        """Read the study and build the command. If a study file is given, no layer is read."""
         self._study = None if values.given("STUDY") else ProjectStudy(values)
         self._runs_folder = values.read("File", "RUNS_FOLDER")
         self._command = self.command(values)
+        if self._study is None:
+            self._command += study_file_arguments(values)
         dask_address = values.read("String", "DASK_ADDRESS")
         if dask_address:
             self._command.append(f"--dask={dask_address}")
@@ -70,11 +83,11 @@ class _Batch(EngineAlgorithm):
             arguments.append(str(self._study.write(folder, feedback)))
         # By default the single runs lie in the chosen folder, not in this run's, so that the next run finds them.
         runs_folder = Path(self._runs_folder or self.chosen_folder / SINGLE_RUNS).absolute()
-        arguments += ["--out", str(folder), "--runs", str(runs_folder)]
+        arguments += ["--out", str(folder), self.runs_option, str(runs_folder)]
         result = self.run_command(arguments, feedback, stoppable=True)["result"]
 
-        table = stress_table(result) if self.kind == "stress" else run_table(result)
-        for row in table:
+        table_of = {"stress": stress_table, "response": response_table}.get(self.kind, run_table)
+        for row in table_of(result):
             feedback.pushInfo(" | ".join(row))
         log_messages(feedback, result["headlines"])
         return {"RESULT": str(folder / f"{self.kind}.gpkg"), "CHART": str(folder / f"{self.kind}.png")}
@@ -184,17 +197,11 @@ class StressAlgorithm(_Batch):
         )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        for key, spec, default in declared(StressOptions):
-            self.addParameter(setting_parameter(Setting(section="", key=key, spec=spec, default=default)))
-        for definition in study_file_parameters(optional=True):
-            self.addParameter(definition)
-        self.add_batch_parameters([], required_layer="")  # a study file needs no layers
+        self.add_trial_parameters(StressOptions)
 
     def command(self, values: Values) -> list[str]:
-        study_arguments = study_file_arguments(values) if values.given("STUDY") else []
         return [
             "stress",
-            *study_arguments,
             f"--draws={values.read('Int', 'DRAWS')}",
             f"--seed={values.read('Int', 'SEED')}",
             f"--worst-weight={values.read('Double', 'WORST_WEIGHT')}",
@@ -203,3 +210,37 @@ class StressAlgorithm(_Batch):
 
     def add_to_project(self, project: Any, outputs: dict[str, Any]) -> None:
         add_stress_group(project, Path(outputs["RESULT"]))
+
+
+class SimulateAlgorithm(_Batch):
+    """Plays out the first 72 hours of a plan. The study comes from the layers, or from a study file."""
+
+    kind = "response"
+    runs_option = "--runs-folder"
+
+    def name(self) -> str:
+        return "simulate"
+
+    def displayName(self) -> str:
+        return tr("Simulate the first 72 hours")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Follows each patient through the first 72 hours of the plan, with the ambulances, teams and theatres that "
+            "the city has. It says who waits and for what, what helps most, and what it would take.\n"
+            "Give a study file, or else the layers. Run it again with the same results folder to resume."
+        )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_trial_parameters(SimulationOptions)
+
+    def command(self, values: Values) -> list[str]:
+        return [
+            "simulate",
+            f"--runs={values.read('Int', 'RUNS')}",
+            f"--seed={values.read('Int', 'SEED')}",
+            "--levers" if values.read("Boolean", "LEVERS") else "--no-levers",
+        ]
+
+    def add_to_project(self, project: Any, outputs: dict[str, Any]) -> None:
+        add_response_group(project, Path(outputs["RESULT"]))

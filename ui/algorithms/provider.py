@@ -6,7 +6,7 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .. import ICON
-from .analyses import CompareAlgorithm, StressAlgorithm, SweepAlgorithm
+from .analyses import CompareAlgorithm, SimulateAlgorithm, StressAlgorithm, SweepAlgorithm
 from .download import DownloadAlgorithm
 from .fetch import FetchAlgorithm
 from .inspection import CheckAlgorithm, DamageAlgorithm, ImpactAlgorithm
@@ -25,6 +25,7 @@ _ALGORITHMS = (
     CompareAlgorithm,
     SweepAlgorithm,
     StressAlgorithm,
+    SimulateAlgorithm,
     ReportAlgorithm,
     SaveStudyAlgorithm,
     UnpackAlgorithm,

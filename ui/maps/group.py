@@ -25,7 +25,7 @@ RESULT_PROPERTY = "quakecare/result"  # on a result's group it holds the kind, a
 INPUTS_PROPERTY = "quakecare/inputs"  # on a group of input layers
 _COVERED_PROPERTY = "quakecare/covered"  # on a group of inputs that was unticked for a result, and is to come back
 
-PLAN_KINDS = ("plan", "comparison", "stress")  # the kinds of result that show chosen sites
+PLAN_KINDS = ("plan", "comparison", "stress", "response")  # the kinds of result that show chosen sites
 
 
 def layer_titles() -> dict[str, str]:
@@ -243,6 +243,21 @@ def add_stress_group(project: Any, path: Path) -> Any:
         del titles["sites/chosen"]
     name = tr("Stress test: {name}").format(name=stress["name"])
     return add_result_group(project, path, name=name, titles=titles, hidden=["sites/chosen"])
+
+
+def add_response_group(project: Any, path: Path) -> Any:
+    """Show a simulation of the first 72 hours as a new group. QGIS's temporal controller can play its queues."""
+    # The styles are named, because QGIS switches a layer's time off after it has loaded the default style.
+    titles = {
+        "clock/clock": tr("Clock"),
+        "queues/queues": tr("Queues (size: people waiting)"),
+        "streets": tr("Streets"),
+    }
+    name = tr("First 72 hours: {name}").format(name=read_record(path)["response"]["name"])
+    group = add_result_group(project, path, name=name, titles=titles)
+    for key, layer in layers_in(group).items():
+        group.findLayer(layer).setExpanded(key == "queues/queues")
+    return group
 
 
 def result_groups(project: Any) -> list[Any]:

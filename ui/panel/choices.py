@@ -42,6 +42,7 @@ class HospitalMark(Place):
 
     in_service: bool | None = None
     beds: float | None = None
+    theatres: float | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -167,6 +168,13 @@ class Choices:
     def changing_hospital(self, features: Sequence[Place], hospital_id: str, **changes: Any) -> Choices:
         """The choices after one hospital gets new settings. Marks whose hospital is gone are dropped."""
         marks = [replace(mark, **changes) if mark.id == hospital_id else mark for mark in self.hospital_marks(features)]
+        return self._with_hospitals(marks)
+
+    def without_theatres(self) -> Choices:
+        """The choices that matter to a plan. Theatres matter only to the first 72 hours."""
+        return self._with_hospitals(replace(mark, theatres=None) for mark in self.hospitals)
+
+    def _with_hospitals(self, marks: Iterable[HospitalMark]) -> Choices:
         return replace(self, hospitals=tuple(mark for mark in marks if set(mark.settings.values()) != {None}))
 
     def hospital_cells(self, features: Sequence[Place]) -> list[Any]:

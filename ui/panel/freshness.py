@@ -31,6 +31,7 @@ _LAYER_PROPERTY = "quakecare_fingerprint"
 # These choose an analysis, or steer the search. They say nothing about the city or the earthquake.
 _NOT_THE_STUDY = ("KEY", "VALUES", "DASK_ADDRESS", "SOLVER_", "NAME", "CREDITS")
 _ONLY_FOR_COMPARISONS = ("SCENARIOS", "SHARED")
+_ONLY_FOR_THE_FIRST_DAYS = ("RESPONSE_", "CLASS_NEEDS", "HOSPITALS_THEATRES")
 _BLOCK_BYTES = 1_000_000  # a file is read in blocks, so that a large raster need not fit in memory
 _DIGEST_LENGTH = 12  # hexadecimal digits
 
@@ -43,6 +44,9 @@ def fingerprints_of(state: State) -> Fingerprints:
     ]
     sites = (*state.choices.marks, *state.choices.added)
     parameters["SITES"] = sorted(repr((site.spot, site.state, site.given, site.capacity)) for site in sites)
+    hospitals = state.choices.hospitals
+    parameters["HOSPITALS_THEATRES"] = [(mark.spot, mark.theatres) for mark in hospitals if mark.theatres is not None]
+    parameters["HOSPITALS_CHANGES"] = state.choices.without_theatres().hospital_cells(state.hospitals)
     contents = _contents(state, parameters)
     return {name: _digest(value) for name, value in contents.items() if not name.startswith(_NOT_THE_STUDY)}
 
@@ -78,6 +82,8 @@ def changes_since(result: Path, state: State) -> list[str] | None:
     changed = [name for name in {**then, **now} if now.get(name, _digest(None)) not in _meaning_the_same(then, name)]
     if result.stem != "comparison":
         changed = [name for name in changed if name not in _ONLY_FOR_COMPARISONS]
+    if result.stem != "response":
+        changed = [name for name in changed if not name.startswith(_ONLY_FOR_THE_FIRST_DAYS)]
     if result.stem == "sweep":  # a sweep ignores the study's value of the setting that it varies
         swept = swept_setting(result.parent)
         changed = [name for name in changed if name != swept]
@@ -105,6 +111,9 @@ def _label(parameter: str) -> str:
         "SITES": tr("Sites"),
         "CLOSURES": tr("Closed and slowed roads"),
         "EMERGENCY_ROUTES": tr("Emergency routes"),
+        "HOSPITALS_CHANGES": tr("Hospitals"),
+        "HOSPITALS_THEATRES": tr("Theatres"),
+        "RESPONSE_REINFORCEMENTS": tr("Reinforcements"),
     }
     return labels.get(parameter, tr("Neighbourhoods"))
 

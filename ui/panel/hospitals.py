@@ -20,6 +20,7 @@ class Hospital(Place):
     takes_casualties: bool
     kind: str  # what it seems to be, if it is no general hospital
     beds: float | None  # as the layer states them
+    theatres: float | None
     assumed_beds: float | None  # what the plan takes if it states none; None if that cannot be told here
 
 
@@ -36,15 +37,16 @@ def read_hospitals(layer: Any, value: Lookup, project: Any) -> list[Hospital]:
                 **asdict(place),
                 takes_casualties=text_in(feature, "takes_casualties").lower() != "no",
                 kind=text_in(feature, "seems_to_be"),
-                beds=_beds_of(feature, value("HOSPITALS_BEDS_FIELD") or "beds"),
+                beds=_count_in(feature, value("HOSPITALS_BEDS_FIELD") or "beds"),
+                theatres=_count_in(feature, value("HOSPITALS_THEATRES_FIELD") or ""),
                 assumed_beds=_assumed_beds(feature, value("HOSPITALS_DEFAULT_BEDS")),
             )
             hospitals.append(hospital)
     return hospitals
 
 
-def _beds_of(feature: Any, field: str) -> float | None:
-    """The beds in a field of numbers, or in one of text that holds plain digits."""
+def _count_in(feature: Any, field: str) -> float | None:
+    """The count in a field of numbers, or in one of text that holds plain digits."""
     text = text_in(feature, field)
     return float(text) if text.isdecimal() else number_in(feature, field)
 

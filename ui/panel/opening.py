@@ -13,9 +13,10 @@ from qgis.core import QgsVectorLayer
 
 from ...core.common.messages import QuakeCareError
 from ...core.study.grids import is_grid_file
+from ...core.study.response import Reinforcement
 from ...core.study.schema import Closure
 from ...core.study.spec import Kind, Shape
-from ..algorithms.study.parameters import FILES
+from ..algorithms.study.parameters import FILES, keys_of
 from ..algorithms.study.project_study import SHAKING_SOURCES
 from ..maps.group import INPUTS_PROPERTY, layer_uri, new_group, show_only
 from ..maps.inputs import style_input
@@ -98,6 +99,9 @@ def _panel_values(study: Mapping[str, Any], layers: _Layers) -> dict[str, Any]:
     values: dict[str, Any] = dict.fromkeys(section.upper() for section in _LAYERS_TOP_FIRST)
     values |= _setting_values(study)
     values |= _source_values(study, layers)
+    values["RESPONSE_REINFORCEMENTS"] = [
+        arrival[key] for arrival in study["response"]["reinforcements"] for key in keys_of(Reinforcement)
+    ]
     injured_fields = study["areas"]["injured_fields"]
     values["classes"] = [{**injury, "field": injured_fields.get(injury["name"], "")} for injury in study["classes"]]
     if injured_fields:

@@ -20,7 +20,7 @@ from ...core.study.file import SCENARIO_SECTIONS
 from ...core.study.presets import RECOMMENDED
 from ...core.study.spec import Kind
 from ..algorithms.analyses import USUAL_VALUES
-from ..algorithms.study.injured import CLASS_KEYS, COST_KEYS
+from ..algorithms.study.injured import CLASS_KEYS, COST_KEYS, NEED_KEYS
 from ..algorithms.study.project_study import SCENARIO_COLUMNS, SHAKING_SOURCES
 from ..project.sources import with_paths
 from . import guesses
@@ -382,6 +382,8 @@ class State(QObject):
             rows = [{**injury, "field": ""} for injury in rows]
         values["CLASSES"] = [injury.get(key, "") for injury in rows for key in CLASS_KEYS]
         values["CLASS_COSTS"] = [injury.get(key, "") for injury in rows for key in COST_KEYS]
+        with_needs = [injury for injury in rows if any(injury.get(key, "") != "" for key in NEED_KEYS[1:])]
+        values["CLASS_NEEDS"] = [injury.get(key, "") for injury in with_needs for key in NEED_KEYS]
         values["CLOSURES"] = self.choices.closure_cells(ambulances_only=False)
         values["EMERGENCY_ROUTES"] = self.choices.closure_cells(ambulances_only=True)
         values["HOSPITALS_CHANGES"] = self.choices.hospital_cells(self.hospitals)

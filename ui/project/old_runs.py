@@ -22,7 +22,7 @@ from .runs import is_single_run, job_and_time, run_folder_of, size_bytes, with_n
 # The runs of these jobs hold data that the user may have edited, or documents that may have been sent out.
 _KEPT_UNLESS_TICKED = ("fetch", "unpack", "report")
 # For each of these jobs, the newest run that the project uses does not count as old.
-_LATEST_IS_KEPT = ("plan", "what-if", "stress", "sweep", "compare")
+_LATEST_IS_KEPT = ("plan", "what-if", "stress", "simulate", "sweep", "compare")
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ def _job_titles() -> dict[str, str]:
         "plan": tr("Plan"),
         "what-if": tr("What if"),
         "stress": tr("Stress test"),
+        "simulate": tr("First 72 hours"),
         "sweep": tr("Sweep"),
         "compare": tr("Scenarios"),
         "report": tr("Report"),
@@ -121,7 +122,7 @@ class OldRuns:
     def _working_files(self, folders: frozenset[Path]) -> OldRun:
         """One line for all the folders of single runs that belong to no listed job, and that nothing needs."""
         return OldRun(
-            title=tr("Working files of stress tests and sweeps"),
+            title=tr("Working files of stress tests, simulations and sweeps"),
             made_at="",
             folder=self.results / SINGLE_RUNS,
             folders=folders,

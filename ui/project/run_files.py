@@ -29,6 +29,7 @@ _OF_JOB = {
     "plan": (*_OF_A_PLAN, r"map\.png"),
     "what-if": _OF_A_PLAN,
     "stress": (r"stress\.(gpkg|json|png)",),
+    "simulate": (r"response\.(gpkg|json|png)", r"levers\.png"),
     "sweep": (r"sweep\.(gpkg|json|csv|png)",),
     "compare": (r"comparison\.(gpkg|json|csv|png)",),
     "report": (

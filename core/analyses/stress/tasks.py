@@ -1,4 +1,4 @@
-"""The pieces of a stress test's work that go to a worker. Each leaves one file, which is what lets a run resume.
+"""The pieces of a stress test's work that go to a worker.
 
 A *day* is one simulated earthquake. An *item* is a street or a whole bridge, which is blocked or cleared as one.
 """
@@ -6,38 +6,22 @@ A *day* is one simulated earthquake. An *item* is a street or a whole bridge, wh
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Bools, Floats
-from ...cache import key_of
-from ...common.files import staged
+from ..packing import packed, unpacked
+from ..workers import Task
 from .day_figures import figures_of
-from .packing import packed, unpacked
 from .reach import Reach
 from .robust import best_in_hindsight
 from .transport import assign_beyond_range
 from .trips import Trips, TripTable
 from .world import CHOOSING, JUDGING, World
 
-# Each has ``kind``, ``days`` and, but for a sample, ``sets`` of open schools; a clearing has its ``item`` too.
-Task = dict[str, Any]
-WORLD_FILE = "world.npz"
 _OVERRUN_PEOPLE = 0.5  # a site is overrun if it has this many beyond its places, which rounds to one
 _OUT_OF_REACH_SHARE = 0.5  # a site is out of reach if fewer than this share of its people can still get there
-
-
-def file_of(folder: Path, task: Task) -> Path:
-    """The file that holds a task's result."""
-    return folder / f"{task['kind']}-{key_of(task)[:16]}.npz"
-
-
-def save(path: Path, arrays: Mapping[str, Any]) -> None:
-    """Save arrays so that the file appears whole or not at all."""
-    with staged(path.parent) as scratch:
-        np.savez_compressed(scratch / path.name, **arrays)
 
 
 def sampled_days(stored: Mapping[str, Any]) -> list[Trips]:
@@ -45,27 +29,25 @@ def sampled_days(stored: Mapping[str, Any]) -> list[Trips]:
     return [unpacked(Trips, stored, str(place)) for place in range(len(stored["hindsight"]))]
 
 
-class Worker:
-    """Does tasks for the world that is stored in a folder."""
+class StressWorker:
+    """Does the tasks of one stress test.
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        with np.load(folder / WORLD_FILE) as stored:
-            self._world = unpacked(World, dict(stored))
+    But for a sample, each task has ``sets`` of open schools. A clearing has its ``item`` too.
+    """
+
+    job = "stress"
+
+    def __init__(self, world: Mapping[str, Any]) -> None:
+        self._world = unpacked(World, world)
         self._unblocked = Reach(self._world, self._world.earthquakes.expected)
 
-    def do(self, task: Task) -> None:
-        """Work the task out and save its result, unless that is there already."""
-        path = file_of(self._folder, task)
-        if path.exists():
-            return
+    def do(self, task: Task) -> dict[str, Any]:
         sets = [self._world.open_sites(schools) for schools in task.get("sets", ())]
         if task["kind"] == "sample":
-            save(path, self._sample(task["days"]))
-        elif task["kind"] == "days":
-            save(path, self._days(task["days"], sets))
-        else:
-            save(path, self._clearing(task["days"], sets[0], task["item"]))
+            return self._sample(task["draws"])
+        if task["kind"] == "days":
+            return self._days(task["draws"], sets)
+        return self._clearing(task["draws"], sets[0], task["item"])
 
     def _sample(self, numbers: Sequence[int]) -> dict[str, Any]:
         """The days by which robust sites are chosen: their trips to every site, and each day's own best schools."""

@@ -6,7 +6,7 @@ street or a whole bridge, which is blocked or cleared as one.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,17 +15,15 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Ints
-from ...cache import key_of
-from ...common.events import Monitor, Notice, Stage
+from ...common.events import Monitor
 from ...common.messages import Message
 from ...results.journeys import Journeys
 from ..batch import Cluster
+from ..workers import Workshop, in_lists, require_going
 from .clearing import DAYS_PER_ITEM, ranked, worth_rerunning
 from .day_figures import DayFigures
-from .packing import packed
 from .robust import SAMPLE_DAYS, Chooser
-from .tasks import WORLD_FILE, Task, file_of, sampled_days, save
-from .workers import day_count, require_going, results_of
+from .tasks import StressWorker, sampled_days
 from .world import World
 
 # Tasks are small enough that little is lost when a run is cancelled. A day of the sample takes longer than others.
@@ -43,32 +41,27 @@ class Days:
 
 
 class Trial:
-    """Runs the rounds for one world. Finished tasks stay in a folder, so that a cancelled test can be resumed."""
+    """Runs the rounds for one world."""
 
     def __init__(self, world: World, cluster: Cluster, monitor: Monitor) -> None:
         self._world = world
-        self._cluster = cluster
         self._monitor = monitor
-        self._shown_fraction = -1.0
-        arrays = packed(world)
-        # The folder is named after the world's contents, so that no other study's tasks are taken for this one's.
-        self._folder = (cluster.runs_folder / f"stress-{key_of(*arrays.values())[:10]}").absolute()
-        save(self._folder / WORLD_FILE, arrays)
+        self._workshop = Workshop(world, StressWorker, cluster, monitor)
 
     def robust_sites(self, plain: Ints, worst_weight: float) -> tuple[Ints, Floats]:
         """Choose the field hospitals that do best over a sample of days, starting from the plain plan's.
 
         Returns them, and for each site the share of the sample's days on which it is among that day's best.
         """
-        tasks = [{"kind": "sample", "days": days} for days in _split(SAMPLE_DAYS, _SAMPLES_PER_TASK)]
+        tasks = [{"kind": "sample", "draws": days} for days in in_lists(SAMPLE_DAYS, _SAMPLES_PER_TASK)]
         step = Message("stage_sample", "Simulating earthquakes to choose sites by")
-        results = list(self._results(tasks, step, progress_from=0.2, progress_to=0.35))
+        results = list(self._workshop.results(tasks, step, progress_from=0.2, progress_to=0.35))
         days = [day for result in results for day in sampled_days(result)]
         hindsight = np.vstack([result["hindsight"] for result in results])  # day × site: open if the day were known
 
         def progress(share: float) -> None:
             require_going(self._monitor)
-            self._show(Message("stage_robust", "Choosing robust sites"), 0.35 + round(0.15 * share, 1))
+            self._workshop.show(Message("stage_robust", "Choosing robust sites"), 0.35 + round(0.15 * share, 1))
 
         chooser = Chooser(self._world, days, worst_weight=worst_weight, progress=progress)
         is_open = chooser.choose(self._world.open_sites(plain), hindsight)
@@ -77,11 +70,7 @@ class Trial:
     def days(self, sets: Sequence[Ints], draws: int) -> Days:
         """Simulate this many days, none of them from the sample, and try each set of field hospitals on each."""
         site_lists = [sorted(sites.tolist()) for sites in sets]
-        tasks = [{"kind": "days", "days": days, "sets": site_lists} for days in _split(draws, _DAYS_PER_TASK)]
-        done_count = day_count([task for task in tasks if file_of(self._folder, task).exists()])
-        if done_count:
-            note = Message("days_kept", "Simulated earthquakes already done, and kept: {count:,}.", count=done_count)
-            self._monitor.emit(Notice(note, warning=False))
+        tasks = [{"kind": "days", "draws": days, "sets": site_lists} for days in in_lists(draws, _DAYS_PER_TASK)]
 
         item_count = int(self._world.item.max()) + 1
         figures = []
@@ -89,10 +78,10 @@ class Trial:
         times_blocked = np.zeros(item_count, dtype=int)
         sums: dict[str, Any] = {}
         step = Message("stage_days", "Testing the sites")
-        results = self._results(tasks, step, progress_from=0.56, progress_to=0.85)
+        results = self._workshop.results(tasks, step, progress_from=0.56, progress_to=0.85)
         for task, result in zip(tasks, results, strict=True):
             figures.append(result.pop("figures"))
-            for day, is_blocked in zip(task["days"], result.pop("blocked"), strict=True):
+            for day, is_blocked in zip(task["draws"], result.pop("blocked"), strict=True):
                 items = np.flatnonzero(is_blocked & (times_blocked < DAYS_PER_ITEM))
                 first_blocked[items, times_blocked[items]] = day
                 times_blocked += is_blocked
@@ -113,13 +102,13 @@ class Trial:
         items = worth_rerunning(self._world, journeys, p_blocked, reconnects)
         site_lists = [journeys.plan.open.tolist()]
         tasks = [
-            {"kind": "clearing", "days": [day for day in blocked_days if day >= 0], "sets": site_lists, "item": item}
+            {"kind": "clearing", "draws": [day for day in blocked_days if day >= 0], "sets": site_lists, "item": item}
             for item, blocked_days in zip(items.tolist(), days.first_blocked[items].tolist(), strict=True)
         ]
         step = Message("stage_clearing", "Trying which streets to clear")
-        results = self._results(tasks, step, progress_from=0.85, progress_to=0.95)
+        results = self._workshop.results(tasks, step, progress_from=0.85, progress_to=0.95)
         gains = [
-            (days.figures[task["days"], 0] - cleared["figures"]).mean(axis=0)
+            (days.figures[task["draws"], 0] - cleared["figures"]).mean(axis=0)
             for task, cleared in zip(tasks, results, strict=True)
         ]
         gain_if_blocked = pd.DataFrame(gains, index=items, columns=DayFigures._fields, dtype=float)
@@ -131,29 +120,3 @@ class Trial:
             "minutes_saved": mean_gain["person_min"],
         }
         return ranked(self._world, journeys, pd.DataFrame(columns, index=items))
-
-    def _results(
-        self, tasks: Sequence[Task], step: Message, *, progress_from: float, progress_to: float
-    ) -> Iterator[dict[str, Any]]:
-        """Have the tasks done, while the progress bar moves between these two fractions."""
-        total = day_count(tasks)
-
-        def progress(done: int) -> None:
-            if total:
-                message = Message(
-                    step.code, "{step}: {done:,} of {total:,} earthquakes", step=step, done=done, total=total
-                )
-                self._show(message, progress_from + (progress_to - progress_from) * done / total)
-
-        return results_of(tasks, self._folder, self._cluster, self._monitor, progress)
-
-    def _show(self, message: Message, fraction: float) -> None:
-        """Report progress, unless there has been none."""
-        if fraction != self._shown_fraction:
-            self._shown_fraction = fraction
-            self._monitor.emit(Stage(message, fraction))
-
-
-def _split(count: int, size: int) -> list[list[int]]:
-    """The numbers from 0 to below ``count``, in lists of this size. The last may be shorter."""
-    return [list(range(first, min(first + size, count))) for first in range(0, count, size)]

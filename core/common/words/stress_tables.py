@@ -5,7 +5,6 @@ A stress test tries sets of sites in many simulated earthquakes. ``result`` is a
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -128,21 +127,3 @@ def site_risk_table(result: Mapping[str, Any]) -> Rows:
     at_risk.sort(key=risk, reverse=True)
     rows = [[site["name"], percent(site["p_overrun"]), percent(site["p_out_of_reach"])] for site in at_risk]
     return [[tr("Hospital"), tr("How often over capacity"), tr("How often out of reach")], *rows]
-
-
-def is_test_of(stress: Mapping[str, Any], plan: Mapping[str, Any]) -> bool:
-    """Whether a stress test tried this very plan. Both arguments are the records kept in their GeoPackages.
-
-    They must have the same inputs, the same open sites, and the same study apart from the solver's options.
-    """
-    # Merely opening a GeoPackage in QGIS can change its bytes, so an equal cost also counts as the same inputs.
-    same_inputs = stress["input_sha256"] == plan["input_sha256"] or math.isclose(
-        stress["plan_cost"], plan["summary"]["cost"]
-    )
-    same_study = {**stress["study"], "solver": None} == {**plan["study"], "solver": None}
-    same_sites = _open_site_ids(stress["stress"]["plan"]) == _open_site_ids(plan["summary"])
-    return bool(same_inputs and same_study and same_sites)
-
-
-def _open_site_ids(figures: Mapping[str, Any]) -> set[int]:
-    return {site["site_id"] for site in figures["open_sites"]}

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from ..i18n import fill, number, percent, tr
 from ..messages import Message
 from ..palette import GOOD, INK, POOR
-from .rounding import people_text, rough, share_text, whole_up
+from .rounding import people_text, rough, share_text
 
 Rows = list[list[str]]  # the first is the header
 # The true number of injured lay between these multiples of the blend's estimate in three real earthquakes of four.
@@ -44,22 +44,25 @@ def key_figures(summary: Mapping[str, Any]) -> list[KeyFigure]:
         return [KeyFigure(caption, share_text(summary["share_in_time"]), INK), opened, longest_trip]
 
     served = _share_figure(
-        tr("of the injured are served: they arrive in time and have a place"), summary["share_served"]
+        tr("of the injured are served: they have a place, and the drive is in time"), summary["share_served"]
     )
     if len(summary["classes"]) == 1:
         return [served, opened, longest_trip]
     name, urgent = most_urgent(summary)
-    template = tr("of {name} cases have a place within {minutes:g} min")
+    template = tr("of {name} cases have a place within a drive of {minutes:g} min")
     caption = fill(template, name=class_label(name), minutes=urgent["window_min"])
     return [served, opened, _share_figure(caption, urgent["share_served"])]
 
 
 def _share_figure(caption: str, share: float | None) -> KeyFigure:
-    """A share served, coloured as good or as poor. An unknown share has the plain colour of text."""
-    colour = INK
-    if share is not None:
-        colour = GOOD if share >= _GOOD_SHARE else POOR
-    return KeyFigure(caption, share_text(share), colour)
+    return KeyFigure(caption, share_text(share), share_colour(share))
+
+
+def share_colour(share: float | None) -> str:
+    """The colour of a share served: good or poor. An unknown share has the plain colour of text."""
+    if share is None:
+        return INK
+    return GOOD if share >= _GOOD_SHARE else POOR
 
 
 def group_labels() -> dict[str, str]:
@@ -173,6 +176,11 @@ def estimate_message(people: float, *, by_hazus: float | None) -> Message:
         high=rough(people * HIGH_FACTOR),
         method=method,
     )
+
+
+def class_message(name: str) -> Message | str:
+    """A class's name for the middle of a sentence. Only the two usual names are translated."""
+    return Message("class", name) if name in ("heavy", "moderate") else name
 
 
 def keep_clear_table(summary: Mapping[str, Any]) -> Rows:
@@ -296,7 +304,6 @@ def _further_cells(plan: Mapping[str, Any], *, estimated: bool) -> dict[str, str
             tr("95% arrive within (min)"): number(plan["p95_minutes"], 1),
             tr("Not in the plan"): people_text(left_out, estimated=estimated),
             f"{tr('At field hospitals')}: {class_label(urgent_name)}": at_field_hospitals,
-            tr("Ambulances, at least"): number(whole_up(plan["ambulances_needed"])),
             tr("Added by ambulance traffic (min)"): number(plan["own_delay_minutes"], 2),
         }
     if plan.get("mean_p_open") is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Changes:
 
     in_service: Floats  # 1 or 0
     beds: Floats
+    theatres: Floats
 
 
 def changes_by_hospital(
@@ -34,16 +35,14 @@ def changes_by_hospital(
     """
     hospital_of_feature = np.full(len(all_features), -1)
     hospital_of_feature[in_study_area] = (np.cumsum(doubles.single) - 1)[doubles.whole]
-    in_service = np.full(doubles.single.sum(), np.nan)
-    beds = np.full(doubles.single.sum(), np.nan)
+    columns = {field.name: np.full(doubles.single.sum(), np.nan) for field in fields(Changes)}
     for change in changes:
         roster = Roster.of(all_features, ())
         features = roster.find(change.hospital, _KEY)
         features = features[in_study_area[features]]
         hospitals = hospital_of_feature[features]
         roster.require_one(features, hospitals, change.hospital, _KEY)
-        if change.in_service is not None:
-            in_service[hospitals] = change.in_service
-        if change.beds is not None:
-            beds[hospitals] = change.beds
-    return Changes(in_service=in_service, beds=beds)
+        for key, column in columns.items():
+            if getattr(change, key) is not None:
+                column[hospitals] = getattr(change, key)
+    return Changes(**columns)

@@ -33,6 +33,7 @@ from .kinds import is_from_osm
 from .mapped_hospitals import BED_FIELDS, MappedHospitals, find_hospitals
 
 _LEAST_STANDING_BEDS = 0.5  # fewer round to none, and the hospital is closed
+_MOST_THEATRES = 100_000
 
 
 def read_hospitals(
@@ -71,6 +72,7 @@ def read_hospitals(
         default = Message("default_damage", "{ratio:g} as the share of beds lost", ratio=float(source.damage_ratio))
         warn_of_default(reader, table, takes_default_ratio, default)
     lost_share = np.where(takes_default_ratio, float(source.damage_ratio), np.nan_to_num(damage_ratio))
+    stated_theatres = doubles.highest(optional_numbers(features, source.theatres_field, _MOST_THEATRES))[doubles.single]
     standing_beds = beds * (1 - lost_share) * in_service
 
     # When errors are collected, a bad figure is replaced by a stand-in, which must not close the hospital.
@@ -98,6 +100,9 @@ def read_hospitals(
         opening_cost=0.0,
         capacity=standing_beds * source.free_share * ~closed,
         building_type=building_type,
+        beds=beds,
+        share_of_beds_left=1 - lost_share,
+        theatres=np.where(np.isnan(changes.theatres), stated_theatres, changes.theatres),
     )
 
 

@@ -22,6 +22,7 @@ ORDERED_AROUND_POINT = 6  # tries fixed positions around a point, in order
 
 # Further numbers of QGIS's and Qt's enumerations.
 _EXPRESSION_PROPERTY = 3
+_START_AND_END_FIELDS = 2
 _NORMAL_WEIGHT = 50
 _BOLD_WEIGHT = 75
 _ROUND_JOIN = 128
@@ -184,18 +185,20 @@ def style(
     labeling: Element | None = None,
     largest_first: str = "",
     display: str = "",
+    timed: bool = False,
 ) -> str:
     """A whole style, as QML text. A feature is drawn by each rule that it meets.
 
     ``aliases`` are the names shown for the fields, and ``tip`` is the HTML shown under the mouse. ``largest_first`` is
     an expression: features with its largest values are drawn first, and so lie beneath the others. ``display`` is the
-    expression that names a feature in QGIS's lists.
+    expression that names a feature in QGIS's lists. A ``timed`` layer shows each feature from its field ``begins`` to
+    its field ``ends``.
     """
     root = _element(
         "qgis",
         version="3.22.0",
         labelsEnabled=int(labeling is not None),
-        styleCategories="Symbology|Labeling|Fields|MapTips",
+        styleCategories="Symbology|Labeling|Fields|MapTips" + ("|Temporal" if timed else ""),
     )
     renderer = _element(
         "renderer-v2", root, type="RuleRenderer", symbollevels=0, enableorderby=int(bool(largest_first))
@@ -210,6 +213,10 @@ def style(
         _element("orderByClause", _element("orderby", renderer), asc=0, nullsFirst=0).text = largest_first
     if labeling is not None:
         root.append(labeling)
+    if timed:
+        _element(
+            "temporal", root, enabled=1, mode=_START_AND_END_FIELDS, startField="begins", endField="ends", limitMode=0
+        )
     alias_list = _element("aliases", root)
     for index, (field, alias) in enumerate((aliases or {}).items()):
         _element("alias", alias_list, field=field, index=index, name=alias)

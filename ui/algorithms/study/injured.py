@@ -15,12 +15,14 @@ from qgis.core import (
 
 from ....core.common.i18n import tr
 from ....core.common.messages import QuakeCareError, suggestion
+from ....core.study.response import CLASS_NEEDS
 from ....core.study.schema import DEFAULT_CLASSES
 from .parameters import Values, as_number, with_help
 
-# The columns of the tables CLASSES and CLASS_COSTS. All but "field" are keys of an injury class in a study.
+# The columns of the tables CLASSES, CLASS_COSTS and CLASS_NEEDS. All but "field" are keys of a study's class.
 CLASS_KEYS = ("name", "field", "window_min", "lateness_cost", "share")
 COST_KEYS = ("name", "minute_cost", "late_minute_cost", "field_penalty_min")
+NEED_KEYS = ("name", *CLASS_NEEDS["heavy"])
 
 
 def injured_parameters() -> list[Any]:
@@ -45,12 +47,26 @@ def _class_parameters() -> list[Any]:
         "What a minute of a trip costs, what a late one costs on top, and the onward transfer from a field "
         "hospital. Blank cells follow the preset."
     )
+    need_headers = [tr("Class"), tr("Share by ambulance"), tr("Share who need surgery")]
+    need_headers += [f"{tr('Seen within')} ({tr('h')})", f"{tr('Surgery within')} ({tr('h')})"]
+    needs = QgsProcessingParameterMatrix(
+        "CLASS_NEEDS", tr("Needs of the classes"), numberRows=2, headers=need_headers, optional=True
+    )
     return [
         with_help(heavy, tr("People who should reach care within 10 minutes.")),
         with_help(moderate, tr("People who should reach care within 30 minutes.")),
         with_help(classes, classes_help, advanced=True),
         with_help(costs, costs_help, advanced=True),
+        with_help(needs, needs_help(), advanced=True),
     ]
+
+
+def needs_help() -> str:
+    """The help for the table of the classes' needs, which the panel shows too."""
+    return tr(
+        "The shares of each class who wait for an ambulance and who need surgery, and the hours within which they "
+        "should be seen and operated on. These change the first 72 hours, and not the plan."
+    )
 
 
 def _shape_parameters() -> list[Any]:
@@ -118,15 +134,15 @@ def read_classes(values: Values) -> tuple[list[dict[str, Any]], dict[str, str]]:
     else:
         field_by_class = usual_fields
         classes = [{"name": injury_class.name} for injury_class in DEFAULT_CLASSES]
-    _add_costs(classes, values)
+    _add_columns(classes, values, "CLASS_COSTS", COST_KEYS, label=tr("Costs of the classes"))
+    _add_columns(classes, values, "CLASS_NEEDS", NEED_KEYS, label=tr("Needs of the classes"))
     return classes, {name: field for name, field in field_by_class.items() if field}
 
 
-def _add_costs(classes: list[dict[str, Any]], values: Values) -> None:
-    """Write each row of the table CLASS_COSTS into the class that it names. An unknown name is an error."""
-    label = tr("Costs of the classes")
+def _add_columns(classes: list[dict[str, Any]], values: Values, table: str, keys: Sequence[str], *, label: str) -> None:
+    """Write each row of a table, whose columns are ``keys``, into the class that it names. That class must exist."""
     class_by_name = {injury_class["name"]: injury_class for injury_class in classes}
-    for name, *cost_cells in values.rows("CLASS_COSTS", width=len(COST_KEYS)):
+    for name, *cells in values.rows(table, width=len(keys)):
         if str(name) not in class_by_name:
             raise QuakeCareError(
                 "unknown_class",
@@ -135,7 +151,7 @@ def _add_costs(classes: list[dict[str, Any]], values: Values) -> None:
                 name=name,
                 hint=suggestion(str(name), class_by_name),
             )
-        class_by_name[str(name)].update(_numbers_by_key(COST_KEYS[1:], cost_cells, label=label))
+        class_by_name[str(name)].update(_numbers_by_key(keys[1:], cells, label=label))
 
 
 def _numbers_by_key(keys: Sequence[str], cells: Sequence[Any], *, label: str) -> dict[str, float]:

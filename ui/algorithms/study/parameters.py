@@ -28,6 +28,7 @@ from ....core.common.i18n import tr
 from ....core.common.messages import QuakeCareError
 from ....core.study.layers import AMBULANCES_ONLY_HELP, Hospitals, Layer
 from ....core.study.presets import RECOMMENDED, default_under
+from ....core.study.response import Response
 from ....core.study.schema import RescueTime, SiteChoices, Study
 from ....core.study.spec import REQUIRED, AssumedChoice, Kind, Shape, Spec, declared
 
@@ -45,6 +46,7 @@ LISTS = {
     "EMERGENCY_ROUTES": replace(_CLOSURES, label="Emergency routes", help=AMBULANCES_ONLY_HELP),
     "SITES_ADDED": next(spec for key, spec, _ in declared(SiteChoices) if key == "added"),
     "HOSPITALS_CHANGES": next(spec for key, spec, _ in declared(Hospitals) if key == "changes"),
+    "RESPONSE_REINFORCEMENTS": next(spec for key, spec, _ in declared(Response) if key == "reinforcements"),
 }
 SHARE_UNIT = "0\u2060–\u20601"  # "0–1" with word joiners, so that a label never breaks inside it
 
@@ -341,7 +343,7 @@ class Values:
 
 def _cell_value(cell: Any, column: Spec, label: str) -> Any:
     """Read a typed cell as its column's kind. A flag that is not understood stays text, for the parser to refuse."""
-    if column.kind is Kind.NUMBER:
+    if column.kind in (Kind.NUMBER, Kind.INTEGER):
         return as_number(cell, label)
     if column.kind is Kind.FLAG:
         return _FLAG_OF_TEXT.get(str(cell).lower(), str(cell))

@@ -69,6 +69,7 @@ _SECTION_OF_LIST = {
     "EMERGENCY_ROUTES": "barriers",
     "SITES_ADDED": "sites",
     "HOSPITALS_CHANGES": "hospitals",
+    "RESPONSE_REINFORCEMENTS": "response",
 }
 
 # A scenario's row holds its name, its weight, these two parameters, and any other changes as JSON.
@@ -204,6 +205,7 @@ class ProjectStudy:
             hours = max(values.read("Int", RESCUE_HOURS.id), 1)
             data["rescue"]["rate_per_hour"] = 1 / hours
         data["sites"]["added"] = values.listed_sections("SITES_ADDED")
+        data["response"]["reinforcements"] = values.listed_sections("RESPONSE_REINFORCEMENTS")
         if "hospitals" in data:
             data["hospitals"]["changes"] = values.listed_sections("HOSPITALS_CHANGES")
         study = study_from_dict(data)

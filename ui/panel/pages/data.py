@@ -14,9 +14,10 @@ from ....core.common.i18n import tr
 from ....core.common.messages import Message
 from ....core.common.words.wording import class_label
 from ....core.study.presets import class_defaults, class_without_defaults
+from ....core.study.response import CLASS_NEEDS
 from ....core.study.start import USABLE_GROUNDS
 from ...algorithms.fetch import fetched_layers
-from ...algorithms.study.injured import CLASS_KEYS, COST_KEYS
+from ...algorithms.study.injured import CLASS_KEYS, COST_KEYS, NEED_KEYS, needs_help
 from ...maps.group import read_record
 from ..reading import Reading
 from ..state import POPULATION_IDS, RATE_IDS
@@ -32,7 +33,8 @@ _TABLE_KEYS = [key for key in CLASS_KEYS if key != "field"]
 
 def _with_defaults(injury: dict[str, Any], preset: str) -> dict[str, Any]:
     """A class as its table shows it: with the preset's default wherever it has no value."""
-    return class_defaults(preset, injury) | {key: cell for key, cell in injury.items() if cell != ""}
+    defaults = CLASS_NEEDS.get(injury.get("name", ""), {}) | class_defaults(preset, injury)
+    return defaults | {key: cell for key, cell in injury.items() if cell != ""}
 
 
 def _class_named(name: str, injuries: list[dict[str, Any]]) -> dict[str, Any]:
@@ -136,7 +138,7 @@ class DataPage(Page):
             ("hospitals", tr("Hospitals")),
             ("candidates", tr("Candidates")),
         ):
-            self.advanced(title).the_rest(section, elsewhere=["AREAS_INJURED_FACTOR"])
+            self.advanced(title).the_rest(section, elsewhere=["AREAS_INJURED_FACTOR", "HOSPITALS_THEATRES_FIELD"])
 
     def _add_areas(self, group: Group) -> None:
         group.layer("AREAS")
@@ -247,6 +249,8 @@ class DataPage(Page):
                 "hospital. Blank cells follow the preset."
             ),
         )
+        headers = [tr("Class"), tr("Ambu-\nlance"), tr("Surgery"), tr("Seen\n(h)"), tr("Surgery\n(h)")]
+        self._add_class_table(group, "class_needs", NEED_KEYS, headers, needs_help())
 
     def _add_class_table(self, group: Group, name: str, keys: Sequence[str], headers: list[str], about: str) -> None:
         """Add a table with a row for each injury class, and a column for each of ``keys``.

@@ -1,8 +1,8 @@
 """The Results page: the answer first, and the rest folded away.
 
-A *result* is the file of a plan, a comparison, a stress test or a sweep. Its *record* is the JSON stored with it, whose
-figures are under "summary" for a plan, and otherwise under "comparison", "stress" or "sweep". A *group* is a result's
-layers in QGIS's list of layers.
+A *result* is the file of a plan, a comparison, a stress test, a simulation or a sweep. Its *record* is the JSON stored
+with it, whose figures are under "summary" for a plan, and otherwise under the result's kind, such as "stress". A
+*group* is a result's layers in QGIS's list of layers.
 """
 
 from __future__ import annotations
@@ -19,10 +19,12 @@ from qgis.PyQt.QtWidgets import QComboBox, QSizePolicy
 from ....core.common.i18n import tr
 from ....core.common.links import plan_of_run
 from ....core.common.messages import Message, QuakeCareError, listing
-from ....core.common.words import stress_tables, wording
+from ....core.common.words import response_tables, stress_tables, wording
+from ....core.study.trials import is_trial_of
 from ...algorithms.study.keys import readable
 from ...algorithms.study.project_study import STUDY_FILE
 from ...engine.resident import run_engine
+from ...maps.animation import play_first_days, stop_first_days
 from ...maps.group import (
     PLAN_KINDS,
     RESULT_PROPERTY,
@@ -207,6 +209,7 @@ class ResultsPage(Page):
         self._runs.setCurrentIndex(self._runs.findData(str(path)))
         self._runs.setVisible(self._runs.count() > 1)
         self.tool.clear()
+        stop_first_days(self._bench.iface)
         if self.isVisible():
             self.set_on_map(shown=True)
         self._write_page()
@@ -233,10 +236,13 @@ class ResultsPage(Page):
 
     def _describe(self, path: Path, record: dict[str, Any]) -> None:
         """Write out a result of any kind."""
-        result = record.get("summary") or record.get("comparison") or record.get("stress") or record["sweep"]
         if "summary" in record:
-            self._describe_plan(result)
+            self._describe_plan(record["summary"])
             return
+        if "response" in record:
+            self._describe_first_days(path, record["response"])
+            return
+        result = record.get("comparison") or record.get("stress") or record["sweep"]
         for headline in result["headlines"]:
             mark = "error" if headline["code"] == "headline_unreachable" else ""
             self.reading.message(Message.from_json(headline), mark)
@@ -247,6 +253,22 @@ class ResultsPage(Page):
         else:
             self._add_run_tables(path, result)
         self._list_warnings(result)
+
+    def _describe_first_days(self, path: Path, result: dict[str, Any]) -> None:
+        """Write out a simulation under its three questions, each with its chart if it has one."""
+        reading = self.reading
+        reading.figures(response_tables.key_figures(result))
+        reading.action(tr("▶ Play the 72 hours on the map"), partial(play_first_days, self._bench.iface))
+        for answer in response_tables.answers(result):
+            reading.heading(answer.question)
+            reading.messages(answer.sentences)
+            if answer.chart:
+                picture = path.with_name(answer.chart)
+                reading.picture(picture, partial(_open_in_desktop, picture))
+        self._list_warnings(result)
+        if self._add_fold("tables", tr("All the figures")):
+            reading.table("", response_tables.response_table(result))
+            reading.table(tr("What helps most?"), response_tables.lever_table(result))
 
     def _add_stress_tables(self, result: dict[str, Any]) -> None:
         reading = self.reading
@@ -282,6 +304,7 @@ class ResultsPage(Page):
         for headline in headlines:
             if headline.code in _ALARMS:
                 reading.message(headline, _ALARMS[headline.code])
+        reading.remark(tr("These are drives alone. For the waits, simulate the first 72 hours on the Run page."))
         links = {row: partial(self._on_site_link, site) for row, site in enumerate(summary["open_sites"], 1)}
         reading.table("", wording.open_site_table(summary), links)
         if summary.get("arrivals"):
@@ -389,12 +412,12 @@ class ResultsPage(Page):
             self._bench.runner.failed.emit(error.message)
 
     def _is_about_this_plan(self, path: Path) -> bool:
-        """Whether a result is a stress test of the shown plan, or a comparison or a sweep with it among its runs."""
+        """Whether a result is a trial of the shown plan, or a comparison or a sweep with it among its runs."""
         if path.stem == "plan" or not (self.path and path.exists()):
             return False
         record = read_record(path)
-        if "stress" in record:
-            return stress_tables.is_test_of(record, read_record(self.path))
+        if "stress" in record or "response" in record:
+            return is_trial_of(record, read_record(self.path))
         plans = [plan_of_run(run["plan"], result=path) for run in record[path.stem]["runs"] if run.get("plan")]
         return self.path.resolve() in map(Path.resolve, plans)
 

@@ -1,4 +1,4 @@
-"""The Run page: make a plan, compare scenarios, or sweep a parameter.
+"""The Run page: make a plan, simulate its first 72 hours, compare scenarios, or sweep a parameter.
 
 A *scenario* is a stored copy of the Earthquake page. A *sweep* plans once for each of several values of a setting.
 """
@@ -11,6 +11,7 @@ from ....core.common.i18n import fill, tr
 from ....core.common.messages import QuakeCareError
 from ....core.study.spec import Kind, Shape
 from ...algorithms.analyses import dask_help, values_help
+from ...algorithms.study.parameters import LISTS
 from ...algorithms.study.project_study import SCENARIO_COLUMNS
 from ..names import unused_name
 from ..stored_study import SETTINGS
@@ -28,9 +29,11 @@ class RunPage(Page):
         super().__init__(bench.state)
         self._bench = bench
         bench.plan_rows(self.group(tr("Plan")))
+        self._add_first_days(self.group(tr("The first 72 hours")))
         self._add_count_sweep(self.group(tr("What is each further field hospital worth?")))
         self._add_scenarios(self.group(tr("Several earthquakes")))
         self.advanced(tr("Method")).settings("PRESET", "SOLVER_TIME_LIMIT_S")
+        self._add_reinforcements(self.advanced(tr("First 72 hours")))
         self._add_sweep(self.advanced(tr("Vary a parameter")))
         for section, title in (("costs", tr("Costs")), ("routes", tr("Routes")), ("solver", tr("Solver"))):
             self.advanced(title).the_rest(section)
@@ -47,6 +50,22 @@ class RunPage(Page):
             "DASK_ADDRESS", tr("Dask scheduler"), dask_help(), editors.text_editor(output.setter("DASK_ADDRESS"))
         )
         self.column.addStretch()
+
+    def _add_first_days(self, group: Group) -> None:
+        """Add the three things that a city knows of its own means, and the button that simulates them."""
+        group.setting("RESPONSE_AMBULANCES", unset_text=tr("by population"))
+        group.setting("RESPONSE_TEAMS", unset_text=tr("one for each site"))
+        group.setting("HOSPITALS_THEATRES_FIELD", when=lambda: self.state.layer("HOSPITALS"))
+        about = tr("See who waits and for what under the plan, what helps most, and what it would take.")
+        group.wide(self._bench.result_button(self, "simulate", tr("Simulate the first 72 hours"), about))
+
+    def _add_reinforcements(self, group: Group) -> None:
+        """Add the rest of the simulation's settings, and the table of help that arrives later."""
+        group.the_rest("response")
+        name = "RESPONSE_REINFORCEMENTS"
+        headers = [tr("Hour"), tr("Ambu-\nlances"), tr("Teams"), tr("Theatres"), tr("Vehicles\nout")]
+        group.wide(plain_label(tr(LISTS[name].label)))
+        group.row(name, "", tr(LISTS[name].help), editors.table_editor(headers, group.setter(name)))
 
     def _add_count_sweep(self, group: Group) -> None:
         """Add the ready-made sweep over the number of field hospitals."""
@@ -73,7 +92,7 @@ class RunPage(Page):
             for setting in SETTINGS.values()
             if setting.spec.kind in (Kind.NUMBER, Kind.INTEGER)
             and setting.spec.shape is Shape.ONE
-            and setting.section not in ("solver", "shaking")
+            and setting.section not in ("solver", "shaking", "response")
         }
         labels = {"sites.max_open": "", **keys}  # puts that key first; its label comes from ``keys``
         group.choice(

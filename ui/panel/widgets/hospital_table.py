@@ -1,4 +1,4 @@
-"""A table of the study's hospitals, in which the analyst ticks those that take casualties and corrects their beds."""
+"""A table of the hospitals, in which the analyst ticks those that take casualties and corrects their figures."""
 
 from __future__ import annotations
 
@@ -19,7 +19,8 @@ from ..workbench import Workbench
 from .form import Page
 
 _ROLE = Qt.ItemDataRole
-_NAME, _BEDS = range(2)  # the table's columns
+_NAME, _BEDS, _THEATRES = range(3)  # the table's columns
+_KEY_OF_COLUMN = {_BEDS: "beds", _THEATRES: "theatres"}
 _MOST_ROWS_IN_SIGHT = 6  # a longer table scrolls
 _MOST_BEDS = 100_000
 
@@ -31,7 +32,7 @@ class HospitalModel(QAbstractTableModel):
         super().__init__(parent)
         self._state = state
         self.rows: list[tuple[Hospital, HospitalMark]] = []
-        self._headers = [tr("Takes casualties"), tr("Beds")]
+        self._headers = [tr("Takes casualties"), tr("Beds"), tr("Theatres")]
         state.sites_changed.connect(self._reload)
         self._reload()
 
@@ -65,9 +66,11 @@ class HospitalModel(QAbstractTableModel):
         hospital, mark = self.rows[index.row()]
         column = index.column()
         if role == _ROLE.DisplayRole:
-            return (_label(hospital), _beds_text(hospital, mark))[column]
-        if role == _ROLE.EditRole and column == _BEDS:
-            return "" if mark.beds is None else f"{mark.beds:g}"
+            theatres = hospital.theatres if mark.theatres is None else mark.theatres
+            return (_label(hospital), _beds_text(hospital, mark), "?" if theatres is None else number(theatres))[column]
+        if role == _ROLE.EditRole and column != _NAME:
+            count = mark.settings[_KEY_OF_COLUMN[column]]
+            return "" if count is None else f"{count:g}"
         if role == _ROLE.ToolTipRole and column == _NAME:
             return f"<p>{html.escape(_label(hospital))}</p>"
         if role == _ROLE.CheckStateRole and column == _NAME:
@@ -81,7 +84,7 @@ class HospitalModel(QAbstractTableModel):
         return super().flags(index) | editing
 
     def setData(self, index: QModelIndex, value: Any, role: int = _ROLE.EditRole) -> bool:
-        """Turn a hospital's tick on or off, or set its beds. A blank gives the layer's beds back."""
+        """Turn a hospital's tick on or off, or set its beds or theatres. A blank gives the layer's figure back."""
         hospital, mark = self.rows[index.row()]
         if index.column() == _NAME:
             self._state.change_hospital(hospital.id, in_service=not _is_in_service(hospital, mark))
@@ -89,7 +92,7 @@ class HospitalModel(QAbstractTableModel):
         text = str(value).strip()
         if text and not (text.isdecimal() and int(text) <= _MOST_BEDS):
             return False
-        self._state.change_hospital(hospital.id, beds=int(text) if text else None)
+        self._state.change_hospital(hospital.id, **{_KEY_OF_COLUMN[index.column()]: int(text) if text else None})
         return True
 
 
@@ -123,6 +126,7 @@ def hospital_table(page: Page, bench: Workbench) -> QTableView:
     table.verticalHeader().hide()
     table.horizontalHeader().setSectionResizeMode(_NAME, QHeaderView.ResizeMode.Stretch)
     table.setColumnWidth(_BEDS, table.fontMetrics().horizontalAdvance("≈ 1,000") + 16)
+    table.setColumnWidth(_THEATRES, table.fontMetrics().horizontalAdvance(tr("Theatres")) + 16)
     table.doubleClicked.connect(lambda index: bench.zoom_to_spots([model.rows[index.row()][0].spot]))
 
     def fit_rows() -> None:
@@ -133,7 +137,7 @@ def hospital_table(page: Page, bench: Workbench) -> QTableView:
     model.modelReset.connect(fit_rows)
     fit_rows()
     about = tr(
-        "Tick the places that can treat the injured. Click a number of beds to correct it: ≈ marks our assumption. "
-        "Double-click a name to zoom to it."
+        "Tick the places that can treat the injured. Click the beds or the theatres to correct them: ≈ marks our "
+        "assumption. Double-click a name to zoom to it."
     )
     return page.explain(table, "hospitals", about)
