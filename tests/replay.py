@@ -18,7 +18,7 @@ ON_FOOT_M_PER_MIN = 250
 
 
 def ends(line):
-    return tuple(tuple(np.round(line.coords[end], 2)) for end in (0, -1))
+    return tuple(map(tuple, shapely.get_coordinates(line)[[0, -1]].round(2).tolist()))
 
 
 def graph_of(arcs):
@@ -34,13 +34,18 @@ def doors_in(polygon, roads):
     inside = roads[roads.intersects(polygon) & ~roads["road_class"].str.startswith("motorway")]
     homes = inside[inside["road_class"].isin(["residential", "living_street"])]
     homes = homes if len(homes) else inside
-    for _, both in homes.groupby(homes.normalize().to_wkb()):
-        line = both.geometry.iloc[0]
+    shapely.prepare(polygon)
+    by_street = {}
+    for street, arc in zip(homes.normalize().to_wkb(), homes.itertuples(), strict=True):
+        by_street.setdefault(street, []).append(arc)
+    for both in by_street.values():
+        line = both[0].geometry
         count = int(np.ceil(line.length / 20))
-        for spot in shapely.line_interpolate_point(line, (np.arange(count) + 0.5) / count, normalized=True):
-            if polygon.covers(spot):
-                arcs = [(arc, 1 - arc.geometry.project(spot, normalized=True)) for arc in both.itertuples()]
-                yield line.length / count, arcs
+        spots = shapely.line_interpolate_point(line, (np.arange(count) + 0.5) / count, normalized=True)
+        spots = spots[shapely.covers(polygon, spots)]
+        passed = [shapely.line_locate_point(arc.geometry, spots, normalized=True).tolist() for arc in both]
+        for shares in zip(*passed, strict=True):
+            yield line.length / count, [(arc, 1 - share) for arc, share in zip(both, shares, strict=True)]
 
 
 def replay(path):
@@ -75,9 +80,12 @@ def replay(path):
         nearest_listed_m = entrances.loc[entrances["site_id"] == route.site_id, "snap_m"].min()
         return min(to_site[route.site_id][route.end], max(nearest_listed_m, FARTHEST_ENTRANCE_M) / ON_FOOT_M_PER_MIN)
 
-    by_first_step = {tuple(np.round(arc.geometry.coords[:2], 2).ravel()): arc.minutes for arc in usable.itertuples()}
+    by_first_step = {
+        tuple(shapely.get_coordinates(arc.geometry)[:2].round(2).ravel().tolist()): arc.minutes
+        for arc in usable.itertuples()
+    }
     routes["detour_min"] = [
-        sum(by_first_step.get((*a, *b), 0) for a, b in itertools.pairwise(np.round(route.geometry.coords, 2)))
+        sum(by_first_step.get((*a, *b), 0) for a, b in itertools.pairwise(np.round(route.geometry.coords, 2).tolist()))
         + entry_min.get((route.end, route.site_id), unlisted_entry_min(route))
         - to_site[route.site_id][route.start]
         for route in routes.itertuples()

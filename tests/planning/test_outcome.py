@@ -253,11 +253,17 @@ def timed_as_a_simulated_earthquake(journeys, *, on_its_routes):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("path", "avoids_risk"),
-    [("istanbul/bakirkoy.toml", True), ("istanbul/bakirkoy.toml", False), ("kahramanmaras/study.toml", True)],
+    ("path", "changes"),
+    [
+        ("istanbul/bakirkoy.toml", {}),
+        ("istanbul/bakirkoy.toml", {"routes.blocked_penalty_min": 0}),
+        ("kahramanmaras/study.toml", {"traffic.model": "share"}),  # its equilibrium takes most of a minute
+    ],
+    ids=str,
 )
-def test_a_real_plan_has_the_same_figures_as_a_simulated_earthquake_that_blocks_nothing(path, avoids_risk):
-    study = changed(api.load_study(ROOT / "examples" / path), {} if avoids_risk else {"routes.blocked_penalty_min": 0})
+def test_a_real_plan_has_the_same_figures_as_a_simulated_earthquake_that_blocks_nothing(path, changes):
+    study = changed(api.load_study(ROOT / "examples" / path), changes)
+    avoids_risk = bool(study.routes.blocked_penalty_min)
     reader = Reader([data_folder() / path.split("/")[0], (ROOT / "examples" / path).parent], api.Monitor())
     plans = find_plans(prepare(study, reader, alternatives=False), study.solver, reader.monitor)
     journeys = Journeys(plans.situation, plans.plan)
