@@ -96,6 +96,7 @@ class _Reporter:
         self._sends_json = events
         self._stop_file = stop_file
         self._has_plan = False
+        self._stage_code = ""
         self._notes: list[Message] = []
 
     def on_interrupt(self, *_: object) -> None:
@@ -134,8 +135,9 @@ class _Reporter:
         """Update the progress bar, or keep a note for the end. Warnings are left to be shown with the results."""
         if isinstance(event, Stage):
             self.progress.update(self._task, description=str(event.message), completed=event.fraction)
-            if self.progress.disable:  # there is no terminal, so each stage gets a line instead
+            if self.progress.disable and event.message.code != self._stage_code:  # without a terminal, a line each
                 say(event.message, stderr=True)
+            self._stage_code = event.message.code
         elif isinstance(event, Bounds):
             description = fill(tr("Best cost {cost:,.2f}, gap {gap:.2%}"), cost=event.cost, gap=event.gap)
             self.progress.update(self._task, description=description)
