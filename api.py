@@ -38,6 +38,7 @@ __all__ = [
     "solve",
     "stress_study",
     "study_from_dict",
+    "what_if",
     "write_demo",
 ]
 
@@ -60,6 +61,33 @@ def run_study(
 
     loaded_study, folders = _study_and_folders(study, data)
     return run(loaded_study, folders, Path(out), export_instance=export_instance, monitor=monitor or Monitor())
+
+
+def what_if(
+    study: Study | str | Path,
+    changed: Study | str | Path,
+    *,
+    data: str | Path | None = None,
+    monitor: Monitor | None = None,
+) -> dict[str, Any]:
+    """Say what becomes of a study's plan if the study is changed, and return the measures of the revised plan.
+
+    The plan is kept, unless the change breaks it or another is cheaper by more than the study's gap. No result file is
+    written. The same two studies always give the same answer.
+    """
+    from .core.inputs.reader import Reader
+    from .core.jobs.what_if import revise, summary_of
+    from .core.results.journeys import Journeys
+
+    monitor = monitor or Monitor()
+    loaded_study, folders = _study_and_folders(study, data)
+    changed_study, changed_folders = _study_and_folders(changed, data)
+    if isinstance(changed, Study):  # it was most likely made from the study, whose paths it shares
+        changed_folders = folders
+    changed_reader = Reader(changed_folders, monitor)
+    reader = changed_reader if changed_folders == folders else Reader(folders, monitor)
+    plans = revise(loaded_study, reader, changed_study, changed_reader)
+    return summary_of(plans, Journeys(plans.situation, plans.plan), monitor)
 
 
 def stress_study(

@@ -26,6 +26,7 @@ from quakecare.core.study.file import changed, study_to_json
 
 EXAMPLES = Path(__file__).parent.parent / "examples" / "istanbul"
 PAPER = {"preset": "paper", "costs.opening": 15, "solver.gap": 0.001}
+TEN_TIMES = {"areas.injured_factor": 10, "solver.gap": 0.01}
 THIRTY_TIMES = {"areas.injured_factor": 30, "solver.gap": 0.01}
 BRIDGE_CLOSED = {"closures": [{"wkt": "LINESTRING (29.031 41.042, 29.038 41.049)"}], "solver.gap": 0.01}
 _STAGES = {
@@ -67,7 +68,7 @@ class Bench:
         self._row("The yardstick", self.yardstick_s)
 
     def _row(self, name: str, seconds: float, *cells: str) -> None:
-        print("|", " | ".join([name, f"{seconds:.1f}", f"{seconds / self.yardstick_s:.2f}", *cells]), "|", flush=True)
+        print("|", " | ".join([name, f"{seconds:.3g}", f"{seconds / self.yardstick_s:.3g}", *cells]), "|", flush=True)
 
     def _afresh(self, study: api.Study, data: Path | None = None) -> list[str]:
         """A command's arguments. Its cache and its output folder are empty."""
@@ -103,20 +104,24 @@ class Bench:
         self.run("The same, 30 times the injured and a bridge closed", four_districts(THIRTY_TIMES | BRIDGE_CLOSED))
 
     def warm(self) -> None:
-        """Further calls in this process, each with another of the open sites excluded. The median of seven."""
-        bakirkoy = changed(api.load_study(EXAMPLES / "bakirkoy.toml"), {"solver.gap": 0.01})
-        tenfold = four_districts({"areas.injured_factor": 10, "solver.gap": 0.01})
+        """What-ifs in this process, each with another of the open sites excluded. The median of up to seven."""
+        released = api.load_study(Path(__file__).with_name("four_districts_released.toml"))
         for name, study in (
-            ("Bakırköy, recommended", bakirkoy),
-            ("Four districts, paper, 10 times the injured", tenfold),
+            ("Bakırköy", api.load_study(EXAMPLES / "bakirkoy.toml")),
+            ("Four districts, 10 times the injured", changed(released, TEN_TIMES)),
         ):
-            out, seconds = self._afresh(study)[-1], []
+            out = self._afresh(study)[-1]
             opened = api.run_study(study, out, data=self.data).summary["open_sites"]
-            for site in opened[:7]:
+            without_one = [changed(study, {"sites.excluded": [site["source_id"]]}) for site in opened[:7]]
+            seconds, costs = [], []
+            for other in without_one:
                 started = time.monotonic()
-                api.run_study(changed(study, {"sites.excluded": [site["source_id"]]}), out, data=self.data)
+                costs.append(api.what_if(study, other, data=self.data)["cost"])
                 seconds.append(time.monotonic() - started)
-            self._row(f"{name}, again ({min(seconds):.1f} to {max(seconds):.1f} s)", statistics.median(seconds))
+            full_costs = [api.run_study(other, out, data=self.data).summary["cost"] for other in without_one]
+            dearest = max(cost / full_cost - 1 for cost, full_cost in zip(costs, full_costs, strict=True))
+            details = f"{min(seconds):.2f} to {max(seconds):.2f} s, at most {dearest:.2%} above a full run"
+            self._row(f"{name}, what if ({details})", statistics.median(seconds))
 
     def stress(self) -> None:
         """The memory is that of the largest process; there is one more for each core."""

@@ -55,7 +55,7 @@ def click_schools() -> None:
     qgis.utils.iface.mainWindow().setGeometry(0, 0, 1366, 768)
     plugin.action.trigger()
     dock, plans, drawings = plugin.dock, [], []
-    dock.what_if.planned.connect(lambda *_: plans.append(time.monotonic()))
+    dock.bench.runner.answered.connect(lambda _: plans.append(time.monotonic()))
     canvas.mapCanvasRefreshed.connect(lambda: drawings.append(time.monotonic()))
     dock.open_study(os.environ["CLICK_STUDY"], os.environ["CLICK_DATA"])
     wait_until(lambda: not dock.bench.runner.busy)

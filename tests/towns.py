@@ -182,3 +182,38 @@ class Town:
 
     def warning(self, code):
         return " ".join(str(warning) for warning in self.monitor.warnings if warning.code == code)
+
+
+SCHOOLS = ["Ash", "Beech", "Cedar"]
+
+
+def recommended(town):
+    town.study |= {"preset": "recommended", "earthquake": {"magnitude": 7.5, "fault_distance_km": 15, "vs30": 300}}
+    return town
+
+
+def with_people(town, shapes, people):
+    return town.layer("areas", frame(shapes, people=people), population_field="people", stock="old_masonry")
+
+
+def random_town(folder, seed):
+    """A grid with gaps, one-ways, bridges and a closure, near a fault, and with too few beds."""
+    rng = np.random.default_rng(seed)
+    lines = [line for line in grid(5) if rng.random() < 0.85]
+    town = recommended(Town(folder))
+    town.roads(
+        lines,
+        oneway=rng.choice(["no", "yes"], len(lines), p=[0.85, 0.15]),
+        bridge=rng.choice(["no", "yes"], len(lines), p=[0.9, 0.1]),
+    )
+    town.study["earthquake"] = {"magnitude": 7.0}
+    town.layer("faults", frame([[(-4000, -9000), (rng.uniform(-4000, -1000), 9000)]]))
+    with_people(
+        town, [shapely.box(-20, -20, 1000, 2020), shapely.box(1000, -20, 2020, 2020)], rng.integers(3e3, 2e4, 2)
+    )
+    spots = list(map(tuple, rng.uniform(0, 2000, (5, 2))))
+    town.hospitals(spots[:2], beds=rng.integers(1, 300, 2))
+    town.layer("candidates", frame(spots[2:], name=SCHOOLS, places=rng.integers(20, 200, 3)), capacity_field="places")
+    town.study["closures"] = [{"wkt": wkt(shapely.Point(rng.uniform(0, 2000, 2)).buffer(300, quad_segs=2))}]
+    town.study["classes"] = [{"name": "heavy", "window_min": 2}, {"name": "moderate", "window_min": 4}]
+    return town.set("sites", max_open=int(rng.integers(1, 3)))

@@ -38,7 +38,8 @@ class Worker(Protocol):
 
     job: str  # which begins the name of its folder
 
-    def __init__(self, world: Mapping[str, Any]) -> None: ...
+    def __init__(self, world: Mapping[str, Any], monitor: Monitor) -> None:
+        """The worker calls ``require_going`` on the monitor between its draws."""
 
     def do(self, task: Task) -> Mapping[str, Any]:
         """Work a task out, and return its arrays."""
@@ -56,11 +57,11 @@ def in_lists(count: int, size: int) -> list[list[int]]:
 
 
 def work_through(list_file: Path, worker_types: Sequence[type[Worker]]) -> None:
-    """Do the tasks that are listed in a file. This runs in a worker's process, and stops if the file is deleted."""
+    """Do the tasks that are listed in a file. This runs in a worker's own process."""
     folder = list_file.parent.parent
-    worker = _start(next(kind for kind in worker_types if folder.name.startswith(kind.job)), folder)
+    worker = _start(next(kind for kind in worker_types if folder.name.startswith(kind.job)), folder, Monitor())
     for task in json.loads(list_file.read_text(encoding="utf-8")):
-        if list_file.exists() and not _file_of(folder, task).exists():
+        if not _file_of(folder, task).exists():
             _save(_file_of(folder, task), worker.do(task))
 
 
@@ -132,7 +133,7 @@ class Workshop:
         else:
             process_count = min(cluster.workers or os.cpu_count() or 1, len(tasks))
         if process_count == 1 and not cluster.dask_address:
-            worker = _start(self._worker_type, self._folder)
+            worker = _start(self._worker_type, self._folder, self._monitor.muted())
             for task in tasks:
                 _save(_file_of(self._folder, task), worker.do(task))
                 check_progress()
@@ -150,9 +151,9 @@ class Workshop:
         return next((Message.from_json(event["message"]) for event in errors), None)
 
 
-def _start(worker_type: type[Worker], folder: Path) -> Worker:
+def _start(worker_type: type[Worker], folder: Path, monitor: Monitor) -> Worker:
     with np.load(folder / _WORLD_FILE) as stored:
-        return worker_type(dict(stored))
+        return worker_type(dict(stored), monitor)
 
 
 def _draw_count(tasks: Sequence[Task]) -> int:

@@ -35,6 +35,7 @@ for _command in _LISTED_COMMANDS:
 
 # Only the plugin and the engine itself use the hidden commands.
 app.command(hidden=True)(plugin_support.unpack)
+app.command(hidden=True)(plugin_support.what_if)
 app.command(hidden=True)(data.download)
 app.command(hidden=True)(analyses.days)
 

@@ -8,9 +8,12 @@ from __future__ import annotations
 
 import os
 import threading
+import time
 from collections.abc import Callable
+from pathlib import Path
 
 _STANDARD_INPUT = 0  # its file descriptor
+_POLL_S = 0.1
 
 
 def end_with_input(on_line: Callable[[str], object] = lambda _: None) -> None:
@@ -20,6 +23,17 @@ def end_with_input(on_line: Callable[[str], object] = lambda _: None) -> None:
     descriptor = os.dup(_STANDARD_INPUT)
     os.dup2(os.open(os.devnull, os.O_RDONLY), _STANDARD_INPUT)
     threading.Thread(target=_listen, args=(descriptor, on_line), daemon=True).start()
+
+
+def end_without_file(path: Path) -> None:
+    """Watch a file in the background, and end the process at once when it is gone."""
+
+    def watch() -> None:
+        while path.exists():
+            time.sleep(_POLL_S)
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def has_abandoned_thread() -> bool:

@@ -14,10 +14,12 @@ import typer
 
 from ..common.files import refuse_overwriting, require_writable
 from ..common.i18n import fill, tr
+from ..common.messages import Message
+from ..common.words.what_changed import standby_table
 from ..common.words.wording import baseline_table, class_table, open_site_table, transposed
 from ..study.file import load_study, search_folders, with_solver_options
 from ..study.schema import ACCELERATIONS, SolverOptions
-from .console import reporting, say, send, show_results, show_warnings
+from .console import reporting, say, send, show_results, show_table, show_warnings
 from .options import (
     Backend,
     Data,
@@ -97,23 +99,35 @@ def run(
 
 def why(
     study_file: StudyFile,
-    site: Annotated[str, typer.Argument(metavar="SITE", help="A candidate's name or id.")],
+    site: Annotated[
+        str | None, typer.Argument(metavar="[SITE]", help="A candidate's name or id. Leave it out for the standbys.")
+    ] = None,
     *,
     data: Data = None,
+    out: Annotated[Path | None, typer.Option(help="The plan's folder, to keep the standbys for its report.")] = None,
     time_limit: TimeLimit = None,
     events: Events = False,
 ) -> None:
-    """Say what the plan would lose without a site, or what opening it would cost."""
+    """Say what the plan would lose without a site or gain with it, or name a standby for each open school."""
     with reporting(events=events) as monitor:
         from ..inputs.reader import Reader
-        from ..jobs.why import explain_site
+        from ..jobs.why import explain_site, find_standbys
 
         study = study_with(study_file, gap=None, time_limit_s=time_limit)
-        answer = explain_site(study, site, Reader(search_folders(study_file, data), monitor))
+        reader = Reader(search_folders(study_file, data), monitor)
+        if site is None:
+            standbys = find_standbys(study, reader, out)
+            answer = Message(
+                "standbys_found", "The plan opens {count} {count:school|schools}.", count=len(standbys["sites"])
+            )
+        else:
+            answer = explain_site(study, site, reader)
     if events:
         send({"event": "done", "message": answer.to_json()})
-    else:
-        say(answer)
+        return
+    say(answer)
+    if site is None:
+        show_table(standby_table(standbys))
 
 
 def solve(

@@ -1,20 +1,23 @@
-"""The commands with which the plugin tests its engine and opens studies."""
+"""The commands with which the plugin tests its engine, opens studies and follows clicks."""
 
 from __future__ import annotations
 
 import importlib
 import platform
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..common.events import Monitor
+from ..common.events import Monitor, Stage
 from ..common.messages import Message, QuakeCareError
 from ..common.scratch import temporary_folder
 from ..study.file import changed, load_study, search_folders
 from .console import reporting, say, send
-from .options import Data, Events, Out
+from .options import Data, Events, Out, StopFile
+
+if TYPE_CHECKING:
+    from ..planning.plans import Plans
 
 # What only some studies need. The last two load rasterio, which on Windows makes the DLLs of QGIS findable, and so
 # would hide that a library before it lacks one.
@@ -75,3 +78,32 @@ def unpack(
         study_file = study_file or write_town(out)
         study = plain_study(load_study(study_file), search_folders(study_file, data), out, monitor)
     send({"event": "done", "study": study})
+
+
+def what_if(
+    study_file: Path,
+    changed_file: Path,
+    *,
+    shown: Annotated[str, typer.Option(help="The state key of the map that the panel shows.")] = "",
+    events: Events = False,
+    stop_file: StopFile = None,
+) -> None:
+    """Revise a study's plan for a changed study, and send its figures and the changes to the map."""
+    with reporting(events=events, stop_file=stop_file) as monitor:
+        from ..inputs.reader import Reader
+        from ..jobs.what_if import improved, is_worth_improving, revise, summary_of
+        from ..results.journeys import Journeys
+        from ..results.live_map import map_changes
+
+        def answer_with(plans: Plans, shown_key: str) -> dict[str, Any]:
+            monitor.emit(Stage(Message("stage_results", "Writing the results"), 0.9))
+            journeys = Journeys(plans.situation, plans.plan)
+            return {"summary": summary_of(plans, journeys, monitor), "map": map_changes(journeys, shown_key)}
+
+        reader = Reader([study_file.parent], monitor)
+        plans = revise(load_study(study_file), reader, load_study(changed_file), Reader([changed_file.parent], monitor))
+        answer = answer_with(plans, shown)
+        if is_worth_improving(plans):
+            send({"event": "answer", **answer})
+            answer = answer_with(improved(plans, monitor.muted()), answer["map"]["state_key"])
+    send({"event": "done", **answer})

@@ -108,6 +108,7 @@ class Summary(Measures):
     name: str
     preset: str
     overrides: list[str]  # the keys that differ from the preset
+    choices: dict[str, list[str]]  # the names of the sites and the roads that the user has set by hand, by kind
     door_to_door: bool  # whether times count from each door, or from one point in each area
     cells: int  # how many groups of streets the routes start from
     cell_km2: float | None

@@ -2,10 +2,19 @@
 
 from __future__ import annotations
 
+import json
+import math
 import os
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from .versions import RESULT_VERSION
 
 SINGLE_RUNS = "runs"  # the usual name of the folder for the single runs of sweeps and comparisons
+STANDBY_FILE = "standby.json"  # which lies beside the plan that it is of
+_SAME_COST_SHARE = 0.01
 
 
 def link_to(target: Path, *, seen_from: Path) -> str:
@@ -39,3 +48,14 @@ def plan_of_run(link: str, *, result: Path) -> Path:
         if nearby.exists():
             return nearby
     return Path(os.path.normpath(result.parent / link))
+
+
+def read_standbys(plan: Path, summary: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The standbys that lie beside a plan's file. None if there are none, or if they are for other schools."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        standbys = json.loads(plan.with_name(STANDBY_FILE).read_text(encoding="utf-8"))
+        same_sites = {site["name"] for site in standbys["sites"]} == {site["name"] for site in summary["open_sites"]}
+        same_cost = math.isclose(standbys["plan_cost"], summary["cost"], rel_tol=_SAME_COST_SHARE)
+        if standbys["version"] <= RESULT_VERSION and same_sites and same_cost:
+            return dict(standbys)
+    return None

@@ -43,7 +43,7 @@ _CONVERTING_KEYS = ("filter", "crs", "x_field", "encoding", "repair_encoding", "
 # The keys that say where a layer is and how to read it, and not what its fields mean.
 _READING_KEYS = (*(name for name, _, _ in declared(Layer)), "joins")
 # The keys under "sites" that list candidates.
-_SITE_LISTS = ("must_open", "excluded", "given")
+_SITE_LISTS = ("must_open", "excluded", "given", "kept")
 
 # The fields that these keys name, as in "name_field", are copied as text even if they look like numbers.
 _TEXT_KEYS = (
@@ -126,6 +126,13 @@ class _Converter:
             for wanted in data["sites"][key]:
                 ids += _site_ids(Roster.of(table, study.sites.added), feature_ids, wanted, f"sites.{key}")
             data["sites"][key] = ids
+        data["sites"]["capacities"] = [
+            {**correction, "site": feature_id}
+            for correction in data["sites"]["capacities"]
+            for feature_id in _site_ids(
+                Roster.of(table, study.sites.added), feature_ids, correction["site"], "sites.capacities"
+            )
+        ]
 
     def _name_hospitals_by_id(self, hospitals: Layer, section: dict[str, Any]) -> None:
         """In the changes to hospitals, replace each name or id by its feature id in the plain layer."""

@@ -13,6 +13,7 @@ from typing import Any
 
 from ..common.events import Monitor, Stage
 from ..common.files import refuse_overwriting, require_writable, staged
+from ..common.links import STANDBY_FILE
 from ..common.messages import Message, listing
 from ..inputs.reader import Reader
 from ..model.plan import Solution
@@ -26,10 +27,19 @@ from ..results.layers import PlanLayers, plan_layers, rival_trips
 from ..results.summary import summarise
 from ..results.traffic import idle_roads
 from ..study.schema import Study
+from .what_if import remember_plan_of
 
 OUTPUTS = ("plan.gpkg", "summary.json", "map.png", "instance.json.gz", "solution.json")
-# What ``report_parts.py`` makes from a plan. These are removed when that plan is replaced.
-_MADE_FROM_A_PLAN = ("dispatch.csv", "dispatch.xlsx", "atlas.gpkg", "times.png", "fairness.png", "loads.png")
+# What ``report_parts.py`` and ``why.py`` make from a plan. These are removed when that plan is replaced.
+_MADE_FROM_A_PLAN = (
+    STANDBY_FILE,
+    "dispatch.csv",
+    "dispatch.xlsx",
+    "atlas.gpkg",
+    "times.png",
+    "fairness.png",
+    "loads.png",
+)
 _LAST_EUROPEAN_LETTER = "\u04ff"  # matplotlib's own font has the Latin, Greek and Cyrillic letters up to this one
 
 
@@ -70,8 +80,12 @@ def run(
     study = replace(study, credits=credits_for(study, reader))
     record = provenance(study, reader)
 
-    plans = find_plans(prepare(study, reader, alternatives=export_instance), study.solver, monitor)
+    situation = prepare(study, reader, alternatives=export_instance)
+    input_warnings = list(monitor.warnings)
+    plans = find_plans(situation, study.solver, monitor)
     situation = plans.situation
+    if not export_instance:  # which poses the problem in another way
+        remember_plan_of(study, reader, plans, input_warnings)
 
     monitor.emit(Stage(Message("stage_results", "Writing the results"), 0.9))
     journeys = Journeys(situation, plans.plan)

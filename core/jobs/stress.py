@@ -18,7 +18,7 @@ from ..analyses.batch import Cluster
 from ..analyses.stress.drawing import draw_spread
 from ..analyses.stress.findings import against_plan, headlines, mean_outcome, measures, percentiles, spread
 from ..analyses.stress.reach import Reach
-from ..analyses.stress.robust import SAMPLE_DAYS
+from ..analyses.stress.robust import sample_size
 from ..analyses.stress.trial import Days, Trial
 from ..analyses.stress.world import World, world_of
 from ..analyses.workers import require_going
@@ -73,7 +73,9 @@ def stress(
         site_sets["given"] = np.flatnonzero(np.isin(situation.problem.sites, situation.given))
     share_chosen = None
     if options.robust:
-        site_sets["robust"], share_chosen = trial.robust_sites(plans.plan.open, options.worst_weight)
+        site_sets["robust"], share_chosen = trial.robust_sites(
+            plans.plan.open, options.worst_weight, sample_days=sample_size(options.draws)
+        )
     days = trial.days(list(site_sets.values()), options.draws)
     layers = {
         "clear_first": trial.clear_first(journeys, days),
@@ -83,6 +85,8 @@ def stress(
 
     monitor.emit(Stage(Message("stage_results", "Writing the results"), 0.95))
     result = {"version": RESULT_VERSION, "name": study.name, "draws": options.draws, "seed": options.seed}
+    urgent = min(study.classes, key=lambda injury: injury.window_min)
+    result["urgent_class"] = urgent.name if len(study.classes) > 1 else None
     result |= _figures(days, site_sets, layers, options.worst_weight)
     result["headlines"] = [message.to_json() for message in (*headlines(result), *_no_road_headlines(journeys))]
     result["warnings"] = [warning.to_json() for warning in monitor.warnings]
@@ -175,7 +179,7 @@ def _figures(
         changes = against_plan(figures_of_set["robust"], figures_of_set["plan"], worst_weight)
         result["robust"] |= {
             "worst_weight": worst_weight,
-            "sample_days": SAMPLE_DAYS,
+            "sample_days": sample_size(len(days.figures)),
             "against_plan": changes,
             "better": bool(changes["cost"]["high"] < 0),
         }

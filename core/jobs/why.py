@@ -1,27 +1,31 @@
 """What the plan would lose without a school, or what opening it would change.
 
-The answer comes from planning the study twice, by the same steps as a run: as it is, and with that school excluded or
-required.
+Each answer is the what-if of the same study with that school excluded or required, just as a click would give it.
 """
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..common.events import Stage
+from ..common.files import staged
+from ..common.links import STANDBY_FILE
 from ..common.messages import Message, QuakeCareError
-from ..common.words.what_changed import changes_between
+from ..common.versions import RESULT_VERSION
+from ..common.words.what_changed import changes_between, more_urgent_minutes, newly_open
+from ..common.words.wording import most_urgent
 from ..inputs.reader import Reader
 from ..inputs.sites.roster import Roster
-from ..planning.plans import Plans, find_plans
+from ..planning.plans import Plans
 from ..planning.scene import Scene
-from ..planning.situation import prepare
 from ..results.journeys import Journeys
-from ..results.measures import measure
-from ..results.summary import without_nan
 from ..study.schema import Study
+from .what_if import figures_of, revise
 
 _LEAST_COST_SHARE = 0.0005  # a smaller change would be shown as 0.0%
 
@@ -31,14 +35,13 @@ def explain_site(study: Study, wanted: str, reader: Reader) -> Message:
 
     ``wanted`` is the candidate's name or id. One that is excluded, or that no route leads to, gets a short answer.
     """
-    situation = prepare(study, reader, alternatives=False)
-    scene = situation.scene
+    plans = revise(study, reader, study, reader)
+    scene = plans.situation.scene
+    problem = plans.situation.problem
     row = _find_candidate(scene, wanted)
     name = scene.site_names[row]
     if scene.inputs.sites["state"].iloc[row] == "excluded":
         return Message("why_excluded", "{name} is excluded in this study.", name=name)
-    plans = find_plans(situation, study.solver, reader.monitor)
-    problem = plans.situation.problem
     if row not in problem.ends.site:
         return Message(
             "why_idle", "{name} has no places, or no route within the allowed length leads to it.", name=name
@@ -49,15 +52,11 @@ def explain_site(study: Study, wanted: str, reader: Reader) -> Message:
         start = Message("why_without", "Without {name}", name=name)
     else:
         start = Message("why_with", "With {name} open", name=name)
-    quiet_reader = replace(reader, monitor=reader.monitor.muted())
     try:
-        other_study = _with_site_forced(scene, row, must_open=not is_open)
-        other_plans = find_plans(
-            prepare(other_study, quiet_reader, alternatives=False), study.solver, quiet_reader.monitor
-        )
+        other_plans = _revised_for_site(scene, row, reader, must_open=not is_open)
     except QuakeCareError as error:
         return Message("why_fails", "{start}: {problem}", start=start, problem=error.message)
-    changes = changes_between(_figures(plans, without_site=row), _figures(other_plans, without_site=row))
+    changes = changes_between(_without_site(_figures(plans), row), _without_site(_figures(other_plans), row))
     return Message(
         "why",
         "{start}: {change}. {cost}",
@@ -65,6 +64,50 @@ def explain_site(study: Study, wanted: str, reader: Reader) -> Message:
         change="; ".join(map(str, changes)),
         cost=_cost_message(plans, other_plans),
     )
+
+
+def find_standbys(study: Study, reader: Reader, out: Path | None) -> dict[str, Any]:
+    """For each school that the plan opens, find which others open if it is unusable, and what is lost.
+
+    Returns the content of ``standby.json``, which is also written into ``out`` if that is given.
+    """
+    plans = revise(study, reader, study, replace(reader, monitor=reader.monitor.muted()))
+    before = _figures(plans)
+    standbys = []
+    for done, site in enumerate(before["open_sites"]):
+        step = Message("stage_standby", "Finding a standby for {name}", name=site["name"])
+        reader.monitor.emit(Stage(step, done / len(before["open_sites"])))
+        standbys.append({"site_id": site["site_id"], "name": site["name"], **_standby(plans, before, site, reader)})
+    result = {
+        "version": RESULT_VERSION,
+        "estimated": before["estimated"],
+        "urgent_class": most_urgent(before)[0],
+        "plan_cost": before["cost"],
+        "sites": standbys,
+    }
+    if out is not None:
+        with staged(out) as folder:
+            (folder / STANDBY_FILE).write_text(json.dumps(result, ensure_ascii=False, indent=2), encoding="utf-8")
+    return result
+
+
+def _standby(plans: Plans, before: dict[str, Any], site: dict[str, Any], reader: Reader) -> dict[str, Any]:
+    try:
+        after = _figures(_revised_for_site(plans.situation.scene, site["site_id"], reader, must_open=False))
+    except QuakeCareError as error:
+        return {"problem": error.message.to_json()}
+    return {
+        "problem": None,
+        "opens": newly_open(before, after),
+        "shuts": newly_open(after, _without_site(before, site["site_id"])),
+        "fewer_served": before["outcome"]["served"] - after["outcome"]["served"],
+        "more_minutes": more_urgent_minutes(before, after),
+    }
+
+
+def _revised_for_site(scene: Scene, row: int, reader: Reader, *, must_open: bool) -> Plans:
+    quiet_reader = replace(reader, monitor=reader.monitor.muted())
+    return revise(scene.study, quiet_reader, _with_site_forced(scene, row, must_open=must_open), quiet_reader)
 
 
 def _find_candidate(scene: Scene, wanted: str) -> int:
@@ -98,29 +141,29 @@ def _with_site_forced(scene: Scene, row: int, *, must_open: bool) -> Study:
     return replace(scene.study, sites=choices)
 
 
-def _figures(plans: Plans, *, without_site: int) -> dict[str, Any]:
-    """A plan's measures as ``changes_between`` takes them.
+def _figures(plans: Plans) -> dict[str, Any]:
+    return figures_of(Journeys(plans.situation, plans.plan))
 
-    The site in question is dropped from the open sites, so that the answer names only the other sites that change.
-    """
-    figures = without_nan(dict(measure(Journeys(plans.situation, plans.plan))))
-    other_sites = [site for site in figures["open_sites"] if site["site_id"] != without_site]
-    return {**figures, "open_sites": other_sites, "estimated": plans.situation.scene.inputs.estimated}
+
+def _without_site(figures: dict[str, Any], row: int) -> dict[str, Any]:
+    """A plan's measures without the site in question, so that an answer names only the other sites that change."""
+    return {**figures, "open_sites": [site for site in figures["open_sites"] if site["site_id"] != row]}
 
 
 def _cost_message(plans: Plans, other: Plans) -> Message:
-    """Say how much more or less the ``other`` plan costs, if that is beyond what the searches' gaps could explain.
+    """Say how much more or less the ``other`` plan costs, if that is beyond the study's gap.
 
     A cost counts only those who are in its plan, so two costs are compared only if both plans leave as many out.
     """
     if not np.isclose(plans.situation.left_out.sum(), other.situation.left_out.sum()):
         return Message("why_other_people", "The two plans carry different people, so their costs cannot be compared.")
     extra_share = other.solution.cost / max(plans.solution.cost, 1e-300) - 1  # the cost may be 0
-    if extra_share > max(plans.solution.gap, other.solution.gap, _LEAST_COST_SHARE):
+    least_share = max(plans.situation.scene.study.solver.gap, _LEAST_COST_SHARE)
+    if extra_share > least_share:
         return Message(
             "why_dearer", "The plan's cost, which is a score and not money, is {share:.1%} higher.", share=extra_share
         )
-    if -extra_share > max(plans.solution.gap, _LEAST_COST_SHARE):
+    if -extra_share > least_share:
         return Message(
             "why_cheaper", "The plan's cost, which is a score and not money, is {share:.1%} lower.", share=-extra_share
         )

@@ -24,7 +24,7 @@ _MOST_HOME_STREETS = 2
 _LEAST_MAIN_SHARE = 0.05  # of the person-kilometres
 
 
-def catchment_layer(journeys: Journeys) -> gpd.GeoDataFrame:
+def catchment_layer(journeys: Journeys, *, only_class: int | None = None) -> gpd.GeoDataFrame:
     """Where the people of each street go: a line for each stretch, injury class and site.
 
     Those who are not in the plan have a row without a site. The layer is empty unless people are spread along streets.
@@ -43,6 +43,8 @@ def catchment_layer(journeys: Journeys) -> gpd.GeoDataFrame:
 
     table = times_by(_rides_from_streets(journeys), ["stretch", "injury", "site_id"]).reset_index()
     table = _with_left_out_rows(table, injured)
+    if only_class is not None:
+        table = table[table["injury"] == only_class].reset_index(drop=True)
     stretch = table["stretch"].to_numpy()
     injury = table["injury"].to_numpy()
     site = table["site_id"].to_numpy()

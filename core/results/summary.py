@@ -9,11 +9,14 @@ import numpy as np
 
 from ..arrays import Floats
 from ..common.figures import Arrivals, Blockage, Summary
+from ..common.i18n import tr
 from ..common.messages import Message
 from ..common.versions import RESULT_VERSION
 from ..hazard.blockage import Risk
 from ..hazard.motion import ShakingSource
+from ..inputs.reader import title_of
 from ..model.plan import Solution
+from ..planning.scene import Scene
 from ..study.parse import to_plain
 from ..study.presets import overrides
 from .headlines import plan_headlines
@@ -48,6 +51,7 @@ def summarise(
         "name": study.name,
         "preset": study.preset,
         "overrides": overrides(to_plain(study)),
+        "choices": _choices(scene),
         "door_to_door": scene.door_to_door,
         "cells": len(set(journeys.origin[journeys.in_cell])),
         "cell_km2": scene.cells.size_km2 if scene.cells else None,
@@ -84,6 +88,23 @@ def summarise(
         "warnings": [message.to_json() for message in warnings],
     }
     return dict(without_nan({**summary, **words}))
+
+
+def _choices(scene: Scene) -> dict[str, list[str]]:
+    """The names of what the user has taken out, required, closed or kept for ambulances."""
+    study = scene.study
+    sites = scene.inputs.sites.reindex(columns=["name", "state", "taken_out", "is_no_school"])
+    closures = [(closure.name or tr("a road without a name"), closure.ambulances_only) for closure in study.closures]
+    if study.barriers:
+        closures.append((title_of(study.barriers), study.barriers.ambulances_only))
+    names = {
+        "hospitals_out": sites["name"][sites["taken_out"].eq(other=True)],
+        "excluded": sites["name"][(sites["state"] == "excluded") & ~sites["is_no_school"].eq(other=True)],
+        "must_open": sites["name"][sites["state"] == "must_open"],
+        "closures": [name for name, is_route in closures if not is_route],
+        "emergency_routes": [name for name, is_route in closures if is_route and study.traffic.emergency_routes],
+    }
+    return {key: list(dict.fromkeys(listed)) for key, listed in names.items()}
 
 
 def _arrivals(journeys: Journeys) -> Arrivals:

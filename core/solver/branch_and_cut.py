@@ -6,7 +6,8 @@ The counts below are our choices. They affect the speed, and never the validity 
 
 from __future__ import annotations
 
-from .heuristics.exchange import offer_priced_plans
+from ..model.plan import relative_gap
+from .heuristics.exchange import offer_fresh_plan, offer_priced_plans
 from .heuristics.schedule import Heuristics
 from .node import Node
 from .prices import LagrangianRelaxation, PricedBound
@@ -24,6 +25,8 @@ _LEAST_PRICED_GROUPS = 120
 _LEAST_PRICED_PAIRS = 10_000
 _PRICE_STEPS = 240
 _PRICE_STEPS_FROM_HINT = 120
+_PRICE_STEPS_FOR_REVISION = 80
+_SETTLED_GAP = 0.04  # the relaxation's own bound is often this far below the best plan
 _COUNT_TOLERANCE = 1e-9  # so that a count which rounding left just below a whole number is not rounded down
 
 # With so many sites partly open at the root, a mixed-integer solver chooses the sites for a plan.
@@ -34,12 +37,17 @@ _LEAST_FRACTIONAL_SITES_BEFORE_CUTS = 40
 
 def solve_by_tree(search: Search) -> None:
     """Improve the search's incumbent and bound by branch and cut, until it is finished or no node is left."""
-    master = MasterProblem(search)
+    priced = None
     if _should_start_with_prices(search):
         relaxation = LagrangianRelaxation(search)
+        if search.hints.may_settle and _settles(search, relaxation):
+            search.is_settled = True
+            return
         priced = _search_by_prices(search, relaxation)
         if search.finished or search.skip_proof:
             return
+    master = MasterProblem(search)
+    if priced is not None:
         master.start_from(relaxation, priced)
 
     brancher = Brancher(search, master)
@@ -90,6 +98,19 @@ def _should_start_with_prices(search: Search) -> bool:
     if candidate_count < _LEAST_PRICED_SITES or group_count < _LEAST_PRICED_GROUPS:
         return False
     return search.skip_proof or candidate_count * group_count >= _LEAST_PRICED_PAIRS
+
+
+def _settles(search: Search, relaxation: LagrangianRelaxation) -> bool:
+    """Check a good first plan against a quick bound and against one wholly new choice of sites.
+
+    Returns whether the best plan is then so near to the bound that only the proof is likely to be missing.
+    """
+    priced = relaxation.maximise_bound(_PRICE_STEPS_FOR_REVISION, start_price=search.hints.price)
+    search.raise_bound(min(priced.bound, search.incumbent_cost))
+    search.hints.price = priced.price
+    if not search.finished:
+        offer_fresh_plan(search, relaxation, priced)
+    return relative_gap(search.incumbent_cost, search.lower_bound) <= _SETTLED_GAP
 
 
 def _search_by_prices(search: Search, relaxation: LagrangianRelaxation) -> PricedBound:

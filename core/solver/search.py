@@ -31,6 +31,8 @@ class Hints:
     """What one search of a run learns for the next, which has the same groups."""
 
     price: Floats | None = None  # the Lagrangian relaxation's dual price for one person of each group
+    lower_bound: float = 0.0  # proven for the real instance, which the search of a relaxation may take as its own
+    may_settle: bool = False  # its starts come from a local search, and a large search need not prove their gap
 
 
 class Search:
@@ -70,6 +72,8 @@ class Search:
         self.work = 0.0  # the effort so far, roughly in solves of the master problem
         self.most_work = math.inf
         self.hints = Hints()
+        self.likely_cost = math.inf  # which scales the programs until there is an incumbent
+        self.is_settled = False  # whether it has ended without a proof, as its hints allowed
         self.skip_proof = False  # whether a large search ends with the plans that the Lagrangian relaxation gives
         self._last_report_time = -math.inf
 
@@ -99,7 +103,8 @@ class Search:
     @property
     def cost_scale(self) -> float:
         """The factor by which a program's costs are multiplied, so that the incumbent costs ``OBJECTIVE_SIZE``."""
-        return OBJECTIVE_SIZE / max(self.incumbent_cost, _NEGLIGIBLE_COST)
+        cost = self.likely_cost if self.incumbent is None else self.incumbent_cost
+        return OBJECTIVE_SIZE / max(cost, _NEGLIGIBLE_COST)
 
     def solve_linear(self, program: LinearProgram, start: Basis | None, *, work: float = 0.4) -> LinearResult | None:
         """Solve a linear program from the basis ``start``, and from scratch if that fails.
@@ -117,11 +122,10 @@ class Search:
                 return result
         return None
 
-    def offer(self, columns: Ints, shares: Floats) -> float:
-        """Evaluate the plan that sends these shares of their groups over these columns, and keep it if it is the best.
+    def plan_of(self, columns: Ints, shares: Floats) -> Plan | None:
+        """The plan that sends these shares over these columns, once each group's are scaled to add up to 1.
 
-        Each group's shares are first scaled to add up to 1. The result is the plan's true cost, or infinity if it is
-        not feasible.
+        It is None if a group is not sent at all.
         """
         problem = self.problem
         is_flow = shares > NEGLIGIBLE_SHARE
@@ -130,21 +134,30 @@ class Search:
         groups = problem.group[columns]
         served_share = np.bincount(groups, shares, len(problem.demand))
         if not served_share.all():
-            return math.inf
-        plan = Plan(
+            return None
+        return Plan(
             open=self.layout.candidates[self.layout.opened_by(columns)],
             route=problem.route[columns],
             injury=problem.group_class[groups],
             people=shares * (problem.demand / served_share)[groups],
         )
-        evaluation = evaluate(problem.instance, plan)
+
+    def offer(self, columns: Ints, shares: Floats) -> float:
+        """Evaluate the plan that sends these shares of their groups over these columns, and keep it if it is the best.
+
+        The result is the plan's true cost, or infinity if it is not feasible.
+        """
+        plan = self.plan_of(columns, shares)
+        if plan is None:
+            return math.inf
+        evaluation = evaluate(self.problem.instance, plan)
         if not evaluation.feasible:
             return math.inf
         if evaluation.cost < self.incumbent_cost:
             self.incumbent = plan
             self.incumbent_cost = evaluation.cost
-            self.incumbent_columns = columns
-            self.incumbent_shares = shares
+            self.incumbent_columns = columns[shares > NEGLIGIBLE_SHARE]
+            self.incumbent_shares = shares[shares > NEGLIGIBLE_SHARE]
             self.incumbent_lateness = evaluation.lateness
             if self.incumbent_cost <= _NEGLIGIBLE_COST:
                 self.lower_bound = self.incumbent_cost

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 
 from ..arrays import Floats, Ints
 from ..common.events import Bounds, Monitor
@@ -18,6 +19,7 @@ from ..study.schema import SolverOptions
 from .backends.choice import choose_backends
 from .branch_and_cut import solve_by_tree
 from .feasibility import obvious_obstacle
+from .heuristics.exchange import plans_near
 from .heuristics.greedy import offer_greedy_plans
 from .reduced import reduce
 from .search import GAP_MARGIN, Hints, Search
@@ -48,14 +50,19 @@ class _RelaxationSearch(Search):
         return cost
 
     @property
+    def traffic_is_slight(self) -> bool:
+        """Whether the plan's own congestion leaves enough of the gap for a proof."""
+        cost_of_congestion = self.real_cost - self.incumbent_cost
+        return cost_of_congestion <= _MOST_GAP_FOR_CONGESTION * self.gap * self.incumbent_cost
+
+    @property
     def cutoff(self) -> float:
         """The bound at which the search ends.
 
         While congestion adds little to the cost, it is the bound that proves the real plan's gap. Otherwise the search
         only solves the relaxation roughly, to be sure that congestion matters for good plans too.
         """
-        cost_of_congestion = self.real_cost - self.incumbent_cost
-        if cost_of_congestion <= _MOST_GAP_FOR_CONGESTION * self.gap * self.incumbent_cost:
+        if self.traffic_is_slight:
             return self.real_cost * (1 - self.gap * (1 - GAP_MARGIN))
         return self.incumbent_cost * (1 - _GAP_BEFORE_GIVING_UP)
 
@@ -66,6 +73,39 @@ class _RelaxationSearch(Search):
         return self._bounds_for(self.real_cost)
 
 
+def _begin(
+    instance: Instance, least_minutes: Floats, options: SolverOptions, monitor: Monitor, started: float
+) -> _RelaxationSearch | None:
+    """A search of the relaxation. None if nobody is injured, or if there is clearly no plan."""
+    problem = reduce(uncongested(instance, least_minutes, leeway=_GAP_FOR_URGENCY * options.gap))
+    if obvious_obstacle(problem) or not len(problem.demand):
+        return None
+    backends = choose_backends(options, monitor)
+    search = _RelaxationSearch(problem, backends, monitor, options.gap, started, started + options.time_limit_s)
+    search.real_instance = instance
+    return search
+
+
+def nearby_plans(
+    instance: Instance,
+    least_minutes: Floats,
+    sites: Ints,
+    options: SolverOptions,
+    monitor: Monitor,
+    *,
+    likely_cost: float | None,
+) -> list[Plan]:
+    """Plans that open these sites or nearly these, the most alike first. They need not be feasible."""
+    search = _begin(instance, least_minutes, options, monitor.muted(), time.monotonic())
+    if search is None:
+        return []
+    if likely_cost:
+        search.likely_cost = likely_cost
+    else:
+        offer_greedy_plans(search)
+    return plans_near(search, sites) if likely_cost or search.incumbent else []
+
+
 def solve_uncongested(
     instance: Instance,
     least_minutes: Floats,
@@ -73,25 +113,25 @@ def solve_uncongested(
     monitor: Monitor,
     started: float | None,
     hints: Hints,
+    starts: Sequence[Plan] = (),
 ) -> Solution | None:
     """Search for a plan as if its own traffic slowed nobody, and return it with its real cost and a valid bound.
 
     ``least_minutes`` gives, for each route, the time of the quickest way between its ends. ``started`` is when the
-    time limit began to run, or None for now.
+    time limit began to run, or None for now. ``starts`` are known plans.
 
     The result is None if nobody is injured or no first plan is quickly found. Its status is "stopped", although nobody
     asked, if the plan's traffic matters too much for the gap to be proven.
     """
-    started = started or time.monotonic()
-    problem = reduce(uncongested(instance, least_minutes, leeway=_GAP_FOR_URGENCY * options.gap))
-    if obvious_obstacle(problem) or not len(problem.demand):
+    search = _begin(instance, least_minutes, options, monitor, started or time.monotonic())
+    if search is None:
         return None
-    backends = choose_backends(options, monitor)
-    deadline = started + options.time_limit_s
-    search = _RelaxationSearch(problem, backends, monitor, options.gap, started, deadline)
-    search.real_instance = instance
     search.hints = hints
-    offer_greedy_plans(search)
+    for start in starts:
+        search.offer_plan(start)
+    search.raise_bound(hints.lower_bound)
+    if search.real_plan is None:
+        offer_greedy_plans(search)
     if search.real_plan is None:
         return None
     if not search.finished:
@@ -99,12 +139,12 @@ def solve_uncongested(
     search.report(force=True)
 
     bound = min(search.lower_bound, search.real_cost)
-    is_proven = relative_gap(search.real_cost, bound) <= search.gap
+    is_proven = relative_gap(search.real_cost, bound) <= search.gap or (search.is_settled and search.traffic_is_slight)
     return Solution(
         status="optimal" if is_proven else search.unproven_status(),
         cost=search.real_cost,
         lower_bound=bound,
         plan=search.real_plan,
-        seconds=time.monotonic() - started,
-        backend=backends.name(),
+        seconds=time.monotonic() - search.started,
+        backend=search.backends.name(),
     )

@@ -535,6 +535,11 @@ class HospitalChange:
     theatres: float | None = number(
         "Theatres", "The hospital's operating theatres, in place of the layer's or our estimate.", low=0, high=1e5
     )
+    entrance_wkt: str | None = text(
+        "Entrance",
+        "The one spot where ambulances enter the hospital. Write it as well-known text (WKT) with the longitude first, "
+        "such as POINT (28.87 40.98).",
+    )
 
 
 @dataclass(frozen=True)

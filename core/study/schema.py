@@ -656,6 +656,16 @@ class AddedSite:
 
 
 @dataclass(frozen=True)
+class SiteCapacity:
+    """The capacity of one candidate, in place of the one that follows from its layer."""
+
+    site: str = text("Site", "The candidate's id or its name.", default=REQUIRED)
+    capacity: float = number(
+        "Capacity", "The patients that it can take in all.", default=REQUIRED, low=0, high=1e7, unit="people"
+    )
+
+
+@dataclass(frozen=True)
 class SiteChoices:
     """The user's own decisions about the candidates, which are the possible field hospitals."""
 
@@ -685,6 +695,21 @@ class SiteChoices:
         "Present plan",
         "The candidates that your present emergency plan would open. The results compare them with QuakeCare's "
         "choice. Give their ids or their names.",
+        default=(),
+        shape=Shape.LIST,
+    )
+    kept: Values = declare(
+        Kind.VALUE,
+        "Sites to keep",
+        "The field hospitals of an earlier plan. QuakeCare opens just these, unless other sites are cheaper by more "
+        "than the gap. The panel sets this when you keep a what-if. Give their ids or their names.",
+        default=(),
+        shape=Shape.LIST,
+    )
+    capacities: tuple[SiteCapacity, ...] = section(
+        SiteCapacity,
+        "Corrected capacities",
+        "The capacities that you know better than the layer of candidates does.",
         default=(),
         shape=Shape.LIST,
     )

@@ -1,7 +1,6 @@
 """Who is served, late, without a place or cut off: worked by hand, and alike in every command."""
 
 import json
-import re
 
 import geopandas as gpd
 import numpy as np
@@ -12,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from shared_data import ROOT, data_folder
-from towns import Town, frame, grid, wkt
+from towns import frame, random_town, recommended, with_people, wkt
 
 from quakecare import api
 from quakecare.core.analyses.stress.day_figures import figures_of
@@ -21,10 +20,8 @@ from quakecare.core.analyses.stress.transport import Assignment
 from quakecare.core.analyses.stress.trips import TripTable
 from quakecare.core.analyses.stress.world import JUDGING, world_of
 from quakecare.core.common import palette
-from quakecare.core.common.words.rounding import whole_people
 from quakecare.core.common.words.wording import key_figures
 from quakecare.core.inputs.reader import Reader
-from quakecare.core.jobs.why import explain_site
 from quakecare.core.planning import plans
 from quakecare.core.planning.plans import find_plans
 from quakecare.core.planning.situation import prepare
@@ -33,39 +30,6 @@ from quakecare.core.results.measures import measure
 from quakecare.core.study.file import changed
 
 SEEDS = st.integers(0, 10**6)
-SCHOOLS = ["Ash", "Beech", "Cedar"]
-
-
-def recommended(town):
-    town.study |= {"preset": "recommended", "earthquake": {"magnitude": 7.5, "fault_distance_km": 15, "vs30": 300}}
-    return town
-
-
-def with_people(town, shapes, people):
-    return town.layer("areas", frame(shapes, people=people), population_field="people", stock="old_masonry")
-
-
-def random_town(folder, seed):
-    """A grid with gaps, one-ways, bridges and a closure, near a fault, and with too few beds."""
-    rng = np.random.default_rng(seed)
-    lines = [line for line in grid(5) if rng.random() < 0.85]
-    town = recommended(Town(folder))
-    town.roads(
-        lines,
-        oneway=rng.choice(["no", "yes"], len(lines), p=[0.85, 0.15]),
-        bridge=rng.choice(["no", "yes"], len(lines), p=[0.9, 0.1]),
-    )
-    town.study["earthquake"] = {"magnitude": 7.0}
-    town.layer("faults", frame([[(-4000, -9000), (rng.uniform(-4000, -1000), 9000)]]))
-    with_people(
-        town, [shapely.box(-20, -20, 1000, 2020), shapely.box(1000, -20, 2020, 2020)], rng.integers(3e3, 2e4, 2)
-    )
-    spots = list(map(tuple, rng.uniform(0, 2000, (5, 2))))
-    town.hospitals(spots[:2], beds=rng.integers(1, 300, 2))
-    town.layer("candidates", frame(spots[2:], name=SCHOOLS, places=rng.integers(20, 200, 3)), capacity_field="places")
-    town.study["closures"] = [{"wkt": wkt(shapely.Point(rng.uniform(0, 2000, 2)).buffer(300, quad_segs=2))}]
-    town.study["classes"] = [{"name": "heavy", "window_min": 2}, {"name": "moderate", "window_min": 4}]
-    return town.set("sites", max_open=int(rng.integers(1, 3)))
 
 
 def stress(town, draws):
@@ -190,30 +154,6 @@ def test_the_mean_of_many_simulated_earthquakes_is_the_expected_one(tmp_path_fac
         four_errors = 4 * values.std(axis=0) / np.sqrt(len(days)) + 1e-9
         assert (np.abs(values.mean(axis=0) - getattr(situation.scene.state, key)) <= four_errors).all()
         assert (four_errors <= 0.12 * values.mean(axis=0)).all()
-
-
-@pytest.mark.slow
-@settings(max_examples=6)
-@given(SEEDS)
-def test_why_agrees_with_a_run_that_excludes_or_requires_the_site(tmp_path_factory, seed):
-    town = random_town(tmp_path_factory.mktemp("town"), seed)
-    name = SCHOOLS[seed % 3]
-    said = str(explain_site(api.study_from_dict(town.study), name, Reader([town.folder], api.Monitor())))
-    before = town.run()
-    is_open = name in [site["name"] for site in before["open_sites"]]
-    after = town.set("sites", **{"excluded" if is_open else "must_open": [name]}).run()
-    if "no route within the allowed length" in said:
-        assert name not in set(town.result("routes")["site"])
-        return
-    assert said.startswith(f"Without {name}" if is_open else f"With {name} open")
-    change = after["outcome"]["served"] - before["outcome"]["served"]
-    people = whole_people(abs(change), estimated=True)
-    expected = (
-        f"roughly {people:,} {'more' if change > 0 else 'fewer'} served" if abs(change) >= 0.5 else "as many served"
-    )
-    assert expected in said
-    if stated := re.search(r"costs ([\d.]+)% more", said):
-        assert float(stated[1]) == approx(100 * (after["cost"] / before["cost"] - 1), abs=0.051)
 
 
 def timed_as_a_simulated_earthquake(journeys, *, on_its_routes):

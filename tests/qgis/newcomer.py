@@ -6,7 +6,6 @@ import shutil
 import signal
 import sys
 import time
-from unittest import mock
 
 from file_server import serving_files
 from osgeo import gdal, ogr
@@ -139,7 +138,7 @@ class Newcomer(PanelUser):
     def settle(self):
         QTest.qWait(20)
         wait_until(lambda: self.dock.what_if.settled)
-        return {site["name"] for site in rows(f"{self.dock.results.path}|layername=sites") if site["open"]}
+        return {site["name"] for site in self.dock.what_if.map.layer("sites").getFeatures() if site["open"]}
 
     def switch_what_ifs_on(self):
         self.iface.newProject(False)
@@ -159,34 +158,33 @@ class Newcomer(PanelUser):
                 self.click(self.school(name))
                 QTest.qWait(120)
         assert self.states() == dict.fromkeys(schools[:5], "excluded") and self.settle().isdisjoint(schools[:5])
-        assert len(self.project.layerTreeRoot().findGroups()) == groups and len(list(WORK.glob("**/*what-if*"))) == 1
-        assert self.dock.problem.isHidden() and ";" in self.dock.hint.toolTip()
+        assert len(self.project.layerTreeRoot().findGroups()) == groups and not list(WORK.glob("**/*what*if*/"))
+        assert self.dock.problem.isHidden() and len(schools) >= 5
         self.look("what-if")
         self.excluded_schools = schools[:5]
 
     def go_on_after_a_crash_of_the_engine(self):
         schools = self.excluded_schools
         self.click(self.school(schools[0]))
-        wait_until(lambda: self.runner.busy and self.runner.feedback.progress() > 0)
         (engine,) = engine_processes(WORK)
+        wait_until(lambda: self.runner.busy and self.runner.feedback.progress() > 0)
         os.kill(engine, signal.SIGKILL)
-        assert self.settle().isdisjoint(schools) and self.dock.problem.isVisible()
+        wait_until(lambda: self.dock.what_if.settled)
+        assert self.dock.problem.isVisible() and not self.dock.what_if.map.state_key
         self.click(self.school(schools[0]))
         assert schools[0] in self.settle() and self.dock.problem.isHidden()
 
     def run_a_stress_test(self):
-        """The button always asks for 1,000 earthquakes, so a smaller number is slipped into its job."""
         keep_two_neighbourhoods(self.state)
         self.click(self.school(self.dock.sites.model.sites[0].name))
         self.settle()
+        self.press(self.dock.sites, "keep")
+        self.accept_dialog("keep-dialog")
+        self.finish()
         self.dock.sites.widgets["live"].click()  # which switches the what-ifs off
-        run_as_asked = self.runner.run
-
-        def run(algorithm, parameters, *arguments, **options):
-            run_as_asked(algorithm, lambda: parameters() | {"DRAWS": 100}, *arguments, **options)
-
-        with mock.patch.object(self.runner, "run", run):
-            self.press(self.dock.results, "stress")
+        self.press(self.dock.results, "stress")
+        self.look_at_dialog("stress-dialog").draws.setValue(100)
+        self.accept_dialog("stress-dialog")
         self.finish()
         self.look("stress")
         assert self.dock.results.path.name == "stress.gpkg" and engine_processes(WORK)

@@ -84,7 +84,8 @@ def test_a_rerun_gets_its_own_folder_and_group(project, demo, tmp_path):
     assert Path(run("runstudy", parameters)["PLAN"]) == tmp_path / "run-2" / "plan.gpkg"
     assert first.stat().st_ino == inode
     groups = [(group.name(), group.isVisible()) for group in project.layerTreeRoot().children()]
-    assert groups == [("Plan: Gullhaven (an invented town) (2)", True), ("Plan: Gullhaven (an invented town)", False)]
+    assert groups[0][0].startswith("Plan: magnitude 7.5; ") and groups[0][1]
+    assert groups[1] == ("Plan: Gullhaven (an invented town)", False)
 
 
 def resident_id():

@@ -154,7 +154,7 @@ def log_messages(feedback: Any, messages: Sequence[dict[str, Any]]) -> None:
 
 def _show_event(feedback: Any, event: dict[str, Any]) -> None:
     """Show one of the engine's events: the solver's bounds and the stages as progress, and all others in the log."""
-    _report_to_panel(feedback, event)
+    report_to_panel(feedback, event)
     kind = event["event"]
     if kind == "bounds":
         feedback.setProgressText(fill(tr("Best cost {cost:,.2f}, gap {gap:.2%}"), **event))
@@ -163,11 +163,11 @@ def _show_event(feedback: Any, event: dict[str, Any]) -> None:
         feedback.setProgress(100 * event["fraction"])
     elif kind == "warning":
         feedback.pushWarning(readable(Message.from_json(event["message"])))
-    else:
+    elif kind == "note":
         feedback.pushInfo(readable(Message.from_json(event["message"])))
 
 
-def _report_to_panel(feedback: Any, event: dict[str, Any]) -> None:
+def report_to_panel(feedback: Any, event: dict[str, Any]) -> None:
     """Hand an event as it is to the panel, if it is the panel that runs the algorithm."""
     if hasattr(feedback, "report_event"):
         feedback.report_event(event)
@@ -179,7 +179,7 @@ def _as_processing_errors(feedback: Any) -> Iterator[None]:
     try:
         yield
     except QuakeCareError as error:
-        _report_to_panel(feedback, {"event": "error", "message": error.message.to_json()})
+        report_to_panel(feedback, {"event": "error", "message": error.message.to_json()})
         raise QgsProcessingException(readable(error.message)) from None
     except CancelledError:
         feedback.pushInfo(tr("Cancelled."))

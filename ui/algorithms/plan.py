@@ -1,4 +1,4 @@
-"""The two algorithms that make a plan: from project layers, and from a study file."""
+"""The algorithms that make a plan: from project layers, from a study file, and as the panel's what-if."""
 
 from __future__ import annotations
 
@@ -6,17 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    QgsProcessingAlgorithm,
     QgsProcessingOutputFile,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
     QgsProcessingOutputVectorLayer,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterString,
 )
 
 from ...core.common.i18n import tr
 from ..engine.resident import MAP_LAST
 from ..maps.group import add_plan_group, layer_titles, layer_uri
-from .base import EngineAlgorithm, log_messages
-from .study.parameters import Values
+from .base import EngineAlgorithm, log_messages, report_to_panel
+from .study.parameters import Values, with_help
 from .study.project_study import ProjectStudy, study_parameters
 from .study_files import study_file_arguments, study_file_parameters
 
@@ -57,8 +60,6 @@ class _Planning(EngineAlgorithm):
 
 def _map_options(feedback: Any) -> list[str]:
     """The options that tell the engine when to draw map.png. Only the panel's feedback has the attributes read here."""
-    if getattr(feedback, "is_live", False):  # a click on the map started the run, so it must be quick
-        return ["--no-map"]
     if getattr(feedback, "waits_for_map", True):  # as in the toolbox, where all the files appear together
         return []
     return [MAP_LAST]  # the panel gets the plan first, and the picture follows
@@ -121,3 +122,41 @@ class RunStudyAlgorithm(_Planning):
 
     def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
         return self.make_plan(self._study_arguments, folder, feedback)
+
+
+class WhatIfAlgorithm(EngineAlgorithm):
+    """Revises the plan of the study file STUDY for the study in its parameters. Without a file, the two are the same.
+
+    Only the panel uses it. Its answers reach the panel as events, because a large study has more than one.
+    """
+
+    def name(self) -> str:
+        return "whatif"
+
+    def displayName(self) -> str:
+        return tr("What if")
+
+    def flags(self) -> Any:
+        flag = QgsProcessingAlgorithm.Flag
+        return super().flags() | flag.FlagHideFromToolbox | flag.FlagHideFromModeler
+
+    def shortHelpString(self) -> str:
+        return tr("Revises a plan after a click in QuakeCare's panel.")
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        study = QgsProcessingParameterFile("STUDY", tr("Study file"), optional=True)
+        shown = QgsProcessingParameterString("SHOWN", tr("What if"), optional=True)
+        for definition in (*study_parameters(), *(with_help(own, self.shortHelpString()) for own in (study, shown))):
+            self.addParameter(definition)
+        self.add_output_parameters(loadable=False)
+
+    def read_inputs(self, values: Values) -> None:
+        self._changed = ProjectStudy(values)
+        self._study_file = values.read("File", "STUDY")
+        self._shown = values.read("String", "SHOWN")
+
+    def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
+        changed_file = str(self._changed.write(folder, feedback))
+        arguments = ["what-if", self._study_file or changed_file, changed_file, f"--shown={self._shown}"]
+        report_to_panel(feedback, {**self.run_command(arguments, feedback, stoppable=True), "event": "answer"})
+        return {}

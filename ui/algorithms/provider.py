@@ -10,7 +10,7 @@ from .analyses import CompareAlgorithm, SimulateAlgorithm, StressAlgorithm, Swee
 from .download import DownloadAlgorithm
 from .fetch import FetchAlgorithm
 from .inspection import CheckAlgorithm, DamageAlgorithm, ImpactAlgorithm
-from .plan import PlanAlgorithm, RunStudyAlgorithm
+from .plan import PlanAlgorithm, RunStudyAlgorithm, WhatIfAlgorithm
 from .report import ReportAlgorithm
 from .study_files import SaveStudyAlgorithm, UnpackAlgorithm
 
@@ -29,6 +29,7 @@ _ALGORITHMS = (
     ReportAlgorithm,
     SaveStudyAlgorithm,
     UnpackAlgorithm,
+    WhatIfAlgorithm,
 )
 
 

@@ -15,9 +15,10 @@ from typing import Any
 from qgis.core import QgsVectorLayer
 from qgis.PyQt.QtXml import QDomDocument
 
-from ...core.common.i18n import tr
+from ...core.common.i18n import fill, tr
 from ...core.common.messages import QuakeCareError
 from ...core.common.versions import RUN_TABLE, has_entrances, require_readable
+from ...core.common.words.choices import choice_messages
 from ...core.common.words.wording import class_label, most_urgent
 
 # These custom properties are saved with the project, and mark what QuakeCare has added to it.
@@ -80,19 +81,14 @@ def new_group(project: Any, name: str) -> Any:
 
 
 def add_result_group(
-    project: Any, path: Path, *, name: str, titles: dict[str, str], hidden: Collection[str] = (), group: Any = None
+    project: Any, path: Path, *, name: str, titles: dict[str, str], hidden: Collection[str] = ()
 ) -> Any:
     """Add a result's layers to the project as a group, hide all other results, and return the group.
 
     ``titles`` are by the layers' keys, top first, and the keys in ``hidden`` start unticked. A layer that is missing or
-    empty is left out. Given a ``group``, the layers replace its present ones, and are ticked as those were.
+    empty is left out.
     """
-    if group is None:
-        group = new_group(project, name)
-    elif old_layers := layers_in(group):
-        unticked = {key for key, layer in old_layers.items() if not group.findLayer(layer).itemVisibilityChecked()}
-        hidden = unticked | {key for key in hidden if key not in old_layers}
-        project.removeMapLayers([layer.id() for layer in old_layers.values()])
+    group = new_group(project, name)
     kind = path.stem
     group.setCustomProperty(RESULT_PROPERTY, kind)
 
@@ -160,8 +156,8 @@ def result_layer(path: Path, key: str, title: str) -> Any:
     return layer
 
 
-def add_plan_group(project: Any, path: Path, group: Any = None) -> Any:
-    """Show a plan as a new group, or in place of the layers of ``group``. Returns the group.
+def add_plan_group(project: Any, path: Path) -> Any:
+    """Show a plan as a new group, and return that.
 
     The routes and the roads to keep clear start unticked. So do the layers in further styles, except for the most
     urgent class's catchments.
@@ -172,8 +168,20 @@ def add_plan_group(project: Any, path: Path, group: Any = None) -> Any:
     class_number = list(summary["classes"]).index(urgent_class) + 1
     urgent_catchments = f"catchments/catchments_{class_number}"
     hidden = ["routes", "keep_clear", *(key for key in titles if "/" in key and key != urgent_catchments)]
+    return add_result_group(project, path, name=_name_of_plan(project, summary), titles=titles, hidden=hidden)
+
+
+def _name_of_plan(project: Any, summary: dict[str, Any]) -> str:
+    """The study's name or, if an earlier plan has that, a name that says what is particular about this one."""
     name = tr("Plan: {name}").format(name=summary["name"])
-    return add_result_group(project, path, name=name, titles=titles, hidden=hidden, group=group)
+    if project.layerTreeRoot().findGroup(name) is None:
+        return name
+    traits = [str(clause) for clause in choice_messages(summary, most_names=1)]
+    if summary.get("magnitude"):
+        traits.append(fill(tr("magnitude {value:g}"), value=summary["magnitude"]))
+    count = len(summary["open_sites"])
+    traits.append(fill(tr("{count} {count:field hospital|field hospitals}"), count=count))
+    return tr("Plan: {name}").format(name="; ".join(traits))
 
 
 def _titles_of_plan(summary: dict[str, Any]) -> dict[str, str]:

@@ -43,6 +43,7 @@ class HospitalMark(Place):
     in_service: bool | None = None
     beds: float | None = None
     theatres: float | None = None
+    entrance_wkt: str | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -60,6 +61,7 @@ class Site(Place):
     capacity: float | None = None
     state: str = "candidate"
     given: bool = False
+    corrected_capacity: float | None = None  # the analyst's, in place of the layer's
 
     @property
     def added(self) -> bool:
@@ -69,7 +71,7 @@ class Site(Place):
     @property
     def marked(self) -> bool:
         """Whether the analyst has made it anything but a plain candidate."""
-        return self.given or self.state != "candidate"
+        return self.given or self.state != "candidate" or self.corrected_capacity is not None
 
 
 # The ways to tell which feature a mark belongs to, the surest first.
@@ -136,11 +138,13 @@ class Choices:
         mark_by_row, lost_marks = _matched(self.marks, features)
         sites = list(features)
         for row, mark in mark_by_row.items():
-            sites[row] = replace(sites[row], state=mark.state, given=mark.given)
+            sites[row] = replace(
+                sites[row], state=mark.state, given=mark.given, corrected_capacity=mark.corrected_capacity
+            )
         return [*sites, *self.added], lost_marks
 
     def changing(self, features: Sequence[Site], ids: Iterable[str], **changes: Any) -> Choices:
-        """The choices after the sites with these ids get a new ``state`` or ``given``. Lost marks are kept."""
+        """The choices after the sites with these ids get new values, such as a ``state``. Lost marks are kept."""
         changed_ids = set(ids)
         sites, lost_marks = self.applied(features)
         sites = [replace(site, **changes) if site.id in changed_ids else site for site in sites]
@@ -192,7 +196,7 @@ class Choices:
         return [cell for closure in closures for cell in (closure.wkt, closure.speed_factor, closure.name)]
 
     def site_parameters(self, features: Sequence[Site]) -> dict[str, Any]:
-        """The Processing parameters that say which sites must open, are excluded, are given or were added.
+        """The Processing parameters that say what the analyst has chosen for the sites.
 
         Raises an error if the plan would have to use a site whose feature is gone.
         """
@@ -216,6 +220,12 @@ class Choices:
             "SITES_MUST_OPEN": features_in("must_open"),
             "SITES_EXCLUDED": features_in("excluded"),
             "SITES_GIVEN": ";".join(references[site.id] for site in sites if site.given),
+            "SITES_CAPACITIES": [
+                cell
+                for site in sites
+                if site.corrected_capacity is not None
+                for cell in (references[site.id], site.corrected_capacity)
+            ],
             "SITES_ADDED": [
                 cell
                 for site in self.added

@@ -65,8 +65,9 @@ class Dock(QgsDockWidget):
         self.newer_defaults = NewerDefaults(bench.state)
         self.start = StartPage(bench, self.banner.when_ready)
         self.data = DataPage(bench)
-        self.quake = QuakePage(bench)
-        self.sites = SitesPage(bench)
+        self.what_if = WhatIf(bench, lambda: self.results.path)
+        self.quake = QuakePage(bench, self.what_if)
+        self.sites = SitesPage(bench, self.what_if)
         self.run = RunPage(bench)
         self.results = ResultsPage(bench)
         self.tabs = QTabWidget()
@@ -75,7 +76,6 @@ class Dock(QgsDockWidget):
         self.hint = Hint()
         self._add_tabs()
         self._lay_out()
-        self.what_if = WhatIf(bench)
         self._connect_signals()
         self._on_loaded()
 
@@ -114,7 +114,7 @@ class Dock(QgsDockWidget):
     def _connect_signals(self) -> None:
         bench = self.bench
         state = bench.state
-        self.what_if.planned.connect(self._show_what_if)
+        bench.runner.failed.connect(lambda _: self.what_if.show_failure())
         self.start.study_made.connect(self._use_study)
         bench.told.connect(self.hint.say)
         bench.result_made.connect(self._show_result)
@@ -326,10 +326,6 @@ class Dock(QgsDockWidget):
             self.bench.canvas.setMapTool(self.results.tool)
             self.hint.say(self.results.widgets["route_tool"].statusTip())
 
-    def _show_what_if(self, path: Path, change: str) -> None:
-        self.results.show_result(path)
-        self.hint.say(change)
-
     def _on_busy(self, busy: bool) -> None:  # noqa: FBT001 - a Qt slot
         self.toolbar.setDisabled(busy)
         self.hint.setVisible(not busy or self.bench.runner.feedback.is_live)
@@ -345,10 +341,11 @@ class Dock(QgsDockWidget):
     def _on_tab_changed(self) -> None:
         self._on_view_changed()
         self.hint.say(tr("Point at anything to read here what it does."))
-        # On the pages with map tools, a result makes way for the inputs, unless each click is planned at once.
+        # On the pages with map tools, a result makes way for the inputs and the what-if.
         page = self.tabs.currentWidget()
         if page in (self.start, self.quake, self.sites, self.results):
-            self.results.set_on_map(shown=page is self.results or bool(self.bench.state["live"]))
+            self.results.set_on_map(shown=page is self.results)
+            self.what_if.set_on_map(shown=page is not self.results)
 
     def _on_loaded(self) -> None:
         """Forget the last project, so that nothing said about it is taken for news about this one."""

@@ -44,6 +44,8 @@ def fingerprints_of(state: State) -> Fingerprints:
     ]
     sites = (*state.choices.marks, *state.choices.added)
     parameters["SITES"] = sorted(repr((site.spot, site.state, site.given, site.capacity)) for site in sites)
+    corrected = [site for site in sites if site.corrected_capacity is not None]
+    parameters["SITES_CAPACITIES"] = sorted((site.spot, site.corrected_capacity) for site in corrected)
     hospitals = state.choices.hospitals
     parameters["HOSPITALS_THEATRES"] = [(mark.spot, mark.theatres) for mark in hospitals if mark.theatres is not None]
     parameters["HOSPITALS_CHANGES"] = state.choices.without_theatres().hospital_cells(state.hospitals)
@@ -109,6 +111,7 @@ def _label(parameter: str) -> str:
         return tr("Injury classes")
     labels = {
         "SITES": tr("Sites"),
+        "SITES_CAPACITIES": tr("Sites"),
         "CLOSURES": tr("Closed and slowed roads"),
         "EMERGENCY_ROUTES": tr("Emergency routes"),
         "HOSPITALS_CHANGES": tr("Hospitals"),

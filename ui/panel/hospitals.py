@@ -8,8 +8,9 @@ from typing import Any
 from qgis.core import QgsCoordinateReferenceSystem, QgsFeatureRequest
 
 from ...core.common.beds import estimated_beds
+from ...core.common.i18n import tr
 from .candidates import Lookup
-from .choices import Place
+from .choices import HospitalMark, Place
 from .features import cell_in, number_in, place_of, text_in
 
 
@@ -22,6 +23,13 @@ class Hospital(Place):
     beds: float | None  # as the layer states them
     theatres: float | None
     assumed_beds: float | None  # what the plan takes if it states none; None if that cannot be told here
+
+    @property
+    def title(self) -> str:
+        return self.name or f"{tr('Hospital')} {self.id}"
+
+    def is_in_service(self, mark: HospitalMark) -> bool:
+        return self.takes_casualties if mark.in_service is None else mark.in_service
 
 
 def read_hospitals(layer: Any, value: Lookup, project: Any) -> list[Hospital]:

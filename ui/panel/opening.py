@@ -71,6 +71,8 @@ def _choices(study: Mapping[str, Any], features: list[Site]) -> Choices:
     choices = _closures(study).with_added(Site(id="", **site) for site in sites["added"])
     for site_state in ("must_open", "excluded"):
         choices = choices.changing(features, map(str, sites[site_state]), state=site_state)
+    for correction in sites["capacities"]:
+        choices = choices.changing(features, [str(correction["site"])], corrected_capacity=correction["capacity"])
     return choices.changing(features, map(str, sites["given"]), given=True)
 
 

@@ -128,9 +128,10 @@ class Reading(QTextBrowser):
             self.image(image.scaledToWidth(width_px, Qt.TransformationMode.SmoothTransformation), "picture")
             self.action(tr("Open the picture"), open_picture)
 
-    def action(self, text: str, action: Callable[[], object]) -> None:
+    def action(self, text: str, action: Callable[[], object], *, own_line: bool = False) -> None:
         """Add a link that calls ``action``."""
-        self._parts.append(self._link(text, action) + " &nbsp; ")
+        link = self._link(text, action)
+        self._parts.append(f"<p style='margin: 0 0 2px 0'>{link}</p>" if own_line else link + " &nbsp; ")
 
     def messages(self, messages: Sequence[Message], mark: str = "") -> None:
         """Add several messages with the same mark."""

@@ -13,6 +13,7 @@ from ...core.common.i18n import fill, tr
 from ...core.common.links import SINGLE_RUNS
 from ...core.common.messages import Message, QuakeCareError
 from ..engine.process import CancelledError
+from ..engine.resident import run_engine
 from ..project.moving import profile_results
 from ..project.runs import RESULTS_FOLDER, new_job_folder
 from ..project.sources import project_folder
@@ -29,13 +30,14 @@ _ORPHANS: list[object] = []  # keeps alive what a cancelled task may still read 
 class Feedback(QgsProcessingFeedback):
     """Carries one job's progress to the panel, and the user's wish to stop to the job.
 
-    It is written to on the task's thread, and its signals cross to the main one. The algorithms look up ``is_live``,
+    It is written to on the task's thread, and its signals cross to the main one. The algorithms look up
     ``stop_requested``, ``superseded``, ``waits_for_map`` and ``report_event`` by name.
     """
 
     told = pyqtSignal(str)  # what the job is doing now
     bounded = pyqtSignal(str)  # the best cost so far and the gap, in words
     can_stop = pyqtSignal(bool)  # whether the job is in a stage that can be stopped early
+    answered = pyqtSignal(object)  # the event with a what-if's figures and its changes to the map
     waits_for_map = False  # the panel draws the layers themselves
 
     def __init__(self, *, is_live: bool = False) -> None:
@@ -67,10 +69,23 @@ class Feedback(QgsProcessingFeedback):
             self.can_stop.emit(event["message"]["code"] in _SEARCH_STAGES)
         elif event["event"] == "warning":
             self.warnings.append(Message.from_json(event["message"]))
+        elif event["event"] == "answer":
+            self.answered.emit(event)
         elif event["event"] == "error":
             self.error = Message.from_json(event["message"])
         elif event["message"]["code"] in ("retrying", "downloading"):
             self.told.emit(str(Message.from_json(event["message"])))
+
+
+def run_for_panel(arguments: list[str], feedback: Feedback) -> dict[str, Any]:
+    """Run a command of the engine that has no algorithm, show its stages, and return its last event."""
+
+    def show(event: dict[str, Any]) -> None:
+        if event["event"] == "stage":
+            feedback.setProgressText(str(Message.from_json(event["message"])))
+            feedback.setProgress(100 * event["fraction"])
+
+    return run_engine(arguments, show, feedback.isCanceled)
 
 
 class _FunctionTask(QgsTask):
@@ -106,6 +121,7 @@ class Runner(QFrame):
 
     busy_changed = pyqtSignal(bool)
     failed = pyqtSignal(object)  # the Message that says why
+    answered = pyqtSignal(object)  # as in ``Feedback``
 
     def __init__(self, state: State) -> None:
         super().__init__()
@@ -174,7 +190,7 @@ class Runner(QFrame):
         except QuakeCareError as error:
             self.failed.emit(error.message)
             return
-        folder = new_job_folder(self.results_folder(), "what-if" if live else algorithm)
+        folder = new_job_folder(self.results_folder(), algorithm)
         output_folders = {"OUTPUT": str(folder), "RUNS_FOLDER": str(folder.parent / SINGLE_RUNS)}
 
         def finish(outputs: dict[str, Any]) -> None:
@@ -221,6 +237,7 @@ class Runner(QFrame):
         self.stop_button.hide()
         self.stop_button.setEnabled(True)
         self.feedback.told.connect(self.stage.setText)
+        self.feedback.answered.connect(self.answered)
         self.feedback.bounded.connect(self._show_bounds)
         self.feedback.can_stop.connect(self.stop_button.setVisible)
         self.feedback.progressChanged.connect(self._show_progress)

@@ -25,7 +25,7 @@ from ..algorithms.study.project_study import SCENARIO_COLUMNS, SHAKING_SOURCES
 from ..project.sources import with_paths
 from . import guesses
 from .candidates import CandidateFeatures, read_candidates
-from .choices import Choices, Site
+from .choices import Choices, HospitalMark, Site
 from .countries import country_of
 from .hospitals import Hospital, read_hospitals
 from .missing import LAYER_IDS, Missing, missing_inputs
@@ -247,7 +247,7 @@ class State(QObject):
             self.sites_changed.emit()
 
     def change_sites(self, ids: Iterable[str], **changes: Any) -> None:
-        """Give the sites with these ids a new ``state`` or ``given``, as one step that can be undone."""
+        """Give the sites with these ids new values, such as a ``state``, as one step that can be undone."""
         self.choose(self.choices.changing(self.features(), ids, **changes))
 
     def sites(self) -> list[Site]:
@@ -280,6 +280,14 @@ class State(QObject):
     def change_hospital(self, hospital_id: str, **changes: Any) -> None:
         """Put a hospital in or out of service, or correct its figures, as one step that can be undone."""
         self.choose(self.choices.changing_hospital(self.hospitals, hospital_id, **changes))
+
+    def hospitals_with_marks(self) -> list[tuple[Hospital, HospitalMark]]:
+        return list(zip(self.hospitals, self.choices.hospital_marks(self.hospitals)))
+
+    def toggle_hospital(self, hospital: Hospital, mark: HospitalMark) -> None:
+        """Put a hospital out of service, or back into it. Back to what its layer says, it is as if never touched."""
+        in_service = not hospital.is_in_service(mark)
+        self.change_hospital(hospital.id, in_service=None if in_service == hospital.takes_casualties else in_service)
 
     # What the algorithms get.
 

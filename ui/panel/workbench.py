@@ -89,6 +89,7 @@ class Workbench(QObject):
         about = tr("Click a known fault. Or click an epicentre, or several points along a fault of your own.")
         tool = FaultTool(self.canvas, self.state, self.overlay)
         tool.taken.connect(self._on_fault_taken)
+        tool.finished.connect(self.put_tools_away)
         tool.activated.connect(self.show_known_faults)
         return self.tool_button(page, "fault_tool", tr("Click the epicentre or the fault"), about, tool)
 
@@ -148,6 +149,10 @@ class Workbench(QObject):
         beyond the study's.
         """
         algorithm = name.partition("_")[0]
+        return self.job_button(page, name, text, help_text, lambda: self.run_for_result(algorithm, extra_parameters))
+
+    def run_for_result(self, algorithm: str, extra_parameters: Callable[[], dict[str, Any]]) -> None:
+        """Run an algorithm on the study, with some further parameters, and show its result."""
 
         def show(outputs: dict[str, Any]) -> None:
             self.result_made.emit(Path(outputs["PLAN" if algorithm == "plan" else "RESULT"]))
@@ -156,10 +161,7 @@ class Workbench(QObject):
             self.state.require_whole(with_scenarios=algorithm == "compare")
             return self.parameters() | extra_parameters()
 
-        def run() -> None:
-            self.runner.run(algorithm, parameters, show, made_from=lambda: fingerprints_of(self.state))
-
-        return self.job_button(page, name, text, help_text, run)
+        self.runner.run(algorithm, parameters, show, made_from=lambda: fingerprints_of(self.state))
 
     def plan_rows(self, group: Group) -> None:
         """Add the limit on field hospitals, and the large button that makes the plan."""
@@ -179,14 +181,6 @@ class Workbench(QObject):
             dialog.open()
 
         self.runner.run("fetch", lambda: {"MATCH": 0, **parameters}, done, questions={"which_place": ask})
-
-    def live_switch(self, group: Group) -> None:
-        """Add the tick box "Plan again at every click"."""
-        about = tr(
-            "QuakeCare plans again each time that you click a school or a road, and this line says what "
-            "changed. For speed, these plans are only within 1% of the best."
-        )
-        group.row("live", "", about, editors.flag_editor(tr("Plan again at every click"), group.setter("live")))
 
     def put_tools_away(self) -> None:
         """Go back to QGIS's pan tool, if one of the panel's tools is in use."""

@@ -23,7 +23,7 @@ _OF_EVERY_JOB = (
     r"inputs/faults(_\d+)?\.geojson",
     r"\.quakecare-.*",  # what a killed job has left
 )
-_OF_A_PLAN = (r"plan\.gpkg", r"summary\.json", r"instance\.json\.gz", r"solution\.json")
+_OF_A_PLAN = (r"plan\.gpkg", r"summary\.json", r"instance\.json\.gz", r"solution\.json", r"standby\.json")
 _SINGLE_RUN = "single run"  # stands for the job of a folder that is not named after one
 _OF_JOB = {
     "plan": (*_OF_A_PLAN, r"map\.png"),

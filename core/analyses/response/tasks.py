@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ...common.events import Monitor
 from ..packing import unpacked
-from ..workers import Task
+from ..workers import Task, require_going
 from .city import City
 from .deployment import deploy
 from .events import Simulator
@@ -37,14 +39,15 @@ class ResponseWorker:
 
     job = "response"
 
-    def __init__(self, world: Mapping[str, Any]) -> None:
+    def __init__(self, world: Mapping[str, Any], monitor: Monitor) -> None:
+        self._require_going = partial(require_going, monitor)
         self._cities = unpacked(Cities, world)
         self._search: Search | None = None
 
     def do(self, task: Task) -> dict[str, Any]:
         cities = self._cities
         if task["kind"] == "alone":
-            self._search = self._search or Search(cities.plan, seed=cities.seed)
+            self._search = self._search or Search(cities.plan, seed=cities.seed, on_try=self._require_going)
             return {"count": self._search.fewest_alone(task["resource"])}
         city = cities.given if task["kind"] == "given" and cities.given else cities.plan
         return self._runs(city, task["draws"], task.get("changes", {}), in_full=task["kind"] != "lever")
@@ -56,6 +59,7 @@ class ResponseWorker:
         sums: dict[str, Any] = {}
         without_bed = []
         for run in runs:
+            self._require_going()
             patients = draw_patients(city, seed=self._cities.seed, run=run)
             histories = simulator.run(patients, until_h=math.inf if in_full else city.last_deadline_h)
             tallies.append(tally(city, patients, histories))

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...common.i18n import tr
+from ...network.homes import home_streets
 from ...results.journeys import Journeys
 from .world import CUT_OFF_MIN, World
 
@@ -19,7 +20,26 @@ from .world import CUT_OFF_MIN, World
 DAYS_PER_ITEM = 10
 _BUSIEST_TRIED = 14
 _MOST_SHOWN = 10
+_MOSTLY_NAMED_SHARE = 0.5
+_LEAST_WORTH_MIN = 0.5  # less would be shown as no gain at all
 _LEAST_WORTH_SHARE = 0.01  # an item that is worth less than this share of the first is not listed
+
+
+def surely_leads_to_homes(world: World, journeys: Journeys) -> Bools:
+    """Per item: whether to believe that people live behind it.
+
+    Without a layer of homes, people are spread along all streets that are mapped as residential. In a town that names
+    its streets, one without a name is more often a road in an airport, a port or a building site.
+    """
+    scene = journeys.scene
+    streets = scene.network.streets
+    is_named = (streets["name"] != "").to_numpy()
+    believed = np.ones(world.item.max() + 1, dtype=bool)
+    lived_on = home_streets(streets)
+    if scene.inputs.homes is None and lived_on.any() and is_named[lived_on].mean() >= _MOSTLY_NAMED_SHARE:
+        believed = np.bincount(world.item, is_named) > 0
+        believed[: len(world.earthquakes.bridges.p_shut)] = True
+    return believed
 
 
 def worth_rerunning(world: World, journeys: Journeys, p_blocked: Floats, reconnects: Floats) -> Ints:
@@ -49,7 +69,7 @@ def ranked(world: World, journeys: Journeys, items: pd.DataFrame) -> gpd.GeoData
     areas = journeys.scene.inputs.areas
     worth = CUT_OFF_MIN * (items["reconnects"] + items["beds"]) + items["minutes_saved"]
     worth = worth.sort_values(ascending=False, kind="stable")
-    least_worth = max(_LEAST_WORTH_SHARE * worth.max(), 1e-6)
+    least_worth = max(_LEAST_WORTH_SHARE * worth.max(), _LEAST_WORTH_MIN)
     items = items.loc[worth.index[worth > least_worth][:_MOST_SHOWN]]
 
     item_streets = [streets[world.item == item] for item in items.index]

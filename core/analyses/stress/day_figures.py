@@ -14,7 +14,7 @@ from .world import World
 
 
 class DayFigures(NamedTuple):
-    """All but the last two count people."""
+    """All but the minutes and the cost count people. The *urgent* are the class with the shortest window."""
 
     injured: float
     served: float
@@ -27,6 +27,10 @@ class DayFigures(NamedTuple):
     carried: float
     person_min: float
     cost: float
+    urgent_injured: float
+    urgent_served: float
+    urgent_carried: float
+    urgent_person_min: float
 
 
 def figures_of(world: World, state: CityState, sent: Assignment, *, opened: Bools, blocked_off: Floats) -> DayFigures:
@@ -54,6 +58,8 @@ def figures_of(world: World, state: CityState, sent: Assignment, *, opened: Bool
         no_room=_without_dust(not_sent - blocked_off, injured),
         cut_off=_without_dust(never_had_a_road, injured) + blocked_off,
     )
+    urgent = int(world.prices.window_min.argmin())
+    urgent_people = sent.people * (injury == urgent)
     return DayFigures(
         injured=injured.sum(),
         **outcome.groups(),
@@ -63,6 +69,10 @@ def figures_of(world: World, state: CityState, sent: Assignment, *, opened: Bool
         carried=sent.people.sum(),
         person_min=(sent.people * trips.minutes[sent.rows]).sum(),
         cost=sent.cost + world.care.opening_cost[opened].sum(),
+        urgent_injured=injured[urgent],
+        urgent_served=outcome.served[urgent],
+        urgent_carried=urgent_people.sum(),
+        urgent_person_min=(urgent_people * trips.minutes[sent.rows]).sum(),
     )
 
 

@@ -15,6 +15,7 @@ from ...arrays import Floats
 from ...common.figures import Groups
 from ...common.messages import Message, listing
 from ...common.words.rounding import percent_down, percent_up, whole_people
+from ...common.words.wording import class_message
 from .day_figures import DayFigures
 from .robust import mean_cvar_terms
 
@@ -30,8 +31,9 @@ def _columns(figures: Floats) -> dict[str, Floats]:
 def measures(figures: Floats) -> dict[str, Floats]:
     """From day × ``DayFigures``, each measure's value on each day; NaN where it has none."""
     day = _columns(figures)
-    injured = np.where(day["injured"] > 0, day["injured"], np.nan)
-    carried = np.where(day["carried"] > 0, day["carried"], np.nan)
+    injured, carried, urgent_injured, urgent_carried = (
+        np.where(day[key] > 0, day[key], np.nan) for key in ("injured", "carried", "urgent_injured", "urgent_carried")
+    )
     return {
         "share_served": (day["served"] / injured).clip(max=1),
         "without_place": day["without_place"],
@@ -41,6 +43,8 @@ def measures(figures: Floats) -> dict[str, Floats]:
         "overflow": day["overflow"],
         "mean_minutes": day["person_min"] / carried,
         "injured": day["injured"],
+        "urgent_share_served": (day["urgent_served"] / urgent_injured).clip(max=1),
+        "urgent_mean_minutes": day["urgent_person_min"] / urgent_carried,
     }
 
 
@@ -93,6 +97,8 @@ def headlines(result: Mapping[str, Any]) -> Iterator[Message]:
         least=percent_down(plan["share_served"]["p10"]),
         mean=percent_down(plan["share_served"]["mean"]),
     )
+    if result["urgent_class"] and not math.isnan(plan["urgent_share_served"]["mean"]):
+        yield _urgent_served(result["urgent_class"], plan["urgent_share_served"])
     if plan["injured"]["p95"] - plan["injured"]["p10"] >= _LEAST_PEOPLE:
         yield Message(
             "stress_injured",
@@ -134,6 +140,17 @@ def headlines(result: Mapping[str, Any]) -> Iterator[Message]:
         few=Message("stress_few", "That is too few to say much about the worst earthquakes.")
         if result["draws"] < _FEW_DAYS
         else "",
+    )
+
+
+def _urgent_served(class_name: str, share: Mapping[str, float]) -> Message:
+    return Message(
+        "stress_urgent",
+        "Of the {name} cases, at least {least:g}% are served in 9 of 10 simulated earthquakes, and {mean:g}% on "
+        "average.",
+        name=class_message(class_name),
+        least=percent_down(share["p10"]),
+        mean=percent_down(share["mean"]),
     )
 
 

@@ -20,14 +20,22 @@ from .transport import Assignment, assign, last_resorts
 from .trips import Trips
 from .world import World
 
-SAMPLE_DAYS = 100
+_DRAWS_PER_SAMPLE_DAY = 5
+_FEWEST_SAMPLE_DAYS = 20
+_MOST_SAMPLE_DAYS = 100
 WORST_SHARE = 0.1  # of the days
 # A day's own best sites only suggest where to start, so their search is short. Its work is counted, not timed.
 _DAY_GAP = 0.01
 _DAY_WORK = 30
-_MOST_PASSES = 40  # a pass solves every day of the sample once
+_MOST_PASSES = 25  # a pass solves every day of the sample once
+_BOUNDS_PER_SOLVE = 10  # bounding so many days takes about as long as solving one
 _STARTS = 3  # how many of the most often chosen sets are tried as starts
 _LEAST_GAIN = 1e-3  # a smaller one is chance, and no reason to prepare other schools
+
+
+def sample_size(draws: int) -> int:
+    """How many days the sites are chosen by. A short test gets a short search."""
+    return min(max(draws // _DRAWS_PER_SAMPLE_DAY, _FEWEST_SAMPLE_DAYS), _MOST_SAMPLE_DAYS)
 
 
 def mean_cvar_terms(costs: Floats, worst_weight: float) -> Floats:
@@ -40,7 +48,7 @@ def mean_cvar_terms(costs: Floats, worst_weight: float) -> Floats:
     return np.asarray((1 - worst_weight) * costs + worst_weight * cvar_terms)
 
 
-def best_in_hindsight(world: World, trips: Trips) -> Bools:
+def best_in_hindsight(world: World, trips: Trips, monitor: Monitor) -> Bools:
     """The schools to open, had the day been known.
 
     The day is posed as an instance without roads. A last, invented hospital takes anyone at the price of their last
@@ -80,7 +88,7 @@ def best_in_hindsight(world: World, trips: Trips) -> Bools:
         ),
     )
     options = SolverOptions(gap=_DAY_GAP, time_limit_s=np.inf, backend="open")
-    plan = solve_instance(instance, options, Monitor(), most_work=_DAY_WORK).plan
+    plan = solve_instance(instance, options, monitor.muted(), most_work=_DAY_WORK).plan
     return np.isin(np.arange(site_count), plan.open if plan else []) | care.required
 
 
@@ -115,7 +123,7 @@ class Chooser:
         self._days = days
         self._worst_weight = worst_weight
         self._progress = progress
-        self._solves = 0
+        self._solves = 0.0
 
     def choose(self, plan_sites: Bools, hindsight: Bools) -> Bools:
         """Start from the plan's open sites. ``hindsight`` is day × site: each day's own best schools."""
@@ -123,7 +131,7 @@ class Chooser:
         for opened in self._starts(hindsight):
             day_bounds = self._day_bounds(best, opened)[-1]
             best = self._if_better(opened, day_bounds, to_beat=self._value_of(best)) or best
-        while better := self._first_better_neighbour(best):
+        while self._share_spent < 1 and (better := self._first_better_neighbour(best)):
             best = better
         return best.opened
 
@@ -167,6 +175,7 @@ class Chooser:
 
     def _day_bounds(self, choice: _Choice, opened: Bools) -> Floats:
         """(Site + 1) × day: the least that the day can cost with these sites and that one; last, with these alone."""
+        self._solves += len(choice.days) / _BOUNDS_PER_SOLVE
         return np.array([_least_costs(sent, opened) for sent in choice.days]).T
 
     def _if_better(self, opened: Bools, day_bounds: Floats, *, to_beat: float) -> _Choice | None:

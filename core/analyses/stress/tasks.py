@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Bools, Floats
+from ...common.events import Monitor
+from ...hazard.city import CityState
 from ..packing import packed, unpacked
-from ..workers import Task
+from ..workers import Task, require_going
 from .day_figures import figures_of
 from .reach import Reach
 from .robust import best_in_hindsight
@@ -37,7 +39,8 @@ class StressWorker:
 
     job = "stress"
 
-    def __init__(self, world: Mapping[str, Any]) -> None:
+    def __init__(self, world: Mapping[str, Any], monitor: Monitor) -> None:
+        self._monitor = monitor
         self._world = unpacked(World, world)
         self._unblocked = Reach(self._world, self._world.earthquakes.expected)
 
@@ -49,16 +52,21 @@ class StressWorker:
             return self._days(task["draws"], sets)
         return self._clearing(task["draws"], sets[0], task["item"])
 
+    def _day(self, stream: int, number: int) -> CityState:
+        require_going(self._monitor)
+        return self._world.day(stream, number)
+
     def _sample(self, numbers: Sequence[int]) -> dict[str, Any]:
         """The days by which robust sites are chosen: their trips to every site, and each day's own best schools."""
         world = self._world
         arrays: dict[str, Any] = {}
         hindsight = []
         for place, number in enumerate(numbers):
-            reach = Reach(world, world.day(CHOOSING, number))
+            reach = Reach(world, self._day(CHOOSING, number))
             table = TripTable(world, reach, people=reach.people, sites=np.arange(len(world.care.row)))
             trips = table.trips(table.in_range)
-            hindsight.append(best_in_hindsight(world, trips))
+            hindsight.append(best_in_hindsight(world, trips, self._monitor))
+            require_going(self._monitor)  # a search that was stopped must not be kept
             arrays |= packed(trips, str(place))
         return arrays | {"hindsight": np.array(hindsight)}
 
@@ -73,7 +81,7 @@ class StressWorker:
         sums |= {"streets": np.zeros(len(world.item)), "reconnects": np.zeros(item_count)}
         usually_in_reach = self._unblocked.shares_in_reach()
         for place, number in enumerate(numbers):
-            state = world.day(JUDGING, number)
+            state = self._day(JUDGING, number)
             reach = Reach(world, state)
             table = TripTable(world, reach, people=reach.people, sites=np.flatnonzero(np.any(sets, axis=0)))
             blocked_off = [self._blocked_off(reach, opened) for opened in sets]
@@ -97,7 +105,7 @@ class StressWorker:
         world = self._world
         figures = []
         for number in numbers:
-            before = Reach(world, world.day(JUDGING, number))
+            before = Reach(world, self._day(JUDGING, number))
             people = before.people - self._blocked_off(before, opened)
             state = before.state.cleared(world.item == item)
             table = TripTable(world, Reach(world, state), people=people, sites=np.flatnonzero(opened))

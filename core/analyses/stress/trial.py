@@ -20,9 +20,9 @@ from ...common.messages import Message
 from ...results.journeys import Journeys
 from ..batch import Cluster
 from ..workers import Workshop, in_lists, require_going
-from .clearing import DAYS_PER_ITEM, ranked, worth_rerunning
+from .clearing import DAYS_PER_ITEM, ranked, surely_leads_to_homes, worth_rerunning
 from .day_figures import DayFigures
-from .robust import SAMPLE_DAYS, Chooser
+from .robust import Chooser
 from .tasks import StressWorker, sampled_days
 from .world import World
 
@@ -48,12 +48,12 @@ class Trial:
         self._monitor = monitor
         self._workshop = Workshop(world, StressWorker, cluster, monitor)
 
-    def robust_sites(self, plain: Ints, worst_weight: float) -> tuple[Ints, Floats]:
+    def robust_sites(self, plain: Ints, worst_weight: float, *, sample_days: int) -> tuple[Ints, Floats]:
         """Choose the field hospitals that do best over a sample of days, starting from the plain plan's.
 
         Returns them, and for each site the share of the sample's days on which it is among that day's best.
         """
-        tasks = [{"kind": "sample", "draws": days} for days in in_lists(SAMPLE_DAYS, _SAMPLES_PER_TASK)]
+        tasks = [{"kind": "sample", "draws": days} for days in in_lists(sample_days, _SAMPLES_PER_TASK)]
         step = Message("stage_sample", "Simulating earthquakes to choose sites by")
         results = list(self._workshop.results(tasks, step, progress_from=0.2, progress_to=0.35))
         days = [day for result in results for day in sampled_days(result)]
@@ -98,7 +98,7 @@ class Trial:
         the item was blocked are run again with it cleared, and the gain is multiplied by its chance of being blocked.
         """
         p_blocked = days.means["blocked"]
-        reconnects = days.means["reconnects"]
+        reconnects = days.means["reconnects"] * surely_leads_to_homes(self._world, journeys)
         items = worth_rerunning(self._world, journeys, p_blocked, reconnects)
         site_lists = [journeys.plan.open.tolist()]
         tasks = [

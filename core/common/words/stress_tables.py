@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ..i18n import number, percent, tr
 from .rounding import people_text, percent_up, rough, share_text
-from .wording import Rows, group_labels, plan_label
+from .wording import Rows, class_label, group_labels, plan_label
 
 # Our choices of what is worth a row. Both are shares of the simulated earthquakes.
 _LEAST_SHARE_CHOSEN = 0.1
@@ -44,6 +44,15 @@ def stress_measures(result: Mapping[str, Any]) -> list[StressMeasure]:
     ]
 
 
+def _urgent_measures(result: Mapping[str, Any]) -> list[StressMeasure]:
+    """The share served and the mean trip of the most urgent class, if the result has them."""
+    if not result.get("urgent_class"):
+        return []
+    served, *_, minutes = stress_measures(result)
+    name = class_label(result["urgent_class"])
+    return [one._replace(key=f"urgent_{one.key}", label=f"{one.label}: {name}") for one in (served, minutes)]
+
+
 def stressed_sets(result: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
     """The figures of each set of sites that was tested: ``plan``, ``given`` (the present plan) and ``robust``.
 
@@ -62,7 +71,7 @@ def stress_table(result: Mapping[str, Any]) -> Rows:
         ["", *map(plan_label, sets)],
         [tr("Field hospitals"), *(number(len(figures["open_sites"])) for figures in sets.values())],
     ]
-    for measure in stress_measures(result):
+    for measure in (*stress_measures(result), *_urgent_measures(result)):
         bad_percentile = "p05" if measure.more_is_better else "p95"
         labels = {"mean": tr("{measure}, on average"), bad_percentile: tr("{measure}, in the worst 1 of 20")}
         for statistic, label in labels.items():

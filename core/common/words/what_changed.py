@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..i18n import fill, tr
+from ..i18n import tr
 from ..messages import Message, listing
 from .rounding import people_words, share_text
-from .wording import class_label, most_urgent
+from .wording import Rows, class_label, class_message, most_urgent
 
 # A smaller change would be shown as 0, so it counts as none.
 _LEAST_MIN = 0.05
@@ -16,22 +16,36 @@ _LEAST_PEOPLE = 0.5
 
 
 def what_changed(before: Mapping[str, Any] | None, after: Mapping[str, Any]) -> str:
-    """A sentence on what has changed from one plan to the next.
-
-    It only describes the new plan if there is no earlier one, or if that lacks the figures to compare.
-    """
+    """A few sentences on a plan and what has changed from the one before, if that has the figures to compare."""
     if before is None or "outcome" not in before or most_urgent(after)[0] not in before["classes"]:
-        description = tr(
-            "{share} are served, with {count} {count:field hospital|field hospitals}. Click a school, or close a road."
-        )
-        return fill(description, count=len(after["open_sites"]), share=share_text(after["share_served"]))
+        return str(_state_of(after))
     text = "; ".join(map(str, changes_between(before, after)))
-    return f"{text[0].upper()}{text[1:]}."
+    return f"{text[0].upper()}{text[1:]}. {_state_of(after)}"
+
+
+def _state_of(plan: Mapping[str, Any]) -> Message:
+    name, urgent = most_urgent(plan)
+    minutes = urgent["minutes_to_full_care"]
+    return Message(
+        "plan_state",
+        "Now {people} are served ({share}), with {count} {count:field hospital|field hospitals}. {minutes}",
+        people=people_words(plan["outcome"]["served"], estimated=plan["estimated"]),
+        share=share_text(plan["share_served"]),
+        count=len(plan["open_sites"]),
+        minutes=""
+        if minutes is None
+        else Message(
+            "plan_minutes",
+            "The trips of {name} cases to full care take {minutes:.1f} minutes.",
+            name=class_message(name),
+            minutes=minutes,
+        ),
+    )
 
 
 def changes_between(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[Message]:
     """The clauses of a sentence on what has changed: the people, the minutes of the most urgent, and the sites."""
-    return [*_people_clauses(before, after), *_minutes_clauses(before, after), _sites_clause(before, after)]
+    return [*_people_clauses(before, after), *_minutes_clauses(before, after), *_site_clauses(before, after)]
 
 
 def _people_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Message]:
@@ -50,10 +64,10 @@ def _people_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iter
         yield Message("more_cut_off", "{people} more cut off", people=words["cut_off"])
 
 
-def _minutes_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Message]:
-    """A clause on the change in the most urgent class's mean minutes to full care.
+def more_urgent_minutes(before: Mapping[str, Any], after: Mapping[str, Any]) -> float | None:
+    """The change in the most urgent class's mean minutes to full care.
 
-    There is none if the two means are over different people, because losing the farthest would look like a gain.
+    It is None if the two means are over different people, because losing the farthest would look like a gain.
     """
     name, now = most_urgent(after)
     earlier = before["classes"][name]
@@ -61,9 +75,15 @@ def _minutes_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Ite
         abs(now[key] - earlier[key]) >= _LEAST_PEOPLE for key in ("unreachable", "no_road_onward")
     )
     if counts_other_people or None in (now["minutes_to_full_care"], earlier["minutes_to_full_care"]):
+        return None
+    return float(now["minutes_to_full_care"] - earlier["minutes_to_full_care"])
+
+
+def _minutes_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Message]:
+    more_min = more_urgent_minutes(before, after)
+    label = class_label(most_urgent(after)[0])
+    if more_min is None:
         return
-    more_min = now["minutes_to_full_care"] - earlier["minutes_to_full_care"]
-    label = class_label(name)
     if more_min >= _LEAST_MIN:
         yield Message("slower", "{minutes:.1f} more minutes for {name} cases", minutes=more_min, name=label)
     elif more_min <= -_LEAST_MIN:
@@ -72,16 +92,49 @@ def _minutes_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Ite
         yield Message("as_quick", "the same minutes for {name} cases", name=label)
 
 
-def _sites_clause(before: Mapping[str, Any], after: Mapping[str, Any]) -> Message:
-    """A clause that names the field hospitals that newly open or, if there are none, those that no longer do."""
-    were_open = [site["name"] for site in before["open_sites"]]
-    are_open = [site["name"] for site in after["open_sites"]]
-    opens = [name for name in are_open if name not in were_open]
-    shuts = [name for name in were_open if name not in are_open]
-    if opens and shuts:
-        return Message("opens_instead", "{names} {count:opens|open} instead", names=listing(opens, 2), count=len(opens))
+def newly_open(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
+    """The names of the field hospitals that only the later plan opens."""
+    were_open = {site["name"] for site in before["open_sites"]}
+    return [site["name"] for site in after["open_sites"] if site["name"] not in were_open]
+
+
+def _site_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Message]:
+    opens = newly_open(before, after)
+    shuts = newly_open(after, before)
     if opens:
-        return Message("opens", "{names} {count:opens|open}", names=listing(opens, 2), count=len(opens))
+        yield Message("opens", "{names} {count:opens|open}", names=listing(opens, 2), count=len(opens))
     if shuts:
-        return Message("shuts", "{names} {count:stays|stay} shut", names=listing(shuts, 2), count=len(shuts))
-    return Message("same_sites", "no other site changes")
+        yield Message("shuts", "{names} {count:shuts|shut}", names=listing(shuts, 2), count=len(shuts))
+    if not opens and not shuts:
+        yield Message("same_sites", "no other site changes")
+
+
+def standby_table(result: Mapping[str, Any]) -> Rows:
+    """For each open school: what opens if it is unusable, and what is lost. ``result`` is that of ``standby.json``."""
+    rows = [[tr("If this is unusable"), tr("Standby"), tr("What is lost")]]
+    return rows + [[site["name"], standby_text(site), loss_text(site, result)] for site in result["sites"]]
+
+
+def standby_text(site: Mapping[str, Any]) -> str:
+    if site["problem"]:
+        return tr("None was found")
+    text = ", ".join(site["opens"]) or tr("None: the other sites take its patients")
+    if site["shuts"]:
+        text += " " + tr("(also replaces {names})").format(names=", ".join(site["shuts"]))
+    return text
+
+
+def loss_text(site: Mapping[str, Any], result: Mapping[str, Any]) -> str:
+    """The people who are no longer served, and the further minutes of the most urgent class."""
+    if site["problem"]:
+        return str(Message.from_json(site["problem"]))
+    losses = []
+    if site["fewer_served"] >= _LEAST_PEOPLE:
+        people = people_words(site["fewer_served"], estimated=result["estimated"])
+        losses.append(Message("fewer_served", "{people} fewer served", people=people))
+    if (site["more_minutes"] or 0) >= _LEAST_MIN:
+        name = class_label(result["urgent_class"])
+        losses.append(
+            Message("slower", "{minutes:.1f} more minutes for {name} cases", minutes=site["more_minutes"], name=name)
+        )
+    return "; ".join(map(str, losses)) or tr("Almost nothing")

@@ -268,6 +268,19 @@ def baseline_table(summary: Mapping[str, Any], *, full: bool) -> Rows:
     return transposed(_table(columns))
 
 
+def side_by_side(summaries: Mapping[str, Mapping[str, Any]]) -> Rows:
+    """Several plans by their names, each in a column: their main measures, and which schools only some of them open."""
+    opened = [[site["name"] for site in summary["open_sites"]] for summary in summaries.values()]
+    disputed = [name for names in opened for name in names if not all(name in others for others in opened)]
+    columns = []
+    for (plan_name, summary), names in zip(summaries.items(), opened):
+        estimated = bool(summary.get("estimated"))
+        injured = {tr("Injured"): people_text(sum(summary["injured"].values()), estimated=estimated)}
+        schools = {name: tr("opens") if name in names else "–" for name in disputed}
+        columns.append({"": plan_name, **injured, **_main_cells(summary, estimated=estimated), **schools})
+    return transposed(_table(columns))
+
+
 def _main_cells(plan: Mapping[str, Any], *, estimated: bool) -> dict[str, str]:
     """One plan's main measures: how everybody fares, how the most urgent class fares, the trips and the cost."""
     urgent_name, urgent = most_urgent(plan)

@@ -76,7 +76,8 @@ def read_candidates(
         numbers = np.arange(len(added))
         index = _SiteIndex(roster=Roster.of(None, choices.added), site_of_entry=numbers, merged_into=numbers)
         states, given = _apply_choices(choices, index, reader.monitor)
-        return [added.assign(state=states, given=given)]
+        capacity = _with_corrections(added["capacity"].to_numpy(dtype=float), choices, index)
+        return [added.assign(state=states, given=given, kept=_kept_sites(choices, index), capacity=capacity)]
 
     cache_key = key_of("candidates", reader.key(source), region.key)
     layer = reader.kept(cache_key, lambda: _locate_layer(reader, source, region))
@@ -97,17 +98,20 @@ def read_candidates(
         merged_into=np.append(doubles.whole, added_numbers),
     )
     states, given = _apply_choices(choices, index, reader.monitor)
+    kept = _kept_sites(choices, index)
+    unsuited = np.zeros(first_added, dtype=bool)
     if len(table) and is_from_osm(table):
         unsuited = are_no_schools(table) & (states[:first_added] == "candidate") & ~given[:first_added]
         warn_of_no_schools(table.take(unsuited), reader.monitor)
         states[np.flatnonzero(unsuited)] = "excluded"
     may_open = np.isin(states[:first_added], ("candidate", "must_open"))
 
+    stated_capacity = _with_corrections(np.append(doubles.added_up(stated_capacity), added["capacity"]), choices, index)
     capacity = _filled_capacity(
         reader,
         table,
         source,
-        stated_capacity=doubles.added_up(stated_capacity),
+        stated_capacity=stated_capacity[:first_added],
         grounds_m2=doubles.highest(grounds_m2),
         may_open=may_open,
     )
@@ -121,8 +125,27 @@ def read_candidates(
         capacity=capacity,
         state=states[:first_added],
         given=given[:first_added],
+        kept=kept[:first_added],
+        is_no_school=unsuited,
     )
-    return [from_layer, added.assign(state=states[first_added:], given=given[first_added:])]
+    of_added = {"state": states, "given": given, "kept": kept, "capacity": stated_capacity}
+    return [from_layer, added.assign(**{key: column[first_added:] for key, column in of_added.items()})]
+
+
+def _kept_sites(choices: SiteChoices, index: _SiteIndex) -> Bools:
+    """Mark the sites of ``sites.kept``. Unlike one that must open, such a site may since have been excluded."""
+    nothing_excluded = np.zeros(len(index.merged_into), dtype=bool)
+    kept = [_site_named(name, "sites.kept", index, nothing_excluded) for name in choices.kept]
+    return np.isin(np.arange(len(index.merged_into)), kept)
+
+
+def _with_corrections(capacity: Floats, choices: SiteChoices, index: _SiteIndex) -> Floats:
+    """Each site's capacity, or the one that ``sites.capacities`` gives it."""
+    nothing_excluded = np.zeros(len(capacity), dtype=bool)
+    corrected = capacity.astype(float)
+    for correction in choices.capacities:
+        corrected[_site_named(correction.site, "sites.capacities", index, nothing_excluded)] = correction.capacity
+    return corrected
 
 
 def warn_of_no_schools(places: Table, monitor: Monitor) -> None:

@@ -27,7 +27,7 @@ from ..people.building_types import NO_TYPE, known_type, type_advice, type_numbe
 from ..places import named_places, optional_numbers, warn_of_default
 from ..reader import Reader
 from ..region import Region
-from .changes import changes_by_hospital
+from .changes import changes_by_hospital, with_moved_entrances
 from .common import site_frame, warn_of_doubles, within_region
 from .kinds import is_from_osm
 from .mapped_hospitals import BED_FIELDS, MappedHospitals, find_hospitals
@@ -100,6 +100,8 @@ def read_hospitals(
         opening_cost=0.0,
         capacity=standing_beds * source.free_share * ~closed,
         building_type=building_type,
+        entrance=with_moved_entrances(hospitals, changes),
+        taken_out=changes.in_service == 0,
         beds=beds,
         share_of_beds_left=1 - lost_share,
         theatres=np.where(np.isnan(changes.theatres), stated_theatres, changes.theatres),

@@ -20,7 +20,7 @@ from .fields import AS_TEXT, field_aliases, formatted, map_tip, people_format, r
 from .qml import Rule, Styles, rgba, style, symbol, symbol_layer
 from .roads import keep_clear_style, road_styles
 from .sites import entrance_style, site_style
-from .streets import catchment_styles
+from .streets import catchment_styles, site_colours
 from .symbols import WHITE, area_labels, area_symbol, class_rules, graded_rules, left_out_symbol, marker
 
 _MAIN_FLOW_SHARE = 0.06  # of the largest flow; a smaller one from the side streets gets no arrows
@@ -35,16 +35,16 @@ def plan_styles(classes: InjuryClasses, layers: PlanLayers, *, estimated: bool, 
         "sites": {"sites": site_style(classes, layers.sites, estimated=estimated)},
         "entrances": {"entrances": entrance_style()},
         "routes": {"routes": _route_style(classes, layers.routes)},
-        "flows": {"flows": _flow_style(classes, layers.flows, from_doors=len(layers.catchments) > 0)},
+        "flows": {"flows": flow_style(classes, layers.flows, from_doors=len(layers.catchments) > 0)},
         "roads": road_styles(layers.roads, keeps_left=keeps_left(country)),
         "keep_clear": {"keep_clear": keep_clear_style(layers.keep_clear)},
         "areas": _area_styles(classes, layers.areas, polygons=polygons, estimated=estimated),
         "unreachable": {"unreachable": _unreachable_style(classes, layers.unreachable, polygons=polygons)},
-        "catchments": catchment_styles(classes, layers.catchments, layers.sites),
+        "catchments": catchment_styles(classes, layers.catchments, site_colours(layers.sites, taken={})),
     }
 
 
-def _flow_style(classes: InjuryClasses, flows: gpd.GeoDataFrame, *, from_doors: bool) -> str:
+def flow_style(classes: InjuryClasses, flows: gpd.GeoDataFrame, *, from_doors: bool) -> str:
     """Flows as lines with arrows, coloured by injury class and wider for more people.
 
     With ``from_doors``, people start from their own streets, so there are very many small flows.

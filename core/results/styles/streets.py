@@ -23,14 +23,15 @@ _WIDTH_MM = "clamp(0.55, 32000 / @map_scale, 2.4)"
 _LEGEND_LETTERS = 44  # what fits into one of a legend's two columns
 
 
-def catchment_styles(classes: InjuryClasses, catchments: gpd.GeoDataFrame, sites: gpd.GeoDataFrame) -> dict[str, str]:
+def catchment_styles(
+    classes: InjuryClasses, catchments: gpd.GeoDataFrame, colour_of_site: dict[int, str]
+) -> dict[str, str]:
     """Two styles for each injury class: ``catchments_1`` colours streets by site, ``minutes_1`` by time, and so on.
 
     Where a street's people go to several sites, the largest share is drawn on top.
     """
     aliases = field_aliases(catchments, classes=classes)
     tip = map_tip("name", aliases, {"site": AS_TEXT, "people": 1, "minutes": 1, "worst_minutes": 1})
-    colour_of_site = _site_colours(sites)
     styles = {}
     for number, injury in enumerate(classes, 1):
         class_rows = catchments[catchments["class"] == injury.name]
@@ -46,20 +47,22 @@ def catchment_styles(classes: InjuryClasses, catchments: gpd.GeoDataFrame, sites
     return styles
 
 
-def _site_colours(sites: gpd.GeoDataFrame) -> dict[int, str]:
+def site_colours(sites: gpd.GeoDataFrame, *, taken: dict[int, str]) -> dict[int, str]:
     """A colour for each site that has patients, by its id. There may be more sites than colours.
 
-    The busiest site chooses first. Each takes the colour whose nearest other user is farthest away.
+    A site keeps the colour that it has ``taken`` on an earlier map. Of the others, the busiest chooses first. Each
+    takes the colour whose nearest other user is farthest away.
     """
     used = sites[sites["load"] > 0].sort_values("load", ascending=False, kind="stable")
+    site_ids = used["site_id"].tolist()
     points = shapely.get_coordinates(used.geometry.to_numpy())
-    nearest_user_m = np.full((len(palette.CATCHMENT_COLOURS), len(used)), np.inf)  # colour × site
-    colour_of_site = {}
-    for row, site_id in enumerate(used["site_id"].tolist()):
-        choice = int(nearest_user_m[:, row].argmax())
-        colour_of_site[site_id] = palette.CATCHMENT_COLOURS[choice]
+    nearest_user_m = {colour: np.full(len(used), np.inf) for colour in palette.CATCHMENT_COLOURS}
+    colour_of_site = dict(taken)
+    for row in sorted(range(len(used)), key=lambda row: site_ids[row] not in taken):
+        farthest = max(nearest_user_m, key=lambda colour: nearest_user_m[colour][row])
+        colour = colour_of_site.setdefault(site_ids[row], farthest)
         distance_m = np.linalg.norm(points - points[row], axis=1)
-        nearest_user_m[choice] = np.minimum(nearest_user_m[choice], distance_m)
+        nearest_user_m[colour] = np.minimum(nearest_user_m[colour], distance_m)
     return colour_of_site
 
 

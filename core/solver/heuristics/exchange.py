@@ -8,12 +8,15 @@ A *group* is the injured of one class in one area. A *column* is a group on one 
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
+from ...model.plan import Plan
 from ..backends.programs import Basis, LinearProgram
 from ..prices import LagrangianRelaxation, PricedBound
 from ..reduced import least_per_group
@@ -37,6 +40,8 @@ _TRANSPORT_WORK = 0.1  # in solves of the master problem
 # Those of the local search.
 _SWAPS_PER_SITE = 3
 _MOST_MOVES_WITHOUT_PROOF = 15
+_MOVES_PER_OPEN_SITE = 3
+_MOST_MOVES_NEARBY = 45
 _BASE_PATIENCE = 20  # a pass allows so many failed moves, and one more for each open site
 _CLOSE_ENOUGH_GAP_SHARE = 0.8  # a pass ends once the cost is within this share of the allowed gap
 _LEAST_ESTIMATED_GAIN = 1e-6  # of the cost
@@ -79,17 +84,53 @@ def offer_priced_plans(
     if transport is None:
         return
     search.offer(relaxation.columns[transport.pairs], transport.shares)
-    if not local_search:
-        return
+    if local_search:
+        most_moves = _MOST_MOVES_WITHOUT_PROOF if search.skip_proof else math.inf
+        for improved in _improvements(search, relaxation, transport, most_moves):
+            search.offer(relaxation.columns[improved.pairs], improved.shares)
 
-    most_moves = _MOST_MOVES_WITHOUT_PROOF if search.skip_proof else math.inf
+
+def offer_fresh_plan(search: Search, relaxation: LagrangianRelaxation, priced: PricedBound) -> None:
+    """Choose sites by diving, whatever the incumbent's are, and improve them by a short local search."""
+    transport = _solve_transport(search, relaxation, _dive(search, relaxation, priced), previous=None)
+    if transport is not None:
+        for found in itertools.chain([transport], _improvements(search, relaxation, transport, _few_moves(transport))):
+            search.offer(relaxation.columns[found.pairs], found.shares)
+
+
+def _few_moves(transport: _Transport) -> int:
+    return min(_MOVES_PER_OPEN_SITE * int(transport.opened.sum() + 1), _MOST_MOVES_NEARBY)
+
+
+def plans_near(search: Search, sites: Ints) -> list[Plan]:
+    """The plan that opens these sites as far as it may, and then ever cheaper ones, each a few moves from the last."""
+    relaxation = LagrangianRelaxation(search)
+    opened = np.isin(search.layout.candidates, sites) | relaxation.required
+    transport = _solve_transport(search, relaxation, opened, previous=None)
+    while transport is not None and opened.sum() > relaxation.most_open:
+        people = transport.shares * relaxation.demand[relaxation.group[transport.pairs]]
+        load = np.bincount(relaxation.candidate[transport.pairs] + 1, people, len(opened) + 1)[1:]
+        may_shut = np.flatnonzero(opened & ~relaxation.required)
+        opened = opened & (np.arange(len(opened)) != may_shut[load[may_shut].argmin()])
+        transport = _solve_transport(search, relaxation, opened, previous=transport)
+    if transport is None:
+        return []
+    transports = [transport, *_improvements(search, relaxation, transport, _few_moves(transport))]
+    plans = (search.plan_of(relaxation.columns[found.pairs], found.shares) for found in transports)
+    return [plan for plan in plans if plan is not None]
+
+
+def _improvements(
+    search: Search, relaxation: LagrangianRelaxation, transport: _Transport, most_moves: float
+) -> Iterator[_Transport]:
+    """The local search: the result of each pass that lowers the cost, until so many moves have been tried."""
     tried_sets: set[bytes] = set()
     while not search.finished and len(tried_sets) < most_moves:
         improved = _try_moves(search, relaxation, transport, tried_sets, most_moves)
         if improved is transport:
             return
         transport = improved
-        search.offer(relaxation.columns[transport.pairs], transport.shares)
+        yield transport
 
 
 def _try_moves(

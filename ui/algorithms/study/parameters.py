@@ -45,6 +45,7 @@ LISTS = {
     "CLOSURES": _CLOSURES,
     "EMERGENCY_ROUTES": replace(_CLOSURES, label="Emergency routes", help=AMBULANCES_ONLY_HELP),
     "SITES_ADDED": next(spec for key, spec, _ in declared(SiteChoices) if key == "added"),
+    "SITES_CAPACITIES": next(spec for key, spec, _ in declared(SiteChoices) if key == "capacities"),
     "HOSPITALS_CHANGES": next(spec for key, spec, _ in declared(Hospitals) if key == "changes"),
     "RESPONSE_REINFORCEMENTS": next(spec for key, spec, _ in declared(Response) if key == "reinforcements"),
 }

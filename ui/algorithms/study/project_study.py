@@ -68,6 +68,7 @@ _SECTION_OF_LIST = {
     "CLOSURES": "barriers",
     "EMERGENCY_ROUTES": "barriers",
     "SITES_ADDED": "sites",
+    "SITES_CAPACITIES": "sites",
     "HOSPITALS_CHANGES": "hospitals",
     "RESPONSE_REINFORCEMENTS": "response",
 }
@@ -205,6 +206,7 @@ class ProjectStudy:
             hours = max(values.read("Int", RESCUE_HOURS.id), 1)
             data["rescue"]["rate_per_hour"] = 1 / hours
         data["sites"]["added"] = values.listed_sections("SITES_ADDED")
+        data["sites"]["capacities"] = values.listed_sections("SITES_CAPACITIES")
         data["response"]["reinforcements"] = values.listed_sections("RESPONSE_REINFORCEMENTS")
         if "hospitals" in data:
             data["hospitals"]["changes"] = values.listed_sections("HOSPITALS_CHANGES")

@@ -16,6 +16,7 @@ from ...algorithms.study.parameters import RESCUE_HOURS, SHARE_UNIT
 from ..downloads import find_earthquake_button
 from ..stored_study import SETTINGS
 from ..tools.road_tools import AreaTool, KeepTool, RoadTool
+from ..what_if import WhatIf
 from ..widgets import editors
 from ..widgets.form import Condition, Group, Page, plain_label, row_of
 from ..workbench import Workbench
@@ -26,8 +27,9 @@ _DRIVE_MIN = 20
 class QuakePage(Page):
     """Lets the user describe the earthquake, close roads on the map, and preview the damage and the injured."""
 
-    def __init__(self, bench: Workbench) -> None:
+    def __init__(self, bench: Workbench, what_if: WhatIf) -> None:
         super().__init__(bench.state)
+        self._what_if = what_if
         self._bench = bench
         self._add_shaking(self.group(tr("Shaking")))
         roads = self.group(tr("The roads"))
@@ -208,7 +210,7 @@ class QuakePage(Page):
             lambda: state.choose(replace(state.choices, closures=())),
         )
         group.wide(row_of(self._count, self._undo, self._clear))
-        bench.live_switch(group)
+        self._what_if.add_rows(group)
         state.sites_changed.connect(self._show_count)
         self._show_count()
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QTimer, QUrl
@@ -17,13 +17,14 @@ from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QComboBox, QSizePolicy
 
 from ....core.common.i18n import tr
-from ....core.common.links import plan_of_run
+from ....core.common.links import plan_of_run, read_standbys
 from ....core.common.messages import Message, QuakeCareError, listing
 from ....core.common.words import response_tables, stress_tables, wording
+from ....core.common.words.choices import choice_messages
+from ....core.common.words.what_changed import standby_table
 from ....core.study.trials import is_trial_of
 from ...algorithms.study.keys import readable
 from ...algorithms.study.project_study import STUDY_FILE
-from ...engine.resident import run_engine
 from ...maps.animation import play_first_days, stop_first_days
 from ...maps.group import (
     PLAN_KINDS,
@@ -39,16 +40,18 @@ from ...project.runs import swept_setting
 from ..freshness import changes_since, read_fingerprints
 from ..names import unused_name
 from ..reading import Reading
+from ..runner import run_for_panel
 from ..stored_study import SETTINGS
 from ..tools.map_tools import RouteTool
 from ..widgets.chart import arrivals_chart
-from ..widgets.dialogs import ReportDialog
+from ..widgets.dialogs import NameDialog, ReportDialog, StressDialog
 from ..widgets.form import Page, row_of
 from ..workbench import Workbench
 
 # A plan's headlines that are always in sight, each with its mark. The others are folded away.
 _ALARMS = {"headline_unreachable": "error", "headline_overflow": "warning", "headline_unproven": "warning"}
 _RISK_HEADLINES = ("headline_unusable",)  # listed among the warnings that may put people at risk
+_MOST_COMPARED = 4  # plans side by side; more do not fit the panel
 _WHY_LIMIT_S = 30  # the time limit for finding out why a site opens or stays shut
 _PAUSE_BEFORE_COMPARING_MS = 200  # a run of edits is compared with the result once
 
@@ -106,8 +109,8 @@ class ResultsPage(Page):
             self,
             "stress",
             tr("Stress test"),
-            tr("Try this plan in a thousand simulated earthquakes, with streets blocked and bridges shut."),
-            self._run_stress_test,
+            tr("Try this plan in many simulated earthquakes, with streets blocked and bridges shut."),
+            self._ask_for_stress_test,
         )
         folder = self.button(
             "folder",
@@ -272,11 +275,22 @@ class ResultsPage(Page):
 
     def _add_stress_tables(self, result: dict[str, Any]) -> None:
         reading = self.reading
+        if "robust" in stress_tables.stressed_sets(result) and self._changes == []:
+            reading.action(tr("Adopt the robust sites"), partial(self._adopt, result["robust"]["open_sites"]))
         reading.table(tr("How bad can it get?"), stress_tables.stress_table(result))
         links = {row["rank"]: partial(self._zoom_to_rank, row["rank"]) for row in result["clear_first"]}
         reading.table(tr("Clear or strengthen first"), stress_tables.clearing_table(result), links)
         reading.table(tr("Hospitals at risk"), stress_tables.site_risk_table(result))
         reading.table(tr("How often each site is chosen"), stress_tables.often_table(result))
+
+    def _adopt(self, sites: list[dict[str, Any]]) -> None:
+        """Make these sites, and no others, the study's field hospitals, and plan for them."""
+        state = self.state
+        required = [site.id for site in state.sites() if site.state == "must_open"]
+        choices = state.choices.changing(state.features(), required, state="candidate")
+        state.choose(choices.changing(state.features(), [site["source_id"] for site in sites], state="must_open"))
+        state.set(SITES_MAX_OPEN=len(sites))
+        self._bench.run_for_result("plan", lambda: {"NAME": f"{state['NAME']}, {tr('Robust sites')}"})
 
     def _add_run_tables(self, path: Path, result: dict[str, Any]) -> None:
         """Add the tables of a comparison or a sweep, where each run links to its plan."""
@@ -299,6 +313,8 @@ class ResultsPage(Page):
         reading = self.reading
         headlines = [Message.from_json(headline) for headline in summary["headlines"]]
         reading.figures(wording.key_figures(summary))
+        if choices := choice_messages(summary):
+            reading.remark(tr("Set by hand: {choices}.").format(choices="; ".join(map(str, choices))))
         if self._why_answer:
             reading.heading(self._why_answer)
         for headline in headlines:
@@ -307,6 +323,7 @@ class ResultsPage(Page):
         reading.remark(tr("These are drives alone. For the waits, simulate the first 72 hours on the Run page."))
         links = {row: partial(self._on_site_link, site) for row, site in enumerate(summary["open_sites"], 1)}
         reading.table("", wording.open_site_table(summary), links)
+        self._add_standbys(summary)
         if summary.get("arrivals"):
             reading.heading(tr("Who has reached a place, by when"))
             reading.image(arrivals_chart(summary, reading.picture_width_px, self.font()), "arrivals")
@@ -315,11 +332,48 @@ class ResultsPage(Page):
             links = {road["rank"]: partial(self._zoom_to_rank, road["rank"]) for road in summary["keep_clear"]}
             reading.table("", wording.keep_clear_table(summary), links)
             reading.remark(tr("To see what a road is worth, press “Keep for ambulances” on the Earthquake page."))
+        self._add_other_plans(summary)
         if self._add_fold("words", tr("The plan in words")):
             reading.messages([headline for headline in headlines if headline.code not in (*_ALARMS, *_RISK_HEADLINES)])
         if self._add_fold("tables", tr("All the figures")):
             reading.table(tr("Injury classes"), wording.transposed(wording.class_table(summary)))
             reading.table(tr("This plan against simpler plans"), wording.baseline_table(summary, full=True))
+
+    def _add_standbys(self, summary: dict[str, Any]) -> None:
+        """Add the standby of each open school, or a link that finds them."""
+        if standbys := read_standbys(Path(self.path or ""), summary):
+            self.reading.table(tr("Standbys"), standby_table(standbys))
+        elif summary["open_sites"] and self._study_beside().exists():
+            self.reading.action(tr("Find a standby for each school"), lambda: self._find_standbys(self._write_page))
+
+    def _find_standbys(self, then: Callable[[], None]) -> None:
+        study = self._study_beside()
+        arguments = ["why", str(study), f"--out={study.parent}", f"--time-limit={_WHY_LIMIT_S}"]
+        self._bench.runner.call(tr("Standbys"), partial(run_for_panel, arguments), lambda _: then())
+
+    def _add_other_plans(self, summary: dict[str, Any]) -> None:
+        """Add a fold that sets the shown plan beside the newest others, and a link that renames it."""
+        names = {path: name for path, name in self.files().items() if path.stem == "plan" and path.exists()}
+        if self.path not in names or len(names) < 2 or not self._add_fold("plans", tr("Compare with the other plans")):
+            return
+        others = [path for path in names if path != self.path][: _MOST_COMPARED - 1]
+        summaries = [summary, *(read_record(path)["summary"] for path in others)]
+        letters = "ABCDEFGH"[: len(summaries)]
+        for letter, path in zip(letters, (self.path, *others)):
+            self.reading.action(f"{letter}: {names[path]}", partial(self._ask_to_rename, path), own_line=True)
+        self.reading.table("", wording.side_by_side(dict(zip(letters, summaries))))
+        self.reading.remark(tr("Click a plan's name to change it."))
+
+    def _ask_to_rename(self, path: Path) -> None:
+        group = next(group for group in result_groups(self.state.project) if file_of(group) == path)
+        dialog = NameDialog(tr("Rename the plan"), group.name(), self)
+
+        def rename() -> None:
+            group.setName(dialog.name.text().strip())
+            self.show_result(self.path)
+
+        dialog.accepted.connect(rename)
+        dialog.open()
 
     def _list_warnings(self, result: dict[str, Any]) -> None:
         """List the warnings that may put people at risk, and fold the others away."""
@@ -366,8 +420,7 @@ class ResultsPage(Page):
         arguments = ["why", str(study), f"id:{source_id}", f"--time-limit={_WHY_LIMIT_S}"]
 
         def work(feedback: Any) -> Message:
-            feedback.setProgressText(tr("Planning with and without this site"))
-            return Message.from_json(run_engine(arguments, lambda _: None, feedback.isCanceled)["message"])
+            return Message.from_json(run_for_panel(arguments, feedback)["message"])
 
         def show(answer: Message) -> None:
             if asked_about == self.path:  # the user may have turned to another result meanwhile
@@ -385,7 +438,12 @@ class ResultsPage(Page):
             for feature in layer.getFeatures(f'"rank" = {int(rank)}'):
                 self._bench.zoom_to(feature.geometry(), layer.crs())
 
-    def _run_stress_test(self) -> None:
+    def _ask_for_stress_test(self) -> None:
+        dialog = StressDialog(self)
+        dialog.accepted.connect(lambda: self._run_stress_test(dialog.parameters()))
+        dialog.open()
+
+    def _run_stress_test(self, options: dict[str, Any]) -> None:
         """Stress-test the shown plan with the study that it was made from, whatever has changed in the panel since."""
         study = self._study_beside()
 
@@ -395,7 +453,7 @@ class ResultsPage(Page):
                     "no_study_beside",
                     "This plan has no study beside it. Give its study file to the toolbox's stress test.",
                 )
-            return {"STUDY": str(study), "DASK_ADDRESS": self.state["DASK_ADDRESS"]}
+            return {"STUDY": str(study), "DASK_ADDRESS": self.state["DASK_ADDRESS"], **options}
 
         def show(outputs: dict[str, Any]) -> None:
             self._bench.result_made.emit(Path(outputs["RESULT"]))

@@ -11,16 +11,19 @@ from functools import partial
 from typing import Any
 
 from qgis.PyQt.QtCore import QAbstractTableModel, QModelIndex, QSortFilterProxyModel, Qt
-from qgis.PyQt.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QTableView, QWidget
+from qgis.PyQt.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QTableView, QTabWidget, QVBoxLayout, QWidget
 
 from ....core.common.i18n import number, tr
 from ....core.common.words.rounding import people_text
-from ..choices import STATES, Site
+from ..choices import STATES, HospitalMark, Site
+from ..hospitals import Hospital
 from ..state import State
 from ..tools.map_tools import SiteTool
 from ..tools.overlay import state_icon, state_labels
-from ..widgets.dialogs import NewSiteDialog
+from ..what_if import WhatIf
+from ..widgets.dialogs import DetailsDialog, NewSiteDialog
 from ..widgets.form import Group, Page, plain_label, row_of
+from ..widgets.hospital_table import hospital_table
 from ..workbench import Workbench
 
 _ROLE = Qt.ItemDataRole
@@ -29,13 +32,15 @@ _NAME, _STATE, _CAPACITY, _GIVEN = range(4)  # the table's columns
 
 def _places_text(site: Site, estimated_places: float | None) -> str:
     """A site's stated capacity, or else the estimate from its area, marked as such."""
+    if site.corrected_capacity is not None:
+        return number(site.corrected_capacity)
     if site.capacity is None and estimated_places is not None:
         return people_text(estimated_places, estimated=True)
     return people_text(site.capacity or 0, estimated=False)
 
 
 class SiteModel(QAbstractTableModel):
-    """The study's sites as a table for Qt. Only the tick in the last column can be edited."""
+    """The study's sites as a table for Qt. The places and the tick in the last column can be edited."""
 
     def __init__(self, state: State, parent: QWidget) -> None:
         super().__init__(parent)
@@ -78,8 +83,10 @@ class SiteModel(QAbstractTableModel):
         if role == _ROLE.DisplayRole:
             return (name, self._labels[site.state], _places_text(site, estimated_places), None)[column]
         if role == _ROLE.UserRole:
-            places = float(site.capacity or estimated_places or 0)
+            places = float(site.corrected_capacity or site.capacity or estimated_places or 0)
             return (name, STATES.index(site.state), places, site.given)[column]
+        if role == _ROLE.EditRole and column == _CAPACITY:
+            return "" if site.corrected_capacity is None else f"{site.corrected_capacity:.0f}"
         if role == _ROLE.ToolTipRole and column == _NAME:
             return f"<p>{html.escape(name)}</p>"
         if role == _ROLE.DecorationRole and column == _NAME:
@@ -89,30 +96,51 @@ class SiteModel(QAbstractTableModel):
         return None
 
     def flags(self, index: QModelIndex) -> Any:
-        return super().flags(index) | Qt.ItemFlag.ItemIsUserCheckable
+        editing = Qt.ItemFlag.ItemIsEditable if index.column() == _CAPACITY else Qt.ItemFlag.ItemIsUserCheckable
+        return super().flags(index) | editing
 
     def setData(self, index: QModelIndex, value: Any, role: int = _ROLE.EditRole) -> bool:
-        """Turn a site's tick on or off. That is the only edit there is, so the value is not read."""
+        """Turn a site's tick on or off, or set its places. A blank gives the layer's figure back."""
         site = self.sites[index.row()]
-        self._state.change_sites([site.id], given=not site.given)
+        if index.column() != _CAPACITY:
+            self._state.change_sites([site.id], given=not site.given)
+            return True
+        text = str(value).strip()
+        if text and not text.isdecimal():
+            return False
+        self._state.change_sites([site.id], corrected_capacity=int(text) if text else None)
         return True
 
 
 class SitesPage(Page):
     """Lets the user set the sites' states, on the map or in a table, and add sites by hand."""
 
-    def __init__(self, bench: Workbench) -> None:
+    def __init__(self, bench: Workbench, what_if: WhatIf) -> None:
         super().__init__(bench.state)
         self._bench = bench
         self._add_map_buttons()
+        self.lists = QTabWidget(documentMode=True)
+        self.column.addWidget(self.lists, 1)
+        self._schools = self._add_tab(tr("Schools"))
         self._add_list()
         self._add_state_buttons()
         self._add_bulk_buttons()
+        hospitals = self._add_tab(tr("Hospitals"))
+        hospitals.addWidget(hospital_table(self, bench))
+        hospitals.addWidget(plain_label(tr("To move an entrance, right-click the hospital on the map.")))
+        hospitals.addStretch()
         switch_row = Group(self, QWidget())
-        bench.live_switch(switch_row)
+        what_if.add_rows(switch_row)
         self.column.addWidget(switch_row.widget)
         self.state.sites_changed.connect(self._show_counts_and_selection)
         self._show_counts_and_selection()
+
+    def _add_tab(self, title: str) -> QVBoxLayout:
+        tab = QWidget()
+        self.lists.addTab(tab, title)
+        column = QVBoxLayout(tab)
+        column.setContentsMargins(0, 4, 0, 0)
+        return column
 
     def _add_map_buttons(self) -> None:
         """Add the button for the map tool, with undo and redo."""
@@ -121,9 +149,10 @@ class SitesPage(Page):
         self.tool = SiteTool(bench.canvas, state, bench.overlay)
         self.tool.empty_ground_clicked.connect(self._add_site)
         self.tool.site_clicked.connect(self._reveal)
+        self.tool.details_wanted.connect(self._ask_for_details)
         how = tr(
-            "Click a school to cycle it through candidate, must open and excluded. Drag a box for many. Click empty "
-            "ground to add a site."
+            "Click a school to require or exclude it, a hospital to put it out of service, or empty ground to add a "
+            "site. Right-click for their figures. Drag a box for many schools."
         )
         self._undo = self.button(
             "undo", tr("Undo"), tr("Take back the last click on the map."), partial(state.step, -1)
@@ -137,9 +166,9 @@ class SitesPage(Page):
         search = self.explain(QLineEdit(), "search", tr("Show only the sites whose name contains this."))
         search.setPlaceholderText(tr("Search"))
         self._counts = plain_label()
-        self.column.addWidget(self._counts)
-        self.column.addWidget(search)
-        self.column.addWidget(self._make_table(search), 1)
+        self._schools.addWidget(self._counts)
+        self._schools.addWidget(search)
+        self._schools.addWidget(self._make_table(search), 1)
 
     def _add_state_buttons(self) -> None:
         about = tr("Give this state to the rows selected in the table.")
@@ -148,7 +177,7 @@ class SitesPage(Page):
             button = self.button(f"make_{name}", label, about, partial(self._set_selected, name))
             button.setIcon(state_icon(name))
             buttons.append(button)
-        self.column.addWidget(row_of(*buttons))
+        self._schools.addWidget(row_of(*buttons))
 
     def _add_bulk_buttons(self) -> None:
         """Add the buttons that take the layer's selection, reset all the marks, and remove added sites."""
@@ -168,7 +197,7 @@ class SitesPage(Page):
         self._remove = self.button(
             "remove_site", tr("Remove"), tr("Remove the selected sites that were added by hand."), self._remove_selected
         )
-        self.column.addWidget(row_of(selection, reset, self._remove))
+        self._schools.addWidget(row_of(selection, reset, self._remove))
 
     def _make_table(self, search: QLineEdit) -> QTableView:
         """Make the table of sites, which can be sorted, and is filtered by the search box."""
@@ -202,8 +231,8 @@ class SitesPage(Page):
             table,
             "sites",
             tr(
-                "Double-click a row to zoom to it. Tick the sites of your present emergency plan, to compare them "
-                "with QuakeCare's choice."
+                "Double-click a name to zoom to it, or the places to correct them. Tick the sites of your present "
+                "emergency plan, to compare them with QuakeCare's choice."
             ),
         )
 
@@ -258,6 +287,33 @@ class SitesPage(Page):
             site.id for site in self.model.sites if site.id in selected_ids and site.state == "excluded"
         )
         self.state.choose(choices.changing(features, no_longer_excluded, state="candidate"))
+
+    def _ask_for_details(self, place: Site | tuple[Hospital, HospitalMark]) -> None:
+        if isinstance(place, tuple):
+            self._ask_about_hospital(*place)
+            return
+        dialog = DetailsDialog(self.state.candidates.name_of(place), self)
+        dialog.add_count("corrected_capacity", tr("Capacity (patients)"), place.corrected_capacity)
+        dialog.accepted.connect(lambda: self.state.change_sites([place.id], **dialog.counts()))
+        dialog.open()
+
+    def _ask_about_hospital(self, hospital: Hospital, mark: HospitalMark) -> None:
+        dialog = DetailsDialog(hospital.title, self)
+        dialog.add_count("beds", tr("Beds"), mark.beds)
+        dialog.add_count("theatres", tr("Theatres"), mark.theatres)
+        entrances = {"keep": tr("Leave it where it is"), "click": tr("Click a new one on the map")}
+        if mark.entrance_wkt:
+            entrances["reset"] = tr("Go back to the layer's")
+        entrance = dialog.add_choice(tr("Entrance"), entrances, None)
+
+        def save() -> None:
+            entrance_wkt = None if entrance.currentData() == "reset" else mark.entrance_wkt
+            self.state.change_hospital(hospital.id, **dialog.counts(), entrance_wkt=entrance_wkt)
+            if entrance.currentData() == "click":
+                self.tool.place_entrance(hospital)
+
+        dialog.accepted.connect(save)
+        dialog.open()
 
     def _add_site(self, longitude: float, latitude: float) -> None:
         """Ask for a name and a capacity, and add a site at this point."""

@@ -17,13 +17,14 @@ from ....core.common import palette
 from ....core.common.i18n import fill, tr
 from ....core.study.start import fault_message, faults_credit, quake_on
 from ...maps.inputs import known_faults_in
-from ..choices import Site, next_state
+from ..choices import HospitalMark, Site, next_state
+from ..hospitals import Hospital
 from ..state import DEGREES, State
 from .overlay import Overlay
 
 _REACH_PX = 11  # how near a click must be to what it is meant for
 _DRAG_PX = 6  # a mouse that moves further than this with its button down is dragging
-_FAULT_DECIMALS = 5  # of a degree: about a metre
+_SPOT_DECIMALS = 5  # of a degree: about a metre
 
 
 class Tool(QgsMapTool):
@@ -55,8 +56,8 @@ class Tool(QgsMapTool):
         else:
             self.canvas().panAction(event)
 
-    def right_click(self) -> None:
-        """Act on a right click."""
+    def right_click(self, point: Any) -> None:
+        """Act on a right click at a point of the map."""
         self.clear()
 
     def clear(self) -> None:
@@ -79,7 +80,7 @@ class Tool(QgsMapTool):
         pressed_at = self._pressed_at
         self._pressed_at = None
         if event.button() == Qt.MouseButton.RightButton:
-            self.right_click()
+            self.right_click(self.toMapCoordinates(event.pos()))
         elif pressed_at is not None and self._is_drag(pressed_at, event):
             self.drag(self.toMapCoordinates(pressed_at), event, finished=True)
         elif pressed_at is not None:
@@ -106,18 +107,19 @@ class Tool(QgsMapTool):
         """How near a click must be to what it is meant for, in the map's units."""
         return _REACH_PX * self.canvas().mapUnitsPerPixel()
 
-    def near(self, layer: Any, point: Any) -> Iterator[tuple[float, Any]]:
+    def near(self, layer: Any, point: Any, *, reach: float | None = None) -> Iterator[tuple[float, Any]]:
         """A layer's features within reach of a point, as pairs of distance and feature. The layer may be None."""
         if not layer:
             return
+        reach = reach or self.reach
         spot = QgsGeometry.fromPointXY(point)
         request = QgsFeatureRequest().setDestinationCrs(
             self.canvas().mapSettings().destinationCrs(), self.state.project.transformContext()
         )
-        request.setFilterRect(QgsRectangle(point, point).buffered(self.reach))
+        request.setFilterRect(QgsRectangle(point, point).buffered(reach))
         for feature in layer.getFeatures(request):
             distance = feature.geometry().distance(spot)  # negative if it has no shape
-            if 0 <= distance <= self.reach:
+            if 0 <= distance <= reach:
                 yield distance, feature
 
     def nearest(self, layer: Any, point: Any) -> Any:
@@ -134,17 +136,45 @@ class Tool(QgsMapTool):
 
 
 class SiteTool(Tool):
-    """A click moves a site on to its next state, and a dragged box moves all the sites in it."""
+    """A click moves a site on to its next state, or puts a hospital in or out of service.
+
+    A dragged box moves all the sites in it, and a right click asks for the details of a site or a hospital.
+    """
 
     empty_ground_clicked = pyqtSignal(float, float)  # the longitude and the latitude
     site_clicked = pyqtSignal(str)  # the site's id
+    details_wanted = pyqtSignal(object)  # a ``Site``, or a ``Hospital`` with its mark
+    _entrance_of: str | None = None  # the id of the hospital whose entrance the next click places
+
+    def place_entrance(self, hospital: Hospital) -> None:
+        """Take the tool up, and make the next click this hospital's entrance."""
+        self.canvas().setMapTool(self)
+        self._entrance_of = hospital.id
+        self.told.emit(tr("Click where ambulances enter {name}.").format(name=hospital.title))
+
+    def clear(self) -> None:
+        self._entrance_of = None
+        super().clear()
+
+    def right_click(self, point: Any) -> None:
+        self.clear()
+        if place := self._place_at(point):
+            self.details_wanted.emit(place)
 
     def click(self, point: Any) -> None:
-        site = self._site_at(point)
+        site = self._place_at(point)
         candidates = self.state.candidates
-        if site is None:
-            spot = self.in_degrees(QgsGeometry.fromPointXY(point)).asPoint()
-            self.empty_ground_clicked.emit(spot.x(), spot.y())
+        spot = self.in_degrees(QgsGeometry.fromPointXY(point))
+        if self._entrance_of is not None:
+            self.state.change_hospital(self._entrance_of, entrance_wkt=spot.asWkt(_SPOT_DECIMALS))
+            self.clear()
+        elif site is None:
+            self.empty_ground_clicked.emit(spot.asPoint().x(), spot.asPoint().y())
+        elif isinstance(site, tuple):
+            hospital, mark = site
+            self.state.toggle_hospital(hospital, mark)
+            template = tr("{name} is out of service.") if hospital.is_in_service(mark) else tr("{name} is in service.")
+            self.told.emit(template.format(name=hospital.title))
         elif site.id in candidates.outside:  # it takes no part, so take its marks off and say why
             self.state.change_sites([site.id], state="candidate", given=False)
             self.told.emit(candidates.outside[site.id].format(name=candidates.name_of(site)))
@@ -152,17 +182,19 @@ class SiteTool(Tool):
             self.state.change_sites([site.id], state=next_state([site]))
             self.site_clicked.emit(site.id)
 
-    def _site_at(self, point: Any) -> Site | None:
-        """The site whose symbol is nearest and within reach, or else the one whose grounds are."""
-        distances = ((point.distance(spot), site) for site, spot in self.overlay.sites)
-        distance, nearest_site = min(distances, key=lambda pair: pair[0], default=(0, None))
-        if nearest_site is not None and distance <= self.reach:
-            return nearest_site
-        grounds = self.nearest(self.state.layer("CANDIDATES"), point)
-        if not grounds:
-            return None
-        sites = [*self.state.sites(), *self.state.features()]  # the features include those that take no part
-        return next((site for site in sites if site.id == str(grounds.id())), None)
+    def _place_at(self, point: Any) -> Site | tuple[Hospital, HospitalMark] | None:
+        """The site or the hospital whose symbol is nearest and within reach, or else the one whose grounds are."""
+        symbols: list[tuple[Any, Any]] = [((hospital, mark), spot) for hospital, mark, spot in self.overlay.hospitals]
+        distances = ((point.distance(spot), place) for place, spot in (*self.overlay.sites, *symbols))
+        distance, nearest_place = min(distances, key=lambda pair: pair[0], default=(0, None))
+        if nearest_place is not None and distance <= self.reach:
+            return nearest_place
+        if grounds := self.nearest(self.state.layer("CANDIDATES"), point):
+            sites = [*self.state.sites(), *self.state.features()]  # the features include those that take no part
+            return next((site for site in sites if site.id == str(grounds.id())), None)
+        if grounds := self.nearest(self.state.layer("HOSPITALS"), point):
+            return next((pair for pair, _spot in symbols if pair[0].id == str(grounds.id())), None)
+        return None
 
     def drag(self, start: Any, event: Any, *, finished: bool) -> None:
         box = QgsRectangle(start, self.toMapCoordinates(event.pos()))
@@ -177,6 +209,7 @@ class FaultTool(Tool):
     """Draws where the earthquake comes from. A click takes a known fault, or is an epicentre; more make a fault."""
 
     taken = pyqtSignal()  # a known fault has been clicked
+    finished = pyqtSignal()
 
     def __init__(self, canvas: Any, state: State, overlay: Overlay) -> None:
         super().__init__(canvas, state, overlay)
@@ -191,11 +224,15 @@ class FaultTool(Tool):
             return
         self._spots.append(point)
         shape = QgsGeometry.fromPolylineXY(self._spots) if len(self._spots) > 1 else QgsGeometry.fromPointXY(point)
-        wkt = self.in_degrees(shape).asWkt(_FAULT_DECIMALS)
+        wkt = self.in_degrees(shape).asWkt(_SPOT_DECIMALS)
         self.state.set_earthquake({"rupture_wkt": wkt})
         self.told.emit(
-            tr("Keep clicking to draw the whole fault, which gives a better estimate. Right-click to begin again.")
+            tr("Keep clicking to draw the whole fault, which gives a better estimate. Right-click to finish.")
         )
+
+    def right_click(self, point: Any) -> None:
+        self.clear()
+        self.finished.emit()
 
     def clear(self) -> None:
         self._spots = []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 from qgis.core import QgsCoordinateTransform, QgsCsException, QgsGeometry, QgsPointXY, QgsWkbTypes
@@ -11,7 +12,8 @@ from qgis.PyQt.QtGui import QBrush, QColor, QIcon, QPainter, QPen, QPixmap, QPol
 
 from ....core.common import palette
 from ....core.common.i18n import tr
-from ..choices import Site
+from ..choices import HospitalMark, Place, Site
+from ..hospitals import Hospital
 from ..state import DEGREES, State
 
 _ICON_PX = 20
@@ -33,10 +35,7 @@ def draw_site(painter: QPainter, at: QPointF, state: str) -> None:
     a cross, and an excluded one is a grey ×.
     """
     if state == "excluded":
-        for pen in (QPen(QColor("white"), 5), QPen(QColor(palette.QUIET_INK), 2)):
-            painter.setPen(pen)
-            painter.drawLine(at + QPointF(-4, -4), at + QPointF(4, 4))
-            painter.drawLine(at + QPointF(-4, 4), at + QPointF(4, -4))
+        _draw_cross(painter, at, palette.QUIET_INK, arm_px=4)
     elif state == "candidate":
         painter.setPen(QPen(QColor(palette.PLAN_COLOURS["plan"]), 2.5))
         painter.setBrush(QColor("white"))
@@ -44,6 +43,13 @@ def draw_site(painter: QPainter, at: QPointF, state: str) -> None:
     else:
         _draw_barred_disc(painter, at, palette.FIELD_HOSPITAL)
         painter.drawLine(at + QPointF(0, -3.5), at + QPointF(0, 3.5))
+
+
+def _draw_cross(painter: QPainter, at: QPointF, colour: str, *, arm_px: float) -> None:
+    for pen in (QPen(QColor("white"), arm_px / 2 + 3), QPen(QColor(colour), arm_px / 2)):
+        painter.setPen(pen)
+        painter.drawLine(at + QPointF(-arm_px, -arm_px), at + QPointF(arm_px, arm_px))
+        painter.drawLine(at + QPointF(-arm_px, arm_px), at + QPointF(arm_px, -arm_px))
 
 
 def _draw_barred_disc(painter: QPainter, at: QPointF, colour: str) -> None:
@@ -74,6 +80,7 @@ class Overlay(QgsMapCanvasItem):
         self._canvas = canvas
         self._state = state
         self.sites: list[tuple[Site, Any]] = []  # each with its point in the map's CRS
+        self.hospitals: list[tuple[Hospital, HospitalMark, Any]] = []  # likewise
         self.closures: list[Any] = []  # their shapes in the map's CRS, in the order of the study's closures
         self.selected: set[str] = set()  # ids of the sites that get a halo
         self.opened: set[str] = set()  # ids of the sites that a what-if has opened, whose own layer draws them
@@ -81,12 +88,17 @@ class Overlay(QgsMapCanvasItem):
 
     def reload(self) -> None:
         """Take the sites and the closures from the study again, reproject them for the map, and repaint."""
-        sites = []
-        for site in self._state.sites():
-            shape = self.on_map(QgsGeometry.fromPointXY(QgsPointXY(site.longitude, site.latitude)))
-            if not shape.isNull():
-                sites.append((site, shape.asPoint()))
-        self.sites = sites
+        to_map = self.transform()
+
+        def point_of(place: Place) -> Any:
+            with suppress(QgsCsException):
+                return to_map.transform(QgsPointXY(place.longitude, place.latitude))
+            return None
+
+        sites = ((site, point_of(site)) for site in self._state.sites())
+        self.sites = [row for row in sites if row[-1] is not None]
+        hospitals = ((hospital, mark, point_of(hospital)) for hospital, mark in self._state.hospitals_with_marks())
+        self.hospitals = [row for row in hospitals if row[-1] is not None]
         self.closures = [self.on_map(QgsGeometry.fromWkt(closure.wkt)) for closure in self._state.choices.closures]
         self.update()
 
@@ -121,10 +133,25 @@ class Overlay(QgsMapCanvasItem):
             rupture = self.on_map(QgsGeometry.fromWkt(self._state["EARTHQUAKE_RUPTURE_WKT"] or ""))
             for part in rupture.asGeometryCollection():
                 self._draw_fault(painter, part)
+        for _hospital, mark, point in self.hospitals:
+            self._draw_hospital(painter, mark, self.toCanvasCoordinates(point))
         extent = self._canvas.extent()
         for site, point in self.sites:
             if extent.contains(point):
                 self._draw_site(painter, site, self.toCanvasCoordinates(point))
+
+    def _draw_hospital(self, painter: QPainter, mark: HospitalMark, at: QPointF) -> None:
+        """Draw what the analyst has set: a dotted line to a moved entrance, and a cross over a hospital that is out."""
+        entrance = self.on_map(QgsGeometry.fromWkt(mark.entrance_wkt or ""))
+        if entrance.type() == QgsWkbTypes.GeometryType.PointGeometry:
+            gate = self.toCanvasCoordinates(entrance.asPoint())
+            painter.setPen(QPen(QColor(palette.INK), 2, Qt.PenStyle.DotLine))
+            painter.drawLine(at, gate)
+            painter.setPen(QPen(QColor("white"), 1.5))
+            painter.setBrush(QColor(palette.INK))
+            painter.drawEllipse(gate, 4.5, 4.5)
+        if mark.in_service is False:
+            _draw_cross(painter, at, palette.OVERFLOW, arm_px=8)
 
     def _draw_site(self, painter: QPainter, site: Site, at: QPointF) -> None:
         if site.id in self.selected:

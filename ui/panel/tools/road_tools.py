@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
-from qgis.core import QgsExpression, QgsFeatureRequest, QgsGeometry, QgsPointXY
+from qgis.core import QgsDistanceArea, QgsExpression, QgsFeatureRequest, QgsGeometry, QgsPointXY
+from qgis.PyQt.QtCore import Qt
 
 from ....core.common.i18n import tr
 from ....core.study.schema import Closure
+from ..features import text_in
 from ..state import DEGREES, State
 from .map_tools import Tool
 from .overlay import Overlay
 
 _CLOSURE_DECIMALS = 8  # of a degree: about a millimetre
 _SAME_ROAD_DEGREES = 0.002  # about 200 m; lines of one name that lie farther apart are different roads
+_CARRIAGEWAYS_APART_M = 45
+_OPPOSITE_COSINE = -0.8  # two headings count as opposite if they are within about 37° of that
 
 
 class _ClosureTool(Tool):
@@ -56,12 +61,58 @@ class _ClosureTool(Tool):
 
 
 class RoadTool(_ClosureTool):
-    """A click on a road closes it, and a click on the closure opens it again."""
+    """A click on a road closes it, and a click on the closure opens it again.
+
+    A road with two carriageways is closed in both, unless Shift is held.
+    """
+
+    _one_carriageway = False
+
+    def canvasReleaseEvent(self, event: Any) -> None:
+        self._one_carriageway = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
+        super().canvasReleaseEvent(event)
 
     def click(self, point: Any) -> None:
-        if not self.remove_closure_at(point, ambulances_only=False) and (road := self.road_at(point)):
-            spot = road.geometry().nearestPoint(QgsGeometry.fromPointXY(point))
-            self.add_closure(self.in_degrees(spot), name=self.name_of(road))
+        if self.remove_closure_at(point, ambulances_only=False) or not (road := self.road_at(point)):
+            return
+        spot = road.geometry().nearestPoint(QgsGeometry.fromPointXY(point))
+        other_spot = None if self._one_carriageway else self._on_other_carriageway(road, spot)
+        name = self.name_of(road)
+        shape = spot if other_spot is None else QgsGeometry.collectGeometry([spot, other_spot])
+        self.add_closure(self.in_degrees(shape), name=name)
+        template = tr("Closed: {name}") if other_spot is None else tr("Closed in both carriageways: {name}")
+        self.told.emit(template.format(name=name or tr("a road without a name")))
+
+    def _on_other_carriageway(self, road: Any, spot: Any) -> Any:
+        """The spot beside this one on the nearest line of the same road that runs the other way, or None."""
+        crs = self.canvas().mapSettings().destinationCrs()
+        ruler = QgsDistanceArea()
+        ruler.setSourceCrs(crs, self.state.project.transformContext())
+        ruler.setEllipsoid("EPSG:7030")
+        metres_in_reach = ruler.measureLine(spot.asPoint(), spot.asPoint().project(self.reach, 90))
+        reach = self.reach * _CARRIAGEWAYS_APART_M / metres_in_reach
+        heading = _heading_at(road.geometry(), spot)
+        found = []
+        for distance, other in self.near(self.state.layer("ROADS"), spot.asPoint(), reach=reach):
+            line = other.geometry()
+            passes_spot = 0 < line.lineLocatePoint(spot) < line.length() * (1 - 1e-9)
+            runs_against = math.cos(_heading_at(line, spot) - heading) < _OPPOSITE_COSINE
+            if passes_spot and runs_against and self._is_same_road(road, other):
+                found.append((distance, line.nearestPoint(spot)))
+        return min(found, key=lambda pair: pair[0], default=(0, None))[1]
+
+    def _is_same_road(self, road: Any, other: Any) -> bool:
+        """Two lines of one name, or two nameless one-ways of one class. One that is marked as two-way has no twin."""
+        field = self.state["ROADS_DIRECTION_FIELD"] or "oneway"
+        marks = {text_in(line, field).lower() for line in (road, other)}
+        if self.name_of(road) != self.name_of(other) or marks & {"no", "false", "0"}:
+            return False
+        return bool(self.name_of(road)) or ("" not in marks and text_in(road, "highway") == text_in(other, "highway"))
+
+
+def _heading_at(line: Any, spot: Any) -> float:
+    """A line's direction, in radians, where it is nearest to a spot."""
+    return float(line.interpolateAngle(line.lineLocatePoint(spot)))
 
 
 class KeepTool(_ClosureTool):
@@ -105,14 +156,14 @@ class AreaTool(_ClosureTool):
         self._corners.append(point)
         self.band.addPoint(point)
 
-    def right_click(self) -> None:
+    def right_click(self, point: Any) -> None:
         shape = QgsGeometry.fromPolygonXY([self._corners]).makeValid() if len(self._corners) > 2 else None
         if shape is not None and shape.area() > 0:
             self.add_closure(self.in_degrees(shape), speed_factor=self.state["area_speed_factor"] or 0.0)
         self.clear()
 
     def canvasDoubleClickEvent(self, event: Any) -> None:
-        self.right_click()
+        self.right_click(self.toMapCoordinates(event.pos()))
 
     def clear(self) -> None:
         self._corners = []

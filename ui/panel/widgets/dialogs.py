@@ -22,6 +22,8 @@ from qgis.PyQt.QtWidgets import (
 
 from ....core.common.i18n import language, tr
 from ....core.common.messages import listing
+from ....core.study.schema import StressOptions
+from ....core.study.spec import declared
 from ...algorithms.download import remember_server, server
 from ...algorithms.report import FORMATS, LANGUAGES, PAPERS
 from ...engine.settings import Settings
@@ -121,6 +123,54 @@ class NewSiteDialog(Dialog):
         self.capacity.setRange(1, 10**6)
         self.capacity.setValue(400)
         self.name.textChanged.connect(lambda text: self.accept_button.setEnabled(bool(text.strip())))
+
+
+class NameDialog(Dialog):
+    """Asks what to call a plan."""
+
+    def __init__(self, title: str, name: str, parent: QWidget) -> None:
+        super().__init__(title, parent, tr("Save"))
+        self.name = self.add(tr("Name"), QLineEdit(name))
+        self.name.selectAll()
+        self.name.textChanged.connect(lambda text: self.accept_button.setEnabled(bool(text.strip())))
+
+
+class DetailsDialog(Dialog):
+    """Asks for the figures of a hospital or a school that the analyst knows better than its layer does."""
+
+    def __init__(self, name: str, parent: QWidget) -> None:
+        super().__init__(name, parent, tr("Save"))
+        self.setMinimumWidth(320)
+        self._boxes: dict[str, Any] = {}
+
+    def add_count(self, key: str, label: str, count: float | None) -> Any:
+        """Add a box for a count, and return it. Below 0, it leaves the figure to the layer."""
+        box = self._boxes[key] = self.add(label, QSpinBox())
+        box.setRange(-1, 10**5)
+        box.setSpecialValueText(tr("as in the layer"))
+        box.setValue(-1 if count is None else round(count))
+        return box
+
+    def counts(self) -> dict[str, int | None]:
+        return {key: None if box.value() < 0 else box.value() for key, box in self._boxes.items()}
+
+
+class StressDialog(Dialog):
+    """Asks how thorough a stress test should be."""
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(tr("Stress test"), parent, tr("Run"))
+        specs = {key: spec for key, spec, _ in declared(StressOptions)}
+        self.draws = self.add(tr(specs["draws"].label), QSpinBox(), tr(specs["draws"].help))
+        self.draws.setRange(1, 100_000)
+        self.draws.setSingleStep(100)
+        self.draws.setValue(StressOptions.draws)
+        self.robust = self.add_flag(tr(specs["robust"].label), checked=True)
+        self.robust.setToolTip(tr(specs["robust"].help))
+
+    def parameters(self) -> dict[str, Any]:
+        """The answers as parameters of the algorithm "stress"."""
+        return {"DRAWS": self.draws.value(), "ROBUST": self.robust.isChecked()}
 
 
 class FetchDialog(Dialog):

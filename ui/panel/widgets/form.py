@@ -218,6 +218,10 @@ class Group:
         """Add a drop-down list. ``labels`` gives each value's text."""
         self.row(name, label, help_text, editors.choice_editor(labels, self.setter(name)))
 
+    def flag(self, name: str, label: str, help_text: str) -> None:
+        """Add a tick box."""
+        self.row(name, "", help_text, editors.flag_editor(label, self.setter(name)))
+
     def layer(self, name: str, label: str = "", help_text: str = "", when: Condition | None = None) -> None:
         """Add a chooser for one of the study's layers, such as ``ROADS``."""
         kinds = QgsMapLayerProxyModel.Filter

@@ -37,9 +37,8 @@ class HospitalModel(QAbstractTableModel):
         self._reload()
 
     def _reload(self) -> None:
-        hospitals = self._state.hospitals
         rows = sorted(
-            zip(hospitals, self._state.choices.hospital_marks(hospitals)),
+            self._state.hospitals_with_marks(),
             key=lambda row: (not row[0].takes_casualties, -(row[0].beds or row[0].assumed_beds or 0), row[0].name),
         )
         if [hospital for hospital, _ in rows] == [hospital for hospital, _ in self.rows]:  # keeps the selection
@@ -74,8 +73,8 @@ class HospitalModel(QAbstractTableModel):
         if role == _ROLE.ToolTipRole and column == _NAME:
             return f"<p>{html.escape(_label(hospital))}</p>"
         if role == _ROLE.CheckStateRole and column == _NAME:
-            return Qt.CheckState.Checked if _is_in_service(hospital, mark) else Qt.CheckState.Unchecked
-        if role == _ROLE.ForegroundRole and not _is_in_service(hospital, mark):
+            return Qt.CheckState.Checked if hospital.is_in_service(mark) else Qt.CheckState.Unchecked
+        if role == _ROLE.ForegroundRole and not hospital.is_in_service(mark):
             return QColor(palette.QUIET_INK)
         return None
 
@@ -87,7 +86,7 @@ class HospitalModel(QAbstractTableModel):
         """Turn a hospital's tick on or off, or set its beds or theatres. A blank gives the layer's figure back."""
         hospital, mark = self.rows[index.row()]
         if index.column() == _NAME:
-            self._state.change_hospital(hospital.id, in_service=not _is_in_service(hospital, mark))
+            self._state.toggle_hospital(hospital, mark)
             return True
         text = str(value).strip()
         if text and not (text.isdecimal() and int(text) <= _MOST_BEDS):
@@ -96,13 +95,9 @@ class HospitalModel(QAbstractTableModel):
         return True
 
 
-def _is_in_service(hospital: Hospital, mark: HospitalMark) -> bool:
-    return hospital.takes_casualties if mark.in_service is None else mark.in_service
-
-
 def _label(hospital: Hospital) -> str:
     """A hospital's name, and below it what it seems to be if it is no general hospital."""
-    name = hospital.name or f"{tr('Hospital')} {hospital.id}"
+    name = hospital.title
     return f"{name}\n({kind_label(hospital.kind)})" if hospital.kind else name
 
 
