@@ -8,14 +8,20 @@ os.environ["QUAKECARE_CACHE"] = "off"  # for fixtures that outlive a test
 import gc
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from PIL import Image
 from towns import Town
 
 from quakecare.core.results.pictures import overview
 
+# A failing town is not shrunk, which would take minutes and give only another seed.
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    phases=[Phase.explicit, Phase.generate],
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 

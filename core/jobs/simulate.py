@@ -16,7 +16,14 @@ from ..analyses.batch import Cluster
 from ..analyses.response.building import city_of
 from ..analyses.response.city import City
 from ..analyses.response.drawing import draw_hours, draw_levers
-from ..analyses.response.findings import headlines, lever_figures, lever_steps, needed_figures, plan_figures
+from ..analyses.response.findings import (
+    headlines,
+    lever_figures,
+    lever_steps,
+    longest_queues,
+    needed_figures,
+    plan_figures,
+)
 from ..analyses.response.needed import SEARCHED, Search
 from ..analyses.response.tally import QUEUES
 from ..analyses.response.tasks import Cities, ResponseWorker
@@ -69,7 +76,9 @@ def simulate(
     if present and len(present.plan.route):
         given, _ = city_of(Journeys(present.situation, present.plan), monitor.muted())
     cities = Cities(seed=options.seed, plan=city, given=given)
-    figures, queues = _run_all(cities, [injury.name for injury in study.classes], options, cluster, monitor)
+    class_names = [injury.name for injury in study.classes]
+    site_names = journeys.scene.site_names[site_rows].tolist()
+    figures, queues = _run_all(cities, class_names, site_names, options, cluster, monitor)
 
     monitor.emit(Stage(Message("stage_results", "Writing the results"), 0.95))
     sites = site_layer(journeys).set_index("site_id", drop=False).loc[site_rows]
@@ -103,14 +112,24 @@ def _review_resources(city: City, monitor: Monitor) -> None:
             teams=teams,
             count=field_count,
         )
-    if teams and not field_count:
+    _, _, later_teams, later_theatres, _ = city.reinforcements.sum(axis=0)
+    if later_theatres and city.sites.is_field.all():
+        monitor.warn_of_risk(
+            "theatres_unused", "No hospital is in use, so the theatres that arrive have nowhere to go."
+        )
+    if (teams or later_teams) and not field_count:
         monitor.warn("teams_unused", "The plan opens no field hospital, so the medical teams have nowhere to work.")
     if not city.sites.theatres.any():
         monitor.warn_of_risk("no_theatres", "No hospital has a working operating theatre at first.")
 
 
 def _run_all(
-    cities: Cities, class_names: list[str], options: SimulationOptions, cluster: Cluster, monitor: Monitor
+    cities: Cities,
+    class_names: list[str],
+    site_names: list[str],
+    options: SimulationOptions,
+    cluster: Cluster,
+    monitor: Monitor,
 ) -> tuple[dict[str, Any], Floats]:
     """Have all the runs done. Returns the figures, and the plan's mean queues as queue × site × hour."""
     city = cities.plan
@@ -134,16 +153,18 @@ def _run_all(
     if options.levers:
         monitor.emit(Stage(Message("stage_needed", "Working out what it would take"), 0.85))
         search = Search(city, seed=options.seed, on_try=lambda: require_going(monitor))
-        needed = needed_figures(city, search, search.fewest_together(alone), class_names)
+        needed = needed_figures(city, search, search.fewest_together(alone), class_names, site_names)
     gains = [lever_figures(lever, runs[lever["name"]], runs["plan"], class_names) for lever in levers]
+    queues = runs["plan"]["queues"] / options.runs
     figures = {
         **plan_figures(city, runs["plan"], class_names),
         "given": cities.given and plan_figures(cities.given, runs["given"], class_names),
         "levers": sorted(gains, key=lambda lever: -lever["cared_for_in_time"]["mean"]),
         "needed": needed,
+        "longest_queues": longest_queues(queues, site_names),
         "hourly": dict(zip(STATES, (runs["plan"]["states"] / options.runs).round(3).tolist(), strict=True)),
     }
-    return figures, runs["plan"]["queues"] / options.runs
+    return figures, queues
 
 
 def _joined(results: Iterable[Mapping[str, Any]]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from .situation import Situation
 class PortablePlan:
     """A plan's flows, in terms that do not depend on how the routes are numbered."""
 
-    route_key: Floats  # flow × 4, as in ``_route_keys``
+    route_key: Floats  # flow × 5, as in ``_route_keys``
     injury: Ints
     people: Floats
 
@@ -56,9 +56,13 @@ def _cache_key(situation: Situation) -> str:
 
 
 def _route_keys(situation: Situation) -> Floats:
-    """Route × 4: its origin, its site, whether it leads to that site's corridor, and its length."""
+    """Route × 5: its origin, its site, whether it leads to that site's corridor, a mark of its streets, its length."""
     problem = situation.problem
     to_corridor = problem.instance.routes.site >= len(problem.sites)
-    return np.column_stack(
-        [problem.ends.origin, problem.ends.site, to_corridor, problem.instance.route_length.round(9)]
-    )
+    # In a grid, many routes are equally long. Whole streets keep their numbers wherever sites divide them.
+    network = situation.scene.network
+    arc_marks = np.zeros(len(problem.instance.arcs.length))
+    arc_marks[: len(problem.arcs)] = np.sin(network.whole_street[problem.arcs]) * network.length_km[problem.arcs]
+    marks = (problem.instance.incidence @ arc_marks).round(6)
+    length_km = problem.instance.route_length.round(9)
+    return np.column_stack([problem.ends.origin, problem.ends.site, to_corridor, marks, length_km])

@@ -92,7 +92,7 @@ def test_without_a_hospital_nobody_is_operated_on_and_the_reason_is_given(city):
     del city.study["hospitals"]
     result = simulate(city, levers=True)
     assert result["operations"]["mean"] == 0 < result["awaiting_surgery"]["mean"] and city.warning("no_theatres")
-    assert "theatre" in {deadline["reason"] for deadline in result["needed"]["deadlines"]}
+    assert "no_theatre" in {deadline["reason"] for deadline in result["needed"]["deadlines"]}
 
 
 def test_a_hospitals_own_theatres_replace_the_assumed_ones(city):
@@ -113,3 +113,10 @@ def test_a_fleet_is_assumed_only_from_a_population(city):
 def test_nobody_injured_is_a_clear_error(city):
     with pytest.raises(api.QuakeCareError, match=r"(?i)nobody|no injured"):
         simulate(city.areas([(500, 20)], heavy=0, moderate=0))
+
+
+def test_of_two_classes_with_one_window_the_one_with_the_shorter_deadline_goes_first(city):
+    city.study["classes"] = [{"name": name, "window_min": 15} for name in ("moderate", "heavy")]
+    result = simulate(city.set("response", ambulances=50))
+    assert list(result["classes"]) == ["heavy", "moderate"]
+    assert result["classes"]["heavy"]["share_seen_in_time"]["mean"] > 0.9

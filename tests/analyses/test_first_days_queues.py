@@ -16,6 +16,7 @@ from quakecare.core.analyses.response.events import Simulator
 from quakecare.core.analyses.response.needed import GOAL, SEARCHED, Search
 from quakecare.core.analyses.response.patients import Patients, draw_patients
 from quakecare.core.analyses.response.tally import hourly_queues, hourly_states, tally
+from quakecare.core.common.words.response_tables import CAUSES
 
 HOSPITAL, SCHOOL = 0, 1
 DRIVE_H = 0.25
@@ -204,3 +205,18 @@ def test_what_it_would_take_is_enough_and_none_of_it_is_spare():
     for key in ("ambulances", "more_theatres"):
         fewer = replace(enough, **{key: math.floor(0.9 * getattr(enough, key))})
         assert search.shares(fewer).min() < GOAL
+
+
+def test_those_without_an_open_site_or_a_theatre_are_not_said_to_wait_for_an_ambulance_or_a_free_theatre():
+    town = city(goes_to=SCHOOL, theatres=0)
+    apart = replace(town, homes=replace(town.homes, nearest_hospital=np.full(3, NO_SITE)))
+    people = patients(np.zeros(5), needs_surgery=True)
+    for teams, cause in ((0, "site_shut"), (1, "no_theatre")):
+        town = replace(apart, resources=replace(apart.resources, teams=teams))
+        assert tally(town, people, play(town, people)).late_by_cause[0, 1, CAUSES.index(cause)] == 5
+
+
+def test_an_ambulance_that_has_no_direct_way_to_a_patient_goes_by_their_site():
+    town = city(goes_to=SCHOOL)
+    town = replace(town, sites=replace(town.sites, to_origin_h=np.array([[np.inf, DRIVE_H]])))
+    assert play(town, patients([0], by_ambulance=True, needs_surgery=True)).arrived_h == approx([1.0])

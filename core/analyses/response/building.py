@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csgraph
 
 from ...arrays import Floats, Ints
 from ...common.events import Monitor
@@ -39,6 +40,9 @@ def city_of(journeys: Journeys, monitor: Monitor) -> tuple[City, Ints]:
     drives = _drives_to(journeys, rows)
     between_min = np.array([journeys.travel.to_nearest(rows[[site]])[rows] for site in range(len(rows))]).T
     np.fill_diagonal(between_min, 0)
+    # A site may have entrances on both sides of a closure. An ambulance can then pass through it.
+    through_sites_min = csgraph.floyd_warshall(csgraph.csgraph_from_dense(between_min, null_value=np.inf))
+    between_min = np.where(np.isfinite(between_min), between_min, through_sites_min)
     is_field = scene.inputs.temporary[rows]
     reception_per_h, theatres = _hospital_capacities(scene.inputs.sites.iloc[rows], response)
     city = City(
@@ -174,11 +178,13 @@ def _needs(classes: InjuryClasses, monitor: Monitor) -> Needs:
             names=listing(guessed),
         )
     table = pd.DataFrame(rows, dtype=float)
+    deadline_h = table[["seen_within_h", "operated_within_h"]].to_numpy()
+    time_allowed = np.column_stack([deadline_h, [injury.window_min for injury in classes]])
     return Needs(
-        urgency=np.unique([injury.window_min for injury in classes], return_inverse=True)[1],
+        urgency=np.unique(time_allowed, axis=0, return_inverse=True)[1].ravel(),
         by_ambulance=table["by_ambulance"].to_numpy(),
         surgery_share=table["surgery_share"].to_numpy(),
-        deadline_h=table[["seen_within_h", "operated_within_h"]].to_numpy(),
+        deadline_h=deadline_h,
     )
 
 

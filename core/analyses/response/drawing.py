@@ -54,7 +54,7 @@ def draw_levers(path: Path, result: Mapping[str, Any]) -> None:
             colour = palette.class_colour(list(result["classes"]).index(name))
             axes.barh(range(len(levers)), means, xerr=np.nan_to_num(highs - means), color=colour, error_kw={"lw": 0.8})
             axes.axvline(0, color=palette.INK, linewidth=0.6)
-            axes.set_title(deadline_label(name, deadline, figures).replace(": ", ":\n"), size=7.5)
+            axes.set_title(deadline_label(name, deadline, figures).replace(": ", ":\n"), size=7)
             tidy(axes, "x")
         panels[0].set_yticks(range(len(levers)), [str(lever_message(lever)) for lever in levers])
         figure.suptitle(tr("What each further step is worth"), x=0.01, ha="left", weight="bold", size=9)

@@ -32,6 +32,7 @@ class Histories:
     One who needs surgery has ``at_theatre_h`` once they queue for a theatre, which may be after a second trip.
     """
 
+    ready_h: Floats  # when they were freed and had an open site to go to
     left_home_h: Floats
     arrived_h: Floats
     seen_h: Floats
@@ -40,6 +41,7 @@ class Histories:
     sent_out: Bools
     site: Ints  # where they were seen
     theatre_site: Ints
+    lacks_theatres: Bools  # they queue at a site that never has any
     drive_h: Floats  # of their first trip
     trips_begun_h: Floats  # of every trip of an ambulance
 
@@ -155,7 +157,9 @@ class _Run:
                 self._call_ambulance(patient)
             else:
                 self._on_arrival(patient)
+        theatre_site = np.array(self._theatre_site, dtype=int)
         return Histories(
+            ready_h=self._ready_h,
             left_home_h=np.array(self._left_home_h),
             arrived_h=np.array(self._arrived_h),
             seen_h=np.array(self._seen_h),
@@ -163,7 +167,8 @@ class _Run:
             operated_h=np.array(self._operated_h),
             sent_out=np.array(self._sent_out, dtype=bool),
             site=np.array(self._site, dtype=int),
-            theatre_site=np.array(self._theatre_site, dtype=int),
+            theatre_site=theatre_site,
+            lacks_theatres=self._map.deployment.shifts[-1].theatres[theatre_site] == 0,
             drive_h=np.array(self._drive_h),
             trips_begun_h=np.array(self._trips_begun_h),
         )
@@ -185,6 +190,7 @@ class _Run:
         drive_h = np.where(to_nearest, homes.nearest_drive_h[patients.home], homes.drive_h[patients.home])
         left_home_h = np.where(patients.by_ambulance, np.inf, ready_h)
 
+        self._ready_h = ready_h
         self._site = np.where(to_nearest, nearest, planned).tolist()
         self._drive_h = drive_h.tolist()
         self._left_home_h = left_home_h.tolist()
@@ -194,7 +200,8 @@ class _Run:
         return list(zip(first_h[order].tolist(), order.tolist(), patients.by_ambulance[order].tolist(), strict=True))
 
     def _schedule(self, hour: float, handle: Callable[[int], None], subject: int) -> None:
-        heappush(self._events, (hour, next(self._order), handle, subject))
+        if hour < math.inf:
+            heappush(self._events, (hour, next(self._order), handle, subject))
 
     def _on_shift(self, number: int) -> None:
         """Put the first resources, or some reinforcements, to work."""
@@ -238,9 +245,12 @@ class _Run:
         """Drive empty to a patient, load them, drive them to care, and hand them over. Each takes half the handling."""
         self._trips_begun_h.append(self._now)
         half_handling_h = self._pace.handling_h / 2
-        reached_h = self._now + self._map.to_spot_h[self._spot[patient]][from_site]
-        leaves_h = reached_h + half_handling_h
         site = self._site[patient]
+        empty_drive_h = self._map.to_spot_h[self._spot[patient]][from_site]
+        if empty_drive_h == math.inf:  # the only way leads through the grounds of the patient's own site
+            empty_drive_h = self._map.between_h[from_site][site] + self._drive_h[patient]
+        reached_h = self._now + empty_drive_h
+        leaves_h = reached_h + half_handling_h
         if self._seen_h[patient] < math.inf:
             destination = self._best_hospital(patient)
             self._theatre_site[patient] = destination

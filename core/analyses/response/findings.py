@@ -13,6 +13,7 @@ from ...common.words.response_tables import CAUSES, DEADLINES, cause_message, le
 from ...common.words.rounding import people_words, rough
 from ...common.words.wording import class_message
 from .city import City, Resources
+from .deployment import deploy
 from .needed import BELOW_THE_BEST, GOAL, Search
 
 Runs = Mapping[str, Any]  # the fields of ``Tally``, each with the run as its first axis
@@ -21,6 +22,7 @@ _NORMAL_95 = 1.96
 _PATIENTS_PER_STEP = 600  # a lever adds about one unit for so many injured
 _ROUND_STEPS = tuple(digit * 10**power for power in range(5) for digit in (1, 2, 5))
 _MORE_FOLLOWING = 0.25
+_NOTABLE_QUEUE = 5  # people
 
 
 def spread(values: Floats) -> dict[str, float]:
@@ -107,16 +109,20 @@ def lever_figures(lever: Mapping[str, Any], runs: Runs, base: Runs, class_names:
     }
 
 
-def needed_figures(city: City, search: Search, enough: Resources, class_names: Sequence[str]) -> dict[str, Any]:
+def needed_figures(
+    city: City, search: Search, enough: Resources, class_names: Sequence[str], site_names: Sequence[str]
+) -> dict[str, Any]:
     """What it would take, and for each deadline the share that then meets it, or the reason why too few can."""
     best = search.shares(search.plenty)
     late = search.late_by_cause(search.plenty)
+    present = search.shares(city.resources)  # which is higher where more ambulances only bring more rivals for a doctor
+    further_theatres = deploy(city, enough).shifts[0].theatres - city.sites.theatres
     deadlines = [
         {
             "class": class_names[injury],
             "deadline": DEADLINES[at],
             "share": float(search.shares(enough)[injury, at]),
-            "best_share": float(best[injury, at]),
+            "best_share": float(max(best[injury, at], present[injury, at])),
             "reason": None if best[injury, at] >= GOAL else CAUSES[late[injury, at].argmax()],
         }
         for injury, at in np.argwhere(~np.isnan(best)).tolist()
@@ -126,16 +132,21 @@ def needed_figures(city: City, search: Search, enough: Resources, class_names: S
         "ambulances": enough.ambulances,
         "teams": enough.teams,
         "theatres": float(city.sites.theatres.sum()) + enough.more_theatres,
+        "further_theatres": {
+            name: round(count) for name, count in zip(site_names, further_theatres, strict=True) if count
+        },
         "deadlines": deadlines,
     }
 
 
 def headlines(result: Mapping[str, Any]) -> Iterator[Message]:
     """Answer the three questions: who waits and for what, what helps most, and what it would take."""
+    has_help = bool(result["resources"]["reinforcements"])
     yield Message(
         "response_resources",
-        "The city starts with {resources}.",
+        "The city starts with {resources}. {help}",
         resources=_resources_message(result["resources"]),
+        help=Message("help", "Your reinforcements come on top of these.") if has_help else "",
     )
     for name, figures in result["classes"].items():
         yield from _who_waits(name, figures)
@@ -146,6 +157,13 @@ def headlines(result: Mapping[str, Any]) -> Iterator[Message]:
         people=people_words(result["awaiting_surgery"]["mean"], estimated=True),
         operations=rough(result["operations"]["mean"]),
     )
+    if result["sent_out"]["mean"] >= 1:
+        yield Message(
+            "response_sent_out",
+            "Another {people} are taken out of the region, and count as operated on once they get there.",
+            people=people_words(result["sent_out"]["mean"], estimated=True),
+        )
+    yield from _longest_queues(result["longest_queues"])
     if result["without_bed"]["mean"] >= 1:
         people = people_words(result["without_bed"]["mean"], estimated=True)
         yield Message(
@@ -162,12 +180,49 @@ def headlines(result: Mapping[str, Any]) -> Iterator[Message]:
         yield from _what_helps(result)
     if result["needed"]:
         yield from _what_it_would_take(result["needed"])
+        yield from _terms_of_need(result["needed"], has_help=has_help)
     yield Message(
         "response_method",
         "These are estimates from {runs:,} simulated {runs:run|runs}. They leave out the lightly injured, ordinary "
         "emergencies, blocked streets and supplies, so they are optimistic. No physician has reviewed the assumptions.",
         runs=result["runs"],
     )
+
+
+def longest_queues(queues: Floats, site_names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Where and when each of the two queues is longest. ``queues`` is queue × site × hour."""
+    found = {}
+    for deadline, queue in zip(DEADLINES, queues, strict=False):
+        site, hour = np.unravel_index(queue.argmax(), queue.shape)
+        found[deadline] = {"site": site_names[site], "hour": int(hour), "people": float(queue.max())}
+    return found
+
+
+def _longest_queues(queues: Mapping[str, Any]) -> Iterator[Message]:
+    words = {key: queue | {"people": people_words(queue["people"], estimated=True)} for key, queue in queues.items()}
+    if queues["seen"]["people"] >= _NOTABLE_QUEUE:
+        yield Message(
+            "response_queue",
+            "The longest queue for a doctor is at {site}, with {people} people at hour {hour}.",
+            **words["seen"],
+        )
+    if queues["operated"]["people"] >= _NOTABLE_QUEUE:
+        yield Message(
+            "response_queue",
+            "The longest queue for surgery is at {site}, with {people} people at hour {hour}.",
+            **words["operated"],
+        )
+
+
+def _terms_of_need(needed: Mapping[str, Any], *, has_help: bool) -> Iterator[Message]:
+    """Say where the further theatres must be, and that any reinforcements are still counted on."""
+    if further := needed["further_theatres"]:
+        places = listing(f"{name} ({further[name]})" for name in sorted(further, key=further.get, reverse=True))
+        yield Message("response_needed", "The further theatres are needed here: {places}.", places=places)
+    else:
+        yield Message("response_needed", "These are the theatres that the city already has. Fewer were not tried.")
+    if has_help:
+        yield Message("response_needed", "Your reinforcements come on top of these.")
 
 
 def _resources_message(resources: Mapping[str, Any]) -> Message:

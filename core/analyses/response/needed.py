@@ -71,8 +71,12 @@ class Search:
         return self._fewest_of(key, self.plenty, at_least=self._fewest[key])
 
     def fewest_together(self, alone: dict[str, int]) -> Resources:
-        """Raise the counts that would do alone until they do together, and then lower each as far as it can go."""
-        resources = _with(self.plenty, alone)
+        """Raise the present counts until they are enough, and then lower each as far as it can go.
+
+        No count can be lower than the one that would do ``alone``.
+        """
+        present = self._city.resources
+        resources = _with(self.plenty, {key: max(count, getattr(present, key)) for key, count in alone.items()})
         while not self._is_enough(resources):
             grown = {key: max(math.ceil(_GROWTH * getattr(resources, key)), 1) for key in SEARCHED}
             resources = _with(resources, {key: min(count, getattr(self.plenty, key)) for key, count in grown.items()})

@@ -12,7 +12,7 @@ from .city import NO_SITE, City
 from .events import Histories
 from .patients import Patients
 
-QUEUES = ("waiting_to_be_seen", "awaiting_surgery", "patients")
+QUEUES = ("waiting_to_be_seen", "seen_awaiting_surgery", "patients")
 
 
 class Tally(NamedTuple):
@@ -84,19 +84,25 @@ def _steps_h(patients: Patients, histories: Histories) -> Floats:
 def _main_cause(city: City, patients: Patients, histories: Histories, deadline_h: Floats) -> Ints:
     """For each patient, the place in ``CAUSES`` of what took up most of their time before a deadline."""
     spent_h = np.diff(np.minimum(_steps_h(patients, histories), deadline_h), axis=0)
-    return np.where(city.homes.site[patients.home] == NO_SITE, CAUSES.index("no_road"), spent_h.argmax(axis=0))
+    cause = spent_h.argmax(axis=0)
+    without_site_h = np.minimum(histories.ready_h, deadline_h) - patients.freed_h
+    special_causes = {
+        "no_road": city.homes.site[patients.home] == NO_SITE,
+        "site_shut": (cause == CAUSES.index("transport")) & (without_site_h > spent_h[0] / 2),
+        "no_theatre": (cause == CAUSES.index("theatre")) & histories.lacks_theatres,
+    }
+    return np.select(list(special_causes.values()), [CAUSES.index(name) for name in special_causes], cause)
 
 
 def hourly_states(city: City, patients: Patients, histories: Histories) -> Floats:
     """``STATES`` × hour: where everyone is at each whole hour from 0 to 72."""
     freed_h, left_h, arrived_h, seen_h, at_theatre_h, operated_h = _steps_h(patients, histories)
     never = np.full(len(freed_h), np.inf)
-    is_cut_off = city.homes.site[patients.home] == NO_SITE
     everyone = np.ones(len(freed_h), dtype=bool)
     spells = {  # who, from when, and until when
         "not_freed": (everyone, -never, freed_h),
-        "no_road": (is_cut_off, freed_h, never),
-        "transport": (~is_cut_off, freed_h, left_h),
+        "no_road": (everyone, freed_h, histories.ready_h),
+        "transport": (everyone, histories.ready_h, left_h),
         "trip": (everyone, left_h, arrived_h),
         "reception": (everyone, arrived_h, seen_h),
         "transfer": (patients.needs_surgery, seen_h, at_theatre_h),

@@ -8,22 +8,22 @@ from typing import Any, NamedTuple
 from ..i18n import fill, number, percent, tr
 from ..messages import Message
 from ..palette import INK
-from .rounding import people_text, percent_down, rough
+from .rounding import people_text, percent_down
 from .wording import KeyFigure, Rows, class_label, plan_label, share_colour
 
 HOURS = 72
 CLOCK_START = "2000-01-01T00:00:00Z"  # QGIS animates dates, so the earthquake is given this one
 DEADLINES = ("seen", "operated")
 # What a late patient has spent most time on. The first five are in the order in which a patient meets them.
-CAUSES = ("transport", "trip", "reception", "transfer", "theatre", "no_road")
-STATES = ("not_freed", "no_road", *CAUSES[:-1], "sent_out", "operated", "seen")
+CAUSES = ("transport", "trip", "reception", "transfer", "theatre", "no_road", "site_shut", "no_theatre")
+STATES = ("not_freed", "no_road", *CAUSES[:5], "sent_out", "operated", "seen")
 
 
 def state_labels() -> dict[str, str]:
     """What to call each of the ``STATES``."""
     return {
         "not_freed": tr("Not yet freed"),
-        "no_road": tr("Cut off"),
+        "no_road": tr("No open site within reach"),
         "transport": tr("Waiting for an ambulance"),
         "trip": tr("On the way"),
         "reception": tr("Waiting to be seen"),
@@ -37,16 +37,12 @@ def state_labels() -> dict[str, str]:
 
 def cause_message(cause: str, *, with_plenty: bool = False) -> Message:
     """Say what holds up most of the late patients: as things are, or ``with_plenty`` of all three resources."""
-    if with_plenty and cause == "transport":
-        return Message("cause", "The field hospitals open too late for those who can reach no hospital.")
     if with_plenty and cause == "reception":
         return Message(
             "cause",
             "The hospitals' own receptions are the limit. They need more doctors, or more people must go to the field "
             "hospitals.",
         )
-    if with_plenty and cause == "theatre":
-        return Message("cause", "No hospital is within reach, so they must be taken out of the region.")
     return {
         "transport": Message("cause", "The others mostly wait for an ambulance."),
         "trip": Message("cause", "For the others, the trip itself mostly takes too long."),
@@ -54,6 +50,8 @@ def cause_message(cause: str, *, with_plenty: bool = False) -> Message:
         "transfer": Message("cause", "The others mostly wait for a second trip, to a hospital that can operate."),
         "theatre": Message("cause", "The others mostly wait for a free operating theatre."),
         "no_road": Message("cause", "The others mostly have no road to care."),
+        "site_shut": Message("cause", "The others mostly can reach no hospital, and their field hospital is not open."),
+        "no_theatre": Message("cause", "The others mostly can reach no hospital with a theatre that admits them."),
     }[cause]
 
 
@@ -71,8 +69,8 @@ def lever_message(lever: Mapping[str, Any]) -> Message:
 
 
 def deadline_label(class_name: str, deadline: str, figures: Mapping[str, Any]) -> str:
-    """Such as "heavy: seen within 1 h". ``figures`` are the class's."""
-    templates = {"seen": tr("{name}: seen within {hours:g} h"), "operated": tr("{name}: surgery within {hours:g} h")}
+    """Such as "heavy: seen in 1 h". ``figures`` are the class's."""
+    templates = {"seen": tr("{name}: seen in {hours:g} h"), "operated": tr("{name}: surgery in {hours:g} h")}
     return fill(templates[deadline], name=class_label(class_name), hours=figures[f"{deadline}_within_h"])
 
 
@@ -149,7 +147,7 @@ def lever_table(result: Mapping[str, Any]) -> Rows:
     def signed(people: float | None) -> str:
         if people is None:
             return number(None)
-        return ("−" if people <= -0.5 else "") + number(rough(abs(people)))
+        return ("−" if people <= -0.5 else "") + number(abs(people))
 
     rows = [[tr("Step"), tr("More people in time"), tr("95% interval")]]
     for lever in result["levers"]:

@@ -131,7 +131,7 @@ def _general_aliases() -> dict[str, str]:
         "begins": tr("From"),
         "ends": tr("To"),
         "waiting_to_be_seen": tr("Waiting to be seen"),
-        "awaiting_surgery": tr("Seen, and waiting for surgery"),
+        "seen_awaiting_surgery": tr("Seen, and waiting for surgery"),
         "patients": tr("Patients"),
         "without_bed": tr("Without a bed"),
         "rank": tr("Rank"),

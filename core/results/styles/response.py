@@ -20,7 +20,7 @@ def response_styles(queues: gpd.GeoDataFrame) -> Styles:
     """
     is_now = '"begins" <= @map_start_time AND @map_start_time < "ends"'
     is_shown = f'if(@map_start_time IS NULL, "hour" = {queues["hour"].max()}, {is_now})'
-    longest_queue = max(queues[["waiting_to_be_seen", "awaiting_surgery"]].to_numpy().max(), 10)
+    longest_queue = max(queues[["waiting_to_be_seen", "seen_awaiting_surgery"]].to_numpy().max(), 10)
 
     def size(field: str) -> str:
         return f'{_LARGEST_MM} * sqrt("{field}" / {longest_queue:.6g})'
@@ -47,21 +47,23 @@ def response_styles(queues: gpd.GeoDataFrame) -> Styles:
     aliases = field_aliases(queues)
     rules = [
         half_disc("waiting_to_be_seen", "reception", -90),
-        half_disc("awaiting_surgery", "theatre", 90),
+        half_disc("seen_awaiting_surgery", "theatre", 90),
         dot(tr("Field hospital"), "temporary", "circle", palette.FIELD_HOSPITAL),
         dot(tr("Hospital"), "permanent", "square", palette.HOSPITAL),
     ]
-    counts = " || ' | ' || ".join(roughly(f'"{field}"') for field in ("waiting_to_be_seen", "awaiting_surgery"))
+    counts = " || ' | ' || ".join(roughly(f'"{field}"') for field in ("waiting_to_be_seen", "seen_awaiting_surgery"))
     names = labels(
         f"""if({is_shown}, "name" || '\\n' || {counts}, NULL)""",
         size_pt=7.5,
         bold=True,
         placement=ORDERED_AROUND_POINT,
         priority=8,
-        distance_mm=f"1.5 + 0.5 * max({size('waiting_to_be_seen')}, {size('awaiting_surgery')})",
+        distance_mm=f"1.5 + 0.5 * max({size('waiting_to_be_seen')}, {size('seen_awaiting_surgery')})",
         computed={"IsObstacle": is_shown},
     )
-    tip = map_tip("name", aliases, dict.fromkeys(("hour", "waiting_to_be_seen", "awaiting_surgery", "without_bed"), 0))
+    tip = map_tip(
+        "name", aliases, dict.fromkeys(("hour", "waiting_to_be_seen", "seen_awaiting_surgery", "without_bed"), 0)
+    )
     hour_text = f"""if({is_shown}, replace({quoted(tr("Hour {hour}"))}, '{{hour}}', to_string("hour")), NULL)"""
     clock = labels(hour_text, size_pt=16, bold=True, placement=AROUND_POINT, priority=10)
     street = symbol_layer("SimpleLine", line_color=rgba(palette.CONGESTION_COLOURS[0]), line_width=0.15)
