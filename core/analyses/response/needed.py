@@ -73,9 +73,11 @@ class Search:
     def fewest_together(self, alone: dict[str, int]) -> Resources:
         """Raise the present counts until they are enough, and then lower each as far as it can go.
 
-        No count can be lower than the one that would do ``alone``.
+        A count is not lowered below the one that would do ``alone``. If the city has enough already, none is raised.
         """
         present = self._city.resources
+        if self._is_enough(present):
+            alone = {key: min(count, getattr(present, key)) for key, count in alone.items()}
         resources = _with(self.plenty, {key: max(count, getattr(present, key)) for key, count in alone.items()})
         while not self._is_enough(resources):
             grown = {key: max(math.ceil(_GROWTH * getattr(resources, key)), 1) for key in SEARCHED}
