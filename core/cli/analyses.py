@@ -22,7 +22,7 @@ from ..study.parse import parse_section
 from ..study.response import SimulationOptions
 from ..study.schema import StressOptions
 from .console import reporting, say, send, show_results
-from .lifeline import end_without_file
+from .lifeline import ending_without_file
 from .options import Data, Events, Gap, Out, StopFile, StudyFile, TimeLimit, study_with
 
 Workers = Annotated[int | None, typer.Option(min=1, help="Runs at a time; by default one for each core.")]
@@ -175,8 +175,7 @@ def simulate(
 # The engine starts this hidden command for each of its workers. The file lists the tasks that the worker is to do.
 def days(list_file: Path, *, events: Events = False) -> None:
     """A worker's share of a stress test or a simulation."""
-    end_without_file(list_file)  # which is deleted when the work is stopped
-    with reporting(events=events):
+    with reporting(events=events), ending_without_file(list_file):  # which is deleted when the work is stopped
         from ..analyses.response.tasks import ResponseWorker
         from ..analyses.stress.tasks import StressWorker
         from ..analyses.workers import work_through

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import os
 import threading
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 _STANDARD_INPUT = 0  # its file descriptor
@@ -25,15 +25,21 @@ def end_with_input(on_line: Callable[[str], object] = lambda _: None) -> None:
     threading.Thread(target=_listen, args=(descriptor, on_line), daemon=True).start()
 
 
-def end_without_file(path: Path) -> None:
-    """Watch a file in the background, and end the process at once when it is gone."""
+@contextmanager
+def ending_without_file(path: Path) -> Iterator[None]:
+    """Watch a file while a block runs, and end the process at once if the file is deleted."""
+    is_over = threading.Event()
 
     def watch() -> None:
-        while path.exists():
-            time.sleep(_POLL_S)
-        os._exit(0)
+        while not is_over.wait(_POLL_S):
+            if not path.exists() and not is_over.is_set():
+                os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        is_over.set()
 
 
 def has_abandoned_thread() -> bool:

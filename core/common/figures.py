@@ -77,6 +77,14 @@ class Measures(TripMeasures):
     classes: dict[str, ClassMeasures]
 
 
+class FaultPosition(TypedDict):
+    """Where the nearest fault, or the epicentre, lies from the nearest of the areas."""
+
+    is_epicentre: bool
+    distance_km: float
+    bearing_deg: float  # clockwise from north
+
+
 class Blockage(TypedDict):
     """The number of bridges, and how many bridges and streets we expect to be blocked."""
 
@@ -127,6 +135,7 @@ class Summary(Measures):
     mechanism: str
     kind: str
     depth_km: float | None
+    fault: FaultPosition | None
     gamma: float | None
     estimated: bool  # whether the injured are our estimate
     injured_by_hazus: float | None  # in all, for comparison, if the blend has estimated the injured

@@ -1,7 +1,7 @@
 """The colours and scales that every map shares. They stay distinct under the common colour-vision deficiencies.
 
-A scale's *breaks* divide values into bands, so it has one more colour than it has breaks. The breaks are fixed, so that
-maps of different runs can be compared.
+A scale's *breaks* divide values into bands, so it has one more colour than it has breaks. The breaks here are fixed,
+because each has a meaning, such as a full road. Those of people, minutes and shaking follow the data.
 """
 
 from .i18n import local_digits
@@ -47,15 +47,13 @@ CHANCE_COLOURS = ("#cfd3d6", "#f2dc9b", "#fe9929", "#cc4c02", "#662506")
 SITE_RISK_BREAKS = (0.05, 0.25)
 CLEAR_FIRST = "#0072b2"  # the streets to clear first
 
-# The earthquake's impact on an area, and its peak ground acceleration in g.
+# The earthquake, and its impact on an area.
+FAULT = "#7a1220"
 HARM_COLOURS = ("#fef0d9", "#fdcc8a", "#fc8d59", "#e34a33", "#b30000")
-PGA_BREAKS = (0.1, 0.2, 0.3, 0.5)
 
-# Travel times, in minutes and as multiples of the time within which a class should arrive.
-MINUTES_BREAKS = (5.0, 10.0, 20.0, 30.0)
+# Travel times: of areas, and of streets. The streets' last colour is for those beyond a class's window.
 MINUTES_COLOURS = ("#f2f0f7", "#cbc9e2", "#9e9ac8", "#756bb1", "#54278f")
-WINDOW_BREAKS = (0.25, 0.5, 1.0, 1.5)
-WINDOW_COLOURS = ("#2166ac", "#67a9cf", "#bcd9ea", "#f4a582", "#b2182b")
+WINDOW_COLOURS = ("#b5dfa8", "#6cc3c0", "#3795c4", "#2c5fa8", "#67001f")
 
 # Roads on which the plan's ambulances add at least this share to the time.
 AMBULANCE_DELAY_BREAK = 0.05

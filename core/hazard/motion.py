@@ -181,13 +181,19 @@ class ShakingSource:
         """The length of fault that such an earthquake usually breaks."""
         return usual_length_km(self.magnitude, self.mechanism)
 
+    def fault_shapes(self, crs: pyproj.CRS) -> Objects:
+        """The lines, planes or epicentre from which the shaking is predicted. There are none for a map of shaking."""
+        if self.hazards.faults is None or self.hazards.motion is not None:
+            return np.zeros(0, dtype=object)
+        if self.quake.strike_deg is None:
+            return self.hazards.faults.shapes
+        return along_strike(self.hazards.faults.shapes, crs, self.quake.strike_deg, self._rupture_km)
+
     def _fault_km(self, shapes: Objects, crs: pyproj.CRS) -> Floats:
         """The distance from each shape to the nearest fault. Without faults, all get the study's one distance."""
         if self.hazards.faults is None:
             return np.full(len(shapes), self.quake.fault_distance_km)
-        faults = self.hazards.faults.shapes
-        if self.quake.strike_deg is not None:
-            faults = along_strike(faults, crs, self.quake.strike_deg, self._rupture_km)
+        faults = self.fault_shapes(crs)
         nearest = shapely.STRtree(faults).query_nearest(shapes, all_matches=False)[1] if len(faults) > 1 else 0
         return true_lengths_m(shapely.shortest_line(shapes, faults[nearest]), crs) / 1000
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from ..model.writing import instance_to_dict, solution_to_dict, write_json
 from ..planning.loading import credits_for, input_files, load_water, provenance
 from ..planning.plans import find_plans
 from ..planning.situation import prepare
+from ..results.fault import fault_layer
 from ..results.geopackage import write_layers, write_plan
 from ..results.journeys import Journeys
 from ..results.layers import PlanLayers, plan_layers, rival_trips
@@ -101,8 +103,10 @@ def run(
             country=study.areas.country,
             idle_roads=idle_roads(situation, layers.roads),
             rival_trips=rival_trips(journeys, rivals),
-            record={**record, "summary": summary},
+            record={**record, "made_on": date.today().isoformat(), "summary": summary},
         )
+        if summary["fault"]:
+            write_layers(folder / "plan.gpkg", {"fault": (fault_layer(situation.scene), "MultiLineString")})
         water = load_water(study.roads, reader, layers.areas)
         if len(water):
             write_layers(folder / "plan.gpkg", {"water": (water, "MultiPolygon")})

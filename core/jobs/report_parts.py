@@ -5,10 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import pandas as pd
 
 from ..analyses.drawing import draw_comparison, draw_sweep
 from ..analyses.layers import comparison_styles
+from ..analyses.response.drawing import draw_hours, draw_levers
 from ..analyses.stress.drawing import draw_spread
 from ..common.events import Monitor, Stage
 from ..common.files import staged
@@ -19,20 +21,25 @@ from ..common.words.wording import Rows
 from ..results.atlas_pages import atlas_frames
 from ..results.dispatch import dispatch_table, write_dispatch
 from ..results.geopackage import write_layers
+from ..results.layers import PlanLayers
 from ..results.pictures.charts import draw_fairness, draw_loads, draw_times
+from ..results.preparation import area_per_patient_m2, preparation_table
 from ..results.stored import StoredResult
-from ..results.styles.layers import plan_styles
+from ..results.styles.layers import impact_styles, plan_styles
 from ..results.styles.qml import Styles
 from ..results.styles.report import report_styles
 from ..results.styles.stress import stress_styles
 from ..study.trials import is_trial_of
 
+_WORST_HIT_COUNT = 3
+
 
 def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Monitor) -> dict[str, Any]:
     """Write the charts, the dispatch and the atlas's layers for a ``plan.gpkg`` into ``out``.
 
-    ``analyses`` are the GeoPackages of comparisons, sweeps or stress tests, and each gets a chart too. Returns the
-    ``styles`` of every layer, and the table of ``hospitals``.
+    ``analyses`` are the GeoPackages of comparisons, sweeps, stress tests or simulations, and each gets its charts too.
+    Returns the ``styles`` of every layer, the table of ``hospitals``, what to ``prepare`` at each field hospital, and a
+    few further facts that the pages state.
     """
     monitor.emit(Stage(Message("stage_charts", "Drawing the charts"), 0.1))
     stored = StoredResult(plan)
@@ -44,24 +51,56 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
     dispatch = dispatch_table(stored)
     styles = plan_styles(stored.study.classes, layers, estimated=estimated, country=stored.study.areas.country)
     hospitals = layers.sites[layers.sites["open"]].sort_values(["kind", "load"], ascending=False, kind="stable")
-    for layer, layer_styles in report_styles(stored.study.classes, layers, hospitals["site_id"].tolist()).items():
-        styles[layer] = styles.get(layer, {}) | layer_styles
+    _add_styles(styles, report_styles(stored.study.classes, layers, hospitals["site_id"].tolist(), summary))
+    impact = _impact_layer(layers)
+    polygons = layers.areas_are_polygons
+    styles["impact"] = impact_styles(stored.study.classes, impact, polygons=polygons, estimated=estimated)
     trips = pd.concat([layers.routes.drop(columns="geometry").assign(plan="plan"), stored.layer("rival_trips")])
     with staged(out) as folder:
         draw_times(folder / "times.png", trips, summary)
         draw_fairness(folder / "fairness.png", summary)
         draw_loads(folder / "loads.png", layers.sites)
         write_dispatch(folder, dispatch)
-        write_layers(folder / "atlas.gpkg", atlas_frames(hospitals, dispatch, layers.catchments))
+        frames = {
+            "impact": (impact, "MultiPolygon" if polygons else "Point"),
+            "injured": (impact.set_geometry(impact.representative_point()), "Point"),
+        }
+        write_layers(folder / "atlas.gpkg", {**frames, **atlas_frames(hospitals, dispatch, layers)})
         for path in analyses:
-            styles |= _draw_analysis(folder, StoredResult(path), plan=stored)
-    return {"styles": styles, "hospitals": _hospital_table(hospitals, dispatch, estimated=estimated)}
+            _add_styles(styles, _draw_analysis(folder, StoredResult(path), plan=stored))
+    patients = dispatch.groupby(["site_id", "class"])["people" if estimated else "whole"].sum()
+    schools = hospitals[hospitals["kind"] == "temporary"]
+    return {
+        "styles": styles,
+        "hospitals": _hospital_table(hospitals, dispatch, estimated=estimated),
+        "prepare": preparation_table(schools, layers, patients, stored.study, summary),
+        "area_per_patient_m2": area_per_patient_m2(stored.study),
+        "team_patients_per_day": stored.study.response.team_patients_per_day,
+        "p_unusable": float(max([0, *schools.reindex(columns=["p_unusable"])["p_unusable"].dropna()])),
+        "worst_hit": impact.nlargest(_WORST_HIT_COUNT, "injured")["name"].tolist(),
+        "area_pga_g": [float(impact["pga_g"].min()), float(impact["pga_g"].max())],
+    }
+
+
+def _add_styles(styles: Styles, further: Styles) -> None:
+    for layer, layer_styles in further.items():
+        styles[layer] = styles.get(layer, {}) | layer_styles
+
+
+def _impact_layer(layers: PlanLayers) -> gpd.GeoDataFrame:
+    """Each area's injured and shaking. Where the plan has no shaking of areas, that of the nearest road is taken."""
+    areas = layers.areas
+    if "pga_g" not in areas or areas["pga_g"].isna().all():
+        _, road = layers.roads.sindex.nearest(areas.geometry.representative_point(), return_all=False)
+        areas = areas.assign(pga_g=layers.roads["pga_g"].to_numpy()[road])
+    return areas[["name", "injured", "pga_g", "geometry"]]
 
 
 def _draw_analysis(folder: Path, analysis: StoredResult, *, plan: StoredResult) -> Styles:
-    """Draw the chart of a sweep, a comparison or a stress test into a folder, and return the styles of its layers.
+    """Draw the charts of an analysis into a folder, and return the styles of its layers.
 
-    A stress test of another plan is refused. Its layers' names get a prefix, because ``sites`` is also a plan's layer.
+    A trial of another plan is refused. The names of a stress test's layers get a prefix, because ``sites`` is
+    also a plan's layer.
     """
     record = analysis.record
     if "sweep" in record:
@@ -77,9 +116,18 @@ def _draw_analysis(folder: Path, analysis: StoredResult, *, plan: StoredResult) 
             )
         draw_spread(folder / "stress.png", record["stress"])
         return {f"stress/{layer}": styles for layer, styles in stress_styles(record["stress"]).items()}
+    if "response" in record:
+        if not is_trial_of(record, plan.record):
+            raise QuakeCareError(
+                "other_plan_simulated", "{path} simulates another plan. Simulate this one.", path=analysis.path
+            )
+        draw_hours(folder / "response.png", record["response"])
+        if record["response"]["levers"]:
+            draw_levers(folder / "levers.png", record["response"])
+        return {}
     raise QuakeCareError(
         "not_an_analysis",
-        "{path} holds no analysis. Choose a comparison.gpkg, a sweep.gpkg or a stress.gpkg.",
+        "{path} holds no analysis. Choose a comparison.gpkg, a sweep.gpkg, a stress.gpkg or a response.gpkg.",
         path=analysis.path,
     )
 

@@ -53,7 +53,7 @@ def revise(study: Study, reader: Reader, changed: Study, changed_reader: Reader)
     earlier = cache.recall(key) or _plan_afresh(study, reader)
     # A kept what-if differs from the panel's study in the two settings that hold its sites in place.
     as_kept = replace(changed, solver=study.solver) if study.sites.kept else changed
-    as_kept = replace(as_kept, sites=replace(changed.sites, kept=study.sites.kept))
+    as_kept = replace(as_kept, sites=replace(changed.sites, kept=changed.sites.kept or study.sites.kept))
     same_choices = replace(as_kept.sites, excluded=study.sites.excluded, must_open=study.sites.must_open)
     situation = None
     if _plan_key(replace(as_kept, sites=same_choices), changed_reader) == key:
@@ -67,7 +67,15 @@ def revise(study: Study, reader: Reader, changed: Study, changed_reader: Reader)
         situation = prepare(changed, changed_reader, alternatives=earlier.has_alternatives)
         situation = situation.with_corridors() if earlier.has_corridors else situation
         earlier = replace(earlier, lower_bound=0.0)  # which holds only while choices are taken away
-    return find_plans(situation, _options_for(changed), monitor, Revision(earlier=earlier))
+    plans = find_plans(situation, _options_for(changed), monitor, Revision(earlier=earlier))
+    closes_more = any(not closure.ambulances_only for closure in changed.closures if closure not in study.closures)
+    if closes_more and earlier.cost and plans.solution.cost < earlier.cost * (1 - study.solver.gap):
+        monitor.warn_of_risk(
+            "closure_seems_to_help",
+            "With this road closed, the plan costs less. Either people are cut off and no longer counted, or the other "
+            "cars now take routes that happen to suit the ambulances. Do not take it as a reason to close the road.",
+        )
+    return plans
 
 
 def is_worth_improving(plans: Plans) -> bool:

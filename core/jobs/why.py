@@ -77,7 +77,9 @@ def find_standbys(study: Study, reader: Reader, out: Path | None) -> dict[str, A
     for done, site in enumerate(before["open_sites"]):
         step = Message("stage_standby", "Finding a standby for {name}", name=site["name"])
         reader.monitor.emit(Stage(step, done / len(before["open_sites"])))
-        standbys.append({"site_id": site["site_id"], "name": site["name"], **_standby(plans, before, site, reader)})
+        standbys.append(
+            {key: site[key] for key in ("site_id", "source_id", "name")} | _standby(plans, before, site, reader)
+        )
     result = {
         "version": RESULT_VERSION,
         "estimated": before["estimated"],

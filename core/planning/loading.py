@@ -36,7 +36,7 @@ from ..inputs.osm.water import read_water
 from ..inputs.people.areas import People, read_areas
 from ..inputs.people.homes import divided_among, read_homes
 from ..inputs.people.total import Dwellings, along
-from ..inputs.places import with_distinct_names, with_place_names
+from ..inputs.places import optional_numbers, with_distinct_names, with_place_names
 from ..inputs.quake.ground_motion import read_ground_motion
 from ..inputs.quake.hazards import Hazards, read_barriers, read_closures, read_faults, read_polygons, read_zones
 from ..inputs.quake.soil import read_soil
@@ -345,7 +345,8 @@ def load_water(roads: Roads, reader: Reader, areas: gpd.GeoDataFrame) -> gpd.Geo
         if path.name == LAYERS_FILE:
             with suppress(QuakeCareError):  # an inland town has no such layer
                 water = reader.read(Layer(roads.path, layer="water"))
-                return gpd.GeoDataFrame(geometry=shapes_of(water).to_crs(areas.crs))
+                fade = optional_numbers(water, "fade" if "fade" in water.cells else None, 1)
+                return gpd.GeoDataFrame({"fade": fade}, geometry=shapes_of(water).to_crs(areas.crs).to_numpy())
         return areas[:0]
 
     return remembered(key_of("water", reader.key(roads), extent_wgs84.wkb), reader.monitor, read)

@@ -19,6 +19,7 @@ from ..model.plan import Solution
 from ..planning.scene import Scene
 from ..study.parse import to_plain
 from ..study.presets import overrides
+from .fault import fault_position
 from .headlines import plan_headlines
 from .journeys import Journeys
 from .layers import PlanLayers
@@ -70,6 +71,7 @@ def summarise(
         "mechanism": source.mechanism,
         "kind": source.kind,
         "depth_km": source.depth_km,
+        "fault": fault_position(scene),
         "gamma": shaking.gamma,
         "estimated": scene.inputs.estimated,
         "injured_by_hazus": scene.inputs.injured_by_hazus,

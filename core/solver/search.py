@@ -103,7 +103,7 @@ class Search:
     @property
     def cost_scale(self) -> float:
         """The factor by which a program's costs are multiplied, so that the incumbent costs ``OBJECTIVE_SIZE``."""
-        cost = self.likely_cost if self.incumbent is None else self.incumbent_cost
+        cost = self.likely_cost if math.isinf(self.incumbent_cost) else self.incumbent_cost
         return OBJECTIVE_SIZE / max(cost, _NEGLIGIBLE_COST)
 
     def solve_linear(self, program: LinearProgram, start: Basis | None, *, work: float = 0.4) -> LinearResult | None:

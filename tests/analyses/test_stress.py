@@ -235,7 +235,7 @@ def test_neither_workers_nor_a_stop_nor_a_damaged_file_change_the_result(two_sch
     next(two_schools.folder.glob("out/runs/*/sample-*")).write_bytes(b"PK")
     events = []
     assert stress(two_schools, robust=True, monitor=api.Monitor(events.append)) == whole
-    assert "Simulating earthquakes: 100 already done, and kept." in [
+    assert "Testing the sites: 75 already done, and kept." in [
         str(e.message) for e in events if isinstance(e, api.Notice)
     ]
 

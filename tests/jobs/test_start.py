@@ -85,10 +85,10 @@ def why(town):
 
 def test_why_a_school_opens_or_stays_shut(why):
     without = why("Near")
-    assert without.startswith("Without Near: ") and "more minutes for heavy cases; Far opens." in without
+    assert without.startswith("Without Near: ") and "more minutes to full care for heavy cases; Far opens." in without
     assert without.endswith("is 1000.0% higher.")
     assert why("Far") == (
-        "With Far open: as many served; the same minutes for heavy cases; no other site changes. "
+        "With Far open: as many served; the same minutes to full care for heavy cases; no other site changes. "
         "The plan's cost, which is a score and not money, is 100.0% higher."
     )
     assert why("Shut") == "Shut is excluded in this study."

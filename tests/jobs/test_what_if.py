@@ -104,7 +104,7 @@ def test_each_open_school_gets_a_standby_that_belongs_to_its_plan_alone(street):
     summary = street.set("sites", excluded=["Twin"]).run()
     (street.folder / "study.json").write_text(study_to_json(api.study_from_dict(street.study)))
     done = quakecare("why", "study.json", "--out", "out", cwd=street.folder)
-    assert "Near Far 2.0 more minutes for heavy cases" in " ".join(done.stdout.split())
+    assert "Near Far 2.0 more minutes to full care for heavy cases" in " ".join(done.stdout.split())
     assert read_standbys(street.folder / "out/plan.gpkg", summary)["sites"][0]["opens"] == ["Far"]
     assert read_standbys(street.folder / "out/plan.gpkg", summary | {"open_sites": []}) is None
     assert summary["choices"]["excluded"] == ["Twin"]

@@ -200,12 +200,14 @@ class Analyst(PanelUser):
         self.dock.results._add_plan(self.plan_of_a_scenario)
         self.press(self.dock.results, "report")
         wait_until(QApplication.activeModalWidget, 5)
-        QApplication.activeModalWidget().atlas.setChecked(False)
+        dialog = QApplication.activeModalWidget()
+        dialog.atlas.setChecked(False)
+        dialog.run_missing.setChecked(False)
+        dialog.folder.setFilePath(str(WORK / "for the council"))
         self.accept_dialog("report-dialog")
         self.finish()
-        (designer,) = self.iface.openLayoutDesigners()
-        assert designer.layout().pageCollection().pageCount() >= 11
-        designer.close()
+        assert (WORK / "for the council/report.pdf").exists()
+        assert self.project.layoutManager().layouts()[0].pageCollection().pageCount() >= 11
 
     def sweep_the_number_of_sites(self):
         self.dock.run.widgets["sweep_up_to"].setValue(2)

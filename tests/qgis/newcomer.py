@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import shutil
 import signal
+import subprocess
 import sys
 import time
 
@@ -113,6 +115,7 @@ class Newcomer(PanelUser):
         self.press(self.dock.results, "report")
         self.enter(self.accept_dialog, "report-dialog")
         timer.start()
+        wait_until(lambda: list(WORK.glob("profiles/**/report.pdf")) and not self.runner.busy, 300)
         self.finish()
         timer.stop()
         (report,) = WORK.glob("profiles/**/report.pdf")
@@ -120,10 +123,17 @@ class Newcomer(PanelUser):
         shutil.copy(report.with_name("atlas.pdf"), PICTURES)
         self.figures |= {"actions": self.actions, "longest_stall_s": max(b[0] - a[0] for a, b in zip(ticks, ticks[1:]))}
         assert self.actions <= 15 and len({text for _, text in ticks}) > 12  # QGIS had its turn at every page
-        self.iface.openLayoutDesigners()[0].close()
+        assert not self.iface.openLayoutDesigners()
+        pages = subprocess.run(["pdftotext", report, "-"], capture_output=True, text=True, check=True).stdout
+        in_report = " ".join(pages.split())
+        assert all(heading in in_report for heading in ("Standbys", "The first 72 hours", "How bad it can get"))
+        in_panel = self.dock.results.reading.toPlainText()
+        assert "Open the report" in in_panel
+        counts = re.findall(r"(?:put people at risk|the data and the method): \d+", in_panel)
+        assert counts and all(count in in_report for count in counts)
 
     def cancel_a_second_report(self):
-        reports = list(WORK.glob("profiles/**/report.pdf"))
+        reports = list(WORK.glob("profiles/**/*report*"))
         timer = QTimer(interval=50)
         layouts, layers = len(self.project.layoutManager().layouts()), len(self.project.mapLayers())
         self.press(self.dock.results, "report")
@@ -133,7 +143,7 @@ class Newcomer(PanelUser):
         self.finish()
         timer.stop()
         assert (layouts, layers) == (len(self.project.layoutManager().layouts()), len(self.project.mapLayers()))
-        assert list(WORK.glob("profiles/**/report.pdf")) == reports
+        assert list(WORK.glob("profiles/**/*report*")) == reports
 
     def settle(self):
         QTest.qWait(20)

@@ -10,6 +10,7 @@ import sqlite3
 import subprocess
 import unicodedata
 from contextlib import closing
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -74,50 +75,56 @@ def bakirkoy(tmp_path_factory):
     return out
 
 
-@pytest.mark.parametrize(("scenario", "language"), [(0, "en"), (1, "tr")])
-def test_bakirkoy_report_holds_the_geopackages_numbers(project, bakirkoy, tmp_path, pictures, scenario, language):
-    plan = json.loads((bakirkoy / "comparison.json").read_text())["runs"][scenario]["plan"]
-    given = {"PLAN": plan, "COMPARISON": str(bakirkoy / "comparison.gpkg"), "LANGUAGE": language, "TITLE": "Bakırköy"}
+def test_bakirkoy_report_in_turkish_holds_the_geopackages_numbers(project, bakirkoy, tmp_path, pictures):
+    plan = json.loads((bakirkoy / "comparison.json").read_text())["runs"][1]["plan"]
+    given = {"PLAN": plan, "COMPARISON": str(bakirkoy / "comparison.gpkg"), "LANGUAGE": "tr", "TITLE": "Bakırköy"}
     result = run("report", {**given, "LOGO": str(ROOT / "resources/icon.svg"), "OUTPUT": str(tmp_path)})
-    keep(result, pictures, f"bakirkoy-{language}")
+    keep(result, pictures, "bakirkoy-tr")
     assert_tidy(project, result)
 
     def shown(value, decimals=0):
-        text = f"{value:,.{decimals}f}"
-        return text.translate(str.maketrans(",.", ".,")) if language == "tr" else text
+        return f"{value:,.{decimals}f}".translate(str.maketrans(",.", ".,"))
 
     pages, routes = pages_of(result["REPORT"]), rows(f"{plan}|layername=routes")
     opened = [site for site in rows(f"{plan}|layername=sites") if site["open"]]
     people = sum(area["injured"] for area in rows(f"{plan}|layername=areas"))
     in_time = sum(route["people"] * route["share_in_time"] for route in routes) / people
-    for figure in (
-        shown(people),
-        shown(int(1000 * in_time) / 10, 1),
-        shown(max(route["worst_minutes"] for route in routes), 1),
-    ):
-        assert figure in pages[0]
-    loads = next(page for page in pages if re.search("Hospitals and their load|Hastaneler ve yükleri", page))
+    assert shown(people) in pages[0] and shown(int(1000 * in_time) / 10, 1) in pages[0]
+    assert "7,7" in pages[0] and date.today().isoformat() in pages[0]
+    assert shown(max(route["worst_minutes"] for route in routes), 1) in " ".join(pages)
+    loads = next(page for page in pages if "Hastaneler ve yükleri" in page)
     for site in opened:
         places, either = round(site["capacity"]), (math.floor(site["load"]), math.ceil(site["load"]))
         assert any(re.search(rf" {shown(n)} +{shown(places)} +{max(n - places, 0)}\n", loads) for n in either)
-    assert sum(site["name"][:20] in pages[0] for site in opened) >= 4
-    assert ("Sahra hastanesi" if language == "tr" else "Field hospital") in pages[0]
-    assert all("OpenStreetMap" in page for page in pages[1:8])
+    first_page = " ".join(pages[0].split())
+    assert all(site["name"] in first_page for site in opened if site["kind"] == "temporary")
+    assert all("OpenStreetMap" in page for page in pages[:5])
     sheets = project.layoutManager().layoutByName(result["LAYOUT"]).pageCollection().pages()
-    assert [sheet.rect().width() > sheet.rect().height() for sheet in sheets[:3]] == [False, True, True]
+    assert [sheet.rect().width() > sheet.rect().height() for sheet in sheets[4:7]] == [False, False, True]
     assert "Gini" not in pages[0] and any("Gini" in page for page in pages[-4:])
     atlas = " ".join(" ".join(pages_of(tmp_path / "atlas.pdf")).split())
     assert all(site["name"] in atlas for site in opened)
 
 
-def test_a_stress_test_gives_layers_and_pages_for_its_own_plan_alone(project, demo, tmp_path, pictures):
+def test_the_councils_pages_answer_from_the_analyses_of_their_own_plan_alone(project, demo, tmp_path, pictures):
     with closing(sqlite3.connect(demo / "town/gullhaven.gpkg")) as inputs:
         inputs.execute("VACUUM")  # other bytes, and the same town
     given = {"STUDY": str(demo / "town/gullhaven.toml"), "DRAWS": 100, "OUTPUT": str(tmp_path / "stress")}
     stress = run("stress", given)["RESULT"]
     assert len(project.layerTreeRoot().children()[0].children()) == 4
+    given = {"STUDY": given["STUDY"], "RUNS": 2, "LEVERS": False, "OUTPUT": str(tmp_path / "days")}
+    days = run("simulate", given)["RESULT"]
     given = {"PLAN": str(demo / "plan.gpkg"), "STRESS": stress, "ATLAS": False, "OUTPUT": str(tmp_path / "report")}
-    result = run("report", given)
+    result = run("report", {**given, "RESPONSE": days})
+    headings = [next(line.strip() for line in page.splitlines() if line.strip()) for page in pages_of(result["REPORT"])]
+    assert headings[:8] == [
+        *("The decision", "The earthquake", "The plan", "What to prepare at each site", "The roads"),
+        *("The first 72 hours", "How bad it can get", "Appendix"),
+    ]
+    decision = " ".join(pages_of(result["REPORT"])[0].split())
+    seen = json.loads(Path(days).with_suffix(".json").read_text())["classes"]["heavy"]["share_seen_in_time"]["mean"]
+    assert f"{int(100 * seen)}% are seen within 1 hour" in decision and "run out first" in decision
+    assert "magnitude 7.5" in decision and "km to the south" in decision and "what-if" not in decision
     shutil.copy(result["REPORT"], pictures / "demo-report.pdf")
     assert_tidy(project, result)
     text = " ".join(" ".join(pages_of(result["REPORT"])).split())
@@ -168,7 +175,8 @@ def test_sixty_sites_with_long_and_hostile_names_on_a3(project, demo, tmp_path, 
     assert_tidy(project, result)
     pages = pages_of(result["REPORT"])
     assert pages[0].count(names[0]) >= 3
-    assert re.search(r"and \d+ more", pages[0])
+    assert re.search(r"and \d+ more", " ".join(pages[0].split())) and "This is a what-if" in pages[0]
+    assert next(number for number, page in enumerate(pages) if "Appendix" in page) <= 8
     assert all(f" {row}. " in " " + " ".join(" ".join(pages).split()) for row in range(1, 61))
     assert "841.89 x 1190" in subprocess.run(
         ["pdfinfo", result["REPORT"]], capture_output=True, text=True
@@ -188,11 +196,12 @@ def test_other_formats_and_a_replaced_template(project, demo, tmp_path, kind):
         "FORMAT": kind.upper(),
         "TEMPLATES": str(tmp_path),
         "ATLAS": kind == "svg",
+        "PAGES": ["decision", "roads", "stress"],
     }
     result = run("report", {**given, "OUTPUT": str(tmp_path / "out")})
     layout = project.layoutManager().layoutByName(result["LAYOUT"])
     count = layout.pageCollection().pageCount()
-    assert len(list((tmp_path / "out").glob(f"report*.{kind}"))) == count >= 9
+    assert len(list((tmp_path / "out").glob(f"report*.{kind}"))) == count == 2
     assert bool(list((tmp_path / "out").glob(f"atlas_*.{kind}"))) == given["ATLAS"]
     assert (
         sum(isinstance(item, QgsLayoutItemLabel) and item.text().startswith("Draft") for item in layout.items())
@@ -208,7 +217,8 @@ def test_a_bad_template_logo_or_plan_is_a_message(project, demo, tmp_path):
         ({"TEMPLATES": str(tmp_path)}, 'map.qpt has no item with the id "map"'),
         ({"LOGO": str(tmp_path / "logo.png")}, "cannot be read"),
         ({"PLAN": str(demo / "town/gullhaven.gpkg")}, "is not a QuakeCare result"),
+        ({"PAGES": ["stress"]}, "None of the chosen pages"),
     ):
         with pytest.raises(QgsProcessingException, match=expected):
             run("report", {**given, **change})
-        assert not project.mapLayers()
+        assert not project.mapLayers() and not (tmp_path / "out").exists()

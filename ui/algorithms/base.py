@@ -202,7 +202,7 @@ def _fresh_folder(chosen: Path) -> Iterator[Path]:
         with write_errors(folder):
             yield folder
     except BaseException:
-        _delete_unfinished_results(folder)
+        delete_unfinished_results(folder)
         if chosen_is_new or folder != chosen:
             with suppress(OSError):  # it is not empty
                 folder.rmdir()
@@ -210,7 +210,7 @@ def _fresh_folder(chosen: Path) -> Iterator[Path]:
     (folder / _CLAIM_FILE).unlink()
 
 
-def _delete_unfinished_results(folder: Path) -> None:
+def delete_unfinished_results(folder: Path) -> None:
     """Empty the folder of a failed run, except for the folders in it whose names begin with "run".
 
     Those belong to other runs, as ``run-2`` does, or let a sweep or a comparison resume, as ``runs`` does.

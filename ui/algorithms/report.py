@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,17 +25,20 @@ from ...core.common.i18n import language, speaking, tr
 from ...core.common.messages import QuakeCareError
 from ..engine.process import CancelledError
 from ..maps.group import read_record
+from ..report.appendix import Appendix
 from ..report.atlas import write_atlas
-from ..report.contents import Report
+from ..report.council import CouncilPages, page_titles
 from ..report.exporting import export, page_count
 from ..report.maps import ReportLayers
+from ..report.material import Material
 from ..report.sheets import SHORT_SIDES_MM, PageStyle, Sheets, check_templates
-from .base import EngineAlgorithm
+from .base import EngineAlgorithm, delete_unfinished_results
 from .study.parameters import Values, with_help
 
 LANGUAGES = {"en": "English", "tr": "Türkçe"}
 PAPERS = tuple(SHORT_SIDES_MM)
 FORMATS = ("PDF", "PNG", "SVG")
+_ANALYSES = ("RESPONSE", "STRESS", "COMPARISON", "SWEEP")
 # Where the progress bar stands when the laying out begins, and when the export does.
 _LAYOUT_FROM_PERCENT = 25
 _EXPORT_FROM_PERCENT = 40
@@ -56,8 +59,8 @@ class ReportAlgorithm(EngineAlgorithm):
 
     def shortHelpString(self) -> str:
         return tr(
-            "Makes a print layout of a plan that you can edit, and exports it: a summary, maps, charts, the plan "
-            "against its baselines, and its assumptions.\n"
+            "Makes a print layout of a plan that you can edit, and exports it: a few pages for the council, and an "
+            "appendix with every map, table and assumption.\n"
             "With it come an atlas with a page for each open hospital, and a dispatch workbook in whole people."
         )
 
@@ -73,10 +76,12 @@ class ReportAlgorithm(EngineAlgorithm):
         """Read the parameters, and check the logo and the templates before any work is done."""
         self._style = _read_page_style(values)
         self._plan = values.path("PLAN")
-        self._analyses = [values.path(name) for name in ("STRESS", "COMPARISON", "SWEEP") if values.given(name)]
+        self._analyses = [values.path(name) for name in _ANALYSES if values.given(name)]
+        self._pages = values.read("EnumStrings", "PAGES")
         self._report_language = values.read("String", "LANGUAGE")
         self._suffix = "." + values.read("String", "FORMAT").lower()
         self._with_atlas = values.read("Boolean", "ATLAS")
+        self._folder_is_new = not self.chosen_folder.exists()
         check_templates(self._style)
 
     def write_results(self, folder: Path, feedback: Any) -> dict[str, Any]:
@@ -92,7 +97,7 @@ class ReportAlgorithm(EngineAlgorithm):
     def finish(self, project: Any, outputs: dict[str, Any]) -> None:
         """Lay the pages out, export them, keep the layouts in the project, and add REPORT and LAYOUT to ``outputs``.
 
-        Without a project, a temporary one holds the layouts. After an error or a cancel, the maps' layers are removed.
+        Without a project, a temporary one holds the layouts. An error or a cancel leaves no layer and no file.
         """
         project = project or QgsProject()
         folder = Path(outputs["OUTPUT"])
@@ -110,20 +115,37 @@ class ReportAlgorithm(EngineAlgorithm):
             report = new_sheets()
             layouts = {"report": report.layout}  # by the names of their files
             try:
-                Report(report, layers, plan=self._plan, folder=folder, evidence=self._evidence).write(self._analyses)
+                material = Material(
+                    layers, plan=self._plan, analyses=self._analyses, folder=folder, evidence=self._evidence
+                )
+                self._write_pages(report, material)
                 if self._with_atlas:
                     atlas = new_sheets()
-                    write_atlas(atlas, layers, self._plan, folder)
+                    write_atlas(atlas, material)
                     layouts["atlas"] = atlas.layout
                 self._export(layouts, folder, progress)
             except (QuakeCareError, CancelledError):
                 layers.discard()
+                delete_unfinished_results(folder)
+                outputs.clear()
+                if folder != self.chosen_folder or self._folder_is_new:
+                    with suppress(OSError):  # another run has begun in it
+                        folder.rmdir()
                 raise
             for file_name, layout in layouts.items():
                 layout.setName(name if file_name == "report" else f"{name}, {tr('atlas')}")
                 manager.addLayout(layout)
         outputs["REPORT"] = str(folder / f"report{self._suffix}")
         outputs["LAYOUT"] = name
+
+    def _write_pages(self, sheets: Sheets, material: Material) -> None:
+        CouncilPages(sheets, material).write(self._pages)
+        if "appendix" in self._pages:
+            Appendix(sheets, material).write()
+        if not sheets.layout.pageCollection().pageCount():
+            raise QuakeCareError(
+                "no_pages", "None of the chosen pages has anything to show. Choose others, or run their analyses first."
+            )
 
     def _export(self, layouts: dict[str, Any], folder: Path, progress: _Progress) -> None:
         """Export each layout under its key as the file's name. The files reach ``folder`` only once all are whole."""
@@ -192,11 +214,13 @@ def _result_parameters() -> list[Any]:
     comparison = _file_parameter("COMPARISON", tr("Scenarios"), "*.gpkg")
     sweep = _file_parameter("SWEEP", tr("Sweep"), "*.gpkg")
     stress = _file_parameter("STRESS", tr("Stress test"), "*.gpkg")
+    response = _file_parameter("RESPONSE", tr("The first 72 hours"), "*.gpkg")
     return [
         with_help(plan, tr("The plan.gpkg of a run.")),
         with_help(comparison, tr("A comparison.gpkg, to add its pages.")),
         with_help(sweep, tr("A sweep.gpkg, to add its page.")),
         with_help(stress, tr("This plan's stress.gpkg, to add its pages.")),
+        with_help(response, tr("This plan's response.gpkg, to add its pages.")),
     ]
 
 
@@ -211,6 +235,10 @@ def _appearance_parameters() -> list[Any]:
     templates = QgsProcessingParameterFile(
         "TEMPLATES", tr("Templates"), QgsProcessingParameterFile.Behavior.Folder, optional=True
     )
+    all_pages = list(page_titles())
+    pages = QgsProcessingParameterEnum(
+        "PAGES", tr("Pages"), all_pages, allowMultiple=True, defaultValue=all_pages, usesStaticStrings=True
+    )
     return [
         with_help(title, tr("Such as the municipality's name; it heads every page.")),
         with_help(logo, tr("A PNG, JPEG or SVG file.")),
@@ -219,6 +247,7 @@ def _appearance_parameters() -> list[Any]:
         with_help(file_format, tr("PNG and SVG give a file for each page.")),
         with_help(atlas, tr("Who comes, from where, and by which streets.")),
         with_help(templates, tr("A folder of templates that replace the plugin's own.")),
+        with_help(pages, tr("A page whose analysis is not given is left out.")),
     ]
 
 

@@ -13,7 +13,9 @@ from qgis.core import (
     QgsLineSymbol,
     QgsMarkerSymbol,
     QgsPalLayerSettings,
+    QgsProperty,
     QgsSingleSymbolRenderer,
+    QgsSymbolLayer,
     QgsTextBufferSettings,
     QgsTextFormat,
     QgsVectorLayer,
@@ -45,7 +47,12 @@ def water_layer(path: Path) -> Any:
     """Open and style the table ``water`` of a GeoPackage. The layer is invalid if the file has no such table."""
     layer = QgsVectorLayer(layer_uri(path, "water"), tr("Water"), "ogr")
     if layer.isValid():
-        symbol = QgsFillSymbol.createSimple({"color": palette.WATER, "outline_style": "no"})
+        symbol = QgsFillSymbol.createSimple({"color": palette.WATER, "outline_width": "0.1"})
+        fade = 'coalesce("fade", 0)' if "fade" in layer.fields().names() else "0"
+        colour = QgsProperty.fromExpression(f"color_mix_rgb('{palette.WATER}', 'white', {fade})")
+        # The outline has the same colour, to hide the seams between the bands that fade out.
+        for part in (QgsSymbolLayer.Property.PropertyFillColor, QgsSymbolLayer.Property.PropertyStrokeColor):
+            symbol.symbolLayer(0).setDataDefinedProperty(part, colour)
         layer.setRenderer(QgsSingleSymbolRenderer(symbol))
         layer.setCustomProperty(WATER_PROPERTY, "yes")
     return layer

@@ -37,7 +37,7 @@ _OF_JOB = {
         r"(report|report_\d+|atlas_\d+)\.(png|svg)",
         r"atlas\.gpkg",
         r"dispatch\.(csv|xlsx)",
-        r"(times|fairness|loads|stress|sweep|comparison)\.png",
+        r"(times|fairness|loads|stress|sweep|comparison|response|levers)\.png",
     ),
     "damage": (r"damage\.gpkg",),
     "impact": (r"impact\.(gpkg|csv)",),

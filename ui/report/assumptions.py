@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...core.common.i18n import fill, local_digits, tr
-from ...core.common.messages import Message
+from ...core.common.words.decision import notes_of, risks_of
 from ...core.common.words.wording import Rows, choice_label, class_label
 from ...core.study.schema import InjuryClass
 from ...core.study.spec import Kind, declared
@@ -49,14 +49,16 @@ def write_assumptions(flow: Flow, record: Mapping[str, Any]) -> None:
     made_with = tr("Made with QuakeCare {version}. The model follows Moslemi, Savaşaneril and Tural.")
     flow.add_text(made_with.format(version=record["versions"]["quakecare"]), size=SMALL_TEXT)
 
-    flow.add_heading(tr("Warnings"))
-    for warning in summary["warnings"]:
-        flow.add_text(readable(Message.from_json(warning)), size=SMALL_TEXT)
-    if not summary["warnings"]:
-        flow.add_text(tr("There were no warnings."), size=SMALL_TEXT)
+    for title, warnings in (
+        (tr("Warnings that may put people at risk: {count}"), risks_of(summary)),
+        (tr("Notes on the data and the method: {count}"), notes_of(summary)),
+    ):
+        flow.add_heading(title.format(count=len(warnings)))
+        for warning in warnings:
+            flow.add_text(readable(warning), size=SMALL_TEXT)
 
-    flow.add_table(_assumption_table(record["study"], summary), heading=tr("Assumptions"), first_share=0.68)
-    flow.add_table(_input_table(record), heading=tr("Inputs"), first_share=0.22, text_columns=3)
+    flow.add_table(_assumption_table(record["study"], summary), heading=tr("Assumptions"), shares=(0.68,))
+    flow.add_table(_input_table(record), heading=tr("Inputs"), shares=(0.22,), text_columns=3)
 
 
 def _assumption_table(study: Mapping[str, Any], summary: Mapping[str, Any]) -> Rows:

@@ -2,46 +2,47 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 from qgis.core import (
     QgsLayoutFrame,
     QgsLayoutItemAttributeTable,
     QgsLayoutItemMap,
+    QgsLayoutObject,
     QgsLayoutTable,
     QgsLayoutTableColumn,
     QgsLayoutTableStyle,
+    QgsProperty,
 )
 from qgis.PyQt.QtCore import Qt
 
 from ...core.common.i18n import tr
 from ...core.common.versions import has_entrances
-from ..maps.group import layer_titles, read_record
-from .contents import credits_of
 from .flow import HEADER_SHADE, set_plain_grid
-from .maps import ReportLayers, extent_of, set_up_locator, set_up_map
+from .maps import extent_of, set_up_locator, set_up_map
+from .material import Material
 from .sheets import Sheets, format_of, resized, set_format
 
 _NAME_SIZE = 0.72  # as a share of a heading's size, because a hospital's name may take two lines
-_MAP_MARGIN_SHARE = 0.25  # around each page's feature
+_MAP_MARGIN_SHARE = 0.12  # around each page's feature
 _MOST_TABLE_ROWS = 1000  # far more than fit a page, so that QGIS's own limit drops none
 _FIELD_OF_LABEL = {"heading": "name", "text": "text", "page": "folio"}  # a folio is a page number, such as "2 / 9"
 
 
-def write_atlas(sheets: Sheets, layers: ReportLayers, plan: Path, folder: Path) -> None:
+def write_atlas(sheets: Sheets, material: Material) -> None:
     """Lay out the one page that QGIS's atlas repeats for each open hospital, with a map and a table of arrivals.
 
-    The engine has written ``atlas.gpkg`` into ``folder``. Its table ``pages`` has a feature for each page, and
+    The engine has written ``atlas.gpkg`` into the report's folder. Its table ``pages`` has a feature for each page, and
     ``arrivals`` has the rows of the pages' tables, already broken into lines and pages.
     """
-    atlas_file = folder / "atlas.gpkg"
+    layers, plan, record = material.layers, material.plan, material.record
+    atlas_file = material.folder / "atlas.gpkg"
     pages = layers.get(atlas_file, "pages", style="", title=tr("Atlas pages"))
     arrivals = layers.get(atlas_file, "arrivals", style="arrivals", title=tr("Routes"))
     items = sheets.new_page("", "atlas")
-    record = read_record(plan)
+    street_names = layers.get(atlas_file, "streets", style="atlas", title=tr("Roads"))
 
-    sheets.fill(items, credits=credits_of(record))
+    sheets.fill(items, credits=material.credits())
     set_format(items["heading"], resized(format_of(items["heading"]), _NAME_SIZE))
     for label_id, field in _FIELD_OF_LABEL.items():
         if label_id in items:
@@ -49,7 +50,7 @@ def write_atlas(sheets: Sheets, layers: ReportLayers, plan: Path, folder: Path) 
 
     hospital = layers.get(plan, "sites", style="atlas", title=tr("Hospital"))
     roads = layers.get(plan, "roads", style="plain", title=tr("Roads"))
-    areas = layers.get(plan, "areas", style="areas", title=layer_titles()["areas"])
+    areas = material.layer("areas")
     catchments = []
     if record["summary"].get("cells"):
         catchments.append(layers.get(plan, "catchments", style="atlas", title=tr("Catchments")))
@@ -59,14 +60,37 @@ def write_atlas(sheets: Sheets, layers: ReportLayers, plan: Path, folder: Path) 
     set_up_map(
         sheets,
         items,
-        layers=[hospital, *entrances, arrivals, *catchments, roads, areas, *layers.backdrop(plan)],
+        layers=[hospital, *entrances, street_names, arrivals, *catchments, roads, areas, *layers.backdrop(plan)],
         in_legend=[arrivals, *entrances, *catchments],
         extent=extent_of([pages]),
         legend_titles=False,
     )
     set_up_locator(items, layers.locator(plan), extent_of([areas, pages]))
     _repeat_for_each_page(sheets.layout, items["map"], pages)
-    _add_table(sheets, items["table"], arrivals)
+    table = _add_table(sheets, items["table"], arrivals)
+    _give_spare_room_to_the_map(
+        items["map"], table, between=[items[key] for key in ("scale", "legend") if key in items]
+    )
+
+
+def _give_spare_room_to_the_map(map_item: Any, table: Any, *, between: list[Any]) -> None:
+    """On each page, lengthen the map by what the table does not need, and move down the items ``between`` them.
+
+    A template whose table does not lie below its map is left as it is.
+    """
+    if table.pagePos().y() < map_item.pagePos().y() + map_item.rect().height():
+        return
+    spare_mm = f"coalesce(attribute(@atlas_feature, 'spare_share'), 0) * {table.rect().height()}"
+
+    def compute(item: Any, part: Any, expression: str) -> None:
+        item.dataDefinedProperties().setProperty(part, QgsProperty.fromExpression(expression))
+
+    parts = QgsLayoutObject.DataDefinedProperty
+    compute(map_item, parts.ItemHeight, f"{map_item.rect().height()} + {spare_mm}")
+    compute(table, parts.ItemHeight, f"{table.rect().height()} - {spare_mm}")
+    for item in (table, *between):
+        if item.pagePos().y() > map_item.pagePos().y() + map_item.rect().height() / 2:
+            compute(item, parts.PositionY, f"{item.pagePos().y()} + {spare_mm}")
 
 
 def _repeat_for_each_page(layout: Any, map_item: Any, pages: Any) -> None:
@@ -81,8 +105,8 @@ def _repeat_for_each_page(layout: Any, map_item: Any, pages: Any) -> None:
     atlas.setEnabled(True)
 
 
-def _add_table(sheets: Sheets, placeholder: Any, arrivals: Any) -> None:
-    """Replace a label by the table of the arrivals on the atlas's present page. The label gives its place and font."""
+def _add_table(sheets: Sheets, placeholder: Any, arrivals: Any) -> Any:
+    """Replace a label by the table of the present page's arrivals, in the label's place and font. Returns its frame."""
     text_format = format_of(placeholder)
     rectangle = sheets.remove(placeholder)
     table = QgsLayoutItemAttributeTable.create(sheets.layout)
@@ -108,6 +132,7 @@ def _add_table(sheets: Sheets, placeholder: Any, arrivals: Any) -> None:
     frame = QgsLayoutFrame(sheets.layout, table)
     table.addFrame(frame)
     sheets.place(frame, rectangle)
+    return frame
 
 
 def _columns(table_width_mm: float) -> list[Any]:

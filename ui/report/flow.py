@@ -5,9 +5,10 @@ The lengths below are our choices for the template's own paper. They are multipl
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import (
     QgsLayoutFrame,
@@ -28,7 +29,7 @@ LARGE_TEXT = 1.15
 SMALL_TEXT = 0.9
 
 HEADER_SHADE = QColor(238, 245, 242)
-_GRID_COLOUR = QColor(200, 205, 210)
+GRID_COLOUR = QColor(200, 205, 210)
 
 _GAP_MM = 2.2  # below each item
 _CELL_MARGIN_MM = 0.8
@@ -36,6 +37,7 @@ _GRID_MM = 0.15  # the width of a table's lines
 _HEADING_MM = 10  # the room that a heading takes
 _UNDER_HEADING_MM = 22  # the least room that a heading needs below it, or it goes to the next page
 _UNBROKEN_TABLE_MM = 60  # a table with a heading stays on one page if it is shorter than this
+_LEAST_FIGURE_MM = 38  # a map with its title and legend
 _ABOVE_PICTURE_MM = 12  # kept free for a heading, when a picture is shrunk to fit the rest of a page
 
 # These are the same on any paper.
@@ -74,7 +76,7 @@ def set_plain_grid(table: Any, scale: float) -> None:
     """Give a table the report's cell margins, and thin grey lines between its rows only."""
     table.setCellMargin(_CELL_MARGIN_MM * scale)
     table.setGridStrokeWidth(_GRID_MM * scale)
-    table.setGridColor(_GRID_COLOUR)
+    table.setGridColor(GRID_COLOUR)
     table.setVerticalGrid(False)
 
 
@@ -90,34 +92,64 @@ class Flow:
         self._sheets = sheets
         self._page_heading = heading
         self._gap_mm = _GAP_MM * sheets.scale
+        self._placed: list[tuple[Any, QRectF]] = []  # every item, with its rectangle on its page
         self._start_page(template)
 
     def add_text(self, text: str, *, size: float = 1, bold: bool = False) -> None:
         """Add a paragraph, ``size`` times as large as the body's font. It is never split between pages."""
-        text_format = resized(self._body_format, size, bold=bold)
+        if text:
+            height_mm = self.text_height_mm(text, self._body.width(), size=size, bold=bold)
+            self._place(self.new_label(text, size=size, bold=bold), height_mm)
+
+    def new_label(self, text: str, *, size: float = 1, bold: bool = False) -> Any:
+        """A label in the body's font, which is in the layout but still has to be placed."""
         label = QgsLayoutItemLabel(self._sheets.layout)
         label.setText(escaped(text))
         label.setHAlign(Qt.AlignmentFlag.AlignLeft)
-        set_format(label, text_format)
+        set_format(label, resized(self._body_format, size, bold=bold))
         self._sheets.layout.addLayoutItem(label)
-        line_count = len(wrapped(text, text_format, self._body.width()))
-        self._place(label, line_count * text_format.size() * _LINE_MM_PER_PT)
+        return label
+
+    def text_height_mm(self, text: str, width_mm: float, *, size: float = 1, bold: bool = False) -> float:
+        text_format = resized(self._body_format, size, bold=bold)
+        return float(len(wrapped(text, text_format, width_mm)) * text_format.size() * _LINE_MM_PER_PT)
+
+    def mark(self) -> int:
+        """Note the present spot, so that ``fill_in`` can put a figure there once the rest of the page is written."""
+        return len(self._placed)
+
+    def fill_in(self, mark: int, draw: Callable[[QRectF], float], *, share: float = 1) -> None:
+        """Let ``draw`` use a ``share`` of the page's spare room at a ``mark``, and move down all that follows it.
+
+        ``draw`` returns the height that it took. If too little room is left, the figure is left out. If the text has
+        run on to another page, the figure follows the text.
+        """
+        if self.room_mm * share < _LEAST_FIGURE_MM * self._sheets.scale:
+            return
+        following = self._placed[mark:] if mark >= self._first_on_page else []
+        top_mm = following[0][1].top() if following else self._next_top_mm
+        room = QRectF(self._body.left(), top_mm, self._body.width(), self.room_mm * share - self._gap_mm)
+        shift_mm = draw(room) + self._gap_mm
+        for item, rectangle in following:
+            rectangle.translate(0, shift_mm)
+            self._sheets.place(item, rectangle)
+        self._next_top_mm += shift_mm
 
     def add_heading(self, text: str, *, followed_by_mm: float = _UNDER_HEADING_MM) -> None:
         """Add a heading. It goes to a new page unless ``followed_by_mm``, before scaling, fits below it on this one."""
-        if self._room_mm < (followed_by_mm + _HEADING_MM) * self._sheets.scale:
+        if self.room_mm < (followed_by_mm + _HEADING_MM) * self._sheets.scale:
             self._start_page()
         if not self._is_page_empty:
             self._next_top_mm += self._gap_mm
         self.add_text(text, size=LARGE_TEXT, bold=True)
 
-    def add_picture(self, path: Path, *, heading: str = "") -> None:
+    def add_picture(self, path: Path, *, heading: str = "", most_height_mm: float = math.inf) -> None:
         """Add a picture as wide as the body. It is shrunk to fit a page, or a little to fit the rest of this one."""
         scale = self._sheets.scale
         size_px = QImageReader(str(path)).size()
         height_at_full_width_mm = self._body.width() * size_px.height() / size_px.width()
-        height_mm = min(height_at_full_width_mm, self._body.height() - _HEADING_MM * scale)
-        room_mm = self._room_mm - _ABOVE_PICTURE_MM * scale
+        height_mm = min(height_at_full_width_mm, self._body.height() - _HEADING_MM * scale, most_height_mm * scale)
+        room_mm = self.room_mm - (_ABOVE_PICTURE_MM if heading else _GAP_MM) * scale
         if room_mm > _SMALLEST_PICTURE_SHARE * height_mm:
             height_mm = min(height_mm, room_mm)
         picture = QgsLayoutItemPicture(self._sheets.layout)
@@ -127,15 +159,17 @@ class Flow:
         picture.setPicturePath(str(path))
         self._place(picture, height_mm)
 
-    def add_table(self, rows: Rows, *, heading: str = "", first_share: float = 0.4, text_columns: int = 1) -> None:
+    def add_table(
+        self, rows: Rows, *, heading: str = "", shares: Sequence[float] = (0.4,), text_columns: int = 1
+    ) -> None:
         """Add a table, over as many pages as it needs. Its first row is the header, which is repeated on each page.
 
-        The first column takes ``first_share`` of the width, and the others share the rest equally. The first
+        The first columns take these ``shares`` of the width, and the others share the rest equally. The first
         ``text_columns`` are aligned left, and the others right. A table with only a header is left out.
         """
         if len(rows) < 2:
             return
-        widths_mm = self._column_widths_mm(len(rows[0]), first_share)
+        widths_mm = self._column_widths_mm(len(rows[0]), shares)
         table = _TableStyle(self._body_format, widths_mm, text_columns=text_columns, scale=self._sheets.scale)
         header = table.wrap(rows[0], is_header=True)
         waiting = [table.wrap(row, is_header=False) for row in rows[1:]]
@@ -144,7 +178,7 @@ class Flow:
             whole_mm = table.height_mm([header, *waiting]) / self._sheets.scale + _TABLE_SPARE_HEIGHT_MM
             self.add_heading(heading, followed_by_mm=whole_mm if whole_mm < _UNBROKEN_TABLE_MM else _UNDER_HEADING_MM)
         while waiting:
-            room_mm = self._room_mm - table.height_mm([header]) - _TABLE_SPARE_HEIGHT_MM
+            room_mm = self.room_mm - table.height_mm([header]) - _TABLE_SPARE_HEIGHT_MM
             count = table.count_fitting(waiting, room_mm)
             on_this_page = [header, *waiting[:count]]
             waiting = waiting[count:]
@@ -153,13 +187,13 @@ class Flow:
             if waiting:
                 self._start_page()
 
-    def _column_widths_mm(self, column_count: int, first_share: float) -> list[float]:
+    def _column_widths_mm(self, column_count: int, shares: Sequence[float]) -> list[float]:
         """The width of the text in each column, without its margins, for a table that fills the body's width."""
         margins_mm = 2 * column_count * _CELL_MARGIN_MM * self._sheets.scale
         text_mm = self._body.width() - margins_mm - _TABLE_SPARE_WIDTH_MM
-        other_count = column_count - 1
-        other_width_mm = text_mm * (1 - first_share) / other_count
-        return [text_mm * first_share] + [other_width_mm] * other_count
+        other_count = column_count - len(shares)
+        other_width_mm = text_mm * (1 - sum(shares)) / other_count
+        return [text_mm * share for share in shares] + [other_width_mm] * other_count
 
     def _start_page(self, template: str | None = None) -> None:
         """Add a page, and go on at the top of its body."""
@@ -168,9 +202,10 @@ class Flow:
         self._body_format = format_of(placeholder)
         self._body = self._sheets.remove(placeholder)
         self._next_top_mm = self._body.top()
+        self._first_on_page = len(self._placed)
 
     @property
-    def _room_mm(self) -> float:
+    def room_mm(self) -> float:
         """The height that is still free on this page."""
         return self._body.bottom() - self._next_top_mm
 
@@ -180,9 +215,11 @@ class Flow:
 
     def _place(self, item: Any, height_mm: float) -> None:
         """Put an item below the last one, or on a new page if it does not fit. An empty page takes any item."""
-        if height_mm > self._room_mm and not self._is_page_empty:
+        if height_mm > self.room_mm and not self._is_page_empty:
             self._start_page()
-        self._sheets.place(item, QRectF(self._body.left(), self._next_top_mm, self._body.width(), height_mm))
+        rectangle = QRectF(self._body.left(), self._next_top_mm, self._body.width(), height_mm)
+        self._sheets.place(item, rectangle)
+        self._placed.append((item, rectangle))
         self._next_top_mm += height_mm + self._gap_mm
 
 

@@ -36,7 +36,7 @@ from ..maps.inputs import WATER_PROPERTY, water_layer
 from .sheets import TEMPLATES, Sheets
 
 # The room around the layers on a map: a share of their longer side, but no less than a fixed distance.
-_MARGIN_SHARE = 0.05
+_MARGIN_SHARE = 0.03
 _LEAST_MARGIN_M = 200
 _COLOUR_RENDERERS = ("singlebandcolordata", "multibandcolor", "paletted")
 _NARROW_LEGEND_MM = 120  # a legend with titles that is narrower than this gets two columns in place of three
@@ -150,7 +150,10 @@ def set_up_map(
         map_item.addLabelBlockingItem(scale_bar)
     if legend := items.get("legend"):
         with_features = [layer for layer in in_legend if layer.featureCount()]
-        _set_legend(legend, map_item, with_features, sheets.scale, with_titles=legend_titles)
+        is_narrow = legend.rect().width() < _NARROW_LEGEND_MM * sheets.scale
+        fill_legend(legend, with_features, sheets.scale, with_titles=legend_titles)
+        legend.setColumnCount(2 if legend_titles and is_narrow else 3)
+        legend.setLinkedMap(map_item)
 
 
 def _show_layers(map_item: Any, layers: Sequence[Any], extent: Any) -> None:
@@ -200,8 +203,8 @@ def _set_scale_bar(bar: Any, map_item: Any, scale: float) -> None:
     bar.setNumberOfSegments(2)
     bar.setNumberOfSegmentsLeft(0)
     bar.setSegmentSizeMode(QgsScaleBarSettings.SegmentSizeMode.SegmentSizeFitWidth)
-    bar.setMinimumBarWidth(25 * scale)
-    bar.setMaximumBarWidth(55 * scale)
+    bar.setMinimumBarWidth(map_item.rect().width() / 10)
+    bar.setMaximumBarWidth(map_item.rect().width() / 4)
     digits = QgsBasicNumericFormat()
     digits.setShowThousandsSeparator(False)  # its marks would follow QGIS's language, not the report's
     bar.setNumericFormat(digits)
@@ -213,23 +216,19 @@ def _set_scale_bar(bar: Any, map_item: Any, scale: float) -> None:
     bar.resizeToMinimumWidth()
 
 
-def _set_legend(legend: Any, map_item: Any, layers: Sequence[Any], scale: float, *, with_titles: bool) -> None:
-    """Make a legend list exactly these layers, in two or three columns. ``with_titles`` shows each layer's name."""
+def fill_legend(legend: Any, layers: Sequence[Any], scale: float, *, with_titles: bool) -> None:
+    """Make a legend list exactly these layers. ``with_titles`` shows each layer's name."""
     styles = QgsLegendStyle.Style
     legend.setAutoUpdateModel(False)
     root = legend.model().rootGroup()
     root.removeAllChildren()
     for layer in layers:
         QgsLegendRenderer.setNodeLegendStyle(root.addLayer(layer), styles.Subgroup if with_titles else styles.Hidden)
-    legend.setLinkedMap(map_item)
     legend.setTitle("")
-
-    is_narrow = legend.rect().width() < _NARROW_LEGEND_MM * scale
-    legend.setColumnCount(2 if with_titles and is_narrow else 3)
     legend.setSplitLayer(len(layers) == 1 or not with_titles)  # whether one layer may run over several columns
-    legend.setColumnSpace(6 * scale)
+    legend.setColumnSpace(3.5 * scale)
     legend.setBoxSpace(0.5)
-    legend.setSymbolWidth(7 * scale)
+    legend.setSymbolWidth(5 * scale)
     legend.setSymbolHeight(3.2 * scale)
     legend.rstyle(styles.Symbol).setMargin(QgsLegendStyle.Side.Top, 1.2 * scale)
     for style in (styles.Subgroup, styles.SymbolLabel):

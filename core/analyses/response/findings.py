@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -318,7 +319,7 @@ def _what_it_would_take(needed: Mapping[str, Any]) -> Iterator[Message]:
             "response_out_of_reach",
             "No number of ambulances, teams and theatres lets {goal:.0%} meet these deadlines: {deadlines}. {cause}",
             goal=needed["goal"],
-            deadlines=listing(_at_best(deadline) for deadline in out_of_reach if deadline["reason"] == reason),
+            deadlines=reduce(_both, (_at_best(deadline) for deadline in out_of_reach if deadline["reason"] == reason)),
             cause=cause_message(reason, with_plenty=True),
         )
     yield Message(
@@ -329,6 +330,11 @@ def _what_it_would_take(needed: Mapping[str, Any]) -> Iterator[Message]:
         goal=needed["goal"],
         resources=resources,
     )
+
+
+def _both(first: Message, second: Message) -> Message:
+    """Join two messages so that each can still be translated later."""
+    return Message("both", "{first}, {second}", first=first, second=second)
 
 
 def _at_best(deadline: Mapping[str, Any]) -> Message:

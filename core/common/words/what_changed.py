@@ -58,6 +58,14 @@ def _people_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iter
         yield Message("fewer_served", "{people} fewer served", people=words["served"])
     else:
         yield Message("as_many_served", "as many served")
+    name, urgent = most_urgent(after)
+    fewer_urgent = before["classes"][name]["outcome"]["served"] - urgent["outcome"]["served"]
+    if len(after["classes"]) > 1 and fewer_urgent >= _LEAST_PEOPLE:
+        people = people_words(fewer_urgent, estimated=after["estimated"])
+        yield Message("fewer_urgent", "{people} fewer {name} cases served", people=people, name=class_label(name))
+    elif change["served"] >= _LEAST_PEOPLE and (more_urgent_minutes(before, after) or 0) >= _LEAST_MIN:
+        # A school may be nearer than a lost hospital, which makes the loss look like a gain.
+        yield Message("served_misleads", "but that counts only the first drive")
     if change["without_place"] >= _LEAST_PEOPLE:
         yield Message("more_without_place", "{people} more without a place", people=words["without_place"])
     if change["cut_off"] >= _LEAST_PEOPLE:
@@ -85,11 +93,15 @@ def _minutes_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Ite
     if more_min is None:
         return
     if more_min >= _LEAST_MIN:
-        yield Message("slower", "{minutes:.1f} more minutes for {name} cases", minutes=more_min, name=label)
+        yield Message(
+            "slower", "{minutes:.1f} more minutes to full care for {name} cases", minutes=more_min, name=label
+        )
     elif more_min <= -_LEAST_MIN:
-        yield Message("quicker", "{minutes:.1f} fewer minutes for {name} cases", minutes=-more_min, name=label)
+        yield Message(
+            "quicker", "{minutes:.1f} fewer minutes to full care for {name} cases", minutes=-more_min, name=label
+        )
     else:
-        yield Message("as_quick", "the same minutes for {name} cases", name=label)
+        yield Message("as_quick", "the same minutes to full care for {name} cases", name=label)
 
 
 def newly_open(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
@@ -135,6 +147,11 @@ def loss_text(site: Mapping[str, Any], result: Mapping[str, Any]) -> str:
     if (site["more_minutes"] or 0) >= _LEAST_MIN:
         name = class_label(result["urgent_class"])
         losses.append(
-            Message("slower", "{minutes:.1f} more minutes for {name} cases", minutes=site["more_minutes"], name=name)
+            Message(
+                "slower",
+                "{minutes:.1f} more minutes to full care for {name} cases",
+                minutes=site["more_minutes"],
+                name=name,
+            )
         )
     return "; ".join(map(str, losses)) or tr("Almost nothing")

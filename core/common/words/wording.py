@@ -18,7 +18,8 @@ Rows = list[list[str]]  # the first is the header
 # The true number of injured lay between these multiples of the blend's estimate in three real earthquakes of four.
 LOW_FACTOR = 0.1
 HIGH_FACTOR = 5
-_GOOD_SHARE = 0.9  # a share served below this is shown as poor
+FIRST_RANKS = 5  # of a ranked list of roads, which the report's first pages show
+GOOD_SHARE = 0.9  # a share served below this is shown as poor
 _KEPT_END_LETTERS = 11  # of a name that is shortened
 
 
@@ -62,7 +63,7 @@ def share_colour(share: float | None) -> str:
     """The colour of a share served: good or poor. An unknown share has the plain colour of text."""
     if share is None:
         return INK
-    return GOOD if share >= _GOOD_SHARE else POOR
+    return GOOD if share >= GOOD_SHARE else POOR
 
 
 def group_labels() -> dict[str, str]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -15,16 +17,37 @@ from .tags import Tags
 
 _SEA_MAJORITY = 10  # we take a face for sea if this many times as much coastline says so as says that it is land
 _ASIDE_DEGREES = 1e-6  # about 10 cm: how far beside a coastline it is tested which face lies there
+_FADING_SHARE = 0.14  # of the frame's shorter side
+_FADING_BANDS = 12
 _OVERSHOOT = 1.01  # a line to the frame is drawn this much longer, so that it surely crosses the frame
 
 
 def read_water(file: OsmFile, frame: shapely.Geometry) -> gpd.GeoDataFrame:
-    """Read the sea, lakes and wide rivers as polygons, clipped to the polygon ``frame``."""
+    """Read the sea, lakes and wide rivers as polygons, clipped to the polygon ``frame``.
+
+    Water that the frame cuts comes in bands, whose ``fade`` grows from 0 towards 1 at the frame. A map draws them ever
+    paler, so that the sea does not end at a straight edge.
+    """
     found = read_outlines(file, ("natural", "waterway"), _is_water)
     coast = [line for water in found if water.tags.get("natural") == "coastline" for line in water.outer]
     lakes = [water.area & frame for water in found if water.tags.get("natural") != "coastline"]
-    shapes = [polygons_of(shape) for shape in (*_sea(coast, frame), *lakes) if shape.area > 0]
-    return gpd.GeoDataFrame(geometry=shapes, crs=WGS84)
+    pieces = [piece for shape in (*_sea(coast, frame), *lakes) for piece in _fading(shape, frame) if piece[0].area > 0]
+    fades = np.array([fade for _, fade in pieces], dtype=float)
+    return gpd.GeoDataFrame({"fade": fades}, geometry=[polygons_of(shape) for shape, _ in pieces], crs=WGS84)
+
+
+def _fading(water: shapely.Geometry, frame: shapely.Geometry) -> Iterator[tuple[shapely.Geometry, float]]:
+    """Cut water that reaches the frame into bands along the frame, and give each with its fade."""
+    if not shapely.dwithin(water, frame.boundary, _ASIDE_DEGREES):
+        yield water, 0.0
+        return
+    west, south, east, north = frame.bounds
+    band_width = _FADING_SHARE * min(east - west, north - south) / _FADING_BANDS
+    for band in range(1, _FADING_BANDS + 1):
+        inner = frame.buffer(-2 * band * band_width).buffer(band * band_width)  # with round corners
+        yield water - inner, 1 - band / (_FADING_BANDS + 1)
+        water &= inner
+    yield water, 0.0
 
 
 def _is_water(tags: Tags) -> bool:

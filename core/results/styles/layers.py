@@ -9,13 +9,13 @@ import functools
 from xml.etree.ElementTree import Element  # nosec B405
 
 import geopandas as gpd
-import pandas as pd
 
 from ...common import palette
 from ...common.countries import keeps_left
 from ...common.i18n import tr
 from ...study.schema import InjuryClasses
 from ..layers import PlanLayers, impact_keys
+from .breaks import even_breaks, growing_breaks
 from .fields import AS_TEXT, field_aliases, formatted, map_tip, people_format, roughly
 from .qml import Rule, Styles, rgba, style, symbol, symbol_layer
 from .roads import keep_clear_style, road_styles
@@ -25,7 +25,8 @@ from .symbols import WHITE, area_labels, area_symbol, class_rules, graded_rules,
 
 _MAIN_FLOW_SHARE = 0.06  # of the largest flow; a smaller one from the side streets gets no arrows
 _MOST_NAMED_AREAS = 30  # more names would hide the plan, so they then show only when zoomed in
-_INJURED_BREAK_COUNT = len(palette.HARM_COLOURS) - 1
+_BREAK_COUNT = len(palette.HARM_COLOURS) - 1
+_LEAST_PGA_STEP_G = 0.01
 
 
 def plan_styles(classes: InjuryClasses, layers: PlanLayers, *, estimated: bool, country: str | None) -> Styles:
@@ -137,7 +138,8 @@ def _area_styles(classes: InjuryClasses, areas: gpd.GeoDataFrame, *, polygons: b
     minute_labels = area_labels(
         f"\"name\" || coalesce(' (' || {longest_trip} || ')', '')", polygons=polygons, priority=5
     )
-    minute_rules = graded_rules("worst_minutes", palette.MINUTES_BREAKS, palette.MINUTES_COLOURS, draw)
+    minute_breaks = even_breaks(areas["worst_minutes"], _BREAK_COUNT, least_step=1)
+    minute_rules = graded_rules("worst_minutes", minute_breaks, palette.MINUTES_COLOURS, draw)
     minute_rules.append(Rule(tr("No trips"), '"worst_minutes" IS NULL', draw(WHITE)))
     return {
         "areas": style(plain_rules, aliases=aliases, tip=tip, labeling=plain_labels, display='"name"'),
@@ -163,7 +165,8 @@ def impact_styles(
     """The two styles of ``impact.gpkg``: areas coloured by their ``injured``, and by their ``shaking``."""
     draw = functools.partial(area_symbol, polygons=polygons)
     aliases = field_aliases(areas, classes=classes)
-    count_formats = dict.fromkeys(["injured", *impact_keys(classes)], people_format(estimated=estimated))
+    count_fields = [field for field in ("injured", *impact_keys(classes)) if field in areas]
+    count_formats = dict.fromkeys(count_fields, people_format(estimated=estimated))
     tip = map_tip("name", aliases, {**count_formats, "pga_g": 2})
 
     def graded_style(field: str, breaks: tuple[float, ...], colours: tuple[str, ...], figure: str) -> str:
@@ -174,21 +177,11 @@ def impact_styles(
         return style(rules, aliases=aliases, tip=tip, labeling=labeling, display='"name"')
 
     injured_text = "'≈ ' || " + roughly('"injured"') if estimated else formatted('"injured"')
+    pga_breaks = even_breaks(areas["pga_g"], _BREAK_COUNT, least_step=_LEAST_PGA_STEP_G)
     shaking_text = formatted('"pga_g"', 2) + " || ' g'"
     return {
-        "injured": graded_style("injured", _round_breaks(areas["injured"]), palette.HARM_COLOURS, injured_text),
-        "shaking": graded_style("pga_g", palette.PGA_BREAKS, palette.MINUTES_COLOURS, shaking_text),
+        "injured": graded_style(
+            "injured", growing_breaks(areas["injured"], _BREAK_COUNT), palette.HARM_COLOURS, injured_text
+        ),
+        "shaking": graded_style("pga_g", pga_breaks, palette.MINUTES_COLOURS, shaking_text),
     }
-
-
-def _round_breaks(injured: pd.Series) -> tuple[float, ...]:
-    """Round numbers at which to change colour on a map of the injured. They end at or below the 95th percentile.
-
-    They come from 1, 2, 5, 10, …, or from 1, 3, 10, … if the areas differ widely. Finer steps would claim more than an
-    estimate knows. If there are too few such numbers below that percentile, the first ones are taken.
-    """
-    low, high = injured.quantile([0.05, 0.95])
-    leading_digits = (1, 3) if high > 20 * low else (1, 2, 5)
-    round_numbers = [digit * 10**power for power in range(7) for digit in leading_digits]
-    end = max(sum(number <= high for number in round_numbers), _INJURED_BREAK_COUNT)
-    return tuple(round_numbers[end - _INJURED_BREAK_COUNT : end])

@@ -17,6 +17,7 @@ Styles = dict[str, dict[str, str]]  # QML by layer and then by style name; the f
 
 # The numbers by which QGIS stores a label's placement.
 AROUND_POINT = 0
+ALONG_LINE = 2
 HORIZONTAL = 4
 ORDERED_AROUND_POINT = 6  # tries fixed positions around a point, in order
 
@@ -26,6 +27,7 @@ _START_AND_END_FIELDS = 2
 _NORMAL_WEIGHT = 50
 _BOLD_WEIGHT = 75
 _ROUND_JOIN = 128
+_BESIDE_THE_LINE = 6
 _ALIGN_CENTRE = 1
 _ALIGN_BY_PLACEMENT = 3
 
@@ -120,6 +122,7 @@ def labels(
     priority: int,
     distance_mm: str = "0",
     at_centre: bool = False,
+    with_callout: bool = False,
     computed: Mapping[str, str] | None = None,
 ) -> Element:
     """The settings that label each feature with the text of ``expression``, on a white halo.
@@ -127,7 +130,8 @@ def labels(
     A label is either bold or italic. Other labels keep off the symbols of a bold layer, even if its ``expression`` is
     empty and so draws no text. ``priority`` runs from 0 to 10. ``distance_mm`` is an expression for the gap between a
     feature and its label. ``at_centre`` puts the label at the feature's point that is nearest to its centroid.
-    ``computed`` gives further properties of QGIS's labels as expressions.
+    ``with_callout`` joins a label to its feature by a thin line. ``computed`` gives further properties of QGIS's labels
+    as expressions.
     """
     labeling = _element("labeling", type="simple")
     settings = _element("settings", labeling)
@@ -164,6 +168,7 @@ def labels(
         placement=placement,
         priority=priority,
         distUnits="MM",
+        placementFlags=_BESIDE_THE_LINE,
         centroidInside=1,
         geometryGeneratorEnabled=int(at_centre),
         geometryGenerator="closest_point($geometry, centroid($geometry))" if at_centre else "",
@@ -174,6 +179,14 @@ def labels(
         "rendering", settings, drawLabels=int(bool(expression)), obstacle=int(bold), obstacleFactor=2, scaleVisibility=0
     )
     _add_computed(settings, "dd_properties", {"LabelDistance": distance_mm, **(computed or {})})
+    if with_callout:
+        line = symbol("line", symbol_layer("SimpleLine", line_color=rgba(INK), line_width=0.2))
+        options = {
+            "enabled": 1,
+            "lineSymbol": tostring(line, encoding="unicode"),
+            "labelAnchorPoint": "point_on_exterior",
+        }
+        _add_options(_element("callout", settings, type="simple"), options)
     return labeling
 
 

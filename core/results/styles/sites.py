@@ -14,6 +14,8 @@ from .qml import ORDERED_AROUND_POINT, Rule, labels, rgba, style, symbol, symbol
 from .symbols import WHITE, marker
 
 MAIN_ENTRANCE_SHARE = 0.05  # of a site's patients; an entrance that fewer take is not drawn
+_MOST_NAMED_SITES = 7  # more names would hide the plan, so the others show only when zoomed in
+_CLOSE_SCALE = 25_000
 
 
 def site_style(classes: InjuryClasses, sites: gpd.GeoDataFrame, *, estimated: bool) -> str:
@@ -27,12 +29,13 @@ def site_style(classes: InjuryClasses, sites: gpd.GeoDataFrame, *, estimated: bo
 
     load_text = "'≈\N{NO-BREAK SPACE}' || " + roughly('"load"') if estimated else formatted('"load"')
     labeling = labels(
-        f"""if("load" > 0, "name" || ' (' || {load_text} || ')', NULL)""",
+        f"""if({_is_named(sites)}, "name" || ' (' || {load_text} || ')', NULL)""",
         size_pt=8,
         bold=True,
         placement=ORDERED_AROUND_POINT,
         priority=8,
-        distance_mm=f"0.55 * {size} + 1",
+        distance_mm=f"0.55 * {size} + 4",
+        with_callout=True,
         # The schools to open are the answer, so they are named first, and an unused one never stands in the way.
         computed={"Priority": """if("kind" = 'temporary', 9, 7)""", "IsObstacle": '"open"'},
     )
@@ -41,6 +44,14 @@ def site_style(classes: InjuryClasses, sites: gpd.GeoDataFrame, *, estimated: bo
     formats = {field: shown for field, shown in formats.items() if field in aliases}  # an older result lacks some
     tip = map_tip("name", aliases, formats)
     return style(rules, aliases=aliases, tip=tip, labeling=labeling, largest_first='"load"', display='"name"')
+
+
+def _is_named(sites: gpd.GeoDataFrame) -> str:
+    """An expression for the sites that get a label: the busiest few, and when zoomed in all that have patients."""
+    least_load = sites["load"].nlargest(_MOST_NAMED_SITES).min()
+    is_few_schools = (sites["open"] & (sites["kind"] == "temporary")).sum() <= _MOST_NAMED_SITES
+    or_school = " OR \"kind\" = 'temporary'" if is_few_schools else ""
+    return f'"load" > 0 AND ("load" >= {0.999 * least_load:.6g} OR @map_scale < {_CLOSE_SCALE}{or_school})'
 
 
 def site_size(sites: gpd.GeoDataFrame, *, scale: float = 1) -> str:

@@ -15,6 +15,7 @@ from ...common.messages import listing
 from ...common.words.wording import clipped
 from ...study.schema import InjuryClasses
 from ..journeys import NO_SITE
+from .breaks import even_breaks
 from .fields import AS_TEXT, field_aliases, map_tip
 from .qml import Rule, quoted, rgba, style, symbol, symbol_layer
 from .symbols import NO_LIMIT
@@ -36,7 +37,10 @@ def catchment_styles(
     for number, injury in enumerate(classes, 1):
         class_rows = catchments[catchments["class"] == injury.name]
         is_of_class = f'"class" = {quoted(injury.name)}'
-        views = {"catchments": _site_rules(class_rows, colour_of_site), "minutes": _minute_rules(injury.window_min)}
+        views = {
+            "catchments": _site_rules(class_rows, colour_of_site),
+            "minutes": _minute_rules(class_rows, injury.window_min),
+        }
         for view, rules in views.items():
             if (class_rows["site_id"] == NO_SITE).any():
                 rules.append(Rule(tr("Not in the plan"), '"site_id" < 0', _street_line(palette.INK, dotted=True)))
@@ -84,9 +88,13 @@ def _legend_label(site_names: list[str]) -> str:
     return str(listing((clipped(name, letters) for name in site_names), most=1))
 
 
-def _minute_rules(window_min: float) -> list[Rule]:
-    """Rules that colour streets by travel time: cool colours within a class's window, and warm ones beyond it."""
-    breaks_min = tuple(share * window_min for share in palette.WINDOW_BREAKS)
+def _minute_rules(catchments: gpd.GeoDataFrame, window_min: float) -> list[Rule]:
+    """Rules that colour streets by travel time: ever darker blues within a class's window, and dark red beyond it."""
+    minutes = catchments["minutes"].astype(float)
+    within = even_breaks(minutes[minutes < window_min], len(palette.WINDOW_COLOURS) - 2, least_step=window_min / 40)
+    if within[-1] >= window_min:
+        within = tuple(share * window_min for share in (0.25, 0.5, 0.75))
+    breaks_min = (*within, window_min)
     ranges = itertools.pairwise((-1.0, *breaks_min, NO_LIMIT))
     range_labels = palette.range_labels(breaks_min)
     return [

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any
 
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QTimer, QUrl
@@ -21,8 +21,8 @@ from ....core.common.links import plan_of_run, read_standbys
 from ....core.common.messages import Message, QuakeCareError, listing
 from ....core.common.words import response_tables, stress_tables, wording
 from ....core.common.words.choices import choice_messages
+from ....core.common.words.decision import notes_of, risks_of
 from ....core.common.words.what_changed import standby_table
-from ....core.study.trials import is_trial_of
 from ...algorithms.study.keys import readable
 from ...algorithms.study.project_study import STUDY_FILE
 from ...maps.animation import play_first_days, stop_first_days
@@ -37,14 +37,16 @@ from ...maps.group import (
     show_only,
 )
 from ...project.runs import swept_setting
-from ..freshness import changes_since, read_fingerprints
+from ..freshness import changes_since
 from ..names import unused_name
+from ..plan_actions import WHY_LIMIT_S, PlanActions
 from ..reading import Reading
+from ..report_dialog import ReportDialog
 from ..runner import run_for_panel
 from ..stored_study import SETTINGS
 from ..tools.map_tools import RouteTool
 from ..widgets.chart import arrivals_chart
-from ..widgets.dialogs import NameDialog, ReportDialog, StressDialog
+from ..widgets.dialogs import NameDialog, StressDialog
 from ..widgets.form import Page, row_of
 from ..workbench import Workbench
 
@@ -52,7 +54,6 @@ from ..workbench import Workbench
 _ALARMS = {"headline_unreachable": "error", "headline_overflow": "warning", "headline_unproven": "warning"}
 _RISK_HEADLINES = ("headline_unusable",)  # listed among the warnings that may put people at risk
 _MOST_COMPARED = 4  # plans side by side; more do not fit the panel
-_WHY_LIMIT_S = 30  # the time limit for finding out why a site opens or stays shut
 _PAUSE_BEFORE_COMPARING_MS = 200  # a run of edits is compared with the result once
 
 
@@ -75,6 +76,7 @@ class ResultsPage(Page):
         self.tool.school_clicked.connect(self._ask_why)
         self._why_answer = ""  # why the site that was last clicked opens or stays shut
         self._unfolded: set[str] = set()  # the keys of the sections that the user has opened
+        self._reports: dict[Path, Path] = {}  # the last one that was made of each plan
         self._is_readable = False
         self._changes: list[str] | None = []  # in the study since the result was made; None if there is no telling
         self._compare_soon = QTimer(
@@ -313,6 +315,8 @@ class ResultsPage(Page):
         reading = self.reading
         headlines = [Message.from_json(headline) for headline in summary["headlines"]]
         reading.figures(wording.key_figures(summary))
+        if report := self._reports.get(Path(self.path or "")):
+            reading.action(tr("Open the report"), partial(_open_in_desktop, report), own_line=True)
         if choices := choice_messages(summary):
             reading.remark(tr("Set by hand: {choices}.").format(choices="; ".join(map(str, choices))))
         if self._why_answer:
@@ -344,12 +348,9 @@ class ResultsPage(Page):
         if standbys := read_standbys(Path(self.path or ""), summary):
             self.reading.table(tr("Standbys"), standby_table(standbys))
         elif summary["open_sites"] and self._study_beside().exists():
-            self.reading.action(tr("Find a standby for each school"), lambda: self._find_standbys(self._write_page))
-
-    def _find_standbys(self, then: Callable[[], None]) -> None:
-        study = self._study_beside()
-        arguments = ["why", str(study), f"--out={study.parent}", f"--time-limit={_WHY_LIMIT_S}"]
-        self._bench.runner.call(tr("Standbys"), partial(run_for_panel, arguments), lambda _: then())
+            self.reading.action(
+                tr("Find a standby for each school"), lambda: self._actions().find_standbys(then=self._write_page)
+            )
 
     def _add_other_plans(self, summary: dict[str, Any]) -> None:
         """Add a fold that sets the shown plan beside the newest others, and a link that renames it."""
@@ -377,14 +378,11 @@ class ResultsPage(Page):
 
     def _list_warnings(self, result: dict[str, Any]) -> None:
         """List the warnings that may put people at risk, and fold the others away."""
-        warnings = [Message.from_json(warning) for warning in result["warnings"]]
-        risks = [Message.from_json(headline) for headline in result["headlines"] if headline["code"] in _RISK_HEADLINES]
-        risks += [warning for warning in warnings if warning.puts_people_at_risk]
+        risks = risks_of(result)
         if risks:
             self.reading.heading(tr("Warnings that may put people at risk: {count}").format(count=len(risks)))
             self.reading.messages(risks, "warning")
-        others = [warning for warning in warnings if warning not in risks]
-        if others:
+        if others := notes_of(result):
             title = tr("Notes on the data and the method: {count}").format(count=len(others))
             if self._add_fold("warnings", title):
                 self.reading.messages(others, "warning")
@@ -417,7 +415,7 @@ class ResultsPage(Page):
         """
         study = self._study_beside()
         asked_about = self.path
-        arguments = ["why", str(study), f"id:{source_id}", f"--time-limit={_WHY_LIMIT_S}"]
+        arguments = ["why", str(study), f"id:{source_id}", f"--time-limit={WHY_LIMIT_S}"]
 
         def work(feedback: Any) -> Message:
             return Message.from_json(run_for_panel(arguments, feedback)["message"])
@@ -440,25 +438,9 @@ class ResultsPage(Page):
 
     def _ask_for_stress_test(self) -> None:
         dialog = StressDialog(self)
-        dialog.accepted.connect(lambda: self._run_stress_test(dialog.parameters()))
+        actions = self._actions()
+        dialog.accepted.connect(lambda: actions.stress_test(dialog.parameters(), then=self._bench.result_made.emit))
         dialog.open()
-
-    def _run_stress_test(self, options: dict[str, Any]) -> None:
-        """Stress-test the shown plan with the study that it was made from, whatever has changed in the panel since."""
-        study = self._study_beside()
-
-        def parameters() -> dict[str, Any]:
-            if not study.exists():
-                raise QuakeCareError(
-                    "no_study_beside",
-                    "This plan has no study beside it. Give its study file to the toolbox's stress test.",
-                )
-            return {"STUDY": str(study), "DASK_ADDRESS": self.state["DASK_ADDRESS"], **options}
-
-        def show(outputs: dict[str, Any]) -> None:
-            self._bench.result_made.emit(Path(outputs["RESULT"]))
-
-        self._bench.runner.run("stress", parameters, show, made_from=lambda: read_fingerprints(study.parent))
 
     def _add_plan(self, path: Path) -> None:
         """Show the plan of one run of a comparison or a sweep, and add its layers if the project lacks them."""
@@ -469,28 +451,25 @@ class ResultsPage(Page):
         except QuakeCareError as error:
             self._bench.runner.failed.emit(error.message)
 
-    def _is_about_this_plan(self, path: Path) -> bool:
-        """Whether a result is a trial of the shown plan, or a comparison or a sweep with it among its runs."""
-        if path.stem == "plan" or not (self.path and path.exists()):
-            return False
-        record = read_record(path)
-        if "stress" in record or "response" in record:
-            return is_trial_of(record, read_record(self.path))
-        plans = [plan_of_run(run["plan"], result=path) for run in record[path.stem]["runs"] if run.get("plan")]
-        return self.path.resolve() in map(Path.resolve, plans)
+    def _actions(self) -> PlanActions:
+        """What can be done with the shown plan."""
+        return PlanActions(self._bench, Path(self.path or ""), is_current=self._changes_in_study() == [])
 
     def _ask_for_report(self) -> None:
-        """Ask how the report should look, and make it for the shown plan and the analyses of that plan."""
-        # The files come oldest first here, so the newest of each kind wins.
-        related = {path.stem.upper(): str(path) for path in reversed(self.files()) if self._is_about_this_plan(path)}
-        dialog = ReportDialog(self.state, self, changes=self._changes_in_study() or [])
-        dialog.accepted.connect(
-            lambda: self._bench.runner.run(
-                "report", lambda: {"PLAN": str(self.path), **related, **dialog.parameters()}, self._report_made
-            )
-        )
-        dialog.open()
+        """Ask what the report should hold, and make it for the shown plan and the analyses of that plan."""
+        actions = self._actions()
+        analyses = actions.analyses_among(self.files())
+        not_run = actions.pages_not_run(analyses)
+        dialog = ReportDialog(self.state, self, changes=self._changes_in_study() or [], not_run=not_run)
 
-    def _report_made(self, outputs: dict[str, Any]) -> None:
-        self._bench.told.emit(tr("The report is in {folder}").format(folder=outputs["OUTPUT"]))
-        self._bench.iface.openLayoutDesigner(self.state.project.layoutManager().layoutByName(outputs["LAYOUT"]))
+        def show(report: Path) -> None:
+            self._reports[actions.plan] = report
+            self.show_result(actions.plan)
+            self._bench.told.emit(tr("The report is in {folder}").format(folder=report.parent))
+
+        def make() -> None:
+            to_run = [page for page in not_run if page in dialog.chosen_pages() and dialog.run_missing.isChecked()]
+            actions.report(dialog.parameters() | analyses, run_first=to_run, then=show)
+
+        dialog.accepted.connect(make)
+        dialog.open()

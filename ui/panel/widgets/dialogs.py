@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from qgis.core import QgsMapLayerProxyModel, QgsReferencedRectangle
@@ -20,14 +20,11 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ....core.common.i18n import language, tr
-from ....core.common.messages import listing
+from ....core.common.i18n import tr
 from ....core.study.schema import StressOptions
 from ....core.study.spec import declared
 from ...algorithms.download import remember_server, server
-from ...algorithms.report import FORMATS, LANGUAGES, PAPERS
 from ...engine.settings import Settings
-from ..state import State
 from .form import plain_label
 
 
@@ -269,52 +266,6 @@ class PlaceDialog(Dialog):
         self.places.addItems(matches)
         self.places.setCurrentRow(0)
         self.places.itemDoubleClicked.connect(self.accept)
-
-
-class ReportDialog(Dialog):
-    """Asks how the report should look, starting from the answers that were given last time."""
-
-    def __init__(self, state: State, parent: QWidget, *, changes: Sequence[str]) -> None:
-        """``changes`` names what has changed in the study since the plan was made."""
-        super().__init__(tr("Make the report"), parent, tr("Make the report"))
-        if changes:
-            text = tr(
-                "This plan is out of date. Changed since it was made: {changes}. The report will show the plan as it "
-                "was made. To report on the present study, cancel and make the plan again."
-            )
-            warning = self.add("", plain_label("▲ " + text.format(changes=listing(changes))))
-            warning.setStyleSheet("font-weight: bold")
-        self._state = state
-        last = state["report"] or {}
-        self.heading = self.add(
-            tr("Title"), QLineEdit(last.get("TITLE", "")), tr("Such as the municipality's name; it heads every page.")
-        )
-        self.heading.setPlaceholderText(tr("Such as the municipality's name; it heads every page."))
-        self.logo = self.add_file(tr("Logo"), last.get("LOGO"), tr("A PNG, JPEG or SVG file."))
-        self.choices = {
-            "LANGUAGE": self.add_choice(tr("Language"), LANGUAGES, last.get("LANGUAGE", language())),
-            "PAPER": self.add_choice(tr("Paper"), {name: name for name in PAPERS}, last.get("PAPER")),
-            "FORMAT": self.add_choice(tr("Format"), {name: name for name in FORMATS}, last.get("FORMAT")),
-        }
-        self.templates = self.add_file(
-            tr("Templates"),
-            last.get("TEMPLATES"),
-            tr("A folder of templates that replace the plugin's own."),
-            folder=True,
-        )
-        self.atlas = self.add_flag(tr("An atlas page for each open hospital"), checked=last.get("ATLAS", True))
-
-    def parameters(self) -> dict[str, Any]:
-        """The answers as parameters of the algorithm "report". They are also stored in the study, for next time."""
-        values = {name: box.currentData() for name, box in self.choices.items()}
-        values |= {
-            "TITLE": self.heading.text(),
-            "LOGO": self.logo.filePath(),
-            "TEMPLATES": self.templates.filePath(),
-            "ATLAS": self.atlas.isChecked(),
-        }
-        self._state.set(report=values)
-        return values
 
 
 class SettingsDialog(Dialog):
