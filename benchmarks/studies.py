@@ -16,6 +16,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import osmium
@@ -133,6 +134,25 @@ class Bench:
                 [*QUAKECARE, "stress", *self._afresh(api.load_study(EXAMPLES / "bakirkoy.toml")), *options]
             )
             self._row(name, usage.seconds, f"{usage.peak_mb:.0f}")
+
+        self._row("The same, from Stop to its end", self._seconds_to_stop())
+
+    def _seconds_to_stop(self) -> float:
+        """The longest wait after a stop, over stops at several moments of a stress test."""
+        study = api.load_study(EXAMPLES / "bakirkoy.toml")
+        waits_s = []
+        for delay_s in (1, 4, 16):
+            monitor = api.Monitor()
+            with ThreadPoolExecutor(1) as executor:
+                out = tempfile.mkdtemp(dir=self.folder)
+                api.run_study(study, out, data=self.data)  # so that the test begins at once
+                test = executor.submit(api.stress_study, study, out, data=self.data, monitor=monitor)
+                time.sleep(delay_s)
+                stopped = time.monotonic()
+                monitor.stop()
+                test.exception()
+                waits_s.append(time.monotonic() - stopped)
+        return max(waits_s)
 
     def first_days(self) -> None:
         """The memory is that of the largest process, as for the stress test."""

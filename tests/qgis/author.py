@@ -28,9 +28,10 @@ class Author(PanelUser):
         self.press(self.dock.results, "report")
         wait_until(QApplication.activeModalWidget, 5)
         QApplication.activeModalWidget().atlas.setChecked(False)
+        QApplication.activeModalWidget().run_missing.setChecked(False)
+        QApplication.activeModalWidget().pages["appendix"].setChecked(False)
         self.accept_dialog("report")
         self.finish()
-        self.iface.openLayoutDesigners()[0].close()
 
     def work(self):
         self.plan()

@@ -115,7 +115,7 @@ class Newcomer(PanelUser):
         self.press(self.dock.results, "report")
         self.enter(self.accept_dialog, "report-dialog")
         timer.start()
-        wait_until(lambda: list(WORK.glob("profiles/**/report.pdf")) and not self.runner.busy, 300)
+        wait_until(lambda: "Open the report" in self.dock.results.reading.toPlainText(), 300)
         self.finish()
         timer.stop()
         (report,) = WORK.glob("profiles/**/report.pdf")

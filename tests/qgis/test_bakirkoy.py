@@ -71,6 +71,8 @@ def test_the_streets_are_drawn_by_site_and_by_minutes(project, tmp_path, picture
     group = project.layerTreeRoot().children()[0]
     layers, picture = layers_in(group), render(group.checkedLayers(), group.children()[-1].layer())
     picture.save(str(pictures / "bakirkoy.png"))
+    assert all(pixels_of(picture, colour) > 20 for colour in palette.CONGESTION_COLOURS)
+    picture = render([layers[key] for key in ("sites", "catchments/catchments_1", "areas")], layers["areas"])
     assert sum(pixels_of(picture, colour) > 20 for colour in palette.CATCHMENT_COLOURS) >= 6
     picture = render([layers[key] for key in ("sites", "catchments/minutes_1", "areas")], layers["areas"])
     picture.save(str(pictures / "bakirkoy-minutes.png"))

@@ -427,7 +427,7 @@ def test_every_file_that_a_job_writes_is_known_and_goes(window, project, tmp_pat
     stress = {"STUDY": str(made.with_name("study.json")), "DRAWS": 20}
     dock.bench.runner.run("stress", lambda: stress, lambda _: None)
     window.finish()
-    dock.bench.runner.run("report", lambda: {"PLAN": str(made), "LANGUAGE": "tr"}, lambda _: None)
+    dock.bench.runner.run("report", lambda: {"PLAN": str(made), "LANGUAGE": "tr", "PAGES": ["plan"]}, lambda _: None)
     window.finish()
     assert remove_runs(window, tick_all=False)["plan"].startswith("The layout “Rapor: ")
 

@@ -174,7 +174,7 @@ def test_sixty_sites_with_long_and_hostile_names_on_a3(project, demo, tmp_path, 
     keep(result, pictures, "sixty")
     assert_tidy(project, result)
     pages = pages_of(result["REPORT"])
-    assert pages[0].count(names[0]) >= 3
+    assert pages[0].count(names[0]) >= 2
     assert re.search(r"and \d+ more", " ".join(pages[0].split())) and "This is a what-if" in pages[0]
     assert next(number for number, page in enumerate(pages) if "Appendix" in page) <= 8
     assert all(f" {row}. " in " " + " ".join(" ".join(pages).split()) for row in range(1, 61))

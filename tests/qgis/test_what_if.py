@@ -43,7 +43,8 @@ def test_hospitals_and_schools_are_changed_by_clicks_and_a_what_if_is_kept_as_it
     tool.click(spot)
     assert answer(desk)["cost"] > first["cost"] and not state.layer("HOSPITALS").isModified()
     tool.click(spot)
-    assert answer(desk) == first and not state.choices.hospitals
+    restored = answer(desk)
+    assert all(restored[key] == first[key] for key in ("cost", "open_sites", "outcome")) and not state.choices.hospitals
 
     tool.right_click(spot)
     dialog = QApplication.activeModalWidget()

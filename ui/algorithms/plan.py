@@ -141,7 +141,9 @@ class WhatIfAlgorithm(EngineAlgorithm):
         return super().flags() | flag.FlagHideFromToolbox | flag.FlagHideFromModeler
 
     def shortHelpString(self) -> str:
-        return tr("Revises a plan after a click in QuakeCare's panel.")
+        return tr(
+            "Revises a plan after a click in QuakeCare's panel. It writes no results, and is of no use on its own."
+        )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         study = QgsProcessingParameterFile("STUDY", tr("Study file"), optional=True)

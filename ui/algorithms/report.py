@@ -38,6 +38,7 @@ from .study.parameters import Values, with_help
 LANGUAGES = {"en": "English", "tr": "Türkçe"}
 PAPERS = tuple(SHORT_SIDES_MM)
 FORMATS = ("PDF", "PNG", "SVG")
+ANALYSIS_OF_PAGE = {"first_days": "RESPONSE", "stress": "STRESS"}
 _ANALYSES = ("RESPONSE", "STRESS", "COMPARISON", "SWEEP")
 # Where the progress bar stands when the laying out begins, and when the export does.
 _LAYOUT_FROM_PERCENT = 25
@@ -77,7 +78,8 @@ class ReportAlgorithm(EngineAlgorithm):
         self._style = _read_page_style(values)
         self._plan = values.path("PLAN")
         self._analyses = [values.path(name) for name in _ANALYSES if values.given(name)]
-        self._pages = values.read("EnumStrings", "PAGES")
+        self._pages = set(values.read("EnumStrings", "PAGES"))
+        self._pages -= {page for page, analysis in ANALYSIS_OF_PAGE.items() if not values.given(analysis)}
         self._report_language = values.read("String", "LANGUAGE")
         self._suffix = "." + values.read("String", "FORMAT").lower()
         self._with_atlas = values.read("Boolean", "ATLAS")
@@ -89,6 +91,12 @@ class ReportAlgorithm(EngineAlgorithm):
         analysis_options = [f"--analysis={path}" for path in self._analyses]
         arguments = ["evidence", str(self._plan), "--out", str(folder), *analysis_options]
         self._evidence = self.run_command(arguments, feedback, language_code=self._report_language)
+        if len(self._evidence["prepare"]) == 1:  # only its header, because no school opens
+            self._pages.discard("sites")
+        if not self._pages:
+            raise QuakeCareError(
+                "no_pages", "None of the chosen pages has anything to show. Choose others, or run their analyses first."
+            )
         feedback.setProgressText(tr("Laying out the pages"))
         feedback.setProgress(_LAYOUT_FROM_PERCENT)
         self._task_feedback = feedback
@@ -142,10 +150,6 @@ class ReportAlgorithm(EngineAlgorithm):
         CouncilPages(sheets, material).write(self._pages)
         if "appendix" in self._pages:
             Appendix(sheets, material).write()
-        if not sheets.layout.pageCollection().pageCount():
-            raise QuakeCareError(
-                "no_pages", "None of the chosen pages has anything to show. Choose others, or run their analyses first."
-            )
 
     def _export(self, layouts: dict[str, Any], folder: Path, progress: _Progress) -> None:
         """Export each layout under its key as the file's name. The files reach ``folder`` only once all are whole."""

@@ -159,15 +159,18 @@ def result_layer(path: Path, key: str, title: str) -> Any:
 def add_plan_group(project: Any, path: Path) -> Any:
     """Show a plan as a new group, and return that.
 
-    The routes and the roads to keep clear start unticked. So do the layers in further styles, except for the most
-    urgent class's catchments.
+    The routes and the roads to keep clear start unticked. So do the layers in further styles. The most urgent
+    class's catchments are ticked only if the roads show no jams, because the two sets of colours would clash.
     """
     summary = read_record(path)["summary"]
     titles = _titles_of_plan(summary)
     urgent_class, _measures = most_urgent(summary)
     class_number = list(summary["classes"]).index(urgent_class) + 1
     urgent_catchments = f"catchments/catchments_{class_number}"
-    hidden = ["routes", "keep_clear", *(key for key in titles if "/" in key and key != urgent_catchments)]
+    hidden = ["routes", "keep_clear", *(key for key in titles if "/" in key)]
+    shows_jams = summary.get("traffic", {}).get("model", "share") != "share"
+    if urgent_catchments in hidden and not shows_jams:
+        hidden.remove(urgent_catchments)
     return add_result_group(project, path, name=_name_of_plan(project, summary), titles=titles, hidden=hidden)
 
 

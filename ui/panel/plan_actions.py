@@ -11,6 +11,7 @@ from ...core.common.i18n import tr
 from ...core.common.links import plan_of_run, read_standbys
 from ...core.common.messages import QuakeCareError
 from ...core.study.trials import is_trial_of
+from ..algorithms.report import ANALYSIS_OF_PAGE
 from ..algorithms.study.project_study import STUDY_FILE
 from ..maps.group import read_record
 from .freshness import read_fingerprints
@@ -18,7 +19,6 @@ from .runner import run_for_panel
 from .workbench import Workbench
 
 WHY_LIMIT_S = 30  # the time limit for finding out why a site opens or stays shut
-_PARAMETER_OF_PAGE = {"first_days": "RESPONSE", "stress": "STRESS"}
 
 
 class PlanActions:
@@ -80,7 +80,7 @@ class PlanActions:
             return []
         summary = read_record(self.plan)["summary"]
         pages = ["sites"] if summary["open_sites"] and not read_standbys(self.plan, summary) else []
-        pages += [page for page, parameter in _PARAMETER_OF_PAGE.items() if parameter not in analyses]
+        pages += [page for page, parameter in ANALYSIS_OF_PAGE.items() if parameter not in analyses]
         includes_chance = bool(summary.get("blockage"))  # which the paper's model of road damage does not
         return [page for page in pages if page != "stress" or includes_chance]
 

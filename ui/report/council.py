@@ -23,13 +23,14 @@ from .sheets import Sheets, format_of, set_format
 
 # How much fits. The appendix has the rest.
 MOST_SITES_TO_PREPARE = 12
-_MOST_SITES_ON_FIRST_PAGE = 6
+_MOST_SITES_ON_FIRST_PAGE = 10
+_MOST_LETTERS_IN_LARGE_TEXT = 260
 _MOST_SITES_IN_KEY = 18
 _NAME_CHARACTERS = 60
 _CREDIT_TEXT = 0.7
 _INJURED_MAP_SHARE = 0.58  # of the room on the earthquake's page
-_LEAST_SITE_MAP_MM = 75
-_SITE_MAP_MARGIN = 1.3
+_LEAST_SITE_MAP_MM = 60
+_SITE_MAP_MARGIN = 1.4
 _LEAST_SITE_MAP_MARGIN_M = 400
 _STRESS_CHART_MM = 85
 _LEAST_CHART_MM = 35
@@ -65,14 +66,14 @@ class CouncilPages:
         self._stress = material.analysis("stress")
 
     def write(self, pages: Collection[str]) -> None:
-        """Add the chosen pages. One that has nothing to say, because its analysis was not run, is left out."""
+        """Add the chosen pages, each of which must have something to show."""
         if "decision" in pages:
             self._add_decision(has_appendix="appendix" in pages)
         if "earthquake" in pages:
             self._add_earthquake()
         if "plan" in pages:
             self._add_plan()
-        if "sites" in pages and self._summary["open_sites"]:
+        if "sites" in pages:
             self._add_sites()
         if "roads" in pages:
             self._add_roads()
@@ -105,7 +106,8 @@ class CouncilPages:
             template = tr("This is a what-if, with choices made by hand. They are {choices}.")
             flow.add_text(template.format(choices="; ".join(map(str, choices))), bold=True)
 
-        flow.add_text(self._advice(), size=LARGE_TEXT, bold=True)
+        advice = self._advice()
+        flow.add_text(advice, size=LARGE_TEXT if len(advice) <= _MOST_LETTERS_IN_LARGE_TEXT else 1, bold=True)
         flow.add_text(decision.places_text(summary) or " ".join(self._material.headlines("headline_in_time")))
         where_the_map_goes = flow.mark()
 

@@ -40,14 +40,15 @@ def earthquake_text(record: Mapping[str, Any]) -> str:
     """Say which earthquake a plan is for."""
     summary = record["summary"]
     study = record["study"]
-    if summary["magnitude"] is None:
+    magnitude = summary.get("magnitude", study["earthquake"]["magnitude"])  # the first release has only the study's
+    if magnitude is None or study.get("shaking"):
         source = study.get("shaking") or study.get("zones")
         if not source:
             return tr("This plan is for an earthquake whose shaking the study gives.")
         name = source.get("title") or PureWindowsPath(source["path"]).name
         return tr("This plan is for the earthquake whose shaking is mapped in {name}.").format(name=name)
     template = tr("This plan is for an earthquake of magnitude {magnitude:.1f}. {where}")
-    return fill(template, magnitude=summary["magnitude"], where=_fault_text(record)).strip()
+    return fill(template, magnitude=magnitude, where=_fault_text(record)).strip()
 
 
 def _fault_text(record: Mapping[str, Any]) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...common import palette
 from ...common.i18n import fill, tr
+from .breaks import even_breaks
 from .fields import field_aliases, map_tip
 from .qml import AROUND_POINT, Rule, labels, rgba, style, symbol, symbol_layer
 from .symbols import NO_LIMIT, WHITE, closed_rule, graded_rules
@@ -45,7 +46,7 @@ def road_styles(roads: gpd.GeoDataFrame, *, keeps_left: bool) -> dict[str, str]:
     if "own_delay" in roads and (roads["own_delay"] >= palette.AMBULANCE_DELAY_BREAK).any():
         congestion.append(_ambulance_delay_rule())
     traffic_tip = {"background_flow": 0, "wanted_flow": 0, "ambulance_flow": 1, "capacity": 0, "congestion_ratio": 2}
-    survival = graded_rules("survival", palette.SURVIVAL_BREAKS, palette.SURVIVAL_COLOURS, plain, as_percent=True)
+    survival = graded_rules("survival", _survival_breaks(roads), palette.SURVIVAL_COLOURS, plain, as_percent=True)
     styles = {
         "congestion": styled(congestion, traffic_tip, on_top='"background_flow"'),
         "survival": styled(survival, {"survival": 2, "capacity": 0, "pga_g": 2}),
@@ -58,6 +59,12 @@ def road_styles(roads: gpd.GeoDataFrame, *, keeps_left: bool) -> dict[str, str]:
         rules = [Rule(rule.label, f'{rule.filter} AND NOT "closed"', rule.symbol) for rule in rules]
         styles["blockage"] = styled(rules, {"p_blocked": 2, "pga_g": 2}, on_top='"p_blocked"')
     return styles
+
+
+def _survival_breaks(roads: gpd.GeoDataFrame) -> tuple[float, ...]:
+    """Breaks that follow the data, unless the roads are so nearly whole that dark colours would be a false alarm."""
+    breaks = even_breaks(roads["survival"], len(palette.SURVIVAL_BREAKS), least_step=0.02)
+    return breaks if breaks[-1] <= palette.SURVIVAL_BREAKS[-1] else palette.SURVIVAL_BREAKS
 
 
 def _width_by_volume(roads: gpd.GeoDataFrame) -> str:
