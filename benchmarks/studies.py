@@ -144,7 +144,7 @@ class Bench:
         for delay_s in (1, 4, 16):
             monitor = api.Monitor()
             with ThreadPoolExecutor(1) as executor:
-                out = tempfile.mkdtemp(dir=self.folder)
+                out = self._afresh(study)[-1]
                 api.run_study(study, out, data=self.data)  # so that the test begins at once
                 test = executor.submit(api.stress_study, study, out, data=self.data, monitor=monitor)
                 time.sleep(delay_s)
