@@ -77,6 +77,7 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
         "area_per_patient_m2": area_per_patient_m2(stored.study),
         "team_patients_per_day": stored.study.response.team_patients_per_day,
         "p_unusable": float(max([0, *schools.reindex(columns=["p_unusable"])["p_unusable"].dropna()])),
+        "likely_unusable": int(schools.reindex(columns=["likely_unusable"])["likely_unusable"].sum()),
         "worst_hit": impact.nlargest(_WORST_HIT_COUNT, "injured")["name"].tolist(),
         "area_pga_g": [float(impact["pga_g"].min()), float(impact["pga_g"].max())],
     }

@@ -128,11 +128,13 @@ def test_a_change_is_put_in_words(town):
         "candidates", frame([(1000, 20), (2000, 20)], name=["Elm", "Oak"], size=[200, 200]), capacity_field="size"
     )
     before = town.set("traffic", alpha=0).run()
-    assert what_changed(before, before).startswith("As many served; the same minutes to full care for heavy cases; no other site")
+    assert what_changed(before, before).startswith(
+        "As many served; the same minutes to full care for heavy cases; no other site"
+    )
     after = town.set("sites", excluded=["Elm"]).run()
     assert what_changed(before, after) == (
-        "As many served; 2.0 more minutes to full care for heavy cases; Oak opens; Elm shuts. Now 100 are served (100.0%), with 1 "
-        "field hospital. The trips of heavy cases to full care take 3.0 minutes."
+        "As many served; 2.0 more minutes to full care for heavy cases; Oak opens; Elm shuts. "
+        "Now 100 are served (100.0%), with 1 field hospital. The trips of heavy cases to full care take 3.0 minutes."
     )
 
 

@@ -118,7 +118,13 @@ def test_the_councils_pages_answer_from_the_analyses_of_their_own_plan_alone(pro
     result = run("report", {**given, "RESPONSE": days})
     headings = [next(line.strip() for line in page.splitlines() if line.strip()) for page in pages_of(result["REPORT"])]
     assert headings[:8] == [
-        *("The decision", "The earthquake", "The plan", "What to prepare at each site", "The roads"),
+        *(
+            "The decision: Gullhaven (an invented town)",
+            "The earthquake",
+            "The plan",
+            "What to prepare at each site",
+            "The roads",
+        ),
         *("The first 72 hours", "How bad it can get", "Appendix"),
     ]
     decision = " ".join(pages_of(result["REPORT"])[0].split())

@@ -12,6 +12,7 @@ from qgis.PyQt.QtGui import QColor
 
 from ...core.common.i18n import fill, tr
 from ...core.common.messages import listing
+from ...core.common.palette import INK
 from ...core.common.words import decision, response_tables, stress_tables, wording
 from ...core.common.words.choices import choice_messages
 from ...core.common.words.decision import headlines_of
@@ -26,12 +27,14 @@ MOST_SITES_TO_PREPARE = 12
 _MOST_SITES_ON_FIRST_PAGE = 10
 _MOST_LETTERS_IN_LARGE_TEXT = 260
 _MOST_SITES_IN_KEY = 18
-_NAME_CHARACTERS = 60
+_HEADING_CHARACTERS = 28
+_NAME_CHARACTERS = 70
 _CREDIT_TEXT = 0.7
 _INJURED_MAP_SHARE = 0.58  # of the room on the earthquake's page
 _LEAST_SITE_MAP_MM = 60
 _SITE_MAP_MARGIN = 1.4
 _LEAST_SITE_MAP_MARGIN_M = 400
+_HOURS_CHART_MM = 62
 _STRESS_CHART_MM = 85
 _LEAST_CHART_MM = 35
 _FAULT_MAP_MARGIN = 1.5
@@ -82,8 +85,8 @@ class CouncilPages:
         if "stress" in pages and self._stress:
             self._add_stress(self._stress)
 
-    def _new_page(self, key: str, *, template: str | None = None) -> Flow:
-        return Flow(self._sheets, page_titles()[key], template=template)
+    def _new_page(self, key: str) -> Flow:
+        return Flow(self._sheets, page_titles()[key])
 
     def _figure(self, title: str, layers: Sequence[Any], *, in_legend: Sequence[Any], extent: Any = None) -> MapFigure:
         """A map on the backdrop, by default of the whole study."""
@@ -99,7 +102,8 @@ class CouncilPages:
 
     def _add_decision(self, *, has_appendix: bool) -> None:
         summary = self._summary
-        flow = self._new_page("decision", template="summary")
+        heading = f"{page_titles()['decision']}: {wording.clipped(summary['name'], _HEADING_CHARACTERS)}"
+        flow = Flow(self._sheets, heading, template="summary")
         self._fill_key_figures(flow.items)
         flow.add_text(f"{decision.earthquake_text(self._material.record)} {decision.injured_text(summary)}")
         if choices := choice_messages(summary):
@@ -119,7 +123,8 @@ class CouncilPages:
         bad_days = headlines_of(self._stress, "stress_served", "stress_in_time") if self._stress else []
         doubts = decision.main_doubts(summary, self._response, p_unusable=self._material.evidence["p_unusable"])
         flow.add_text(" ".join(doubts))
-        flow.add_text(" ".join(map(str, bad_days)))
+        if bad_days:
+            flow.add_text(f"{tr('The same earthquake may do more harm than we expect.')} {bad_days[0]}")
         flow.add_text(self._small_print(has_appendix=has_appendix), size=SMALL_TEXT)
         self._add_credits(flow)
 
@@ -136,9 +141,12 @@ class CouncilPages:
     def _fill_key_figures(self, items: dict[str, Any]) -> None:
         """Write three key figures and their captions into the first page's labels.
 
-        If the waits were simulated, the last is about care, and not about the drive.
+        If the waits were simulated, the last is about care. The first is never green, because it is not about care.
         """
         figures = wording.key_figures(self._summary)
+        if "share_served" in self._summary:
+            caption = tr("of the injured have a place nearby, not counting any waits")
+            figures[0] = wording.KeyFigure(caption, figures[0].text, INK)
         if self._response:
             figures[-1] = response_tables.key_figures(self._response)[0]
         for number, figure in enumerate(figures, start=1):
@@ -155,13 +163,17 @@ class CouncilPages:
             return tr("The plan opens no field hospital.")
         names = [wording.clipped(name, _NAME_CHARACTERS) for name, *_ in self._material.evidence["prepare"][1:]]
         template = tr("Prepare {count} {count:school as a field hospital|schools as field hospitals}: {names}.")
-        return fill(template, count=count, names=str(listing(names, _MOST_SITES_ON_FIRST_PAGE)))
+        advice = fill(template, count=count, names=str(listing(names, _MOST_SITES_ON_FIRST_PAGE)))
+        if ruined := self._material.evidence["likely_unusable"]:
+            template = tr("Plan for tents: {count} of these buildings will probably be unusable.")
+            advice += " " + template.format(count=ruined)
+        return advice
 
     def _small_print(self, *, has_appendix: bool) -> str:
         """The date, the count of warnings, and what kind of tool this is."""
         made_on = self._material.record.get("made_on")
         dated = tr("The plan was made on {date}.") if made_on else tr("This report was made on {date}.")
-        warnings = tr("{count} {count:warning|warnings} may put people at risk.")
+        warnings = tr("{count} {count:warning|warnings} may put people at risk: ask for this report's appendix.")
         if has_appendix:
             warnings = tr("{count} {count:warning|warnings} in the appendix may put people at risk.")
         count = len(decision.risks_of(self._summary))
@@ -183,7 +195,7 @@ class CouncilPages:
             "often damaged from about 0.2 g."
         )
         flow.add_text(f"{decision.earthquake_text(material.record)} {fill(shaking_text, least=least_g, most=most_g)}")
-        flow.add_text(" ".join(material.headlines("headline_estimate")) or decision.injured_text(self._summary))
+        flow.add_text(decision.injured_text(self._summary))
         where_the_maps_go = flow.mark()
         self._add_credits(flow)
 
@@ -250,6 +262,10 @@ class CouncilPages:
         )
         rate, area_m2 = material.evidence["team_patients_per_day"], material.evidence["area_per_patient_m2"]
         flow.add_text(fill(explanation, rate=rate, area=area_m2))
+        if self._response:
+            flow.add_text(
+                tr("The first 72 hours may call for fewer teams, because many people go straight to a hospital.")
+            )
         add_preparation_table(flow, _shortened(material.evidence["prepare"], MOST_SITES_TO_PREPARE))
         if material.headlines("headline_unusable"):
             flow.add_text(
@@ -280,7 +296,7 @@ class CouncilPages:
             lettered = [
                 [f"{letter}.{name.partition('.')[2]}", *cells] for letter, (name, *cells) in zip("ABCDE", to_clear[1:])
             ]
-            flow.add_table([to_clear[0], *lettered], heading=tr("Clear these streets first, if they are blocked"))
+            flow.add_table([to_clear[0], *lettered], heading=tr("Remove debris or repair here first"))
             marked.append(material.stress_layer("clear_first", style="first", title=tr("Clear first")))
         self._add_credits(flow)
 
@@ -296,12 +312,14 @@ class CouncilPages:
         def paragraph(*codes: str) -> str:
             return " ".join(map(str, headlines_of(response, *codes)))
 
-        flow.add_text(paragraph("response_resources"), bold=True)
+        is_assumed = any(warning["code"] == "ambulances_assumed" for warning in response["warnings"])
+        assumption = tr("The number of ambulances is our assumption.") if is_assumed else ""
+        flow.add_text(f"{paragraph('response_resources')} {assumption}", bold=True)
         waits = list(map(str, headlines_of(response, "response_seen", "response_operated")))
         flow.add_text(" ".join(waits[:2]))  # of the most urgent class
         flow.add_text(" ".join(waits[2:4]))
-        flow.add_text(paragraph("response_backlog"))
-        flow.add_picture(folder / "response.png")
+        flow.add_text(f"{paragraph('response_backlog')} {decision.beyond_the_plan_text(response)}")
+        flow.add_picture(folder / "response.png", most_height_mm=_HOURS_CHART_MM)
         if response["levers"]:
             flow.add_heading(tr("What helps most?"))
             flow.add_text(paragraph("response_lever"))
@@ -317,7 +335,7 @@ class CouncilPages:
         flow = self._new_page("stress")
         for message in headlines_of(stress, "stress_served", "stress_in_time"):
             flow.add_text(str(message), bold=True)
-        further_codes = ("stress_urgent", "stress_injured", "stress_overflow", "stress_cut_off", "stress_none_cut_off")
+        further_codes = ("stress_urgent", "stress_injured", "stress_cut_off", "stress_none_cut_off")
         for message in headlines_of(stress, *further_codes, "stress_given"):
             flow.add_text(str(message))
         flow.add_picture(self._material.folder / "stress.png", most_height_mm=_STRESS_CHART_MM)

@@ -15,7 +15,7 @@ from ...common.words.rounding import people_words, rough
 from ...common.words.wording import class_message
 from .city import City, Resources
 from .deployment import deploy
-from .needed import BELOW_THE_BEST, GOAL, Search
+from .needed import GOAL, Search
 
 Runs = Mapping[str, Any]  # the fields of ``Tally``, each with the run as its first axis
 _TOTALS = ("ambulance_trips", "operations", "awaiting_surgery", "sent_out", "without_bed", "cared_for_in_time")
@@ -324,10 +324,7 @@ def _what_it_would_take(needed: Mapping[str, Any]) -> Iterator[Message]:
         )
     yield Message(
         "response_needed",
-        "To come within {points:.0f} points of that, and to reach {goal:.0%} for any other deadline, it would take "
-        "about {resources}.",
-        points=100 * BELOW_THE_BEST,
-        goal=needed["goal"],
+        "To get nearly the best that is possible, it would take about {resources}.",
         resources=resources,
     )
 

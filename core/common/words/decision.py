@@ -16,6 +16,7 @@ from .rounding import people_text, rough
 from .wording import GOOD_SHARE, HIGH_FACTOR, LOW_FACTOR, class_label
 
 _WITHIN_THE_CITY_KM = 0.5
+_MOST_CLASSES = 2  # the most urgent
 _NOTABLE_CHANCE = 0.2
 _LEAST_PEOPLE = 0.5  # of a group that is worth a sentence
 
@@ -81,8 +82,8 @@ def injured_text(summary: Mapping[str, Any]) -> str:
         template = tr("The study's own figures give {people:,.0f} injured who need a hospital ({classes}).")
         return fill(template, people=people, classes=classes)
     template = tr(
-        "We estimate about {people:,.0f} injured who need a hospital ({classes}). The true number could be anywhere "
-        "from {low:,.0f} to {high:,.0f}."
+        "We estimate about {people:,.0f} injured who need a hospital ({classes}), with a range from {low:,.0f} to "
+        "{high:,.0f}."
     )
     low, high = rough(people * LOW_FACTOR), rough(people * HIGH_FACTOR)
     return fill(template, people=rough(people), classes=classes, low=low, high=high)
@@ -97,15 +98,22 @@ def places_text(summary: Mapping[str, Any]) -> str:
     def people(count: float) -> str:
         return people_text(count, estimated=bool(summary.get("estimated")))
 
-    template = tr("With these and the hospitals, {people} of the injured have a place: a bed, or room at a school.")
+    template = tr(
+        "The plan then has a place for {people} of the injured, {at_schools} of them at these schools. That counts "
+        "beds and the drive, and not the waits."
+    )
     if not summary["open_sites"]:
         template = tr("In the hospitals, {people} of the injured have a place.")
     others = {
-        "late": tr("For {people} of them, the drive takes too long."),
+        "late": tr("For {people}, the drive takes too long."),
         "without_place": tr("Another {people} find no place."),
         "cut_off": tr("Another {people} have no road to care."),
     }
-    sentences = [template.format(people=people(outcome["served"] + outcome["late"]))]
+    sentences = [
+        template.format(
+            people=people(outcome["served"] + outcome["late"]), at_schools=people(summary["at_field_hospitals"])
+        )
+    ]
     sentences += [
         text.format(people=people(outcome[key])) for key, text in others.items() if outcome[key] >= _LEAST_PEOPLE
     ]
@@ -123,20 +131,36 @@ def shortage_texts(summary: Mapping[str, Any], response: Mapping[str, Any] | Non
             "sooner than places do."
         )
         return [*texts, unknown]
-    # The first two are about the most urgent class.
-    waits = headlines_of(response, "response_seen", "response_operated")[:2]
-    resources = headlines_of(response, "response_resources")
-    levers = headlines_of(response, "response_lever")
-    return [*texts, _scarcest_text(response), _joined([*resources, *waits, *levers])]
+    waits = headlines_of(response, "response_seen", "response_operated")[:2]  # of the most urgent class
+    scarcest = [_scarcest_text(name, figures) for name, figures in list(response["classes"].items())[:_MOST_CLASSES]]
+    details = _joined(
+        [*headlines_of(response, "response_resources"), *waits, *headlines_of(response, "response_lever")]
+    )
+    return [" ".join([*texts, *scarcest]), details]
 
 
-def _scarcest_text(response: Mapping[str, Any]) -> str:
-    """Name what holds up most of the late patients of the most urgent class."""
-    name, urgent = next(iter(response["classes"].items()))
-    shares = [urgent[f"share_{deadline}_in_time"]["mean"] for deadline in DEADLINES]
+def beyond_the_plan_text(response: Mapping[str, Any]) -> str:
+    """Say how the first 72 hours differ from the plan, in which everyone is rescued and goes where there is room."""
+    sentences = [tr("Each deadline counts from the moment when a person is freed from the rubble.")]
+    templates_and_people = (
+        (tr("After 72 hours, {people} are not yet freed."), response["hourly"]["not_freed"][-1]),
+        (
+            tr("Many go straight to a hospital, or are moved there for surgery, so {people} have no bed."),
+            response["without_bed"]["mean"],
+        ),
+    )
+    for template, people in templates_and_people:
+        if people >= _LEAST_PEOPLE:
+            sentences.append(template.format(people=people_text(people, estimated=True)))
+    return " ".join(sentences)
+
+
+def _scarcest_text(name: str, figures: Mapping[str, Any]) -> str:
+    """Name what holds up most of the late patients of one class."""
+    shares = [figures[f"share_{deadline}_in_time"]["mean"] for deadline in DEADLINES]
     if all(share is None or share >= GOOD_SHARE for share in shares):
         return tr("Nine in ten {name} cases get their care in time.").format(name=class_label(name))
-    late = {cause: sum(urgent[f"{deadline}_late_by"][cause] for deadline in DEADLINES) for cause in CAUSES}
+    late = {cause: sum(figures[f"{deadline}_late_by"][cause] for deadline in DEADLINES) for cause in CAUSES}
     late["transport"] += late.pop("transfer")
     text_of_cause = {
         "transport": tr("For the {name} cases, ambulances run out first."),
@@ -162,7 +186,7 @@ def main_doubts(
     codes = {message["code"] for result in results for message in (*result["warnings"], *result["headlines"])}
     if not summary.get("estimated"):
         codes.add("injured_given")
-    if p_unusable >= _NOTABLE_CHANCE:
+    if p_unusable >= _NOTABLE_CHANCE and "headline_unusable" not in codes:  # which the advice itself says
         codes.add("schools_may_fail")
     text_of_code = {
         "magnitude_assumed": tr("The magnitude is our assumption, because the study gives none."),
@@ -170,7 +194,7 @@ def main_doubts(
         "deep_earthquake": tr("The earthquake is deep, so its shaking may be much stronger than shown."),
         "unlikely_population": tr("The population seems wrong for the size of the city."),
         "headline_estimate": tr(
-            "The number of injured is a rough estimate. One real earthquake in five fell even outside such a range."
+            "The number of injured is a rough estimate. For one real earthquake in five, even the range was wrong."
         ),
         "injured_given": tr("The injured are those of one scenario. A real earthquake may injure far more or fewer."),
         "beds_assumed": tr("The hospitals' beds are assumed from their size, and were not counted."),

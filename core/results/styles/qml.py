@@ -186,6 +186,7 @@ def labels(
             "lineSymbol": tostring(line, encoding="unicode"),
             "labelAnchorPoint": "point_on_exterior",
         }
+        settings.set("calloutType", "simple")
         _add_options(_element("callout", settings, type="simple"), options)
     return labeling
 

@@ -15,6 +15,7 @@ from .symbols import WHITE, marker
 
 MAIN_ENTRANCE_SHARE = 0.05  # of a site's patients; an entrance that fewer take is not drawn
 _MOST_NAMED_SITES = 7  # more names would hide the plan, so the others show only when zoomed in
+_LEAST_NAMED_SHARE = 0.1  # of the busiest site's patients
 _CLOSE_SCALE = 25_000
 
 
@@ -48,7 +49,7 @@ def site_style(classes: InjuryClasses, sites: gpd.GeoDataFrame, *, estimated: bo
 
 def _is_named(sites: gpd.GeoDataFrame) -> str:
     """An expression for the sites that get a label: the busiest few, and when zoomed in all that have patients."""
-    least_load = sites["load"].nlargest(_MOST_NAMED_SITES).min()
+    least_load = max(sites["load"].nlargest(_MOST_NAMED_SITES).min(), _LEAST_NAMED_SHARE * sites["load"].max())
     is_few_schools = (sites["open"] & (sites["kind"] == "temporary")).sum() <= _MOST_NAMED_SITES
     or_school = " OR \"kind\" = 'temporary'" if is_few_schools else ""
     return f'"load" > 0 AND ("load" >= {0.999 * least_load:.6g} OR @map_scale < {_CLOSE_SCALE}{or_school})'
