@@ -32,5 +32,5 @@ mkdir "$root/checkout"
 git ls-files -z --cached --others --exclude-standard | tar --null -cT - --ignore-failed-read | tar -xC "$root/checkout"
 [ -z "${QUAKECARE_DATA:-}" ] || cp -r "$QUAKECARE_DATA" "$root/data"
 inside python3 -m venv /engine
-inside /engine/bin/pip install --quiet --requirement /checkout/resources/requirements.txt
+inside /engine/bin/pip install --quiet --editable /checkout
 inside QUAKECARE_PYTHON=/engine/bin/python QUAKECARE_DATA="${QUAKECARE_DATA:+/data}" /checkout/scripts/test_qgis.sh "$@"

@@ -41,7 +41,7 @@ def earthquake_text(record: Mapping[str, Any]) -> str:
     """Say which earthquake a plan is for."""
     summary = record["summary"]
     study = record["study"]
-    magnitude = summary.get("magnitude", study["earthquake"]["magnitude"])  # the first release has only the study's
+    magnitude = summary.get("magnitude", study["earthquake"].get("magnitude"))  # as the first release has it
     if magnitude is None or study.get("shaking"):
         source = study.get("shaking") or study.get("zones")
         if not source:
