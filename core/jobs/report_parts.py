@@ -23,12 +23,13 @@ from ..results.dispatch import dispatch_table, write_dispatch
 from ..results.geopackage import write_layers
 from ..results.layers import PlanLayers
 from ..results.pictures.charts import draw_fairness, draw_loads, draw_times
-from ..results.preparation import area_per_patient_m2, preparation_table
+from ..results.preparation import Needs, preparation_table
 from ..results.stored import StoredResult
 from ..results.styles.layers import impact_styles, plan_styles
 from ..results.styles.qml import Styles
 from ..results.styles.report import report_styles
 from ..results.styles.stress import stress_styles
+from ..study.layers import Candidates
 from ..study.trials import is_trial_of
 
 _WORST_HIT_COUNT = 3
@@ -69,13 +70,16 @@ def write_report_parts(plan: Path, analyses: list[Path], out: Path, monitor: Mon
         for path in analyses:
             _add_styles(styles, _draw_analysis(folder, StoredResult(path), plan=stored))
     patients = dispatch.groupby(["site_id", "class"])["people" if estimated else "whole"].sum()
+    needs = Needs(
+        team_patients_per_day=stored.study.response.team_patients_per_day,
+        area_per_patient_m2=(stored.study.candidates or Candidates).area_per_patient_m2,
+    )
     schools = hospitals[hospitals["kind"] == "temporary"]
     return {
         "styles": styles,
         "hospitals": _hospital_table(hospitals, dispatch, estimated=estimated),
-        "prepare": preparation_table(schools, layers, patients, stored.study, summary),
-        "area_per_patient_m2": area_per_patient_m2(stored.study),
-        "team_patients_per_day": stored.study.response.team_patients_per_day,
+        "prepare": preparation_table(schools, layers, patients, needs, summary),
+        **needs._asdict(),
         "p_unusable": float(max([0, *schools.reindex(columns=["p_unusable"])["p_unusable"].dropna()])),
         "likely_unusable": int(schools.reindex(columns=["likely_unusable"])["likely_unusable"].sum()),
         "worst_hit": impact.nlargest(_WORST_HIT_COUNT, "injured")["name"].tolist(),

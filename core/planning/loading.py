@@ -346,7 +346,9 @@ def load_water(roads: Roads, reader: Reader, areas: gpd.GeoDataFrame) -> gpd.Geo
             with suppress(QuakeCareError):  # an inland town has no such layer
                 water = reader.read(Layer(roads.path, layer="water"))
                 fade = optional_numbers(water, "fade" if "fade" in water.cells else None, 1)
-                return gpd.GeoDataFrame({"fade": fade}, geometry=shapes_of(water).to_crs(areas.crs).to_numpy())
+                return gpd.GeoDataFrame(
+                    {"fade": fade}, geometry=shapes_of(water).to_crs(areas.crs).to_numpy(), crs=areas.crs
+                )
         return areas[:0]
 
     return remembered(key_of("water", reader.key(roads), extent_wgs84.wkb), reader.monitor, read)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import pandas as pd
@@ -15,22 +15,23 @@ from ..common.words.response_tables import HOURS
 from ..common.words.rounding import people_text, rough
 from ..common.words.wording import Rows, class_label
 from ..inputs.formats.crs import WGS84
-from ..study.layers import Candidates
-from ..study.schema import Study
 from .layers import PlanLayers
 
 _FARTHEST_STREET_M = 250  # a named street beyond this would mislead as an address
 
 
-def area_per_patient_m2(study: Study) -> float:
-    return study.candidates.area_per_patient_m2 if study.candidates else Candidates.area_per_patient_m2
+class Needs(NamedTuple):
+    """What we assume that patients need."""
+
+    team_patients_per_day: float
+    area_per_patient_m2: float
 
 
 def preparation_table(
-    schools: gpd.GeoDataFrame, layers: PlanLayers, patients: pd.Series, study: Study, summary: Mapping[str, Any]
+    schools: gpd.GeoDataFrame, layers: PlanLayers, patients: pd.Series, needs: Needs, summary: Mapping[str, Any]
 ) -> Rows:
     """A numbered row for each of the ``schools`` that open. ``patients`` has the people of each site and class."""
-    class_names = [injury.name for injury in study.classes]
+    class_names = list(summary["injured"])
     rows = [[tr("Field hospital"), tr("Where"), *map(class_label, class_names), tr("Teams"), tr("Floor (m²)")]]
     named_roads = layers.roads[layers.roads["name"].fillna("") != ""]
     degrees = schools.geometry.to_crs(WGS84)
@@ -40,8 +41,8 @@ def preparation_table(
         where = f"{', '.join(filter(None, (street, area)))} ({spot.y:.4f}, {spot.x:.4f})"
         by_class = [patients.get((site.site_id, name), 0) for name in class_names]
         patients_per_day = 24 * site.load / HOURS
-        teams = max(math.ceil(patients_per_day / study.response.team_patients_per_day), 1)
-        floor = number(rough(site.load * area_per_patient_m2(study)))
+        teams = max(math.ceil(patients_per_day / needs.team_patients_per_day), 1)
+        floor = number(rough(site.load * needs.area_per_patient_m2))
         if getattr(site, "likely_unusable", False):
             floor = tr("{area} in tents").format(area=floor)
         counts = [people_text(people, estimated=bool(summary.get("estimated"))) for people in by_class]

@@ -138,6 +138,7 @@ def test_a_failed_run_loses_no_other_and_a_batch_resumes(town, study):
     assert analyse("compare", study(), "--no-shared")["runs"][0]["cost"] == 0
 
 
+@pytest.mark.release
 def test_a_run_that_is_killed_loses_no_other(town, study):
     with subprocess.Popen(
         [*QUAKECARE, "compare", study(), "--out", town.folder / "out"],
@@ -150,6 +151,7 @@ def test_a_run_that_is_killed_loses_no_other(town, study):
     assert (west["cost"], east["error"]["code"]) == (50, "engine_crashed")
 
 
+@pytest.mark.release
 def test_a_sweep_on_a_dask_cluster(town, study):
     with subprocess.Popen(
         [sys.executable, "-c", CLUSTER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True

@@ -164,6 +164,7 @@ def test_those_who_never_had_a_road_are_cut_off_but_not_by_a_blockage(town):
 
 
 @pytest.mark.slow
+@pytest.mark.release
 def test_estimated_injured_and_beds_vary_and_given_ones_do_not(town):
     assert stress(town, draws=30)["plan"]["injured"]["standard_error"] == 0
     town.layer("areas", frame([(2000, 20)], people=[20_000]), population_field="people", stock="mixed_concrete")
@@ -241,6 +242,7 @@ def test_neither_workers_nor_a_stop_nor_a_damaged_file_change_the_result(two_sch
 
 
 @pytest.mark.slow
+@pytest.mark.release
 def test_a_dask_worker_that_is_killed_changes_nothing(town):
     with subprocess.Popen(
         [sys.executable, "-c", CLUSTER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True

@@ -129,6 +129,7 @@ def town_at(longitude, latitude):
     return spot.to_crs(spot.estimate_utm_crs()).buffer(2000)
 
 
+@pytest.mark.release
 def test_a_real_reply_leads_to_a_plan(tmp_path):
     """Northridge's reply names its grid, in whose place the server has Loma Prieta's, which covers San Francisco."""
     data = data_folder()

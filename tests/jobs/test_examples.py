@@ -33,6 +33,7 @@ def people(summary, key):
 
 @pytest.mark.draws_map
 @pytest.mark.parametrize("city", ["cambridge", "baltimore", "san_francisco", "istanbul"])
+@pytest.mark.release
 def test_an_example_passes_the_independent_checker_and_leaves_out_hardly_anybody(tmp_path, city):
     summary = checked_summary(city, tmp_path)
     assert people(summary, "unreachable") <= 0.02 * people(summary, "injured")
@@ -56,6 +57,7 @@ def assert_only_those_without_a_road_are_left_out(path, summary):
 
 
 @pytest.mark.draws_map
+@pytest.mark.release
 def test_kahramanmaras_passes_the_independent_checker_and_its_observed_damage_cuts_off_a_tenth(tmp_path):
     summary = checked_summary("kahramanmaras", tmp_path)
     assert people(summary, "unreachable") / people(summary, "injured") == approx(0.095, abs=0.001)

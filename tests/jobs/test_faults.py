@@ -34,6 +34,7 @@ def cost_in(town):
 
 
 @pytest.mark.slow
+@pytest.mark.release
 def test_killed_at_each_stage(town, rerun):
     for stage in ("roads", "inputs", "network", "damage", "routes", "baselines", "solve", "results"):
         with subprocess.Popen([*rerun, "--events"], stdout=subprocess.PIPE, text=True) as process:

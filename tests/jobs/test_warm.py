@@ -63,7 +63,7 @@ def begun(town, seed, preset):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.release) for seed in (1, 2))])
 def test_after_any_edits_a_warm_answer_is_a_cold_runs(town, monkeypatch, seed):
     rng, choices = begun(town, seed, "recommended")
     town.run()

@@ -113,9 +113,9 @@ class Newcomer(PanelUser):
         ticks, timer = [], QTimer(interval=50)
         timer.timeout.connect(lambda: ticks.append((time.monotonic(), self.runner.stage.text())))
         self.press(self.dock.results, "report")
+        self.look_at_dialog("report-dialog").run_missing.setChecked(False)
         self.enter(self.accept_dialog, "report-dialog")
         timer.start()
-        wait_until(lambda: "Open the report" in self.dock.results.reading.toPlainText(), 300)
         self.finish()
         timer.stop()
         (report,) = WORK.glob("profiles/**/report.pdf")
@@ -126,7 +126,7 @@ class Newcomer(PanelUser):
         assert not self.iface.openLayoutDesigners()
         pages = subprocess.run(["pdftotext", report, "-"], capture_output=True, text=True, check=True).stdout
         in_report = " ".join(pages.split())
-        assert all(heading in in_report for heading in ("Standbys", "The first 72 hours", "How bad it can get"))
+        assert "were not counted for this report" in in_report and "How bad it can get" not in in_report
         in_panel = self.dock.results.reading.toPlainText()
         assert "Open the report" in in_panel
         counts = re.findall(r"(?:put people at risk|the data and the method): \d+", in_panel)

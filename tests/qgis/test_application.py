@@ -67,7 +67,8 @@ ANALYSES = {
 }
 LEFT_OUT_IN_ENGLISH = ANALYSES if os.environ.get("QUAKECARE_DATA") else ANALYSES | FETCHES
 ENGLISH_STEPS = {step: needs for step, needs in ANALYST_STEPS.items() if step not in LEFT_OUT_IN_ENGLISH}
-TURKISH_STEPS = {step: needs for step, needs in ANALYST_STEPS.items() if step not in FETCHES}
+LEFT_OUT_IN_TURKISH = FETCHES | {"interrupt_a_long_search", "unload_the_plugin_during_a_run", "reopen_the_project"}
+TURKISH_STEPS = {step: needs for step, needs in ANALYST_STEPS.items() if step not in LEFT_OUT_IN_TURKISH}
 
 
 @pytest.fixture(scope="module", params=os.environ.get("ANALYST_LANGUAGES", "en").split())
@@ -144,6 +145,7 @@ def test_a_project_with_missing_layers_keeps_its_study(tmp_path):
     walk_in_one_step("keeper", unzipped("0.2.0", tmp_path))
 
 
+@pytest.mark.release
 def test_a_project_made_in_the_order_of_the_tutorial_gives_a_colleague_the_same_plan(tmp_path):
     first, second = tmp_path / "author", tmp_path / "colleague"
     first.mkdir()

@@ -11,6 +11,7 @@ def table(path, name, options):
     return add_layer(f"{QUrl.fromLocalFile(str(path)).toString()}?type=csv&{options}", name, "delimitedtext")
 
 
+@pytest.mark.release
 def test_project_layers_and_the_study_file_give_one_plan(project, tmp_path, pictures):
     data = data_folder() / "istanbul"
     turkish = "delimiter=;&encoding=windows-1254&geomType=none"

@@ -20,6 +20,7 @@ def state(project):
     made.close()
 
 
+@pytest.mark.release
 def test_an_imported_study_exports_to_the_same_plans(state, tmp_path):
     from quakecare.ui.panel.opening import open_study
 

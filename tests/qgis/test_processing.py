@@ -88,6 +88,7 @@ def test_a_model_feeds_the_plan_to_another_algorithm(project, demo, tmp_path):
     assert not project.mapLayers()
 
 
+@pytest.mark.release
 def test_qgis_process_plans_and_reports(demo, tmp_path):
     plugins = tmp_path / "profiles/default/python/plugins"
     plugins.mkdir(parents=True)

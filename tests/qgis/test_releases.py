@@ -47,6 +47,7 @@ def test_a_stored_project_keeps_its_clicks_and_its_plan(stored, project):
         assert_same_but_for_entrances(cost, expected["cost"], stored / "plan")
 
 
+@pytest.mark.release
 def test_a_stored_project_that_is_switched_plans_like_a_new_study(project, tmp_path):
     from quakecare.ui.panel.state import State
 

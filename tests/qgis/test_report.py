@@ -75,6 +75,7 @@ def bakirkoy(tmp_path_factory):
     return out
 
 
+@pytest.mark.release
 def test_bakirkoy_report_in_turkish_holds_the_geopackages_numbers(project, bakirkoy, tmp_path, pictures):
     plan = json.loads((bakirkoy / "comparison.json").read_text())["runs"][1]["plan"]
     given = {"PLAN": plan, "COMPARISON": str(bakirkoy / "comparison.gpkg"), "LANGUAGE": "tr", "TITLE": "Bakırköy"}
@@ -144,6 +145,7 @@ def test_the_councils_pages_answer_from_the_analyses_of_their_own_plan_alone(pro
         run("report", {**given, "PLAN": str(tmp_path / "other/plan.gpkg")})
 
 
+@pytest.mark.release
 def test_sixty_sites_with_long_and_hostile_names_on_a3(project, demo, tmp_path, pictures):
     long = "ŞEHİT ÖĞRETMEN MESLEKİ VE TEKNİK ANADOLU LİSESİ VE UYGULAMALI AKŞAM SANAT OKULU"
     names = ["[% 1 + 1 %] <b>$CURRENT_DATE", "=1+1", *(f"{long} {number}" for number in range(58))]

@@ -1,6 +1,9 @@
 """The planner's desk: clicks on schools, hospitals and roads, and the plans that are kept from them."""
 
+import subprocess
+
 import pytest
+from bare_window import write_seaside_extract
 from qgis.core import QgsFeature, QgsGeometry, QgsPointXY, QgsVectorLayer
 from qgis.PyQt.QtCore import QPoint, Qt
 from qgis.PyQt.QtTest import QTest
@@ -109,3 +112,24 @@ def test_a_click_closes_both_carriageways_and_shift_only_one(window):
     ):
         QTest.mouseClick(canvas.viewport(), button, pos=QPoint(x, 50))
     assert window.state["EARTHQUAKE_RUPTURE_WKT"].count(",") == 1 and canvas.mapTool() is None
+
+
+def test_the_report_first_runs_the_analyses_that_its_pages_lack(window, tmp_path):
+    dock = window.dock
+    window.start_from(write_seaside_extract(tmp_path / "town.osm"))
+    window.state.set(EARTHQUAKE_MAGNITUDE=7.4, AREAS_STOCK="old_masonry", AREAS_POPULATION=200_000)
+    window.press(dock.start, "plan")
+    window.state.set(RESPONSE_AMBULANCES=9)  # which does not make the plan out of date
+    dock.results.widgets["report"].click()
+    dialog = QApplication.activeModalWidget()
+    dialog.atlas.setChecked(False)
+    for page in ("earthquake", "plan", "roads", "appendix"):
+        dialog.pages[page].setChecked(False)
+    dialog.folder.setFilePath(str(tmp_path / "council"))
+    dialog.accept()
+    while dock.bench.runner.busy:
+        window.finish()
+    command = ["pdftotext", tmp_path / "council/report.pdf", "-"]
+    text = " ".join(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+    assert all(words in text for words in ("Standbys", "starts with 9 ambulances", "How bad it can get"))
+    assert "The roads" not in text and dock.results.path.name == "plan.gpkg"

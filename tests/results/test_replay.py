@@ -48,6 +48,7 @@ def test_the_demo(tmp_path):
     assert replayed(api.run_study(study, tmp_path, data=tmp_path).summary, tmp_path)["heavy"][2] > 0.85
 
 
+@pytest.mark.release
 def test_bakirkoy_under_the_papers_shaking_beats_the_papers_plan(tmp_path):
     """Both plans have the same hospitals, schools, earthquake and traffic, and both are replayed from every door."""
     like_the_paper = {"candidates.area_per_patient_m2": 1.3, "sites.max_open": 4, "costs.opening": 0}
@@ -62,6 +63,7 @@ def test_bakirkoy_under_the_papers_shaking_beats_the_papers_plan(tmp_path):
     assert mean < papers_mean and in_time > papers_in_time
 
 
+@pytest.mark.release
 def test_bakirkoy_fills_its_hospitals_with_heavy_cases_and_its_sites_hold_with_finer_cells_and_a_stronger_quake(
     tmp_path,
 ):
