@@ -64,12 +64,12 @@ class WhatIf(QObject):
         """Add the switch to a page and, for while it is on, the line of what changed and the button that keeps it."""
         about = tr("QuakeCare revises the plan at each change. It keeps the same schools unless others are better.")
         group.flag("live", tr("Plan again at every click"), about)
+        about = tr("Give this plan a name, and write its files. You can then compare it, test it and report on it.")
+        keep = group.page.button("keep", tr("Keep…"), about, self._ask_for_name)
+        group.beside_last_row(keep, lambda: self._state["live"])
         line = group.wide(plain_label(), lambda: self._state["live"])
         line.setMinimumHeight(_LINES_OF_CHANGE * line.fontMetrics().lineSpacing())  # so that the page seldom jumps
         self.planned.connect(line.setText)
-        about = tr("Give this plan a name, and write its files. You can then compare it, test it and report on it.")
-        keep = group.page.button("keep", tr("Keep this plan…"), about, self._ask_for_name)
-        group.wide(keep, lambda: self._state["live"])
 
     @property
     def settled(self) -> bool:

@@ -172,6 +172,16 @@ class Group:
             self.page.refreshers.append(lambda: widget.setVisible(bool(when())))
         return widget
 
+    def beside_last_row(self, widget: Any, when: Condition) -> None:
+        """Add a small widget at the right of the last row, which must hold one wide widget."""
+        row = self._grid.rowCount() - 1
+        first = self._grid.itemAtPosition(row, 0).widget()
+        self._grid.removeWidget(first)
+        pair = row_of(first, widget)
+        pair.layout().setStretch(0, 1)
+        self._grid.addWidget(pair, row, 0, 1, 2)
+        self.page.refreshers.append(lambda: widget.setVisible(bool(when())))
+
     def row(
         self,
         name: str,
