@@ -25,7 +25,7 @@ def test_a_fetched_river_bars_an_entrance(project, tmp_path):
     """The injured live north of the river, so an entrance from the north street would spare them the long way round."""
     (tmp_path / "town.json").write_text(json.dumps({"elements": TOWN}))
     engine("fetch", "--extract", tmp_path / "town.json", "--out", tmp_path / "town.gpkg")
-    (tmp_path / "north.csv").write_text("x,y,heavy,moderate\n29,41.001,1,9\n")
+    (tmp_path / "north.csv").write_text("x,y,heavy,moderate\n29,41.001,2,9\n")
     areas = f"{(tmp_path / 'north.csv').as_uri()}?xField=x&yField=y&crs=EPSG:4326"
     parameters = {
         "PRESET": "recommended",

@@ -122,7 +122,7 @@ def labels(
     priority: int,
     distance_mm: str = "0",
     at_centre: bool = False,
-    with_callout: bool = False,
+    callout_from_mm: float | None = None,
     computed: Mapping[str, str] | None = None,
 ) -> Element:
     """The settings that label each feature with the text of ``expression``, on a white halo.
@@ -130,8 +130,8 @@ def labels(
     A label is either bold or italic. Other labels keep off the symbols of a bold layer, even if its ``expression`` is
     empty and so draws no text. ``priority`` runs from 0 to 10. ``distance_mm`` is an expression for the gap between a
     feature and its label. ``at_centre`` puts the label at the feature's point that is nearest to its centroid.
-    ``with_callout`` joins a label to its feature by a thin line. ``computed`` gives further properties of QGIS's labels
-    as expressions.
+    With ``callout_from_mm``, a thin line leads to the label from that far off the feature. ``computed`` gives further
+    properties of QGIS's labels as expressions.
     """
     labeling = _element("labeling", type="simple")
     settings = _element("settings", labeling)
@@ -179,10 +179,12 @@ def labels(
         "rendering", settings, drawLabels=int(bool(expression)), obstacle=int(bold), obstacleFactor=2, scaleVisibility=0
     )
     _add_computed(settings, "dd_properties", {"LabelDistance": distance_mm, **(computed or {})})
-    if with_callout:
+    if callout_from_mm is not None:
         line = symbol("line", symbol_layer("SimpleLine", line_color=rgba(INK), line_width=0.2))
         options = {
             "enabled": 1,
+            "offsetFromAnchor": callout_from_mm,
+            "offsetFromAnchorUnit": "MM",
             "lineSymbol": tostring(line, encoding="unicode"),
             "labelAnchorPoint": "point_on_exterior",
         }

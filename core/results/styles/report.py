@@ -147,7 +147,7 @@ def _first_ranks_style(colour: str, label: str, meaning: str) -> str:
         priority=10,
         distance_mm="3",
         at_centre=True,
-        with_callout=True,
+        callout_from_mm=0,
     )
     return style([Rule(meaning, is_first, symbol("line", outline, band))], labeling=marks)
 

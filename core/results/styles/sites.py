@@ -36,7 +36,7 @@ def site_style(classes: InjuryClasses, sites: gpd.GeoDataFrame, *, estimated: bo
         placement=ORDERED_AROUND_POINT,
         priority=8,
         distance_mm=f"0.55 * {size} + 4",
-        with_callout=True,
+        callout_from_mm=4,
         # The schools to open are the answer, so they are named first, and an unused one never stands in the way.
         computed={"Priority": """if("kind" = 'temporary', 9, 7)""", "IsObstacle": '"open"'},
     )
