@@ -101,6 +101,7 @@ def test_the_command_does_not_wait_for_an_abandoned_thread():
 
 
 @pytest.mark.slow
+@pytest.mark.release
 def test_two_runs_at_once(town, rerun):
     (town.folder / "other.json").write_text(json.dumps({**town.study, "costs": {"transport": 3}}))
     commands = rerun, [*rerun[:-3], town.folder / "other.json", *rerun[-2:]]

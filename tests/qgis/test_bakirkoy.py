@@ -63,6 +63,7 @@ def test_project_layers_and_the_study_file_give_one_plan(project, tmp_path, pict
     assert sum(route["people"] for route in rows(from_layers["PLAN_ROUTES"])) == pytest.approx(581 + 2701)
 
 
+@pytest.mark.release
 def test_the_streets_are_drawn_by_site_and_by_minutes(project, tmp_path, pictures):
     from quakecare.core.common import palette
     from quakecare.ui.maps.group import layers_in

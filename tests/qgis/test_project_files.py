@@ -164,6 +164,7 @@ def test_the_notice_and_the_report_dialog_name_a_changed_field_with_its_layer(wi
     assert changes in report_dialog_text()
 
 
+@pytest.mark.release
 def test_sweeps_stay_listed_and_do_not_mind_the_setting_that_they_vary(window, project, folder):
     results = window.dock.results
     window.state.set(sweep_up_to=1)
