@@ -263,7 +263,7 @@ class Appendix:
             tr("Cut off from care"),
             caption=tr("The share of simulated earthquakes that cut a street off from care, and what to clear first."),
             layers=[clear_first, streets, areas],
-            in_legend=[streets, clear_first],
+            in_legend=[streets],
             key="\n".join(wording.clipped(name, _KEY_CHARACTERS) for name in names_to_clear),
         )
         self._add_preparation_page(stress)

@@ -15,12 +15,11 @@ from qgis.core import (
     QgsLayoutItemPicture,
     QgsLayoutItemScaleBar,
     QgsLayoutMeasurement,
-    QgsLegendRenderer,
 )
 from qgis.PyQt.QtCore import QRectF, QSizeF
 
 from .flow import GRID_COLOUR, Flow
-from .maps import fill_legend, set_up_map
+from .maps import fill_legend, legend_size, set_up_map
 from .sheets import Sheets
 
 _GAP_MM = 1.5
@@ -91,15 +90,15 @@ def _draw_map(sheets: Sheets, box: QRectF, figure: MapFigure, *, fills_box: bool
 def _arrange(legend: Any, box: QRectF, extent: Any, gap_mm: float, *, fills_box: bool) -> tuple[QRectF, QRectF]:
     """The map's frame and the legend's box. The legend goes beside the map or below it, whichever leaves more map."""
     aspect = extent.width() / extent.height()
-    in_one_column = _legend_size(legend, columns=1)
+    in_one_column = legend_size(legend, columns=1)
     beside = QSizeF(box.width() - in_one_column.width() - gap_mm, box.height())
 
     columns = max(
         count
         for count in range(1, _MOST_LEGEND_COLUMNS + 1)
-        if count == 1 or _legend_size(legend, columns=count).width() <= box.width()
+        if count == 1 or legend_size(legend, columns=count).width() <= box.width()
     )
-    in_rows = _legend_size(legend, columns=columns)
+    in_rows = legend_size(legend, columns=columns)
     above = QSizeF(box.width(), max(box.height() - in_rows.height() - gap_mm, _LEAST_HEIGHT_MM))
 
     def shown_width_mm(size: QSizeF) -> float:
@@ -109,14 +108,8 @@ def _arrange(legend: Any, box: QRectF, extent: Any, gap_mm: float, *, fills_box:
         beside.setHeight(max(min(beside.height(), _MOST_STRETCH * beside.width() / aspect), in_one_column.height()))
         beside.setWidth(min(beside.width(), _MOST_STRETCH * beside.height() * aspect))
         frame = QRectF(box.topLeft(), beside)
-        legend_box = QRectF(box.topLeft(), _legend_size(legend, columns=1))
+        legend_box = QRectF(box.topLeft(), legend_size(legend, columns=1))
         return frame, legend_box.translated(frame.width() + gap_mm, 0)
     if not fills_box:
         above.setHeight(min(above.height(), _MOST_STRETCH * above.width() / aspect))
     return QRectF(box.topLeft(), above), QRectF(box.topLeft(), in_rows).translated(0, above.height() + gap_mm)
-
-
-def _legend_size(legend: Any, *, columns: int) -> QSizeF:
-    """Give a legend so many columns, and measure it."""
-    legend.setColumnCount(columns)
-    return QgsLegendRenderer(legend.model(), legend.legendSettings()).minimumSize()

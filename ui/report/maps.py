@@ -7,6 +7,7 @@ in points, both before scaling.
 from __future__ import annotations
 
 import base64
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -26,6 +27,7 @@ from qgis.core import (
     QgsVectorTileLayer,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QSizeF
 from qgis.PyQt.QtGui import QColor, QFont
 from qgis.PyQt.QtXml import QDomDocument
 
@@ -39,6 +41,7 @@ from .sheets import TEMPLATES, Sheets
 _MARGIN_SHARE = 0.03
 _LEAST_MARGIN_M = 200
 _COLOUR_RENDERERS = ("singlebandcolordata", "multibandcolor", "paletted")
+_LEGEND_OVERHANG_MM = 4  # the gap between a template's legend and its key
 _NARROW_LEGEND_MM = 120  # a legend with titles that is narrower than this gets two columns in place of three
 
 
@@ -150,9 +153,12 @@ def set_up_map(
         map_item.addLabelBlockingItem(scale_bar)
     if legend := items.get("legend"):
         with_features = [layer for layer in in_legend if layer.featureCount()]
+        room_mm = legend.rect().width() + _LEGEND_OVERHANG_MM * sheets.scale if "key" in items else math.inf
         is_narrow = legend.rect().width() < _NARROW_LEGEND_MM * sheets.scale
         fill_legend(legend, with_features, sheets.scale, with_titles=legend_titles)
-        legend.setColumnCount(2 if legend_titles and is_narrow else 3)
+        for columns in (2, 1) if legend_titles and is_narrow else (3, 2):
+            if legend_size(legend, columns=columns).width() <= room_mm:
+                break
         legend.setLinkedMap(map_item)
 
 
@@ -237,3 +243,9 @@ def fill_legend(legend: Any, layers: Sequence[Any], scale: float, *, with_titles
         font.setBold(style == styles.Subgroup)
         legend.setStyleFont(style, font)
     legend.setResizeToContents(True)
+
+
+def legend_size(legend: Any, *, columns: int) -> QSizeF:
+    """Give a legend so many columns, and measure it."""
+    legend.setColumnCount(columns)
+    return QgsLegendRenderer(legend.model(), legend.legendSettings()).minimumSize()
