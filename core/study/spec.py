@@ -142,6 +142,11 @@ def declared(cls: Any) -> Iterator[tuple[str, Spec, Any]]:
         yield field.name, spec, REQUIRED if spec.required else default
 
 
+def spec_of(cls: Any, key: str) -> Spec:
+    """The declaration of one parameter of a section."""
+    return next(spec for name, spec, _ in declared(cls) if name == key)
+
+
 def sections_with(cls: Any, *roles: Role) -> list[str]:
     """The keys of the sections that have any of these roles."""
     return [key for key, spec, _ in declared(cls) if set(roles) & set(spec.roles)]

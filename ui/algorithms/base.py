@@ -202,18 +202,16 @@ def _fresh_folder(chosen: Path) -> Iterator[Path]:
         with write_errors(folder):
             yield folder
     except BaseException:
-        delete_unfinished_results(folder)
-        if chosen_is_new or folder != chosen:
-            with suppress(OSError):  # it is not empty
-                folder.rmdir()
+        discard_run(folder, was_made_for_it=chosen_is_new or folder != chosen)
         raise
     (folder / _CLAIM_FILE).unlink()
 
 
-def delete_unfinished_results(folder: Path) -> None:
+def discard_run(folder: Path, *, was_made_for_it: bool) -> None:
     """Empty the folder of a failed run, except for the folders in it whose names begin with "run".
 
-    Those belong to other runs, as ``run-2`` does, or let a sweep or a comparison resume, as ``runs`` does.
+    Those belong to other runs, as ``run-2`` does, or let a sweep or a comparison resume, as ``runs`` does. A folder
+    that ``was_made_for_it`` goes too, if nothing is left in it.
     """
     for path in folder.iterdir():
         if path.is_file():
@@ -221,6 +219,9 @@ def delete_unfinished_results(folder: Path) -> None:
                 path.unlink()
         elif not path.name.startswith("run"):
             shutil.rmtree(path, ignore_errors=True)
+    if was_made_for_it:
+        with suppress(OSError):  # it is not empty
+            folder.rmdir()
 
 
 def _claim(folder: Path) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,7 @@ from ..report.exporting import export, page_count
 from ..report.maps import ReportLayers
 from ..report.material import Material
 from ..report.sheets import SHORT_SIDES_MM, PageStyle, Sheets, check_templates
-from .base import EngineAlgorithm, delete_unfinished_results
+from .base import EngineAlgorithm, discard_run
 from .study.parameters import Values, with_help
 
 LANGUAGES = {"en": "English", "tr": "Türkçe"}
@@ -134,11 +134,8 @@ class ReportAlgorithm(EngineAlgorithm):
                 self._export(layouts, folder, progress)
             except (QuakeCareError, CancelledError):
                 layers.discard()
-                delete_unfinished_results(folder)
+                discard_run(folder, was_made_for_it=self._folder_is_new or folder != self.chosen_folder)
                 outputs.clear()
-                if folder != self.chosen_folder or self._folder_is_new:
-                    with suppress(OSError):  # another run has begun in it
-                        folder.rmdir()
                 raise
             for file_name, layout in layouts.items():
                 layout.setName(name if file_name == "report" else f"{name}, {tr('atlas')}")

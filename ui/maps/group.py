@@ -141,16 +141,21 @@ def _uncover_inputs(group: Any) -> None:
         group.setItemVisibilityChecked(True)
 
 
+def apply_style(layer: Any, qml: str) -> None:
+    """Give a layer a style that the engine has written."""
+    document = QDomDocument()
+    document.setContent(qml)
+    layer.importNamedStyle(document)
+
+
 def result_layer(path: Path, key: str, title: str) -> Any:
     """Open one layer of a result, read-only and in the style that its key names. It is not added to the project."""
     table, _, style = key.partition("/")
     layer = QgsVectorLayer(layer_uri(path, table), title, "ogr")
     if style:
         stored_styles = QgsVectorLayer(layer_uri(path, "layer_styles"), "", "ogr")
-        document = QDomDocument()
         for row in stored_styles.getFeatures(f"f_table_name = '{table}' AND styleName = '{style}'"):
-            document.setContent(row["styleQML"])
-            layer.importNamedStyle(document)
+            apply_style(layer, row["styleQML"])
     layer.setReadOnly(True)
     layer.setCustomProperty(RESULT_PROPERTY, key)
     return layer

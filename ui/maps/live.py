@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsGeometry, QgsVectorLayer
-from qgis.PyQt.QtXml import QDomDocument
 
 from ...core.common.i18n import tr
-from .group import layer_titles
+from .group import apply_style, layer_titles
 
 LIVE_PROPERTY = "quakecare/live"  # on the group, and on each of its layers
 
@@ -43,9 +42,7 @@ class _LiveLayer:
         self._id_of_key.update((row[0], feature.id()) for row, feature in zip(changes["added"], added))
         if changes["style"] != self._style:
             self._style = changes["style"]
-            document = QDomDocument()
-            document.setContent(self._style)
-            self.layer.importNamedStyle(document)
+            apply_style(self.layer, self._style)
         elif not changes["removed"] and not added:
             return
         self.layer.updateExtents()

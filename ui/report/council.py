@@ -339,7 +339,7 @@ class CouncilPages:
         for message in headlines_of(stress, *further_codes, "stress_given"):
             flow.add_text(str(message))
         flow.add_picture(self._material.folder / "stress.png", most_height_mm=_STRESS_CHART_MM)
-        flow.add_text(" ".join(map(str, headlines_of(stress, "stress_method", "stress_few"))), size=SMALL_TEXT)
+        flow.add_text(" ".join(map(str, headlines_of(stress, "stress_method"))), size=SMALL_TEXT)
         where_the_map_goes = flow.mark()
         self._add_credits(flow)
         streets = self._material.stress_layer("streets", style="cut_off")

@@ -29,11 +29,10 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QSizeF
 from qgis.PyQt.QtGui import QColor, QFont
-from qgis.PyQt.QtXml import QDomDocument
 
 from ...core.common import palette
 from ...core.common.i18n import tr
-from ..maps.group import new_group, result_layer
+from ..maps.group import apply_style, new_group, result_layer
 from ..maps.inputs import WATER_PROPERTY, water_layer
 from .sheets import TEMPLATES, Sheets
 
@@ -70,9 +69,7 @@ class ReportLayers:
             table = key.rpartition("/")[2]
             layer = result_layer(path, table, title)
             if style:
-                document = QDomDocument()
-                document.setContent(self._styles[key][style])
-                layer.importNamedStyle(document)
+                apply_style(layer, self._styles[key][style])
             self._added[key, style] = self._add_to_group(layer)
         return self._added[key, style]
 

@@ -11,7 +11,6 @@ from ..messages import Message
 # Errors this small come from the solver or from floating point, and must not tip a figure to the next step.
 _DUST_PEOPLE = 1e-6
 _DUST = 1e-6
-_RELATIVE_DUST = 1e-8
 
 
 def percent_down(share: float) -> float:
@@ -27,12 +26,6 @@ def percent_up(share: float) -> float:
 def share_text(share: float | None) -> str:
     """A share that is good news as text, such as "99.9%". It is rounded down, and a missing one is a dash."""
     return percent(None if share is None else percent_down(share) / 100, 1)
-
-
-def whole_up(needed: float) -> int:
-    """Round up a number of things that are needed, such as ambulances. Any need at all takes at least one."""
-    least = 1 if needed > 0 else 0
-    return max(math.ceil(needed - _DUST - _RELATIVE_DUST * needed), least)
 
 
 def rough(estimate: float) -> int:

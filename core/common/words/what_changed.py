@@ -93,15 +93,17 @@ def _minutes_clauses(before: Mapping[str, Any], after: Mapping[str, Any]) -> Ite
     if more_min is None:
         return
     if more_min >= _LEAST_MIN:
-        yield Message(
-            "slower", "{minutes:.1f} more minutes to full care for {name} cases", minutes=more_min, name=label
-        )
+        yield _slower(more_min, label)
     elif more_min <= -_LEAST_MIN:
         yield Message(
             "quicker", "{minutes:.1f} fewer minutes to full care for {name} cases", minutes=-more_min, name=label
         )
     else:
         yield Message("as_quick", "the same minutes to full care for {name} cases", name=label)
+
+
+def _slower(more_min: float, label: str) -> Message:
+    return Message("slower", "{minutes:.1f} more minutes to full care for {name} cases", minutes=more_min, name=label)
 
 
 def newly_open(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
@@ -145,13 +147,5 @@ def loss_text(site: Mapping[str, Any], result: Mapping[str, Any]) -> str:
         people = people_words(site["fewer_served"], estimated=result["estimated"])
         losses.append(Message("fewer_served", "{people} fewer served", people=people))
     if (site["more_minutes"] or 0) >= _LEAST_MIN:
-        name = class_label(result["urgent_class"])
-        losses.append(
-            Message(
-                "slower",
-                "{minutes:.1f} more minutes to full care for {name} cases",
-                minutes=site["more_minutes"],
-                name=name,
-            )
-        )
+        losses.append(_slower(site["more_minutes"], class_label(result["urgent_class"])))
     return "; ".join(map(str, losses)) or tr("Almost nothing")

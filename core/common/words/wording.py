@@ -15,7 +15,7 @@ from ..palette import GOOD, INK, POOR
 from .rounding import people_text, rough, share_text
 
 Rows = list[list[str]]  # the first is the header
-# The true number of injured lay between these multiples of the blend's estimate in three real earthquakes of four.
+# The true number of injured lay between these multiples of the blend's estimate in about four earthquakes of five.
 LOW_FACTOR = 0.1
 HIGH_FACTOR = 5
 FIRST_RANKS = 5  # of a ranked list of roads, which the report's first pages show

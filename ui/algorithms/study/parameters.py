@@ -30,7 +30,7 @@ from ....core.study.layers import AMBULANCES_ONLY_HELP, Hospitals, Layer
 from ....core.study.presets import RECOMMENDED, default_under
 from ....core.study.response import Response
 from ....core.study.schema import RescueTime, SiteChoices, Study
-from ....core.study.spec import REQUIRED, AssumedChoice, Kind, Shape, Spec, declared
+from ....core.study.spec import REQUIRED, AssumedChoice, Kind, Shape, Spec, declared, spec_of
 
 # The sections that a study has at most one of, by their keys.
 SECTIONS = {key: spec for key, spec, _ in declared(Study) if spec.section and spec.shape is Shape.ONE}
@@ -38,16 +38,16 @@ SECTIONS = {key: spec for key, spec, _ in declared(Study) if spec.section and sp
 LAYERS = [key for key, spec in SECTIONS.items() if issubclass(spec.section, Layer) and key != "observed"]
 # The parameters for files that the engine opens itself, each with the section that it fills.
 FILES = {"SHAKING_GRID": "shaking", "VS30_GRID": "vs30", "HOMES_GRID": "homes", "OBSERVED": "observed"}
-_CLOSURES = next(spec for key, spec, _ in declared(Study) if key == "closures")
+_CLOSURES = spec_of(Study, "closures")
 # The parameters for lists of small sections, each with the list's declaration. A released table cannot gain a column,
 # so the closures that are for ambulances only have a table of their own.
 LISTS = {
     "CLOSURES": _CLOSURES,
     "EMERGENCY_ROUTES": replace(_CLOSURES, label="Emergency routes", help=AMBULANCES_ONLY_HELP),
-    "SITES_ADDED": next(spec for key, spec, _ in declared(SiteChoices) if key == "added"),
-    "SITES_CAPACITIES": next(spec for key, spec, _ in declared(SiteChoices) if key == "capacities"),
-    "HOSPITALS_CHANGES": next(spec for key, spec, _ in declared(Hospitals) if key == "changes"),
-    "RESPONSE_REINFORCEMENTS": next(spec for key, spec, _ in declared(Response) if key == "reinforcements"),
+    "SITES_ADDED": spec_of(SiteChoices, "added"),
+    "SITES_CAPACITIES": spec_of(SiteChoices, "capacities"),
+    "HOSPITALS_CHANGES": spec_of(Hospitals, "changes"),
+    "RESPONSE_REINFORCEMENTS": spec_of(Response, "reinforcements"),
 }
 SHARE_UNIT = "0\u2060–\u20601"  # "0–1" with word joiners, so that a label never breaks inside it
 

@@ -11,7 +11,7 @@ from qgis.PyQt.QtCore import QTimer
 
 from ....core.common.i18n import tr
 from ....core.study.schema import Closure
-from ....core.study.spec import Kind, declared
+from ....core.study.spec import Kind, spec_of
 from ...algorithms.study.parameters import RESCUE_HOURS, SHARE_UNIT
 from ..downloads import find_earthquake_button
 from ..stored_study import SETTINGS
@@ -186,7 +186,7 @@ class QuakePage(Page):
         )
         group.wide(row_of(road, keep))
         group.wide(area)
-        spec = next(spec for key, spec, _ in declared(Closure) if key == "speed_factor")
+        spec = spec_of(Closure, "speed_factor")
         speed = editors.number_editor(spec, group.setter("area_speed_factor"), default=lambda: 0.0)
         group.row(
             "area_speed_factor",

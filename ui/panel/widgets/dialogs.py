@@ -22,7 +22,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ....core.common.i18n import tr
 from ....core.study.schema import StressOptions
-from ....core.study.spec import declared
+from ....core.study.spec import spec_of
 from ...algorithms.download import remember_server, server
 from ...engine.settings import Settings
 from .form import plain_label
@@ -157,13 +157,13 @@ class StressDialog(Dialog):
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(tr("Stress test"), parent, tr("Run"))
-        specs = {key: spec for key, spec, _ in declared(StressOptions)}
-        self.draws = self.add(tr(specs["draws"].label), QSpinBox(), tr(specs["draws"].help))
+        draws, robust = spec_of(StressOptions, "draws"), spec_of(StressOptions, "robust")
+        self.draws = self.add(tr(draws.label), QSpinBox(), tr(draws.help))
         self.draws.setRange(1, 100_000)
         self.draws.setSingleStep(100)
         self.draws.setValue(StressOptions.draws)
-        self.robust = self.add_flag(tr(specs["robust"].label), checked=True)
-        self.robust.setToolTip(tr(specs["robust"].help))
+        self.robust = self.add_flag(tr(robust.label), checked=True)
+        self.robust.setToolTip(tr(robust.help))
 
     def parameters(self) -> dict[str, Any]:
         """The answers as parameters of the algorithm "stress"."""
