@@ -77,6 +77,12 @@ def test_hospitals_and_schools_are_changed_by_clicks_and_a_what_if_is_kept_as_it
     click_link(reading, "▸ Compare with the other plans")
     text = reading.toPlainText()
     assert "If this is unusable" in text and "A: Plan: Without the hospital" in text and "out of date" not in text
+
+    actions = dock.results._actions()
+    actions.report({"PAGES": ["first_days"], "ATLAS": False}, run_first=["first_days"], then=lambda _: None)
+    while dock.bench.runner.busy:
+        desk.finish()
+    assert "RESPONSE" in actions.analyses_among(dock.results.files())
     reading.verticalScrollBar().setValue(reading.verticalScrollBar().maximum())
     desk.grab().save(str(pictures / "compare.png"))
     dock.sites.widgets["live"].click()

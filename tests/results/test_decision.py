@@ -39,13 +39,24 @@ def test_only_an_estimate_of_the_injured_has_a_range():
 
 def test_the_gravest_doubts_come_first():
     warnings = [{"code": code} for code in ("default_used", "beds_assumed", "epicentre_only")]
-    summary = {"estimated": True, "warnings": warnings, "headlines": [{"code": "headline_estimate"}]}
+    summary = {
+        "estimated": True,
+        "injured_by_hazus": 900,
+        "warnings": warnings,
+        "headlines": [{"code": "headline_estimate"}],
+    }
     doubts = decision.main_doubts(summary, None, p_unusable=0.6)
     assert [doubt.split()[:3] for doubt in doubts] == [
         ["Only", "an", "epicentre"],
         ["The", "number", "of"],
         ["The", "hospitals'", "beds"],
     ]
+
+
+def test_an_estimate_from_the_buildings_alone_does_not_borrow_the_blends_record():
+    summary = {"estimated": True, "warnings": [], "headlines": [{"code": "headline_estimate"}]}
+    (doubt,) = decision.main_doubts(summary, None, p_unusable=0)
+    assert "far too many" in doubt
 
 
 def test_without_a_simulation_the_report_does_not_claim_that_nothing_runs_out():

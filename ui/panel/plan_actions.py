@@ -39,8 +39,11 @@ class PlanActions:
         self._run("stress", lambda: {**self._stored_study(), **options}, then)
 
     def _simulate(self, *, then: Callable[[Path], None]) -> None:
-        # The user may have given the city's fleet only after making the plan.
-        self._run("simulate", self._bench.parameters if self._is_current else self._stored_study, then)
+        # The panel's study may have a newer fleet. But a kept what-if has a name and sites that only its own study has.
+        study = read_record(self.plan)["study"]
+        stands_apart = study["name"] != self._bench.state["NAME"] or study["sites"].get("kept")
+        is_the_panels = self._is_current and not stands_apart
+        self._run("simulate", self._bench.parameters if is_the_panels else self._stored_study, then)
 
     def _stored_study(self) -> dict[str, Any]:
         if not self._study.exists():

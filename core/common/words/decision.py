@@ -186,6 +186,8 @@ def main_doubts(
     codes = {message["code"] for result in results for message in (*result["warnings"], *result["headlines"])}
     if not summary.get("estimated"):
         codes.add("injured_given")
+    elif summary.get("injured_by_hazus") is None:  # the range has been tested for the blend alone
+        codes = codes - {"headline_estimate"} | {"estimate_by_hazus"}
     if p_unusable >= _NOTABLE_CHANCE and "headline_unusable" not in codes:  # which the advice itself says
         codes.add("schools_may_fail")
     text_of_code = {
@@ -195,6 +197,9 @@ def main_doubts(
         "unlikely_population": tr("The population seems wrong for the size of the city."),
         "headline_estimate": tr(
             "The number of injured is a rough estimate. For one real earthquake in five, even the range was wrong."
+        ),
+        "estimate_by_hazus": tr(
+            "The injured are estimated from the buildings alone, which gave far too many for most real earthquakes."
         ),
         "injured_given": tr("The injured are those of one scenario. A real earthquake may injure far more or fewer."),
         "beds_assumed": tr("The hospitals' beds are assumed from their size, and were not counted."),
